@@ -1,0 +1,1 @@
+"""The documents that go in and come out, and the errors."""

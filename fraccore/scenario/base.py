@@ -1,0 +1,33 @@
+"""What all parts of a scenario have in common."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, WithJsonSchema
+from pydantic_core import core_schema
+
+
+def _text_or_number(*_: Any) -> core_schema.CoreSchema:
+    return core_schema.str_schema(strict=False, coerce_numbers_to_str=True)
+
+
+Positive = Annotated[float, Field(gt=0)]
+Expression = Annotated[
+    str,
+    GetPydanticSchema(_text_or_number),
+    WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "number"}]}),
+]
+
+
+class Document(BaseModel):
+    """A JSON object that refuses unknown keys, guesses no types and never changes."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+    def given(self, *keys: str) -> list[str]:
+        """Those of `keys` that have a value."""
+        return [key for key in keys if getattr(self, key) is not None]
+
+    def exactly_one(self, *keys: str) -> Self:
+        if len(self.given(*keys)) != 1:
+            raise ValueError(f"Give exactly one of: {', '.join(keys)}.")
+        return self

@@ -1,0 +1,154 @@
+"""The scenario, as Pydantic types. These check its shape; `fraccore.model` checks its meaning."""
+
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+
+from fraccore.scenario.base import Document, Expression, Positive
+from fraccore.scenario.studies import Axis, Compare, Fit, Sensitivity
+
+Order = Annotated[float, Field(gt=0, le=1)]
+Task = Literal["simulate", "analyse", "analyze", "control", "fit", "sensitivity"]
+Operator = Literal["caputo", "atangana-baleanu", "caputo-fabrizio"]
+Method = Literal["galerkin", "euler", "pece", "l1", "trapezoid", "toufik-atangana"]
+
+
+def _rising(times: list[float]) -> list[float]:
+    for earlier, later in pairwise(times):
+        if later <= earlier:
+            raise ValueError(f"Times must rise, but {later:g} follows {earlier:g}.")
+    return times
+
+
+RisingTimes = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1), AfterValidator(_rising)]
+
+
+class Schedule(Document):
+    """A value that changes at given times. It holds its first value before them, and its last after."""
+
+    times: RisingTimes
+    values: list[float]
+    between: Literal["step", "linear"] = "step"
+
+    @model_validator(mode="after")
+    def _one_value_a_time(self) -> Self:
+        if len(self.times) != len(self.values):
+            raise ValueError(f"There are {len(self.times)} times but {len(self.values)} values.")
+        return self
+
+
+def _kind_of_value(value: Any) -> str:
+    if isinstance(value, str):
+        return "<text>"
+    return "<schedule>" if isinstance(value, (dict, Schedule)) else "<number>"
+
+
+Value = Annotated[
+    Annotated[float, Tag("<number>")]
+    | Annotated[str, Tag("<text>")]
+    | Annotated[Schedule, Tag("<schedule>")],
+    Discriminator(_kind_of_value),
+]
+Constant = Annotated[
+    Annotated[float, Tag("<number>")] | Annotated[str, Tag("<text>")],
+    Discriminator(lambda value: "<text>" if isinstance(value, str) else "<number>"),
+]
+Times = Annotated[
+    Annotated[int, Field(ge=2), Tag("<count>")] | Annotated[RisingTimes, Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list) else "<count>"),
+]
+
+
+class Control(Document):
+    """A quantity that the task `control` chooses, at each time, between its bounds."""
+
+    min: Value | None = None
+    max: Value | None = None
+    value: Value | None = Field(None, description="Taken when not optimised: 0, or the bound nearest 0.")
+    fixed: bool = Field(False, description="Keeps the control at `value`.")
+    start: float | None = Field(None, alias="from", ge=0, description="Free from this time on.")
+    until: Positive | None = Field(None, description="Free up to this time.")
+    every: Positive | None = Field(None, description="Constant on blocks this long, counted from `from`.")
+
+
+class Cost(Document):
+    """The integral of `running` from `from` to the horizon, plus `terminal` at the horizon."""
+
+    running: Expression | None = None
+    terminal: Expression | None = None
+    start: float | None = Field(None, alias="from", ge=0)
+
+
+class Constraint(Document):
+    """A comparison that must hold at all times, of an integral, or at the horizon."""
+
+    path: str | None = None
+    integral: str | None = None
+    final: str | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        return self.exactly_one("path", "integral", "final")
+
+
+class Solver(Document):
+    """How to solve, and how accurately."""
+
+    tolerance: float | None = Field(None, ge=1e-14, le=0.1, description="1e-8; 1e-6 for `control`.")
+    method: Method = "galerkin"
+    steps: int | None = Field(None, ge=1, description="Uniform methods: exactly this many steps.")
+    history: Literal["direct", "fast"] | None = Field(None, description="Uniform methods: how to sum.")
+    denominator: str | None = Field(None, description="`toufik-atangana`: φ(h), as in `1 - exp(-h)`.")
+    optimiser: Literal["quasi-newton", "forward-backward"] = "quasi-newton"
+    max_iterations: int | None = Field(None, ge=1, le=1_000_000)
+    relaxation: float | None = Field(None, gt=0, le=1, description="The share of a new control to take.")
+
+
+class Scenario(Document):
+    """A model and what to do with it."""
+
+    task: Task = "simulate"
+    name: str | None = Field(None, max_length=500)
+    description: str | None = None
+    equations: dict[str, Expression] = Field(min_length=1, description="State → its right-hand side.")
+    definitions: dict[str, Expression] = Field(default_factory=dict, description="Name → expression.")
+    outputs: dict[str, Expression] = Field(default_factory=dict, description="Reported as series.")
+    parameters: dict[str, Value] = Field(default_factory=dict)
+    initial: dict[str, Constant] = Field(default_factory=dict, description="State → its value at time 0.")
+    order: Order = 1.0
+    orders: dict[str, Order] = Field(default_factory=dict, description="State → an order of its own.")
+    operator: Operator = "caputo"
+    normalisation: Constant | None = Field(None, description="B of the non-singular operators.")
+    time_scale: Positive = Field(1.0, description="θ: every right-hand side is multiplied by θ^(1−α).")
+    horizon: float = Field(ge=1e-12, le=1e15, description="The end time. The start is 0.")
+    start_date: date | None = Field(None, strict=False, description="The date of time 0.")
+    time_unit: Literal["day", "week", "month", "year"] = "day"
+    times: Times = Field(201, description="Output times: a rising list, or a count of equally spaced ones.")
+    controls: dict[str, Control] = Field(default_factory=dict)
+    cost: Cost | None = None
+    constraints: dict[str, Constraint] = Field(default_factory=dict)
+    infections: dict[str, Expression] = Field(default_factory=dict, description="Infected state → inflow.")
+    disease_free: dict[str, Constant] = Field(default_factory=dict)
+    at: float | None = Field(None, ge=0, description="`analyse`: the time at which rates are read.")
+    lyapunov: str | None = Field(None, description="`analyse`: an expression that should fall.")
+    solver: Solver = Solver()
+    sweep: dict[str, Axis] = Field(default_factory=dict, description="Path → the values to run.")
+    variants: dict[str, dict[str, Any]] = Field(default_factory=dict, description="Name → merge patch.")
+    compare: Compare | None = None
+    fit: Fit | None = None
+    sensitivity: Sensitivity | None = None
+
+    @property
+    def tolerance(self) -> float:
+        return self.solver.tolerance or (1e-6 if self.task == "control" else 1e-8)
+
+    @property
+    def free_controls(self) -> list[str]:
+        return [name for name, control in self.controls.items() if not control.fixed]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as JSON, whole and ready to submit."""
+        document = self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        return {key: value for key, value in document.items() if value != {}}

@@ -1,0 +1,59 @@
+"""The three ways a run can end without a result."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing wrong with a scenario: a JSON Pointer to it, a stable code, and what to do about it."""
+
+    pointer: str
+    code: str
+    detail: str
+    position: int | None = None
+    """Where in an expression the fault starts, counting characters from 0."""
+
+
+class Refused(ValueError):
+    """The input was not accepted. `faults` lists everything that is wrong with it."""
+
+    def __init__(self, *faults: Fault) -> None:
+        super().__init__(*faults)
+        self.faults = list(dict.fromkeys(faults))
+
+    def __str__(self) -> str:
+        return "\n".join(f"{fault.pointer or '/'}: {fault.detail}" for fault in self.faults)
+
+
+class Failed(RuntimeError):
+    """The scenario was accepted, but has no numbers to give: a blow-up, say."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(code, detail)
+        self.code, self.detail = code, detail
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+class Cancelled(Exception):
+    """The run was asked to stop."""
+
+
+def pointer(*keys: str | int) -> str:
+    """The RFC 6901 pointer to a nested key."""
+    return "".join("/" + str(key).replace("~", "~0").replace("/", "~1") for key in keys)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that names the known word nearest to `word`, or else lists a few."""
+    names = list(known)
+    same_letters = [name for name in names if name.casefold() == word.casefold()]
+    nearest = same_letters or difflib.get_close_matches(word[:100], names[:2000], n=1, cutoff=0.55)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    if not names:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else ''}."

@@ -1,0 +1,121 @@
+"""The parts of a scenario that ask for many runs: sweeps, comparisons, fits and sensitivity."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from fraccore.scenario.base import Document, Expression, Positive
+
+Loss = Literal["least-squares", "log", "poisson", "negative-binomial"]
+Scale = Literal["linear", "log"]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class Range(Document):
+    """`count` values from `from` to `to`, both included."""
+
+    start: float = Field(alias="from")
+    to: float
+    count: int = Field(ge=1)
+    scale: Scale = "linear"
+
+    @model_validator(mode="after")
+    def _positive_on_a_log_scale(self) -> Self:
+        if self.scale == "log" and min(self.start, self.to) <= 0:
+            raise ValueError("A log scale needs `from` and `to` above 0.")
+        return self
+
+
+Axis = Annotated[
+    Annotated[list[Any], Field(min_length=1), Tag("<list>")] | Annotated[Range, Tag("<range>")],
+    Discriminator(lambda value: "<range>" if isinstance(value, (dict, Range)) else "<list>"),
+]
+
+
+class Measure(Document):
+    """One number from a run: the integral of an expression, or its value at the horizon."""
+
+    integral: Expression | None = None
+    final: Expression | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        return self.exactly_one("integral", "final")
+
+
+class Compare(Document):
+    """Optimise every subset of the free controls, and rank the subsets on these two."""
+
+    harm: Measure
+    spend: Measure
+
+
+class Bounds(Document):
+    """The range of an unknown."""
+
+    min: float
+    max: float
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError(f"min = {self.min:g} must be below max = {self.max:g}.")
+        return self
+
+
+class Data(Document):
+    """Rows to fit: an uploaded `dataset`, a local `file`, or `columns` written out."""
+
+    dataset: str | None = None
+    file: str | None = Field(None, description="Read by the library or the client; never by the service.")
+    columns: dict[str, list[Any]] | None = None
+    time: str | list[Any] | None = Field(None, description="The time column's name, or the times.")
+    where: dict[str, Any] | None = Field(None, description="Column → the value, or values, to keep.")
+    start: Any = Field(None, alias="from", description="The first date or time to keep.")
+    to: Any = Field(None, description="The last date or time to keep.")
+    sum: bool | None = Field(None, description="Add up rows that share a date.")
+    read_as: dict[str, Any] | None = Field(None, description="How to read an ambiguous `file`.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        return self.exactly_one("dataset", "file", "columns")
+
+
+class Observation(Document):
+    """Ties a column to the level of an expression, or to its increase since the row before."""
+
+    level: Expression | None = None
+    increase: Expression | None = None
+    cumulative: bool = Field(False, description="The column is a running total: difference it first.")
+    data: Data | None = None
+    column: str | None = None
+    loss: Loss | None = None
+    weight: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.cumulative and self.level is not None:
+            raise ValueError("`cumulative` turns the column into increases, so it goes with `increase`.")
+        return self.exactly_one("level", "increase")
+
+
+class Fit(Document):
+    """What to estimate, and from what."""
+
+    data: Data | None = None
+    observe: dict[str, Observation] = Field(min_length=1)
+    estimate: dict[str, Bounds] = Field(min_length=1, max_length=100)
+    loss: Loss = "least-squares"
+    holdout: int = Field(0, ge=0, description="How many of the last rows to keep out, and forecast.")
+    starts: int = Field(4, ge=1, le=200, description="How many starting points to search from.")
+    seed: Seed = 0
+
+
+class Sensitivity(Document):
+    """Which inputs to vary, and which numbers of the result to explain."""
+
+    method: Literal["prcc", "sobol"] = "prcc"
+    vary: dict[str, Bounds] = Field(min_length=1, max_length=100)
+    of: list[str] = Field(min_length=1, max_length=100)
+    samples: int = Field(1024, ge=8)
+    seed: Seed = 0
