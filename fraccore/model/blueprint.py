@@ -1,0 +1,79 @@
+"""Splits a scenario into its structure and its numbers, so that one compiled model serves them all."""
+
+from typing import NamedTuple, TypeAlias
+
+from fraccore.scenario.base import Document
+from fraccore.scenario.document import Scenario, Schedule
+
+Shape: TypeAlias = str | type[float] | type[Schedule] | None
+"""A value without its numbers: an expression's text, or else only its type."""
+Named: TypeAlias = tuple[tuple[str, Shape], ...]
+Texts: TypeAlias = tuple[tuple[str, str], ...]
+
+
+class Blueprint(NamedTuple):
+    """All that a model's graph depends on. Values stand in the order in which their numbers do."""
+
+    parameters: Named
+    initial: Named
+    disease_free: Named
+    controls: tuple[tuple[str, Shape, Shape, Shape], ...]
+    normalisation: Shape
+    equations: Texts
+    definitions: Texts
+    outputs: Texts
+    infections: Texts
+    running: str | None
+    terminal: str | None
+    lyapunov: str | None
+    constraints: tuple[tuple[str, str, str], ...]
+    measures: tuple[tuple[tuple[str, ...], str], ...]
+    """The expressions that a study reads off a run, each with the keys that lead to it."""
+
+
+def _chosen(document: Document, *keys: str) -> tuple[str, str]:
+    key = document.given(*keys)[0]
+    return key, getattr(document, key)
+
+
+def _measures(scenario: Scenario) -> tuple[tuple[tuple[str, ...], str], ...]:
+    found: list[tuple[tuple[str, ...], tuple[str, str]]] = []
+    if scenario.compare:
+        found += [(("compare", key), _chosen(item, "integral", "final")) for key, item in scenario.compare]
+    if scenario.fit:
+        observed = scenario.fit.observe.items()
+        found += [(("fit", "observe", key), _chosen(item, "level", "increase")) for key, item in observed]
+    return tuple(((*keys, kind), text) for keys, (kind, text) in found)
+
+
+def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
+    """The blueprint, the numbers for its slots (the order and the horizon first), and its schedules."""
+    numbers, schedules = [scenario.order, scenario.horizon], []
+
+    def shape(value: float | str | Schedule | None) -> Shape:
+        if isinstance(value, float):
+            numbers.append(value)
+            return float
+        if value is None or isinstance(value, str):
+            return value
+        schedules.append(value)
+        return Schedule
+
+    cost, constraints = scenario.cost, scenario.constraints.items()
+    blueprint = Blueprint(
+        tuple([(name, shape(value)) for name, value in scenario.parameters.items()]),
+        tuple([(name, shape(value)) for name, value in scenario.initial.items()]),
+        tuple([(name, shape(value)) for name, value in scenario.disease_free.items()]),
+        tuple([(name, shape(c.min), shape(c.max), shape(c.value)) for name, c in scenario.controls.items()]),
+        shape(scenario.normalisation),
+        tuple(scenario.equations.items()),
+        tuple(scenario.definitions.items()),
+        tuple(scenario.outputs.items()),
+        tuple(scenario.infections.items()),
+        cost.running if cost else None,
+        cost.terminal if cost else None,
+        scenario.lyapunov,
+        tuple([(name, *_chosen(item, "path", "integral", "final")) for name, item in constraints]),
+        _measures(scenario),
+    )
+    return blueprint, numbers, schedules

@@ -1,0 +1,180 @@
+"""From graph nodes to machine code, through LLVM.
+
+Each function is `void f(double *inputs, double *constants, double *outputs)`. Inputs and outputs are
+rows of `width` numbers, so one call evaluates all the nodes of a step. What depends only on the
+scenario's numbers, such as `beta^order`, is worked out once by `prepare`. No text of the user's reaches
+LLVM: values are numbered, and numbers are written in hexadecimal.
+"""
+
+import ctypes
+import struct
+import threading
+from collections.abc import Callable, Sequence
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from fraccore.model.graph import Node, ancestry
+from fraccore.scenario.arrays import Floats
+
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
+_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
+_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt"}
+_LIBM = {"pow": 2, "exp": 1, "log": 1, "sin": 1, "cos": 1, "tan": 1, "tanh": 1, "tgamma": 1}
+_LARGE = 3000
+"""Past this many instructions, LLVM's optimising back end takes longer than it saves."""
+_LLVM_LOCK = threading.Lock()
+
+llvm.initialize_native_target()
+llvm.initialize_native_asmprinter()
+_CPU = {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features().flatten()}
+
+
+class _Body:
+    """The instructions of one function, on values `width` wide."""
+
+    def __init__(self, width: int) -> None:
+        self.width, self.type = width, f"<{width} x double>"
+        self.lines: list[str] = []
+
+    def emit(self, instruction: str) -> str:
+        self.lines.append(f"%v{len(self.lines)} = {instruction}")
+        return f"%v{len(self.lines) - 1}"
+
+    def literal(self, value: float) -> str:
+        return f"splat (double 0x{struct.pack('>d', value).hex()})"
+
+    def address(self, array: str, index: int) -> str:
+        return self.emit(f"getelementptr double, ptr %{array}, i64 {index}")
+
+    def load(self, array: str, row: int) -> str:
+        return self.emit(f"load {self.type}, ptr {self.address(array, row * self.width)}, align 8")
+
+    def store(self, array: str, row: int, value: str) -> None:
+        self.lines.append(f"store {self.type} {value}, ptr {self.address(array, row * self.width)}, align 8")
+
+    def constant(self, index: int) -> str:
+        one = self.emit(f"load <1 x double>, ptr {self.address('constants', index)}, align 8")
+        return self.emit(f"shufflevector <1 x double> {one}, <1 x double> poison, <{self.width} x i32> zeroinitializer")
+
+    def choose(self, test: str, left: str, right: str, then: str, otherwise: str) -> str:
+        holds = self.emit(f"fcmp {test} {self.type} {left}, {right}")
+        return self.emit(f"select <{self.width} x i1> {holds}, {self.type} {then}, {self.type} {otherwise}")
+
+    def each_lane(self, function: str, values: Sequence[str]) -> str:
+        result = "poison"
+        for lane in range(self.width):
+            scalars = [self.emit(f"extractelement {self.type} {value}, i32 {lane}") for value in values]
+            answer = self.emit(f"call double @{function}({', '.join(f'double {s}' for s in scalars)})")
+            result = self.emit(f"insertelement {self.type} {result}, double {answer}, i32 {lane}")
+        return result
+
+    def operation(self, node: Node, values: Sequence[str]) -> str:
+        op, x, y, zero = node.op, values[0], values[-1], self.literal(0)
+        if op in _ARITHMETIC:
+            return self.emit(f"{_ARITHMETIC[op]} {self.type} {x}, {y}")
+        if op in _COMPARISONS:
+            return self.choose(_COMPARISONS[op], x, y, self.literal(1), zero)
+        if op in _INTRINSICS:
+            return self.emit(f"call {self.type} @llvm.{_INTRINSICS[op]}.v{self.width}f64({self.type} {x})")
+        match op:
+            case "named":
+                return x
+            case "neg":
+                return self.emit(f"fneg {self.type} {x}")
+            case "min" | "max":
+                chosen = self.choose("olt" if op == "min" else "ogt", x, y, x, y)
+                return self.choose("uno", x, x, x, chosen)
+            case "clip":
+                raised = self.choose("olt", x, values[1], values[1], x)
+                return self.choose("ogt", raised, y, y, raised)
+            case "select":
+                return self.choose("une", x, zero, values[1], y)
+            case "scale":
+                return self.choose("une", y, zero, self.emit(f"fmul {self.type} {x}, {y}"), zero)
+            case "pow" if node.arguments[1].value in range(2, 9):
+                product = x
+                for _ in range(int(node.arguments[1].value) - 1):
+                    product = self.emit(f"fmul {self.type} {product}, {x}")
+                return product
+        return self.each_lane("tgamma" if op == "gamma" else op, values)
+
+    def compute(self, roots: Sequence[Node], given: Callable[[Node], str | None], array: str, first: int) -> None:
+        """Store the roots from row `first` on, working depth first to keep few values alive."""
+        values: dict[Node, str] = {}
+        for row, root in enumerate(roots, first):
+            pending = [root]
+            while pending:
+                node = pending.pop()
+                if node in values:
+                    continue
+                if known := (self.literal(node.value) if node.op == "number" else given(node)):
+                    values[node] = known
+                elif missing := [argument for argument in node.arguments if argument not in values]:
+                    pending += [node, *reversed(missing)]
+                else:
+                    values[node] = self.operation(node, [values[argument] for argument in node.arguments])
+            self.store(array, row, values[root])
+
+    def define(self, name: str) -> str:
+        header = f"define void @{name}(ptr %inputs, ptr %constants, ptr noalias %outputs) nounwind {{"
+        return "\n".join([header, *self.lines, "ret void", "}"])
+
+
+def _declarations(width: int) -> list[str]:
+    vector = f"<{width} x double>"
+    return [
+        *(f"declare double @{name}({', '.join(['double'] * count)})" for name, count in _LIBM.items()),
+        *(
+            f"declare <{w} x double> @llvm.{name}.v{w}f64({vector if w == width else '<1 x double>'})"
+            for name in _INTRINSICS.values()
+            for w in {1, width}
+        ),
+    ]
+
+
+class Program:
+    """Functions compiled together. They share one order of inputs and one array of constants."""
+
+    def __init__(
+        self, slots: Sequence[Node], inputs: Sequence[Node], functions: Sequence[Sequence[Node]], width: int
+    ) -> None:
+        roots = [root for function in functions for root in function]
+        used = [*roots, *(a for node in ancestry(roots) if node.varies for a in node.arguments)]
+        hoisted = list(dict.fromkeys(node for node in used if node.arguments and not node.varies))
+        places = {node: index for index, node in enumerate([*slots, *hoisted])}
+        rows = {node: row for row, node in enumerate(inputs)}
+
+        def given(node: Node) -> str | None:
+            if node in rows:
+                return body.load("inputs", rows[node])
+            return body.constant(places[node]) if node in places else None
+
+        body = _Body(1)
+        body.compute(hoisted, lambda node: given(node) if node.op == "slot" else None, "constants", len(slots))
+        source, size = [*_declarations(width), body.define("prepare")], len(body.lines)
+        for index, function in enumerate(functions):
+            body = _Body(width)
+            body.compute(function, given, "outputs", 0)
+            source.append(body.define(f"f{index}"))
+            size += len(body.lines)
+
+        with _LLVM_LOCK:
+            machine = llvm.Target.from_default_triple().create_target_machine(
+                **_CPU, opt=0 if size > _LARGE else 1, jit=True
+            )
+            module = llvm.parse_assembly("\n".join(source), llvm.create_context())
+            self._engine = llvm.create_mcjit_compiler(module, machine)
+            self._engine.finalize_object()
+        signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
+        self._prepare = signature(self._engine.get_function_address("prepare"))
+        self._buffer = ctypes.c_double * len(places)
+        self.addresses = [self._engine.get_function_address(f"f{index}") for index in range(len(functions))]
+        self.sizes = [len(function) for function in functions]
+
+    def constants(self, numbers: Sequence[float]) -> Floats:
+        """The array that the functions need, given a number for each slot."""
+        buffer = self._buffer()
+        buffer[: len(numbers)] = numbers
+        self._prepare(None, buffer, None)
+        return np.frombuffer(buffer)

@@ -1,0 +1,73 @@
+"""A model's machine code, compiled on first need and kept as long as the model is."""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Concatenate, ParamSpec, TypeVar
+
+from fraccore.model.calculus import push_forward, rounding
+from fraccore.model.codegen import Program
+from fraccore.model.graph import Node, Varies, ancestry
+from fraccore.model.model import Model
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+_LOCK = threading.RLock()
+
+
+def once_per_model(
+    build: Callable[Concatenate[Model, Arguments], Value],
+) -> Callable[Concatenate[Model, Arguments], Value]:
+    """Remember what `build` derives from a model and other hashable arguments, given by position."""
+
+    @wraps(build)
+    def cached(model: Model, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
+        key = (build, *arguments)
+        if key not in model.derived:
+            with _LOCK:
+                if key not in model.derived:
+                    model.derived[key] = build(model, *arguments, **keywords)
+        value: Value = model.derived[key]
+        return value
+
+    return cached
+
+
+@once_per_model
+def directions(model: Model) -> list[Node]:
+    """The inputs for a direction in which to differentiate, one a state."""
+    return [model.graph.input(f"d{name}", Varies.STATE) for name in model.states]
+
+
+def state_inputs(model: Model) -> list[Node]:
+    """The rows of a function of the state, in the order that solvers fill them."""
+    return [model.time, *model.states.values(), *directions(model), *model.signals]
+
+
+def tangent(model: Model, rates: Sequence[Node], unknowns: Sequence[Node]) -> list[Node]:
+    return push_forward(rates, dict(zip(unknowns, directions(model), strict=True)))
+
+
+def switches(roots: Sequence[Node]) -> list[Node]:
+    """The expressions at whose zeros the roots may jump or kink."""
+    found = []
+    for node in ancestry(roots):
+        if node.varies and node.op in ("lt", "le", "min", "max"):
+            found.append(node.arguments[0] - node.arguments[1])
+        elif node.varies and node.op == "abs":
+            found.append(node.arguments[0])
+    return list(dict.fromkeys(found))
+
+
+@once_per_model
+def equations(model: Model, width: int) -> Program:
+    """The functions of a `System`: the rates, their tangent, their rounding and their switches."""
+    of_state = [node for node in switches(model.rates) if node.varies != Varies.TIME]
+    functions = [model.rates, tangent(model, model.rates, list(model.states.values())), rounding(model.rates), of_state]
+    return Program(model.slots, state_inputs(model), functions if width > 1 else functions[:2], width)
+
+
+@once_per_model
+def functions(model: Model, width: int, *groups: tuple[Node, ...]) -> Program:
+    """Any expressions of the time, the state, the direction and the signals."""
+    return Program(model.slots, state_inputs(model), groups, width)

@@ -1,0 +1,171 @@
+"""A model's expressions as one graph, in which equal subexpressions are one node.
+
+Definitions are shared, never expanded, so the graph is no larger than the text it came from.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterable
+from enum import IntFlag
+from functools import reduce
+from itertools import count
+
+OPERATIONS: dict[str, Callable[..., float]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "pow": math.pow,
+    "exp": math.exp,
+    "log": math.log,
+    "sqrt": math.sqrt,
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "sin": math.sin,
+    "cos": math.cos,
+    "tan": math.tan,
+    "tanh": math.tanh,
+    "gamma": math.gamma,
+    "lt": lambda a, b: float(a < b),
+    "le": lambda a, b: float(a <= b),
+    "eq": lambda a, b: float(a == b),
+    "select": lambda test, a, b: a if test else b,
+    # A product that is 0 when its second factor is, even if the first is infinite.
+    "scale": lambda a, b: a * b if b else 0.0,
+    # Keeps a control within its bounds; derivatives pass straight through.
+    "clip": lambda value, low, high: min(max(value, low), high),
+    # Marks a parameter, so that it stays distinct from an equal expression.
+    "named": lambda value: value,
+}
+
+
+class Varies(IntFlag):
+    """What a node's value depends on, beyond the scenario's numbers."""
+
+    NEVER = 0
+    TIME = 1
+    SIGNAL = 2
+    STATE = 4
+
+
+class Node:
+    """An operation on earlier nodes, a `number`, a `slot` for a scenario's number, or an `input`."""
+
+    __slots__ = ("arguments", "graph", "label", "op", "serial", "value", "varies")
+
+    def __init__(self, graph: "Graph", op: str, arguments: tuple["Node", ...] = (), label: str = "") -> None:
+        self.graph, self.op, self.arguments, self.label = graph, op, arguments, label
+        self.serial = next(graph.serials)
+        self.value = math.nan
+        self.varies = 0
+        for argument in arguments:
+            self.varies |= argument.varies
+
+    def __add__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("add", self, other)
+
+    def __sub__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> "Node":
+        return self.graph.apply("sub", other, self)
+
+    def __mul__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("mul", self, other)
+
+    def __truediv__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> "Node":
+        return self.graph.apply("div", other, self)
+
+    def __neg__(self) -> "Node":
+        return self.graph.apply("neg", self)
+
+
+def calculate(op: str, *values: float) -> float:
+    """One operation in floating point. What has no finite value is NaN."""
+    try:
+        return OPERATIONS[op](*values)
+    except (ArithmeticError, ValueError):
+        return math.nan
+
+
+class Graph:
+    """Makes nodes, folding numbers and reusing what exists."""
+
+    def __init__(self) -> None:
+        self.serials = count()
+        self._nodes: dict[tuple[object, ...], Node] = {}
+        self.zero, self.one = self.number(0.0), self.number(1.0)
+
+    def number(self, value: float) -> Node:
+        node = Node(self, "number")
+        node.value = float(value)
+        return self._nodes.setdefault(("number", value), node)
+
+    def slot(self, label: str) -> Node:
+        return Node(self, "slot", label=label)
+
+    def input(self, label: str, varies: Varies) -> Node:
+        node = Node(self, "input", label=label)
+        node.varies = int(varies)
+        return node
+
+    def named(self, label: str, node: Node) -> Node:
+        return Node(self, "named", (node,), label)
+
+    def total(self, nodes: Iterable[Node]) -> Node:
+        return reduce(operator.add, nodes, self.zero)
+
+    def apply(self, op: str, *operands: Node | float) -> Node:
+        arguments = tuple(item if isinstance(item, Node) else self.number(item) for item in operands)
+        key = (op, *arguments)
+        if key not in self._nodes:
+            self._nodes[key] = self._simplified(op, arguments) or Node(self, op, arguments)
+        return self._nodes[key]
+
+    def _simplified(self, op: str, arguments: tuple[Node, ...]) -> Node | None:
+        if all(argument.op == "number" for argument in arguments):
+            return self.number(calculate(op, *(argument.value for argument in arguments)))
+        first, last = arguments[0], arguments[-1]
+        match op:
+            case "add" | "sub" if last is self.zero:
+                return first
+            case "add" | "sub" if first is self.zero:
+                return last if op == "add" else -last
+            case "mul" | "scale" if self.zero in arguments:
+                return self.zero
+            case "mul" | "scale" | "div" | "pow" if last is self.one:
+                return first
+            case "mul" | "scale" if first is self.one:
+                return last
+            case "mul" if first.value == -1:
+                return -last
+            case "neg" if first.op == "neg":
+                return first.arguments[0]
+            case "select" if first.op == "number" or arguments[1] is last:
+                return arguments[1] if first.value else last
+        return None
+
+
+def ancestry(roots: Iterable[Node]) -> list[Node]:
+    """The roots and all they depend on, each after its arguments."""
+    seen, pending = set(), list(roots)
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            pending.extend(node.arguments)
+    return sorted(seen, key=operator.attrgetter("serial"))
+
+
+def evaluate(steps: Iterable[Node], values: dict[Node, float]) -> dict[Node, float]:
+    """Add to `values`, which holds the slots and inputs, the value of each of an `ancestry`."""
+    for node in steps:
+        if node.arguments:
+            values[node] = calculate(node.op, *[values[argument] for argument in node.arguments])
+        elif node.op == "number":
+            values[node] = node.value
+    return values

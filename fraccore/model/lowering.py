@@ -1,0 +1,109 @@
+"""From a syntax tree to graph nodes: what names, functions and signs mean."""
+
+import math
+from collections.abc import Mapping
+from functools import reduce
+from itertools import pairwise
+
+from fraccore.model.graph import Graph, Node
+from fraccore.model.syntax import COMPARISON, Call, Chain, ExpressionError, Name, Number, Prefix, Tree, precedence, unparse, walk
+from fraccore.scenario.errors import suggest
+
+FUNCTIONS = {
+    **dict.fromkeys(("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "tanh"), 1),
+    **{"gamma": 1, "gammafn": 1, "min": 2, "max": 2, "if": 3},
+}
+_SIGNS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
+
+
+class Lowering:
+    """Lowers trees in one scope, collecting every fault instead of stopping at the first."""
+
+    def __init__(self, graph: Graph, scope: Mapping[str, Node], states: frozenset[str]) -> None:
+        self.graph, self.scope, self.states = graph, scope, states
+        self.errors: list[ExpressionError] = []
+
+    def lower(self, tree: Tree) -> Node:
+        match tree:
+            case Number(value):
+                return self.graph.number(value)
+            case Name():
+                return self._name(tree)
+            case Call():
+                return self._call(tree)
+            case Prefix(sign, operand):
+                node = self.lower(operand)
+                return -node if sign == "-" else self.graph.apply("eq", node, 0)
+            case Chain(signs, operands):
+                nodes = [self.lower(operand) for operand in operands]
+                if precedence(tree) == COMPARISON:
+                    tests = (self._join(s, *pair) for s, pair in zip(signs, pairwise(nodes), strict=True))
+                    return reduce(Node.__mul__, tests)
+                result = nodes[0]
+                for sign, node in zip(signs, nodes[1:], strict=True):
+                    result = self._join(sign, result, node)
+                return result
+
+    def _join(self, sign: str, left: Node, right: Node) -> Node:
+        apply = self.graph.apply
+        match sign:
+            case "<" | "<=":
+                return apply("lt" if sign == "<" else "le", left, right)
+            case ">" | ">=":
+                return apply("lt" if sign == ">" else "le", right, left)
+            case "==":
+                return apply("eq", left, right)
+            case "!=":
+                return 1 - apply("eq", left, right)
+            case "and":
+                return apply("select", left, apply("select", right, 1, 0), 0)
+            case "or":
+                return apply("select", left, 1, apply("select", right, 1, 0))
+        return apply(_SIGNS[sign], left, right)
+
+    def _refuse(self, code: str, detail: str, position: int) -> Node:
+        self.errors.append(ExpressionError(code, detail, position))
+        return self.graph.slot("?")
+
+    def _name(self, tree: Name) -> Node:
+        name = tree.name
+        if name in self.scope:
+            return self.scope[name]
+        if name in ("pi", "π"):
+            return self.graph.number(math.pi)
+        if name in FUNCTIONS:
+            hint = f"Declare it under `parameters`, or call the function as {name}(…)."
+        elif len(name) <= 4 and len(name) > 1 and all(letter in self.scope for letter in name):
+            hint = f"For a product, write {'*'.join(name)}."
+        else:
+            hint = suggest(name, self.scope)
+        return self._refuse("unknown-name", f"'{name}' is not declared. {hint}", tree.position)
+
+    def _call(self, tree: Call) -> Node:
+        name, count = tree.name, len(tree.arguments)
+        if name in self.scope and not (name == "gammafn" or count > 1 and name in FUNCTIONS):
+            return self._declared_name_called(tree)
+        if name not in FUNCTIONS:
+            hint = "The natural logarithm is log." if name == "ln" else suggest(name, [*FUNCTIONS, *self.scope])
+            return self._refuse("unknown-function", f"'{name}' is not a function. {hint}", tree.position)
+        if count != FUNCTIONS[name] and not (name in ("min", "max") and count > 2):
+            detail = f"{name} takes {FUNCTIONS[name]} argument{'s' * (FUNCTIONS[name] > 1)}, not {count}."
+            return self._refuse("arguments", detail, tree.position)
+        nodes, apply = [self.lower(argument) for argument in tree.arguments], self.graph.apply
+        if name in ("min", "max"):
+            return reduce(lambda left, right: apply(name, left, right), nodes)
+        if name == "log10":
+            return apply("log", *nodes) / math.log(10)
+        return apply({"if": "select", "gammafn": "gamma"}.get(name, name), *nodes)
+
+    def _declared_name_called(self, tree: Call) -> Node:
+        name, argument = tree.name, tree.arguments[0]
+        if tree.arguments == (Name("t"),):
+            return self.scope[name]
+        shifted = isinstance(argument, Chain) and argument.operands[0] == Name("t") and argument.signs[0] in "+-"
+        if Name("t") in walk(argument) and (name in self.states or shifted and self.scope[name].varies):
+            detail = f"{unparse(tree):.80} is a delay, and delays are not supported. For a product, write *."
+            return self._refuse("delay", detail, tree.position)
+        hint = " The gamma function is gammafn(…)." if name == "gamma" else ""
+        detail = f"'{name}' is declared, so it is not a function. Write {name}*(…) to multiply.{hint}"
+        return self._refuse("missing-star", detail, tree.position)

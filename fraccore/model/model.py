@@ -1,0 +1,79 @@
+"""A resolved model: every expression of a scenario as nodes of one graph."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from fraccore.model.graph import Graph, Node
+
+
+class ControlNodes(NamedTuple):
+    """A control is `proposed`, clipped to its bounds, while `free` is 1; otherwise it is `default`."""
+
+    value: Node
+    proposed: Node
+    free: Node
+    default: Node
+    low: Node
+    high: Node
+
+
+class ConstraintNodes(NamedTuple):
+    """`left` ≤ `right` once both are multiplied by `sign`, or the two are `equal`."""
+
+    kind: str
+    left: Node
+    right: Node
+    sign: float
+    equal: bool
+
+
+@dataclass(eq=False)
+class Model:
+    """It holds no number that a scenario gives as a number: those fill its `slots`."""
+
+    graph: Graph
+    time: Node
+    counting: Node
+    """1 from the time at which the running cost starts to count."""
+    slots: list[Node] = field(default_factory=list)
+    schedules: list[Node] = field(default_factory=list)
+    states: dict[str, Node] = field(default_factory=dict)
+    parameters: dict[str, Node] = field(default_factory=dict)
+    controls: dict[str, ControlNodes] = field(default_factory=dict)
+    rates: list[Node] = field(default_factory=list)
+    initial: list[Node] = field(default_factory=list)
+    outputs: dict[str, Node] = field(default_factory=dict)
+    infections: dict[str, Node] = field(default_factory=dict)
+    disease_free: dict[str, Node] = field(default_factory=dict)
+    constraints: dict[str, ConstraintNodes] = field(default_factory=dict)
+    measures: dict[str, Node] = field(default_factory=dict)
+    running: Node | None = None
+    terminal: Node | None = None
+    lyapunov: Node | None = None
+    normalisation: Node | None = None
+    mentioned: set[str] = field(default_factory=set)
+    """The names that some expression uses."""
+    constants: dict[Node, str] = field(default_factory=dict)
+    """Values that must come out finite, each with its pointer."""
+    constant_steps: list[Node] = field(default_factory=list)
+    """How to work out `constants` and the controls' constant bounds."""
+    derived: dict[tuple[Any, ...], Any] = field(default_factory=dict)
+    """Derivatives and machine code, as `fraccore.model.compiled` makes them."""
+
+    @property
+    def signals(self) -> list[Node]:
+        """The inputs that are given as functions of time, in the order in which solvers get them."""
+        controls = self.controls.values()
+        return [*(c.proposed for c in controls), *(c.free for c in controls), self.counting, *self.schedules]
+
+    def control_row(self, name: str) -> int:
+        """Where in `signals` a control's proposed value stands."""
+        return list(self.controls).index(name)
+
+    @property
+    def reported(self) -> list[Node]:
+        """Every expression that is evaluated along a solution, apart from the rates."""
+        constraints = [node for item in self.constraints.values() for node in (item.left, item.right)]
+        costs = [node for node in (self.running, self.terminal) if node]
+        controls = [control.value for control in self.controls.values()]
+        return [*self.outputs.values(), *controls, *costs, *constraints, *self.measures.values()]

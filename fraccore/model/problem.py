@@ -1,0 +1,50 @@
+"""A model with a scenario's numbers filled in."""
+
+import math
+from dataclasses import dataclass
+
+from fraccore.model.blueprint import split
+from fraccore.model.graph import Node, evaluate
+from fraccore.model.model import Model
+from fraccore.model.resolve import resolve
+from fraccore.scenario.document import Scenario, Schedule
+from fraccore.scenario.errors import Fault, Refused
+from fraccore.scenario.limits import Limits
+
+
+@dataclass
+class Problem:
+    """Everything a solver needs to know, checked but not yet compiled."""
+
+    scenario: Scenario
+    model: Model
+    limits: Limits
+    numbers: list[float]
+    schedules: list[Schedule]
+    values: dict[Node, float]
+    """The value of each slot, and of each of the model's constants."""
+
+    @property
+    def initial(self) -> list[float]:
+        return [self.values[node] for node in self.model.initial]
+
+    @property
+    def orders(self) -> list[float]:
+        own, common = self.scenario.orders, self.scenario.order
+        return [own.get(name, common) for name in self.model.states]
+
+    @property
+    def normalisation(self) -> float | None:
+        return self.values[self.model.normalisation] if self.model.normalisation else None
+
+
+def bind(scenario: Scenario, limits: Limits) -> Problem:
+    """Resolve a scenario's model, or find it resolved already, and work out its constants."""
+    blueprint, numbers, schedules = split(scenario)
+    model = resolve(blueprint, limits)
+    values = evaluate(model.constant_steps, dict(zip(model.slots, numbers, strict=True)))
+    detail = "With these parameters this has no finite value. Look for 1/0, log(0) or an overflow."
+    faults = [Fault(at, "not-finite", detail) for node, at in model.constants.items() if not math.isfinite(values[node])]
+    if faults:
+        raise Refused(*faults)
+    return Problem(scenario, model, limits, numbers, schedules, values)

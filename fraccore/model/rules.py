@@ -1,0 +1,136 @@
+"""Rules that tie a scenario's keys together. A key that could have no effect is refused, never ignored."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fraccore.model.graph import Node
+from fraccore.model.problem import Problem
+from fraccore.scenario.arrays import Floats
+from fraccore.scenario.document import Scenario, Schedule
+from fraccore.scenario.errors import Fault, pointer, suggest
+from fraccore.scenario.limits import Limits
+
+MAX_BLOCKS = 5000
+
+
+def count_times(scenario: Scenario) -> int:
+    return scenario.times if isinstance(scenario.times, int) else len(scenario.times)
+
+
+def stored_numbers(scenario: Scenario) -> int:
+    """About how many numbers the series of one result hold."""
+    series = 1 + len(scenario.equations) + len(scenario.outputs) + len(scenario.controls)
+    return count_times(scenario) * series * (3 if scenario.task == "control" else 1)
+
+
+def over_limits(scenario: Scenario, limits: Limits) -> list[Fault]:
+    return [
+        *limits.check("max_states", len(scenario.equations), "states", "/equations"),
+        *limits.check("max_times", count_times(scenario), "output times", "/times"),
+        *limits.check("max_steps", scenario.solver.steps or 0, "steps", "/solver/steps"),
+        *limits.check("max_stored_numbers", stored_numbers(scenario), "numbers to store", "/times"),
+    ]
+
+
+def broken_rules(scenario: Scenario) -> list[Fault]:
+    """The faults that can be seen without reading an expression."""
+    return [*_times(scenario), *_operator(scenario), *_task(scenario), *_solver(scenario)]
+
+
+def _times(scenario: Scenario) -> Iterator[Fault]:
+    horizon = scenario.horizon
+
+    def late(where: str, time: float) -> Fault:
+        return Fault(where, "past-horizon", f"The time {time:g} leaves nothing before the horizon, {horizon:g}.")
+
+    if isinstance(scenario.times, list) and scenario.times[-1] > horizon * (1 + 1e-14):
+        detail = f"The output time {scenario.times[-1]:g} is past the horizon, {horizon:g}."
+        yield Fault("/times", "past-horizon", detail)
+    if scenario.cost and (scenario.cost.start or 0) >= horizon:
+        yield late("/cost/from", scenario.cost.start or 0)
+    for name, control in scenario.controls.items():
+        start = control.start or 0
+        if start >= horizon:
+            yield late(pointer("controls", name, "from"), start)
+        if control.until is not None and control.until <= start:
+            yield Fault(pointer("controls", name, "until"), "bad-value", f"`until` must be after {start:g}.")
+        if control.every and min(control.until or horizon, horizon) - start > MAX_BLOCKS * control.every:
+            detail = f"That makes over {MAX_BLOCKS:,} blocks. Leave `every` out for a continuous control."
+            yield Fault(pointer("controls", name, "every"), "limit", detail)
+
+
+def _operator(scenario: Scenario) -> Iterator[Fault]:
+    for name in scenario.orders:
+        if name not in scenario.equations:
+            detail = f"'{name}' is not a state. {suggest(name, scenario.equations)}"
+            yield Fault(pointer("orders", name), "unknown-name", detail)
+    if scenario.normalisation is not None and scenario.operator == "caputo":
+        yield Fault("/normalisation", "no-effect", "The Caputo operator has no normalisation. Remove it.")
+
+
+def _task(scenario: Scenario) -> Iterator[Fault]:
+    task = scenario.task
+    if scenario.cost and scenario.cost.running is None and scenario.cost.terminal is None:
+        yield Fault("/cost", "missing", "A cost needs `running`, `terminal` or both.")
+    if task == "control" and not scenario.cost:
+        yield Fault("/cost", "missing", 'The task `control` needs a cost, such as {"running": "I + u^2"}.')
+    if task == "control" and not scenario.controls:
+        yield Fault("/controls", "missing", 'The task `control` needs controls: {"u": {"min": 0, "max": 1}}.')
+    if task in ("fit", "sensitivity") and getattr(scenario, task) is None:
+        yield Fault(f"/{task}", "missing", f"The task `{task}` needs the key `{task}`.")
+    for key, owner in (("fit", "fit"), ("sensitivity", "sensitivity"), ("compare", "control")):
+        if task != owner and getattr(scenario, key) is not None:
+            yield Fault(f"/{key}", "no-effect", f'`{key}` needs "task": "{owner}", but the task is {task}.')
+    if scenario.disease_free and not scenario.infections:
+        yield Fault("/disease_free", "no-effect", "`disease_free` needs `infections`, to know the infected.")
+
+
+def _solver(scenario: Scenario) -> Iterator[Fault]:
+    solver = scenario.solver
+    if solver.method == "galerkin":
+        for key in solver.given("steps", "history"):
+            detail = f"`{key}` belongs to the uniform methods. Set `method` too, say to pece."
+            yield Fault(f"/solver/{key}", "no-effect", detail)
+    elif scenario.task == "fit":
+        yield Fault("/solver/method", "not-applicable", "A fit uses the method galerkin. Remove `method`.")
+    if solver.denominator is not None and solver.method != "toufik-atangana":
+        yield Fault("/solver/denominator", "no-effect", "`denominator` belongs to the method toufik-atangana.")
+    if solver.method == "l1" and scenario.operator != "caputo":
+        detail = f"The scheme l1 is for the Caputo operator, not {scenario.operator}. Try trapezoid."
+        yield Fault("/solver/method", "not-applicable", detail)
+    if solver.relaxation is not None and solver.optimiser != "forward-backward":
+        yield Fault("/solver/relaxation", "no-effect", "`relaxation` belongs to the optimiser forward-backward.")
+    if solver.optimiser == "forward-backward" and scenario.constraints:
+        yield Fault("/solver/optimiser", "not-applicable", "forward-backward cannot keep `constraints`.")
+
+
+def schedule_at(schedule: Schedule, times: Floats) -> Floats:
+    """A schedule's values. At the time of a step it has the new one."""
+    if schedule.between == "linear":
+        return np.asarray(np.interp(times, schedule.times, schedule.values))
+    return np.asarray(schedule.values)[np.maximum(np.searchsorted(schedule.times, times, "right") - 1, 0)]
+
+
+def bad_numbers(problem: Problem) -> Iterator[Fault]:
+    """The faults that show once the constants are worked out."""
+    model = problem.model
+    if (normalisation := problem.normalisation) is not None and normalisation <= 0:
+        yield Fault("/normalisation", "bad-value", f"The normalisation must be above 0; it is {normalisation:g}.")
+    schedules = dict(zip(model.schedules, problem.schedules, strict=True))
+    times = [0.0, *(time for item in problem.schedules for time in item.times if time < problem.scenario.horizon)]
+
+    def over_time(node: Node) -> list[float]:
+        if node in schedules:
+            return list(schedule_at(schedules[node], np.array(times)))
+        return [problem.values.get(node, np.nan)] * len(times)
+
+    for name, control in model.controls.items():
+        for low, value, high in zip(*map(over_time, (control.low, control.default, control.high)), strict=True):
+            if low > high:
+                yield Fault(pointer("controls", name), "bad-value", f"min = {low:g} is above max = {high:g}.")
+                break
+            if value < low or value > high:
+                detail = f"The value {value:g} is outside the bounds, {low:g} to {high:g}."
+                yield Fault(pointer("controls", name, "value"), "bad-value", detail)
+                break
