@@ -1,0 +1,94 @@
+"""Says in plain words why a solve failed, or why its numbers cannot be promised."""
+
+import numpy as np
+
+from fraccore.model.calculus import gradient
+from fraccore.model.compiled import directions, once_per_model, tangent
+from fraccore.model.graph import Varies
+from fraccore.model.model import Model
+from fraccore.model.problem import Problem
+from fraccore.scenario.arrays import Floats
+from fraccore.scenario.errors import Failed
+from fraccore.scenario.results import Notice, notice
+from fraccore.simulation.machine import function_of, system_of
+from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_STEPS, Steps
+from fraccore.solvers.dense import Trajectory, observe
+from fraccore.solvers.legendre import NORMS
+from fraccore.solvers.operators import Operator
+from fraccore.solvers.uniqueness import strongest_feedback
+from fraccore.solvers.system import Signals
+
+_AT_START = NORMS * (-1.0) ** np.arange(len(NORMS))
+
+
+def step_starts(mesh: Floats, signals: Signals) -> Floats:
+    return np.asarray(signals.edges[mesh[:, PIECE].astype(int)] + mesh[:, ORIGIN] + mesh[:, OFFSET])
+
+
+def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
+    """Why a solve stopped early: the time, and the state to blame."""
+    names, start = list(problem.model.states), np.array(problem.initial)
+    time, last, before = 0.0, start, start
+    if len(steps.mesh):
+        time = float(step_starts(steps.mesh, signals)[-1] + steps.mesh[-1, LENGTH])
+        last, before = steps.coefficients[-1] @ NORMS, steps.coefficients[len(steps.mesh) // 2, :, 0]
+    with np.errstate(all="ignore"):
+        growth = np.nan_to_num(np.abs(last) / (np.maximum(np.abs(before), np.abs(start)) + 1e-300))
+    blamed = int(np.argmax(growth))
+    where = f"t = {time:.6g}, where {names[blamed]} = {last[blamed]:.6g}"
+    if steps.status == TOO_MANY_STEPS:
+        return Failed("too-many-steps", f"{len(steps.mesh):,} steps reached only {where}. The solution varies too fast.")
+    if steps.status != CHATTERING and time > 0 and growth[blamed] > 10:
+        return Failed("blow-up", f"The state {names[blamed]} blows up at t = {time:.6g}: it has reached {last[blamed]:.3g}.")
+    times = np.minimum(time + np.array([1e-12, 1e-9]) * problem.scenario.horizon, problem.scenario.horizon)
+    onward = np.column_stack([last, np.where(np.abs(last) < 1e-6 * np.abs(before), -1e-9 * before, last)])
+    rates = observe(function_of(problem, problem.model.rates), signals, times, onward)
+    if undefined := np.flatnonzero(~np.isfinite(rates).all(axis=1)).tolist():
+        name = names[undefined[0]]
+        detail = f"The equation of {name} has no finite value at t = {time:.6g}, where {name} = {last[undefined[0]]:.6g}."
+        return Failed("not-finite", f"{detail} Look for 1/0, or a root or logarithm of a negative number.")
+    if system_of(problem).switch_count:
+        hint = "A condition on the state may switch back and forth without end: smooth it, with tanh say."
+    elif problem.scenario.operator != "caputo":
+        hint = "Under this operator y = y₀ + a·f(y) + … has no solution once the model grows as fast as 1/a."
+    else:
+        hint = "The solution may be singular there."
+    return Failed("chattering" if steps.status == CHATTERING else "stalled", f"No step succeeds past {where}. {hint}")
+
+
+@once_per_model
+def _is_linear(model: Model) -> bool:
+    slopes = gradient(model.graph.total(tangent(model, model.rates, list(model.states.values()))), directions(model))
+    return not any(slope.varies & Varies.STATE for slope in slopes)
+
+
+def doubts(problem: Problem, operator: Operator, steps: Steps, path: Trajectory) -> list[Notice]:
+    """Reasons for which two solves can agree and both be wrong."""
+    found = []
+    if steps.unresolved:
+        message = "At this order the model moves faster than the shortest step that floats allow. Raise the order."
+        found.append(notice("order-too-low", message))
+    if problem.scenario.operator != "caputo" and operator.a.any():
+        feedback = strongest_feedback(system_of(problem), operator, path)
+        if feedback >= 1 and not _is_linear(problem.model):
+            message = (
+                f"The model grows so fast that a·λ reaches {feedback:.3g}. From 1 on, the equation of this operator "
+                "can have several solutions or none, and this one may not be the one you mean."
+            )
+            found.append(notice("ill-posed", message))
+    return found
+
+
+def jump_warnings(problem: Problem, operator: Operator, path: Trajectory) -> list[Notice]:
+    """Where a > 0 a state jumps at once unless its rate starts at 0. That is the operator, not an error."""
+    if problem.scenario.operator == "caputo":
+        return []
+    jumps = np.where(operator.a > 0, path.coefficients[0] @ _AT_START - path.initial, 0)
+    sizes = np.abs(path.coefficients[:, :, 0]).max(axis=0)
+    large = np.flatnonzero(np.abs(jumps) > max(problem.scenario.tolerance, 1e-9) * sizes)
+    if not len(large):
+        return []
+    names = list(problem.model.states)
+    listed = ", ".join(f"{names[i]} by {jumps[i]:+.6g}" for i in large[np.argsort(-np.abs(jumps[large]))][:5])
+    message = f"Under this operator the states jump just after t = 0, and wherever their rates do. At 0: {listed}."
+    return [notice("initial-jump", message)]

@@ -1,0 +1,49 @@
+"""A problem in the terms that solvers take."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fraccore.model.codegen import Program
+from fraccore.model.compiled import equations, functions
+from fraccore.model.graph import Node
+from fraccore.model.problem import Problem
+from fraccore.scenario.arrays import Floats
+from fraccore.scenario.document import Scenario
+from fraccore.solvers.lanes import WIDTH
+from fraccore.solvers.operators import Operator, make_operator
+from fraccore.solvers.system import Function, System
+
+
+def operator_of(problem: Problem) -> Operator:
+    scenario = problem.scenario
+    return make_operator(scenario.operator, tuple(problem.orders), problem.normalisation, scenario.time_scale)
+
+
+def load_system(program: Program, problem: Problem) -> System:
+    """The program's first four functions as an equation. Those it lacks are never called."""
+    rates, tangent, rounding, switches = [*program.addresses, 0, 0][:4]
+    return System(rates, tangent, rounding, switches, [*program.sizes, 0, 0][3], program.constants(problem.numbers))
+
+
+def system_of(problem: Problem) -> System:
+    return load_system(equations(problem.model, WIDTH), problem)
+
+
+def load_functions(program: Program, problem: Problem) -> list[Function]:
+    constants = program.constants(problem.numbers)
+    return [Function(address, size, constants) for address, size in zip(program.addresses, program.sizes, strict=True)]
+
+
+def function_of(problem: Problem, nodes: Sequence[Node]) -> Function:
+    """Expressions of the time, the state and the signals, compiled."""
+    program = functions(problem.model, WIDTH, tuple(nodes))
+    return Function(program.addresses[0], len(nodes), program.constants(problem.numbers))
+
+
+def output_times(scenario: Scenario) -> Floats:
+    if isinstance(scenario.times, list):
+        return np.minimum(scenario.times, scenario.horizon)
+    times = np.arange(scenario.times) * scenario.horizon / (scenario.times - 1)
+    times[-1] = scenario.horizon
+    return times

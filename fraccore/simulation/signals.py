@@ -1,0 +1,49 @@
+"""A problem's schedules, switches and controls, as the piecewise polynomials that solvers read."""
+
+import math
+
+import numpy as np
+
+from fraccore.model.problem import Problem
+from fraccore.model.rules import schedule_at
+from fraccore.scenario.arrays import Floats
+from fraccore.simulation.forcing import forcing_times
+from fraccore.solvers.lanes import WIDTH
+from fraccore.solvers.system import EPSILON, Signals
+
+
+def signals_of(problem: Problem) -> Signals:
+    """The signals with every control at its `value`, cut at every time that a step must end on."""
+    cost = problem.scenario.cost
+    sharp, soft = forcing_times(problem)
+    sharp += [time for schedule in problem.schedules for time in schedule.times]
+    return cut_signals(problem, sharp, [*soft, cost.start] if cost and cost.start else soft)
+
+
+def cut_signals(problem: Problem, sharp: list[float], soft: list[float]) -> Signals:
+    """Signals with edges at these times. Of two that only rounding parts, one is kept."""
+    horizon, jumps = problem.scenario.horizon, set(sharp)
+    edges, flags = [0.0], [True]
+    for time in sorted([*sharp, *soft]):
+        if edges[-1] * (1 + 16 * EPSILON) < time < horizon * (1 - 16 * EPSILON):
+            edges.append(time)
+            flags.append(time in jumps)
+        elif time in jumps and edges[-1] <= time <= edges[-1] * (1 + 16 * EPSILON):
+            flags[-1] = True
+    all_edges = np.array([*edges, horizon, 2 * horizon])
+    return Signals(all_edges, np.array([*flags, False, False]), resting_coefficients(problem, all_edges))
+
+
+def resting_coefficients(problem: Problem, edges: Floats) -> Floats:
+    """The signals' coefficients on pieces within which no schedule changes course."""
+    cost, first = problem.scenario.cost, 2 * len(problem.model.controls)
+    coefficients = np.zeros((len(edges) - 1, first + 1 + len(problem.schedules), WIDTH))
+    coefficients[:, first, 0] = edges[:-1] * (1 + 32 * EPSILON) >= cost.start if cost and cost.start else 1
+    for row, schedule in enumerate(problem.schedules, first + 1):
+        if schedule.between == "step":
+            coefficients[:, row, 0] = schedule_at(schedule, edges[:-1] * (1 + 32 * EPSILON))
+        else:
+            values = schedule_at(schedule, edges)
+            coefficients[:, row, 0] = (values[1:] + values[:-1]) / 2
+            coefficients[:, row, 1] = np.diff(values) / (2 * math.sqrt(3))
+    return coefficients

@@ -1,0 +1,23 @@
+"""Runs a problem by the method that its scenario names."""
+
+from fraccore.model.flows import conservation_warnings
+from fraccore.model.problem import Problem
+from fraccore.scenario.monitor import Monitor
+from fraccore.scenario.results import ResultDocument
+from fraccore.simulation.galerkin import Integrator
+from fraccore.simulation.machine import output_times
+from fraccore.simulation.readout import describe, with_ends
+from fraccore.simulation.signals import signals_of
+from fraccore.simulation.solution import Solution
+from fraccore.solvers.system import Signals
+
+
+def solve(problem: Problem, signals: Signals, tolerance: float, monitor: Monitor) -> Solution:
+    times = with_ends(output_times(problem.scenario), problem.scenario.horizon)
+    solution = Integrator(problem, times, monitor).solve(signals, tolerance)[0]
+    solution.warnings += conservation_warnings(problem)
+    return solution
+
+
+def simulate(problem: Problem, monitor: Monitor) -> ResultDocument:
+    return describe(problem, solve(problem, signals_of(problem), problem.scenario.tolerance, monitor))

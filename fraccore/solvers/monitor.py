@@ -1,0 +1,12 @@
+"""The kernels' end of a `fraccore.Monitor`."""
+
+from fraccore.scenario.arrays import Floats
+from fraccore.scenario.monitor import DONE, END, START, STOP
+from fraccore.solvers.jit import helper
+
+
+@helper
+def should_stop(cells: Floats, share: float) -> bool:
+    """Report that a share of the present stage is done, and learn whether the run is cancelled."""
+    cells[DONE] = max(cells[DONE], cells[START] + share * (cells[END] - cells[START]))
+    return bool(cells[STOP] != 0)
