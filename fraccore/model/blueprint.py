@@ -26,6 +26,7 @@ class Blueprint(NamedTuple):
     running: str | None
     terminal: str | None
     lyapunov: str | None
+    denominator: str | None
     constraints: tuple[tuple[str, str, str], ...]
     measures: tuple[tuple[tuple[str, ...], str], ...]
     """The expressions that a study reads off a run, each with the keys that lead to it."""
@@ -73,6 +74,7 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         cost.running if cost else None,
         cost.terminal if cost else None,
         scenario.lyapunov,
+        scenario.solver.denominator,
         tuple([(name, *_chosen(item, "path", "integral", "final")) for name, item in constraints]),
         _measures(scenario),
     )

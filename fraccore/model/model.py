@@ -51,6 +51,8 @@ class Model:
     terminal: Node | None = None
     lyapunov: Node | None = None
     normalisation: Node | None = None
+    denominator: tuple[Node, Node] | None = None
+    """The step h, and φ(h)."""
     mentioned: set[str] = field(default_factory=set)
     """The names that some expression uses."""
     constants: dict[Node, str] = field(default_factory=dict)

@@ -182,7 +182,17 @@ class _Resolver:
             self.refuse(keys, "constant-constraint", "Neither side changes. Use a state or a control.")
         if kind == "integral" and right.varies:
             self.refuse(keys, "not-constant", "An integral is compared with a constant, as in u <= 30.")
-        self.model.constraints[name] = ConstraintNodes(kind, left, right, sign, tree.signs == ("==",))
+        if not right.varies:
+            self.model.constants[right] = pointer(*keys)
+        equal = tree.signs == ("==",)
+        self.model.constraints[name] = ConstraintNodes(kind, left, right, 1.0 if equal else sign, equal)
+
+    def denominator(self, text: str) -> None:
+        """Here, and only here, `h` is the step. So this is resolved last."""
+        step = self.scope["h"] = self.graph.slot("h")
+        self.model.denominator = step, self.expression(("solver", "denominator"), text)
+        if self.model.denominator[1].varies:
+            self.refuse(("solver", "denominator"), "not-constant", "φ(h) may use only h and constant parameters.")
 
     def optional(self, keys: Keys, text: str | None) -> Node | None:
         return None if text is None else self.expression(keys, text)
@@ -206,6 +216,8 @@ class _Resolver:
                 self.refuse(("initial", name), "missing", f"The state '{name}' needs a value in `initial`.")
         for constraint in blueprint.constraints:
             self.constraint(*constraint)
+        if blueprint.denominator is not None:
+            self.denominator(blueprint.denominator)
         if self.faults:
             raise Refused(*self.faults)
         model.initial = [initial[name] for name in model.states]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fraccore.model.graph import Node
+from fraccore.model.graph import Node, ancestry, evaluate
 from fraccore.model.problem import Problem
 from fraccore.scenario.arrays import Floats
 from fraccore.scenario.document import Scenario, Schedule
@@ -112,11 +112,22 @@ def schedule_at(schedule: Schedule, times: Floats) -> Floats:
     return np.asarray(schedule.values)[np.maximum(np.searchsorted(schedule.times, times, "right") - 1, 0)]
 
 
+def denominator_at(problem: Problem, h: float) -> float:
+    """φ(h) of the nonstandard scheme, or else h."""
+    if not problem.model.denominator:
+        return h
+    step, node = problem.model.denominator
+    return evaluate(ancestry([node]), {**problem.values, step: h})[node]
+
+
 def bad_numbers(problem: Problem) -> Iterator[Fault]:
     """The faults that show once the constants are worked out."""
     model = problem.model
     if (normalisation := problem.normalisation) is not None and normalisation <= 0:
         yield Fault("/normalisation", "bad-value", f"The normalisation must be above 0; it is {normalisation:g}.")
+    step = problem.scenario.horizon / (problem.scenario.solver.steps or 400)
+    if not 0 < (spacing := denominator_at(problem, step)) < np.inf:
+        yield Fault("/solver/denominator", "bad-value", f"φ(h) must be above 0, but φ({step:g}) = {spacing:g}.")
     schedules = dict(zip(model.schedules, problem.schedules, strict=True))
     times = [0.0, *(time for item in problem.schedules for time in item.times if time < problem.scenario.horizon)]
 

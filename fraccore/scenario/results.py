@@ -227,7 +227,7 @@ class ResultDocument(Scalars, total=False):
     controls: dict[str, Series]
     bounds: dict[str, dict[str, Series]]
     costates: dict[str, Series]
-    baseline: Baseline
+    baseline: Baseline | None
     r_effective: Series | None
     observed: dict[str, Series]
     fitted: dict[str, Series]

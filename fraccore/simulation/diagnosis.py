@@ -13,12 +13,10 @@ from fraccore.scenario.results import Notice, notice
 from fraccore.simulation.machine import function_of, system_of
 from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_STEPS, Steps
 from fraccore.solvers.dense import Trajectory, observe
-from fraccore.solvers.legendre import NORMS
+from fraccore.solvers.legendre import AT_END, AT_START
 from fraccore.solvers.operators import Operator
 from fraccore.solvers.uniqueness import strongest_feedback
 from fraccore.solvers.system import Signals
-
-_AT_START = NORMS * (-1.0) ** np.arange(len(NORMS))
 
 
 def step_starts(mesh: Floats, signals: Signals) -> Floats:
@@ -31,7 +29,7 @@ def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
     time, last, before = 0.0, start, start
     if len(steps.mesh):
         time = float(step_starts(steps.mesh, signals)[-1] + steps.mesh[-1, LENGTH])
-        last, before = steps.coefficients[-1] @ NORMS, steps.coefficients[len(steps.mesh) // 2, :, 0]
+        last, before = steps.coefficients[-1] @ AT_END, steps.coefficients[len(steps.mesh) // 2, :, 0]
     with np.errstate(all="ignore"):
         growth = np.nan_to_num(np.abs(last) / (np.maximum(np.abs(before), np.abs(start)) + 1e-300))
     blamed = int(np.argmax(growth))
@@ -83,7 +81,7 @@ def jump_warnings(problem: Problem, operator: Operator, path: Trajectory) -> lis
     """Where a > 0 a state jumps at once unless its rate starts at 0. That is the operator, not an error."""
     if problem.scenario.operator == "caputo":
         return []
-    jumps = np.where(operator.a > 0, path.coefficients[0] @ _AT_START - path.initial, 0)
+    jumps = np.where(operator.a > 0, path.coefficients[0] @ AT_START - path.initial, 0)
     sizes = np.abs(path.coefficients[:, :, 0]).max(axis=0)
     large = np.flatnonzero(np.abs(jumps) > max(problem.scenario.tolerance, 1e-9) * sizes)
     if not len(large):

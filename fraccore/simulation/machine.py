@@ -41,9 +41,14 @@ def function_of(problem: Problem, nodes: Sequence[Node]) -> Function:
     return Function(program.addresses[0], len(nodes), program.constants(problem.numbers))
 
 
+def even_times(horizon: float, count: int) -> Floats:
+    """Multiplying before dividing keeps round times round."""
+    times = np.arange(count) * horizon / (count - 1)
+    times[-1] = horizon
+    return times
+
+
 def output_times(scenario: Scenario) -> Floats:
     if isinstance(scenario.times, list):
         return np.minimum(scenario.times, scenario.horizon)
-    times = np.arange(scenario.times) * scenario.horizon / (scenario.times - 1)
-    times[-1] = scenario.horizon
-    return times
+    return even_times(scenario.horizon, scenario.times)

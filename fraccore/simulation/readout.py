@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.model import hamiltonian
 from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node
 from fraccore.model.model import Model
@@ -18,25 +19,17 @@ from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS
 
 
 class Readout(NamedTuple):
-    """Expressions in a fixed order: states, outputs, controls, the two costs, constraints and measures."""
+    """Expressions in groups, and where each group starts after the states.
+
+    `running` and `terminal` start with the cost's row, and go on with one for each constraint.
+    """
 
     nodes: tuple[Node, ...]
     outputs: int
     controls: int
     running: int
     terminal: int
-    constraints: int
     measures: int
-
-
-def running_cost(model: Model) -> Node:
-    """The running cost, and 0 before `cost.from`."""
-    return model.graph.apply("scale", model.running or 0, model.counting)
-
-
-def constraint_rows(model: Model) -> list[Node]:
-    """For each constraint, what must be at most 0 or equal to it. For an integral, the integrand."""
-    return [(c.left if c.kind == "integral" else c.left - c.right) * c.sign for c in model.constraints.values()]
 
 
 @once_per_model
@@ -45,9 +38,8 @@ def readout(model: Model) -> Readout:
         list(model.states.values()),
         list(model.outputs.values()),
         [control.value for control in model.controls.values()],
-        [running_cost(model)],
-        [model.terminal or model.graph.zero],
-        constraint_rows(model),
+        list(hamiltonian.rows(model).along),
+        list(hamiltonian.rows(model).at_end),
         list(model.measures.values()),
     ]
     starts = np.cumsum([len(group) for group in groups[:-1]]).tolist()

@@ -1,6 +1,7 @@
 """A problem's schedules, switches and controls, as the piecewise polynomials that solvers read."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,17 +13,16 @@ from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import EPSILON, Signals
 
 
-def signals_of(problem: Problem) -> Signals:
-    """The signals with every control at its `value`, cut at every time that a step must end on."""
-    cost = problem.scenario.cost
+def signals_of(problem: Problem, stops: Sequence[float] = ()) -> Signals:
+    """The signals with every control at its `value`, cut at `stops` and wherever else a step must end.
+
+    Of two times that only rounding parts, one is kept.
+    """
+    horizon, cost = problem.scenario.horizon, problem.scenario.cost
     sharp, soft = forcing_times(problem)
     sharp += [time for schedule in problem.schedules for time in schedule.times]
-    return cut_signals(problem, sharp, [*soft, cost.start] if cost and cost.start else soft)
-
-
-def cut_signals(problem: Problem, sharp: list[float], soft: list[float]) -> Signals:
-    """Signals with edges at these times. Of two that only rounding parts, one is kept."""
-    horizon, jumps = problem.scenario.horizon, set(sharp)
+    soft += [*stops, cost.start] if cost and cost.start else stops
+    jumps = set(sharp)
     edges, flags = [0.0], [True]
     for time in sorted([*sharp, *soft]):
         if edges[-1] * (1 + 16 * EPSILON) < time < horizon * (1 - 16 * EPSILON):

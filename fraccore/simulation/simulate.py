@@ -9,12 +9,16 @@ from fraccore.simulation.machine import output_times
 from fraccore.simulation.readout import describe, with_ends
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.solution import Solution
+from fraccore.simulation.uniform import solve_uniform
 from fraccore.solvers.system import Signals
 
 
 def solve(problem: Problem, signals: Signals, tolerance: float, monitor: Monitor) -> Solution:
     times = with_ends(output_times(problem.scenario), problem.scenario.horizon)
-    solution = Integrator(problem, times, monitor).solve(signals, tolerance)[0]
+    if problem.scenario.solver.method == "galerkin":
+        solution = Integrator(problem, times, monitor).solve(signals, tolerance)[0]
+    else:
+        solution = solve_uniform(problem, signals, times, tolerance, monitor)
     solution.warnings += conservation_warnings(problem)
     return solution
 

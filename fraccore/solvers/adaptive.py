@@ -12,7 +12,7 @@ import numpy as np
 from fraccore.scenario.arrays import Floats
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, largest, load, store, total, transform
-from fraccore.solvers.legendre import NODES, NORMS, TO_COEFFICIENTS, tail
+from fraccore.solvers.legendre import AT_END, NODES, TO_COEFFICIENTS, tail
 from fraccore.solvers.memory import SHORTEST, Exponentials, Memory, new_memory, recall, remember
 from fraccore.solvers.monitor import should_stop
 from fraccore.solvers.newton import linearise, time_scale
@@ -146,7 +146,7 @@ def _accept(run: _Run, h: float, row: Floats, coefficients: Floats) -> None:
     row[SINGULAR] = at.offset == 0 and h < 0.1 * at.settling
     remember(run.memory, h, run.step.rates)
     for i in range(len(run.latest)):
-        run.latest[i] = total(load(coefficients, i) * load(NORMS, 0))
+        run.latest[i] = total(load(coefficients, i) * load(AT_END, 0))
         run.noise[i] += run.step.noise[i]
     at.count += 1
     at.offset += h

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats
+from fraccore.scenario.arrays import Floats, Ints
 from fraccore.solvers.adaptive import LENGTH, OFFSET, ORIGIN, PIECE, SINGULAR
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, Lanes, call, highest, lane, largest, load, lowest, splat, store, total, transform
@@ -177,3 +177,18 @@ def summarise(path: Trajectory, function: Function, at_start: Floats, tolerance:
                 _note_extremes(summary[row], coefficients, values, start + left * step[LENGTH], length, smooth and not step[SINGULAR])
             left, depth = ends[depth], depth - 1
     return summary
+
+
+@kernel
+def resample(values: Floats, steps: Ints, points: Floats) -> Floats:
+    """Polynomials given at the nodes, as [step, row, node], at eight new points of each of `steps`.
+
+    A constant stays exactly that constant.
+    """
+    found = np.empty((len(steps), values.shape[1], WIDTH))
+    for k in range(len(steps)):
+        for row in range(values.shape[1]):
+            level = values[steps[k], row, 0]
+            coefficients = transform(load(values, (steps[k], row)) - level, TO_COEFFICIENTS)
+            store(found, (k, row), level + values_at(coefficients, load(points, k)))
+    return found

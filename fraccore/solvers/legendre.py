@@ -9,6 +9,8 @@ from fraccore.solvers.jit import helper
 from fraccore.solvers.lanes import WIDTH, Lanes, lane, splat
 
 NORMS = np.sqrt(2.0 * np.arange(WIDTH) + 1)
+AT_START, AT_END = NORMS * (-1.0) ** np.arange(WIDTH), NORMS
+"""P_j(0) and P_j(1)."""
 
 
 def basis(points: Floats) -> Floats:

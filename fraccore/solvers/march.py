@@ -4,7 +4,8 @@ import numpy as np
 
 from fraccore.scenario.arrays import Floats
 from fraccore.solvers.jit import kernel
-from fraccore.solvers.lanes import load, store
+from fraccore.solvers.lanes import load, store, transform
+from fraccore.solvers.legendre import TO_COEFFICIENTS, tail
 from fraccore.solvers.memory import Exponentials, new_memory, recall, remember
 from fraccore.solvers.monitor import should_stop
 from fraccore.solvers.operators import Operator
@@ -28,23 +29,43 @@ def march(
     """Solve y = y₀ + forcing + a·f + b·I^α f. Returns how many steps succeeded.
 
     `inputs[step]` holds the time, the signals and a guess at y, which is replaced by the solution.
-    `rates` gets f. If a guess leads nowhere, the step is tried again from the last value.
+    `rates` gets f. A guess is used only while the one before it was close, as a far one can lead
+    to a false root. Otherwise a step starts from the last value.
     """
     n, step = len(initial), new_step(system, operator)
     memory = new_memory(sums, operator, initial, np.sum(lengths))
+    guessed = np.empty(n)
     for k in range(len(lengths)):
+        warm = True
         recall(memory, operator, lengths[k], step.base, step.sizes)
         for i in range(n if len(forcing) else 0):
             store(step.base, i, load(step.base, i) + load(forcing, (k, i)))
             step.sizes[i] += abs(forcing[k, i, 0])
-        for attempt in range(3):
+        for i in range(n):
+            warm &= k == 0 or abs(inputs[k - 1, 1 + i, -1] - guessed[i]) <= 0.1 * abs(guessed[i])
+            guessed[i] = inputs[k, 1 + i, -1]
+        for attempt in range(0 if warm else 1, 3):
             if attempt == 2 or should_stop(monitor, 0.0):
                 return k
+            for i in range(n if attempt else 0):
+                store(inputs, (k, 1 + i), inputs[k - 1, 1 + i, -1] if k else initial[i])
             if solve_step(step, inputs[k], lengths[k], tolerance, attempt > 0) == SOLVED:
                 break
-            for i in range(n):
-                store(inputs, (k, 1 + i), inputs[k - 1, 1 + i, -1] if k else initial[i])
         remember(memory, lengths[k], step.rates)
         for i in range(n):
             store(rates, (k, i), load(step.rates, i))
     return len(lengths)
+
+
+@kernel
+def residual_error(lengths: Floats, rates: Floats, mirrored: Floats) -> float:
+    """About how wrong the mesh makes a cost: what it leaves unresolved of f, times the same of the costates.
+
+    `mirrored` holds the inputs of the march that gave the costates.
+    """
+    error, last = 0.0, len(lengths) - 1
+    for k in range(len(lengths)):
+        for i in range(rates.shape[1]):
+            costate = transform(load(mirrored, (last - k, 1 + i)), TO_COEFFICIENTS)
+            error += lengths[k] * tail(transform(load(rates, (k, i)), TO_COEFFICIENTS)) * tail(costate)
+    return error

@@ -1,0 +1,1 @@
+"""The task `control`: optimal controls, with adjoints derived by machine."""
