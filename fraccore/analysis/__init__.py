@@ -1,0 +1,1 @@
+"""R0, equilibria, stability, formulas and checks of the usual theorems."""

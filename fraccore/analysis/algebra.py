@@ -1,0 +1,133 @@
+"""A model's graph in SymPy, and SymPy's answers as text. SymPy never parses anything a user typed."""
+
+import operator
+import sys
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import sympy
+from sympy.printing.str import StrPrinter
+
+from fraccore.model.graph import Node, ancestry
+from fraccore.scenario.results import Formula
+
+Expr: TypeAlias = Any
+Value = TypeVar("Value")
+PATIENCE = 3.0
+"""Seconds, for each group of formulas."""
+_LONGEST = 20_000
+
+
+class _OutOfTime(BaseException):
+    """Not an `Exception`, so that SymPy's own handlers let it through."""
+
+
+def within_time(work: Callable[[], Value]) -> Value | None:
+    """What `work` gives, or None if it has no answer or takes too long. The clock is read at function calls."""
+    deadline, before = time.monotonic() + PATIENCE, sys.gettrace()
+
+    def watch(*_: Any) -> None:
+        if time.monotonic() > deadline:
+            raise _OutOfTime
+
+    try:
+        sys.settrace(watch)
+        return work()
+    except (_OutOfTime, Exception):  # SymPy says "no closed form" with errors of many types.
+        return None
+    finally:
+        sys.settrace(before)
+
+
+def exact(value: float) -> Expr:
+    return sympy.Rational(repr(value)) if value == 0 or 1e-4 <= abs(value) < 1e15 else sympy.Float(value)
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    """An exact power of a number is one call that no clock can interrupt, so a large one is not tried."""
+    digits = max((len(str(abs(n.p) * n.q)) for n in base.atoms(sympy.Rational)), default=1)
+    if any(digits * abs(n) > 2000 for n in exponent.atoms(sympy.Rational)):
+        raise OverflowError
+    return base**exponent
+
+
+def _truth(test: Expr) -> Expr:
+    return sympy.Piecewise((1, test), (0, True))
+
+
+_OPERATIONS: dict[str, Callable[..., Expr]] = {
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg")},
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
+    "gamma": lambda x: sympy.gamma(x, evaluate=False),
+    "div": operator.truediv,
+    "scale": operator.mul,
+    "pow": _power,
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+    "lt": lambda a, b: _truth(a < b),
+    "le": lambda a, b: _truth(a <= b),
+    "eq": lambda a, b: _truth(sympy.Eq(a, b)),
+    "select": lambda test, a, b: sympy.Piecewise((a, sympy.Ne(test, 0).simplify()), (b, True)),
+    "clip": lambda value, *_: value,
+}
+
+
+def symbol(name: str) -> Expr:
+    return sympy.Symbol(name, real=True)
+
+
+def to_sympy(roots: Sequence[Node]) -> list[Expr]:
+    """Parameters, controls and states become symbols. Definitions are written out."""
+    known: dict[Node, Expr] = {}
+    for node in ancestry(roots):
+        if node.op == "number":
+            known[node] = exact(node.value)
+        elif node.op in ("slot", "input", "named"):
+            known[node] = symbol(node.label)
+        else:
+            known[node] = _OPERATIONS[node.op](*(known[argument] for argument in node.arguments))
+    return [known[root] for root in roots]
+
+
+class _Printer(StrPrinter):  # type: ignore[misc]
+    """Writes the expression language of scenarios."""
+
+    def _print_Function(self, expr: Expr) -> str:
+        name = {"Abs": "abs", "gamma": "gammafn"}.get(expr.func.__name__, expr.func.__name__)
+        if name not in ("abs", "gammafn", "exp", "log", "sin", "cos", "tan", "tanh"):
+            raise NotImplementedError(name)
+        return f"{name}({self.stringify(expr.args, ', ')})"
+
+    def _print_LatticeOp(self, expr: Expr) -> str:
+        return f"{expr.func.__name__.lower()}({self.stringify(expr.args, ', ')})"
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        text = str(self._print(expr.args[-1].expr))
+        for value, test in reversed(expr.args[:-1]):
+            text = f"if({self._print(test)}, {self._print(value)}, {text})"
+        return text
+
+    def _print_Relational(self, expr: Expr) -> str:
+        return f"{self._print(expr.lhs)} {expr.rel_op} {self._print(expr.rhs)}"
+
+    def _print_And(self, expr: Expr) -> str:
+        return f"({self.stringify(expr.args, ' and ')})"
+
+    def _print_Or(self, expr: Expr) -> str:
+        return f"({self.stringify(expr.args, ' or ')})"
+
+    def _print_Exp1(self, _: Expr) -> str:
+        return "exp(1)"
+
+
+def formula(expression: Expr | None) -> Formula | None:
+    """None for what the expression language cannot say, or nobody could read."""
+    if expression is None or expression.has(sympy.nan, sympy.zoo, sympy.oo, sympy.I, sympy.Derivative):
+        return None
+    try:
+        text = _Printer().doprint(expression).replace("**", "^")
+    except NotImplementedError:
+        return None
+    return {"text": text, "latex": sympy.latex(expression)} if len(text) <= _LONGEST else None
