@@ -69,7 +69,10 @@ class ConstrainedOptimiser(Optimiser):
     def _overshoot(self, constraints: Constraints) -> Floats:
         """For each step, the worst violation of a path constraint in a fresh simulation."""
         mesh, paths = constraints.mesh, np.flatnonzero(constraints.on_path)
-        signals, times = signals_from(mesh, self.resting), (mesh.edges[:-1, None] + mesh.lengths[:, None] * _BETWEEN).ravel()
+        signals, times = (
+            signals_from(mesh, self.resting),
+            (mesh.edges[:-1, None] + mesh.lengths[:, None] * _BETWEEN).ravel(),
+        )
         states = sample(self.integrator.solve(signals, self.accuracy(mesh))[1], times)
         values = observe(self.machinery.along, signals, times, states)[1 + paths] / constraints.sizes[paths, None]
         equal = np.array([item.equal for item in self.problem.model.constraints.values()])[paths, None]
@@ -130,14 +133,22 @@ class ConstrainedOptimiser(Optimiser):
             violation = float(max(high, -low if item.equal else 0.0, 0.0)) if np.isfinite(high) else math.inf
             excess = violation / float(constraints.sizes[index])
             optimum.excess = max(optimum.excess, excess)
-            optimum.constraints[name] = {"violation": violation, "multiplier": float(prices[index]) if feasible else None}
+            optimum.constraints[name] = {
+                "violation": violation,
+                "multiplier": float(prices[index]) if feasible else None,
+            }
             if excess > self.tolerance:
                 message = f"The constraint '{name}' is not met: the least violation found is {violation:.4g}."
                 optimum.warnings.append(notice("infeasible", message))
         if not feasible:
             optimum.gap = math.inf
         elif optimum.error > self.tolerance:
-            switches = np.concatenate([switches, (stage.mesh.edges[:-1] + stage.mesh.lengths / 2)[stage.mesh.lengths > stage.mesh.lengths.max() / 2]])
+            switches = np.concatenate(
+                [
+                    switches,
+                    (stage.mesh.edges[:-1] + stage.mesh.lengths / 2)[stage.mesh.lengths > stage.mesh.lengths.max() / 2],
+                ]
+            )
         return optimum, switches
 
     def is_spent(self, mesh: Transcription, growth: float) -> bool:

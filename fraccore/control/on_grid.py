@@ -16,7 +16,15 @@ from fraccore.scenario.arrays import Floats
 from fraccore.scenario.errors import Failed
 from fraccore.scenario.results import notice
 from fraccore.simulation.machine import even_times, load_system
-from fraccore.simulation.uniform import divergence, halving_estimate, read_grid, refine_grid, run_forward, run_scheme, signals_on_grid
+from fraccore.simulation.uniform import (
+    divergence,
+    halving_estimate,
+    read_grid,
+    refine_grid,
+    run_forward,
+    run_scheme,
+    signals_on_grid,
+)
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import Function, Signals, call_on_points
 
@@ -63,7 +71,9 @@ class GridObjective(Objective):
         rows = np.vstack([self.inputs[: 1 + 2 * n], self.run.states, self.inputs[1 + 2 * n :], np.ones(self.steps + 1)])
         start = self._terminal_forcing(rows[:, -1]) if machinery.reads_end else np.zeros((n, 1))
         with monitor.stage(0, 0):
-            back = run_scheme(self.problem, self.adjoint, self.times[::-1].copy(), rows[1 + 2 * n :, ::-1].T.copy(), start, monitor)
+            back = run_scheme(
+                self.problem, self.adjoint, self.times[::-1].copy(), rows[1 + 2 * n :, ::-1].T.copy(), start, monitor
+            )
         if not back.complete:
             self.run = back
             return None
@@ -94,7 +104,10 @@ def sweep_on_grid(machinery: Machinery, resting: Signals, times: Floats, search:
         if steps not in done:
             objective = GridObjective(machinery, resting, steps, Search(search.monitor, limit, search.reference))
             trial = objective.evaluate(objective.variables.default)
-            done[steps] = objective, trial and forward_backward(objective, trial, scenario.tolerance, limit, solver.relaxation)
+            done[steps] = (
+                objective,
+                trial and forward_backward(objective, trial, scenario.tolerance, limit, solver.relaxation),
+            )
         return done[steps]
 
     def attempt(steps: int) -> tuple[tuple[GridObjective, Trial | None], float, float]:
@@ -107,7 +120,9 @@ def sweep_on_grid(machinery: Machinery, resting: Signals, times: Floats, search:
         error, order = halving_estimate(abs(costs[0] - costs[1]), abs(costs[1] - costs[2]))
         return done[steps], float(np.fmax(error, abs(costs[0] - best))) / search.scale(best), order
 
-    (objective, trial), convergence, warnings = refine_grid(problem, scenario.tolerance, attempt, 10_000, search.monitor)
+    (objective, trial), convergence, warnings = refine_grid(
+        problem, scenario.tolerance, attempt, 10_000, search.monitor
+    )
     if trial is None:
         not_finite = Failed("no-start", "The cost or its derivatives are not finite under the baseline control.")
         raise not_finite if objective.run.complete else divergence(problem, objective.run)
@@ -115,7 +130,9 @@ def sweep_on_grid(machinery: Machinery, resting: Signals, times: Floats, search:
     search.history, search.remaining = objective.search.history, objective.search.remaining
     if (change := relative_change(objective, trial)) > scenario.tolerance:
         hint = "Try a smaller `relaxation`, more `max_iterations`, or the default optimiser."
-        warnings.append(notice("not-settled", f"The sweep did not settle: the control still changes by {change:.1e}. {hint}"))
+        warnings.append(
+            notice("not-settled", f"The sweep did not settle: the control still changes by {change:.1e}. {hint}")
+        )
     if trial.cost - best > 0.05 * search.scale(best):
         warnings.append(notice("local-optimum", f"The default optimiser finds the lower cost {best:.8g}."))
     signals = objective.signals(resting)

@@ -31,7 +31,12 @@ def _baseline(problem: Problem, resting: Signals, monitor: Monitor) -> tuple[Bas
             run = describe(problem, solve(problem, resting, max(problem.scenario.tolerance, 1e-12), monitor))
     except Failed as failure:
         return None, [notice("no-baseline", f"There is no baseline. Without control: {failure}")]
-    baseline: Baseline = {"states": run["states"], "outputs": run["outputs"], "summary": run["summary"], "cost": run["cost"]}
+    baseline: Baseline = {
+        "states": run["states"],
+        "outputs": run["outputs"],
+        "summary": run["summary"],
+        "cost": run["cost"],
+    }
     doubt = notice("baseline-not-converged", "The run without control did not reach the tolerance.")
     return baseline, [] if run["convergence"]["converged"] else [doubt]
 
@@ -56,7 +61,9 @@ def _shortfalls(problem: Problem, optimum: Optimum, search: Search) -> list[Noti
         return found
     if not optimum.gap <= tolerance:
         cause = spent or " The cost may be flat in the control, as on a singular arc: a small u^2 term cures that."
-        found.append(notice("not-optimal", f"The optimality gap is {optimum.gap:.1e}, over the tolerance {tolerance:g}.{cause}"))
+        found.append(
+            notice("not-optimal", f"The optimality gap is {optimum.gap:.1e}, over the tolerance {tolerance:g}.{cause}")
+        )
     if not optimum.error <= tolerance and not problem.scenario.solver.steps:
         message = f"The cost had not settled on {optimum.steps:,} steps: its error is about {optimum.error:.1e}.{spent}"
         found.append(notice("tolerance-missed", message))
@@ -72,7 +79,9 @@ def _remarks(optimiser: Optimiser, optimum: Optimum) -> list[Notice]:
         )
         found.append(notice("terminal-control", message))
     if optimiser.search.reference and optimiser.search.is_zero(optimum.cost):
-        found.append(notice("zero-cost", "The least cost is zero to twelve digits, so errors are relative to the baseline's."))
+        found.append(
+            notice("zero-cost", "The least cost is zero to twelve digits, so errors are relative to the baseline's.")
+        )
     return found
 
 
@@ -89,7 +98,9 @@ def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Soluti
     resting, times = signals_of(problem, decision_times(problem)), with_ends(output_times(scenario), scenario.horizon)
     baseline, warnings = _baseline(problem, resting, monitor)
     classic, sweeping = solver.method != "galerkin", solver.optimiser == "forward-backward"
-    budget = _ITERATIONS["quasi-newton"] if classic and sweeping else solver.max_iterations or _ITERATIONS[solver.optimiser]
+    budget = (
+        _ITERATIONS["quasi-newton"] if classic and sweeping else solver.max_iterations or _ITERATIONS[solver.optimiser]
+    )
     search = Search(monitor, budget, abs(baseline["cost"]["total"]) if baseline else 0.0)
     optimiser = (ConstrainedOptimiser if scenario.constraints else Optimiser)(problem, resting, times, search)
     with np.errstate(all="ignore"):

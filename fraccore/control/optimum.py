@@ -168,7 +168,9 @@ class Optimiser:
 
     def run(self) -> Optimum:
         best: Optimum | None = None
-        failure = Failed("no-start", "The model, its cost or their derivatives are not finite under any starting control.")
+        failure = Failed(
+            "no-start", "The model, its cost or their derivatives are not finite under any starting control."
+        )
         for mesh, trial in self.candidates():
             if best and best.excess <= self.tolerance and self.rank(mesh, trial) > best.cost + 0.01 * abs(best.cost):
                 break

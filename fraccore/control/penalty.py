@@ -12,7 +12,12 @@ class Penalised(Objective):
     """J + Σ share·max(0, μ + ρ·c)²/(2ρ), where μ estimates the multipliers and ρ is the stiffness."""
 
     def __init__(self, constraints: Constraints, stiffness: float, estimates: Floats) -> None:
-        self.constraints, self.mesh, self.stiffness, self.estimates = constraints, constraints.mesh, stiffness, estimates
+        self.constraints, self.mesh, self.stiffness, self.estimates = (
+            constraints,
+            constraints.mesh,
+            stiffness,
+            estimates,
+        )
         self.variables, self.search, self.steps = self.mesh.variables, self.mesh.search, self.mesh.steps
 
     def pulls(self) -> Floats:
@@ -55,7 +60,12 @@ def approach(constraints: Constraints, trial: Trial, target: float, limit: int) 
         z, value = objective.minimise(z, min(3 * target, 0.003 * 0.1**stalls), limit)
         worst = constraints.worst()
         stalls = stalls + 1 if worst > 0.98 * before else 0
-        if value == np.inf or worst <= target or (stalls > 3 and objective.stiffness > 1e5 * scale) or objective.search.remaining <= 0:
+        if (
+            value == np.inf
+            or worst <= target
+            or (stalls > 3 and objective.stiffness > 1e5 * scale)
+            or objective.search.remaining <= 0
+        ):
             break
         if worst > 0.3 * before:
             objective.stiffness *= 8

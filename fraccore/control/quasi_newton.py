@@ -45,7 +45,9 @@ def quasi_newton(objective: Objective, trial: Trial, target: float, limit: int, 
         if gap <= target or search.remaining <= 0:
             break
         metric = objective.metric(trial)
-        step = direction(trial.z, trial.gradient, metric, variables.low, variables.high, steps[:kept], changes[:kept], boost)
+        step = direction(
+            trial.z, trial.gradient, metric, variables.low, variables.high, steps[:kept], changes[:kept], boost
+        )
         found = _line_search(objective, trial, step, noise)
         if found is None:
             trial = objective.evaluate(trial.z) or trial

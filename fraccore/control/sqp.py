@@ -123,5 +123,7 @@ def sqp(constraints: Constraints, trial: Trial, target: float, limit: int) -> tu
             best = max(gap, worst), z, multipliers
         if max(gap, worst) <= target:
             break
-        free |= np.where(trial.gradient > 0, z > variables.low + margin, (trial.gradient < 0) & (z < variables.high - margin))
+        free |= np.where(
+            trial.gradient > 0, z > variables.low + margin, (trial.gradient < 0) & (z < variables.high - margin)
+        )
     return best[1:]

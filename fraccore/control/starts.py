@@ -49,7 +49,9 @@ def settle(mesh: Transcription, z: Floats) -> tuple[Transcription, Trial] | None
         if mesh.reached == mesh.steps:
             break
         start, length = mesh.edges[mesh.reached], mesh.lengths[mesh.reached]
-        finer = Transcription(mesh.machinery, with_cuts(mesh.edges, start + length * np.array([0.05, 0.3, 0.6])), mesh.accuracy)
+        finer = Transcription(
+            mesh.machinery, with_cuts(mesh.edges, start + length * np.array([0.05, 0.3, 0.6])), mesh.accuracy
+        )
         mesh, z = finer, finer.take_over(mesh)
     return None
 

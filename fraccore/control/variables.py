@@ -28,7 +28,9 @@ def decision_times(problem: Problem) -> list[float]:
 class Variables:
     """One variable for each node at which a control is free, or for each block of nodes."""
 
-    def __init__(self, problem: Problem, times: Floats, weights: Floats, bounds: Floats, groups: Ints | None = None) -> None:
+    def __init__(
+        self, problem: Problem, times: Floats, weights: Floats, bounds: Floats, groups: Ints | None = None
+    ) -> None:
         """`times` and `weights` are the nodes and their quadrature weights, flat. `bounds` is [low, high or
         default, control, node]. Nodes with the same number in `groups` share a variable."""
         horizon, controls = problem.scenario.horizon, problem.scenario.controls.values()
@@ -71,7 +73,9 @@ class Variables:
     def from_nodes(self, values: Floats) -> Floats:
         """The allowed variables nearest to these [control, node] values."""
         exact = self._reduce(np.minimum, values)
-        return self.clip(np.where(exact == self._reduce(np.maximum, values), exact, self.integrate(values) / self.weights))
+        return self.clip(
+            np.where(exact == self._reduce(np.maximum, values), exact, self.integrate(values) / self.weights)
+        )
 
     def to_nodes(self, z: Floats) -> Floats:
         """[control, node]. Where a control is not free, the value means nothing."""

@@ -66,7 +66,12 @@ def flows(model: Model) -> list[Flow]:
         targets: list[str | None] = [name for name, share in shares.items() if share > 0]
         own = [name for name in shares if model.states[name] in factors]
         # A term such as (1 − p)·γ·I multiplies out with a reversed part. It flows from the state it holds.
-        if sources and own and not set(own) & set(sources) and not any(f.varies & Varies.STATE for f in factors if f.label not in own):
+        if (
+            sources
+            and own
+            and not set(own) & set(sources)
+            and not any(f.varies & Varies.STATE for f in factors if f.label not in own)
+        ):
             continue
         found += [Flow(source, target, factors) for source in sources or [None] for target in targets or [None]]
     return found

@@ -54,4 +54,6 @@ def adjoint_program(model: Model, width: int) -> Program:
         [*slopes, *curvatures],
         gradient(end, [*states, *controls]),
     ]
-    return Program(model.slots, [model.time, *costates, *directions(model), *states, *model.signals, *weights], functions, width)
+    return Program(
+        model.slots, [model.time, *costates, *directions(model), *states, *model.signals, *weights], functions, width
+    )

@@ -6,7 +6,19 @@ from functools import reduce
 from itertools import pairwise
 
 from fraccore.model.graph import Graph, Node
-from fraccore.model.syntax import COMPARISON, Call, Chain, ExpressionError, Name, Number, Prefix, Tree, precedence, unparse, walk
+from fraccore.model.syntax import (
+    COMPARISON,
+    Call,
+    Chain,
+    ExpressionError,
+    Name,
+    Number,
+    Prefix,
+    Tree,
+    precedence,
+    unparse,
+    walk,
+)
 from fraccore.scenario.errors import suggest
 
 FUNCTIONS = {

@@ -44,7 +44,9 @@ def bind(scenario: Scenario, limits: Limits) -> Problem:
     model = resolve(blueprint, limits)
     values = evaluate(model.constant_steps, dict(zip(model.slots, numbers, strict=True)))
     detail = "With these parameters this has no finite value. Look for 1/0, log(0) or an overflow."
-    faults = [Fault(at, "not-finite", detail) for node, at in model.constants.items() if not math.isfinite(values[node])]
+    faults = [
+        Fault(at, "not-finite", detail) for node, at in model.constants.items() if not math.isfinite(values[node])
+    ]
     if faults:
         raise Refused(*faults)
     return Problem(scenario, model, limits, numbers, schedules, values)

@@ -46,9 +46,7 @@ def _kind_of_value(value: Any) -> str:
 
 
 Value = Annotated[
-    Annotated[float, Tag("<number>")]
-    | Annotated[str, Tag("<text>")]
-    | Annotated[Schedule, Tag("<schedule>")],
+    Annotated[float, Tag("<number>")] | Annotated[str, Tag("<text>")] | Annotated[Schedule, Tag("<schedule>")],
     Discriminator(_kind_of_value),
 ]
 Constant = Annotated[

@@ -94,7 +94,9 @@ def _fault(item: ErrorDetails) -> Fault:
             return Fault(where, "missing", f"'{name}' is missing. Add it{hint}.")
         case "literal_error":
             choices = re.findall("'([^']*)'", item["ctx"]["expected"])
-            return Fault(where, "unknown-choice", f"{given!r:.60} is not a known {name}. {suggest(str(given), choices)}")
+            return Fault(
+                where, "unknown-choice", f"{given!r:.60} is not a known {name}. {suggest(str(given), choices)}"
+            )
         case "value_error":
             return Fault(where, "bad-value", str(item["ctx"]["error"]))
         case "model_type" | "dict_type":

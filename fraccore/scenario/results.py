@@ -129,7 +129,7 @@ class Equilibrium(TypedDict):
     """`stable` is null where linearisation cannot tell. `dimension` is 1 for a line of equilibria."""
 
     kind: Literal["disease-free", "endemic", "equilibrium"]
-    state: dict[str, float]
+    state: dict[str, Number]
     dimension: int
     jacobian: Matrix
     polynomial: list[Number] | None

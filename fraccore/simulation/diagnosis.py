@@ -35,15 +35,21 @@ def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
     blamed = int(np.argmax(growth))
     where = f"t = {time:.6g}, where {names[blamed]} = {last[blamed]:.6g}"
     if steps.status == TOO_MANY_STEPS:
-        return Failed("too-many-steps", f"{len(steps.mesh):,} steps reached only {where}. The solution varies too fast.")
+        return Failed(
+            "too-many-steps", f"{len(steps.mesh):,} steps reached only {where}. The solution varies too fast."
+        )
     if steps.status != CHATTERING and time > 0 and growth[blamed] > 10:
-        return Failed("blow-up", f"The state {names[blamed]} blows up at t = {time:.6g}: it has reached {last[blamed]:.3g}.")
+        return Failed(
+            "blow-up", f"The state {names[blamed]} blows up at t = {time:.6g}: it has reached {last[blamed]:.3g}."
+        )
     times = np.minimum(time + np.array([1e-12, 1e-9]) * problem.scenario.horizon, problem.scenario.horizon)
     onward = np.column_stack([last, np.where(np.abs(last) < 1e-6 * np.abs(before), -1e-9 * before, last)])
     rates = observe(function_of(problem, problem.model.rates), signals, times, onward)
     if undefined := np.flatnonzero(~np.isfinite(rates).all(axis=1)).tolist():
         name = names[undefined[0]]
-        detail = f"The equation of {name} has no finite value at t = {time:.6g}, where {name} = {last[undefined[0]]:.6g}."
+        detail = (
+            f"The equation of {name} has no finite value at t = {time:.6g}, where {name} = {last[undefined[0]]:.6g}."
+        )
         return Failed("not-finite", f"{detail} Look for 1/0, or a root or logarithm of a negative number.")
     if system_of(problem).switch_count:
         hint = "A condition on the state may switch back and forth without end: smooth it, with tanh say."

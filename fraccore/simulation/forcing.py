@@ -46,7 +46,9 @@ def _forcing(model: Model) -> _Forcing:
     lines = [(node, derivative(node, time)) for node in of_time if _is_linear(node, time)]
     curves = [node for node in of_time if not _is_linear(node, time)]
     users = [node for node in nodes if node.varies > Varies.TIME]
-    outer = {node: None for node in (*roots, *(a for user in users for a in user.arguments)) if node.varies == Varies.TIME}
+    outer = {
+        node: None for node in (*roots, *(a for user in users for a in user.arguments)) if node.varies == Varies.TIME
+    }
     smooth = ("exp", "tanh", "pow", "div", "sin", "cos", "sqrt", "log")
     inner = {a: None for node in nodes if node.op in smooth for a in node.arguments if a.varies == Varies.TIME}
     inner.pop(time, None)

@@ -35,7 +35,9 @@ class Integrator:
     def attempt(self, signals: Signals, tolerance: float, longest: float) -> Steps:
         """One solve, with no check but that of each step against `tolerance`."""
         settings, sums = Settings(tolerance, longest, self.max_steps), exponentials(0.02 * tolerance)
-        steps = integrate(self.system, self.operator, sums, signals, self.initial, self.times, settings, self.monitor.cells)
+        steps = integrate(
+            self.system, self.operator, sums, signals, self.initial, self.times, settings, self.monitor.cells
+        )
         if steps.status == STOPPED:
             raise Cancelled
         return steps

@@ -42,7 +42,9 @@ def run_scheme(
     solver, steps = problem.scenario.solver, len(times) - 1
     fast = solver.history == "fast" if solver.history else steps >= FAST_FROM
     spacing = denominator_at(problem, problem.scenario.horizon / steps)
-    return solve_on_grid(SCHEMES[solver.method], system, operator_of(problem), times, spacing, signals, start, fast, monitor)
+    return solve_on_grid(
+        SCHEMES[solver.method], system, operator_of(problem), times, spacing, signals, start, fast, monitor
+    )
 
 
 def run_forward(problem: Problem, times: Floats, signals: Floats, monitor: Monitor) -> GridSolution:
@@ -67,7 +69,9 @@ def _interpolate(run: GridSolution, times: Floats) -> Floats:
     return np.array([np.interp(times, run.times, row) for row in run.states])
 
 
-def read_grid(problem: Problem, run: GridSolution, signals: Signals, times: Floats, convergence: Convergence) -> Solution:
+def read_grid(
+    problem: Problem, run: GridSolution, signals: Signals, times: Floats, convergence: Convergence
+) -> Solution:
     """Read a run: linearly between nodes, with integrals as trapezoid sums."""
     function, states = function_of(problem, readout(problem.model).nodes), _interpolate(run, times)
     summary = np.zeros((function.size, 6))
@@ -95,7 +99,11 @@ def halving_estimate(nearer: float, farther: float) -> tuple[float, float]:
 
 
 def refine_grid(
-    problem: Problem, tolerance: float, attempt: Callable[[int], tuple[Run, float, float]], patience: int, monitor: Monitor
+    problem: Problem,
+    tolerance: float,
+    attempt: Callable[[int], tuple[Run, float, float]],
+    patience: int,
+    monitor: Monitor,
 ) -> tuple[Run, Convergence, list[Notice]]:
     """Run on the scenario's steps, or double them until the error is within `tolerance`.
 
@@ -144,7 +152,11 @@ def solve_uniform(problem: Problem, signals: Signals, times: Floats, tolerance: 
                 with monitor.stage(*stage):
                     run = run_forward(problem, grid, signals_on_grid(problem, signals, grid), monitor)
                 runs[count] = run, _interpolate(run, times)
-        (_, quarter), (_, half), (run, whole) = runs.pop(counts[0]) if steps > 3 else runs[1], runs[counts[1]], runs[steps]
+        (_, quarter), (_, half), (run, whole) = (
+            runs.pop(counts[0]) if steps > 3 else runs[1],
+            runs[counts[1]],
+            runs[steps],
+        )
         with np.errstate(all="ignore"):
             sizes = np.abs(whole if reference is None else reference).max(axis=1)
             error, order = halving_estimate(relative_error(whole, half, sizes), relative_error(half, quarter, sizes))

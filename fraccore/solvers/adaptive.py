@@ -197,7 +197,9 @@ def _try_step(run: _Run, row: Floats, coefficients: Floats) -> None:
     elif slack < crossing * h < h - slack:
         at.h, at.last_error = crossing * h * (1 if error <= 1 or crossing > 0.9 else 0.95), 0.0
     elif error > 1:
-        _shorten(run, h * max(0.8 * error ** (-1 / (WIDTH - 1)), 0.2) if at.offset else h * max(0.3 / error, 0.01), STUCK)
+        _shorten(
+            run, h * max(0.8 * error ** (-1 / (WIDTH - 1)), 0.2) if at.offset else h * max(0.3 / error, 0.01), STUCK
+        )
     else:
         at.h = max(_next_length(run, h, error), at.h if h == left else 0.0)
         _accept(run, h, row, coefficients)

@@ -7,8 +7,30 @@ import numpy as np
 from fraccore.scenario.arrays import Floats, Ints
 from fraccore.solvers.adaptive import LENGTH, OFFSET, ORIGIN, PIECE, SINGULAR
 from fraccore.solvers.jit import helper, kernel
-from fraccore.solvers.lanes import WIDTH, Lanes, call, highest, lane, largest, load, lowest, splat, store, total, transform
-from fraccore.solvers.legendre import NODES, PROBES, TO_COEFFICIENTS, TO_PROBE_SLOPES, TO_PROBES, TO_SLOPE, value_at, values_at
+from fraccore.solvers.lanes import (
+    WIDTH,
+    Lanes,
+    call,
+    highest,
+    lane,
+    largest,
+    load,
+    lowest,
+    splat,
+    store,
+    total,
+    transform,
+)
+from fraccore.solvers.legendre import (
+    NODES,
+    PROBES,
+    TO_COEFFICIENTS,
+    TO_PROBE_SLOPES,
+    TO_PROBES,
+    TO_SLOPE,
+    value_at,
+    values_at,
+)
 from fraccore.solvers.system import EPSILON, Function, Signals, set_signals, set_time
 
 PEAK, PEAK_TIME, MINIMUM, INTEGRAL, DOUBT, MASS = range(6)
@@ -110,7 +132,9 @@ def _turning_point(coefficients: Lanes, left: float, right: float) -> float:
 
 
 @helper
-def _note_extremes(summary: Floats, coefficients: Lanes, probes: Lanes, start: float, length: float, smooth: bool) -> None:
+def _note_extremes(
+    summary: Floats, coefficients: Lanes, probes: Lanes, start: float, length: float, smooth: bool
+) -> None:
     if not (highest(probes) <= summary[PEAK] and lowest(probes) >= summary[MINIMUM]):
         for j in range(WIDTH):
             _note(summary, lane(probes, j), start + length * PROBES[j])
@@ -174,7 +198,14 @@ def summarise(path: Trajectory, function: Function, at_start: Floats, tolerance:
                 if not smooth:
                     summary[row, DOUBT] += length * min(misfits[row], largest(load(nodes, row)))
                 values = splat(probes[row, -1]) if step[SINGULAR] else load(probes, row)
-                _note_extremes(summary[row], coefficients, values, start + left * step[LENGTH], length, smooth and not step[SINGULAR])
+                _note_extremes(
+                    summary[row],
+                    coefficients,
+                    values,
+                    start + left * step[LENGTH],
+                    length,
+                    smooth and not step[SINGULAR],
+                )
             left, depth = ends[depth], depth - 1
     return summary
 

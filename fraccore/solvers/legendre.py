@@ -1,6 +1,5 @@
 """Polynomials on a step, in the orthonormal basis P_j(τ) = √(2j+1)·L_j(2τ − 1) on [0, 1]."""
 
-
 import numpy as np
 from numpy.polynomial import legendre
 

@@ -179,7 +179,9 @@ def _absorb(memory: Memory, first: int, stop: int) -> None:
                 gained += memory.last[i, j] * load(memory.moments, (block, j))
             at = (i, block * WIDTH)
             old = load(memory.terms, at)
-            store(memory.terms, at, old + (load(memory.weights, at) * gained - load(memory.moments, (block, WIDTH)) * old))
+            store(
+                memory.terms, at, old + (load(memory.weights, at) * gained - load(memory.moments, (block, WIDTH)) * old)
+            )
 
 
 @helper

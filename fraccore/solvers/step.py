@@ -46,7 +46,17 @@ def new_step(system: System, operator: Operator) -> Step:
     rows, scalars = np.zeros((4, n, WIDTH)), np.zeros((3, n))
     stiffness = np.zeros(1, np.int64)
     return Step(
-        system, operator, new_newton(n), rows[0], rows[1], rows[2], rows[3], scalars[0], scalars[1], scalars[2], stiffness
+        system,
+        operator,
+        new_newton(n),
+        rows[0],
+        rows[1],
+        rows[2],
+        rows[3],
+        scalars[0],
+        scalars[1],
+        scalars[2],
+        stiffness,
     )
 
 

@@ -145,7 +145,9 @@ def advance(grid: Grid, start: int, stop: int, since: int) -> int:
                 call(grid.system.rates, inputs, grid.system.constants, outputs)
             for i in range(n):
                 kind = grid.kinds[i]
-                base[i] = grid.states[i, m] + grid.gains[i] * (grid.sums[i, rule, m] + grid.first[kind, rule, m] * grid.rates[i, 0])
+                base[i] = grid.states[i, m] + grid.gains[i] * (
+                    grid.sums[i, rule, m] + grid.first[kind, rule, m] * grid.rates[i, 0]
+                )
                 own[i] = grid.a[i] + grid.gains[i] * grid.lag[kind, rule, WIDTH]
                 if not grid.implicit:
                     inputs[1 + i] = base[i] + own[i] * outputs[i]
