@@ -1,6 +1,6 @@
 """How large a scenario may be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from fraccore.scenario.errors import Fault
 
@@ -28,3 +28,7 @@ class Limits:
 
 
 DEFAULT_LIMITS = Limits()
+NO_LIMITS = Limits(**{field.name: 2**62 for field in fields(Limits)})
+"""For a scenario that was accepted once, perhaps under other limits than today's."""
+KEPT_WHOLE = 1000
+"""A job with more points than this keeps only their scalars."""

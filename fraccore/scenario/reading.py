@@ -34,6 +34,11 @@ def read_json(text: str | bytes) -> Any:
     return plain(written)
 
 
+def writable(text: str) -> str:
+    """Without what UTF-8 or a database cannot hold."""
+    return _UNWRITABLE.sub("\ufffd", text)
+
+
 def plain(document: Any) -> Any:
     """A copy made of dicts, lists, numbers and text alone. NumPy values and tuples are converted."""
     faults: list[Fault] = []
@@ -56,7 +61,7 @@ def plain(document: Any) -> Any:
             return [convert(item, (*keys, index)) for index, item in enumerate(value)]
         if isinstance(value, str) and _UNWRITABLE.search(value):
             faults.append(Fault(pointer(*keys), "bad-text", "Text may hold no NUL and no lone surrogate."))
-            return _UNWRITABLE.sub("\ufffd", value)
+            return writable(value)
         if isinstance(value, (int, float)) and not abs(value) < 1.7e308:
             faults.append(Fault(pointer(*keys), "not-finite", "A number must be finite. A blank is null."))
         return float(value) if isinstance(value, int) and 2**63 <= abs(value) < 1.7e308 else value

@@ -63,6 +63,18 @@ class Bounds(Document):
         return self
 
 
+class ReadAs(Document):
+    """How to read a table. What is left out is worked out from the file."""
+
+    encoding: str | None = Field(None, max_length=40, description="Such as utf-8 or cp1252.")
+    delimiter: Literal[",", ";", "|", "tab", "space"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    skip: int | None = Field(None, ge=0, le=1000, description="Non-empty rows to pass over, above the table.")
+    header: bool | None = Field(None, description="Whether the table's first row names the columns.")
+    sheet: str | None = Field(None, max_length=100, description="Of a workbook. The first with a table, by default.")
+
+
 class Data(Document):
     """Rows to fit: an uploaded `dataset`, a local `file`, or `columns` written out."""
 
@@ -74,7 +86,7 @@ class Data(Document):
     start: Any = Field(None, alias="from", description="The first date or time to keep.")
     to: Any = Field(None, description="The last date or time to keep.")
     sum: bool | None = Field(None, description="Add up rows that share a date.")
-    read_as: dict[str, Any] | None = Field(None, description="How to read an ambiguous `file`.")
+    read_as: ReadAs | None = Field(None, description="How to read an ambiguous `file`.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -117,5 +129,6 @@ class Sensitivity(Document):
     method: Literal["prcc", "sobol"] = "prcc"
     vary: dict[str, Bounds] = Field(min_length=1, max_length=100)
     of: list[str] = Field(min_length=1, max_length=100)
-    samples: int = Field(1024, ge=8)
+    samples: int = Field(1024, ge=8, description="For Sobol, the base size: each costs two runs and one an input.")
+    optimise: bool = Field(False, description="Optimise the controls anew for each sample.")
     seed: Seed = 0

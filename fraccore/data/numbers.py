@@ -1,0 +1,73 @@
+"""Columns of numbers, with either decimal mark and any thousands separator."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from fraccore.data.table import GAP
+from fraccore.scenario.arrays import Floats
+
+BLANK = r"(?i:|na|n/a|n\.a\.?|nan|null|none|nil|nd|n\.d\.?|missing|#n/a|#nv|#div/0!|#value!|[-–—.?:*]|--|\.\.\.?|…)"
+_SPACES = " \u00a0\u202f\u2009'’"
+
+
+def _number(decimal: str, thousands: str) -> str:
+    """A leading zero marks a code, not a number."""
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    return rf"[-+−]?(?:(?:[1-9]\d*+|0|{grouped})(?:[{decimal}]\d*+)?|[{decimal}]\d++)(?:[eE][-+]?\d{{1,3}})?(?: ?%)?"
+
+
+_NUMBERS = {"point": _number(".", ","), "comma": _number(",", ".")}
+_COLUMNS = {mark: re.compile(rf"(?:(?:{number}|{BLANK})\x00)*+", re.ASCII) for mark, number in _NUMBERS.items()}
+_CELL = re.compile("|".join(_NUMBERS.values()), re.ASCII)
+_BLANK_CELL = re.compile(BLANK)
+_PLAIN = {
+    "point": str.maketrans({"−": "-", **dict.fromkeys("," + _SPACES)}),
+    "comma": str.maketrans({"−": "-", ",": ".", **dict.fromkeys("." + _SPACES)}),
+}
+
+
+def is_blank(cell: str) -> bool:
+    return bool(_BLANK_CELL.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_CELL.fullmatch(cell))
+
+
+def slices(column: str) -> Iterator[str]:
+    """A column whose every cell ends in `GAP`, a million characters at a time, each without its last `GAP`."""
+    start = 0
+    while start < len(column):
+        end = column.find(GAP, min(start + 1_000_000, len(column) - 1))
+        yield column[start:end]
+        start = end + 1
+
+
+def decimal_marks(column: str) -> list[str]:
+    """The decimal marks under which every cell is a number or a blank."""
+    if "." not in column and "," not in column:
+        return list(_COLUMNS) if _COLUMNS["point"].fullmatch(column) else []
+    return [mark for mark, pattern in _COLUMNS.items() if pattern.fullmatch(column)]
+
+
+def _value(cell: str) -> float:
+    try:
+        return float(cell[:-1]) / 100 if cell.endswith("%") else float(cell)
+    except ValueError:
+        return np.nan
+
+
+def to_numbers(column: str, mark: str) -> Floats:
+    """The values of a column that `decimal_marks` allows."""
+    parts = [np.empty(0)]
+    for part in slices(column):
+        cells = part.translate(_PLAIN[mark]).split(GAP)
+        try:
+            parts.append(np.array(cells, dtype=float))
+        except ValueError:
+            parts.append(np.array([_value(cell) for cell in cells]))
+    values = np.concatenate(parts)
+    values[np.isinf(values)] = np.nan
+    return values

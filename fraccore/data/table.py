@@ -1,0 +1,50 @@
+"""A table that has been read."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal, NoReturn
+
+from fraccore.scenario.arrays import Floats
+from fraccore.scenario.calendar import iso_dates
+from fraccore.scenario.errors import Fault, Refused
+from fraccore.scenario.results import Notice
+
+Kind = Literal["number", "date", "text"]
+GAP = "\x00"
+"""Parts the cells of a column while they are one string, which takes a tenth of the memory of a list."""
+
+
+@dataclass
+class Column:
+    """`values` are numbers, seconds since 1970, or places in `labels`. NaN is a blank."""
+
+    kind: Kind
+    values: Floats
+    labels: list[str] = field(default_factory=list)
+
+    def cells(self, rows: Any = slice(None)) -> list[Any]:
+        """The cells as JSON values, with dates in ISO form."""
+        if self.kind == "date":
+            return [None if text == "NaT" else text for text in iso_dates(self.values[rows])]
+        values = self.values[rows].tolist()
+        if self.kind == "text":
+            return [None if math.isnan(place) else self.labels[int(place)] for place in values]
+        return [None if math.isnan(v) else int(v) if v.is_integer() and abs(v) < 2**53 else v for v in values]
+
+
+@dataclass
+class Table:
+    """Columns of one length, and what was assumed to get them."""
+
+    columns: dict[str, Column]
+    read_as: dict[str, Any] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+
+    @property
+    def rows(self) -> int:
+        return len(next(iter(self.columns.values())).values)
+
+
+def refuse(code: str, detail: str, option: str = "") -> NoReturn:
+    """Give up on a file. `option` is the key of `ReadAs` that would settle it."""
+    raise Refused(Fault(f"/{option}" if option else "", code, detail))
