@@ -108,7 +108,13 @@ def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS)
         result["formulas"] = formulas(field, rest, math.nan if result["r0"] is None else result["r0"])
     convergence = result.setdefault(
         "convergence",
-        {"converged": not traced, "error_estimate": None, "tolerance": scenario.tolerance, "method": "newton", "steps": 0},
+        {
+            "converged": not traced,
+            "error_estimate": None,
+            "tolerance": scenario.tolerance,
+            "method": "newton",
+            "steps": 0,
+        },
     )
     convergence["converged"] &= result["r0"] is not None or not field.infected.any()
     return result

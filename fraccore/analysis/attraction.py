@@ -43,10 +43,14 @@ def attraction(field: Field, region: Region, stable: list[Floats], monitor: Moni
     if not stable:
         return untested("No equilibrium is known to be stable.")
     if len(stable) > 1:
-        detail = f"{len(stable)} equilibria are stable, so none draws in every trajectory. The state given is the second."
+        detail = (
+            f"{len(stable)} equilibria are stable, so none draws in every trajectory. The state given is the second."
+        )
         return broken(field, detail, stable[1])
     target, horizon = stable[0], _patience(field, stable[0])
-    signals = Signals(np.array([0, horizon, 2 * horizon]), np.array([True, False, False]), field.signals.coefficients[[0, 0]])
+    signals = Signals(
+        np.array([0, horizon, 2 * horizon]), np.array([True, False, False]), field.signals.coefficients[[0, 0]]
+    )
     integrator = Integrator(field.problem, np.array([0.0, horizon]), monitor)
     integrator.max_steps, unsettled = 2000, 0
     for start in _scattered(field, region):

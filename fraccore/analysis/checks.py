@@ -63,18 +63,24 @@ def lyapunov(field: Field, region: Region, equilibria: list[Floats]) -> Check:
     """∇V·f ≤ 0. Below order 1 that makes V's own derivative of that order negative only if V is convex."""
     assert field.problem.model.lyapunov is not None
     function, random = Expressions(field, [field.problem.model.lyapunov]), np.random.default_rng(0)
-    near = [point[:, None] + 0.01 * random.random(50) * (region.points[:, -50:] - point[:, None]) for point in equilibria]
+    near = [
+        point[:, None] + 0.01 * random.random(50) * (region.points[:, -50:] - point[:, None]) for point in equilibria
+    ]
     points = np.hstack([region.points, *near])
     points = points[:, np.isfinite(function(points)[0])]
     if not points.size:
         return untested(f"The expression has no finite value at {region}.")
     slopes = function.jacobians(points)[:, 0].T
-    excess = (slopes * field.rates(points)).sum(axis=0) - _NOISE * (np.abs(slopes) * field.rates.sizes(points)).sum(axis=0)
+    excess = (slopes * field.rates(points)).sum(axis=0) - _NOISE * (np.abs(slopes) * field.rates.sizes(points)).sum(
+        axis=0
+    )
     if (excess > 0).any():
         return broken(field, "The expression rises along the flow at the state given.", points[:, np.nanargmax(excess)])
     others, orders = np.roll(points, 1, axis=1), set(field.problem.orders)
     bulge = 2 * function((points + others) / 2) - function(points) - function(others)
-    if orders != {1} and (len(orders) > 1 or (bulge > _NOISE * (function.sizes(points) + function.sizes(others))).any()):
+    if orders != {1} and (
+        len(orders) > 1 or (bulge > _NOISE * (function.sizes(points) + function.sizes(others))).any()
+    ):
         return untested("∇V·f was never positive. Below order 1 that shows a fall only for a convex V and one order.")
     return passed(f"∇V·f was never positive, at {region} and near each equilibrium.")
 

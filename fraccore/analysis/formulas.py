@@ -32,12 +32,16 @@ class _Setting(NamedTuple):
 def _rests(model: Model, setting: _Setting) -> list[dict[Expr, Expr]]:
     """The candidates for the disease-free state."""
     states, zeros = to_sympy(list(model.states.values())), {symbol(name): 0 for name in setting.zeros}
-    initial = sympy.Matrix([[exact(share) for share in row] for row in setting.returns]) * sympy.Matrix(to_sympy(model.initial))
+    initial = sympy.Matrix([[exact(share) for share in row] for row in setting.returns]) * sympy.Matrix(
+        to_sympy(model.initial)
+    )
     start = dict(zip(states, initial, strict=True))
     start |= zip(map(symbol, model.disease_free), to_sympy(list(model.disease_free.values())), strict=True)
     unknowns = [state for state, free in zip(states, setting.free, strict=True) if free]
     held = {state: value for state, value in start.items() if state not in unknowns}
-    rates = [rate.subs(zeros).subs(held) for rate, free in zip(to_sympy(model.rates), setting.free, strict=True) if free]
+    rates = [
+        rate.subs(zeros).subs(held) for rate, free in zip(to_sympy(model.rates), setting.free, strict=True) if free
+    ]
     if not any(rate != 0 for rate in rates):
         return [start]
     jacobian = sympy.Matrix(rates).jacobian(unknowns)
@@ -72,7 +76,9 @@ def _radius(model: Model, rest: dict[Expr, Expr]) -> Expr:
 def _tidy(expression: Expr) -> Expr:
     """Factored where that is shorter. Sums are factored one by one, so that nothing large is multiplied out."""
     together = sympy.factor_terms(sympy.together(expression))
-    parts = [(part, sympy.factor(part) if sympy.count_ops(part) < 60 else part) for part in sympy.Mul.make_args(together)]
+    parts = [
+        (part, sympy.factor(part) if sympy.count_ops(part) < 60 else part) for part in sympy.Mul.make_args(together)
+    ]
     return sympy.Mul(*(min(pair, key=sympy.count_ops) for pair in parts))
 
 
@@ -108,10 +114,16 @@ def _written(model: Model, state: tuple[Expr, ...], r0: Expr | None) -> tuple[Na
     rest = _each(list(model.states), dict(zip(model.states, state, strict=True)).get)
     if r0 is None:
         return rest, None, None
-    return rest, within_time(lambda: formula(r0)), _each(list(model.parameters), lambda p: _total_derivative(model, r0, p))
+    return (
+        rest,
+        within_time(lambda: formula(r0)),
+        _each(list(model.parameters), lambda p: _total_derivative(model, r0, p)),
+    )
 
 
-def _threshold_formulas(field: Field, rest: DiseaseFree, r0: float) -> tuple[Named | None, Formula | None, Named | None]:
+def _threshold_formulas(
+    field: Field, rest: DiseaseFree, r0: float
+) -> tuple[Named | None, Formula | None, Named | None]:
     model = field.problem.model
     named = [*model.parameters.values(), *(control.value for control in model.controls.values())]
     values = evaluate(ancestry(named), values_at(field, rest.state))
@@ -126,7 +138,9 @@ def _threshold_formulas(field: Field, rest: DiseaseFree, r0: float) -> tuple[Nam
         setting = _Setting(tuple(rest.free.tolist()), tuple(map(tuple, rest.returns.tolist())), zeros)
         for state, radius in _threshold(model, setting):
             size = float(abs(rest.state).max())
-            if all(gives(expression, value, size) for expression, value in zip(state.values(), rest.state, strict=True)):
+            if all(
+                gives(expression, value, size) for expression, value in zip(state.values(), rest.state, strict=True)
+            ):
                 right = radius is not None and math.isfinite(r0) and gives(radius, r0, r0)
                 shown = tuple(expression.xreplace(unnamed) for expression in state.values())
                 return _written(model, shown, radius.xreplace(unnamed) if radius is not None and right else None)
@@ -156,7 +170,9 @@ def _control_law(hamiltonian: Expr, name: str, low: Expr, high: Expr) -> Expr | 
 
 
 @once_per_model
-def _optimality(model: Model, bounds: tuple[tuple[str, float | None, float | None], ...]) -> tuple[Named | None, Named | None]:
+def _optimality(
+    model: Model, bounds: tuple[tuple[str, float | None, float | None], ...]
+) -> tuple[Named | None, Named | None]:
     if (hamiltonian := within_time(lambda: _hamiltonian(model))) is None:
         return None, None
     numbers = {name: pair for name, *pair in bounds}

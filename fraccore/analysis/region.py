@@ -24,7 +24,9 @@ class Region:
         self.closed = bool(np.allclose(field.laws.T @ (field.laws @ self.people), self.people, atol=1e-9))
         self.others = 2 * np.max([np.abs(field.initial), *equilibria], axis=0)
         random, count = np.random.default_rng(0), int(np.clip(2e7 / n**2, 64, 1000))
-        shares = random.random((n, count)) * 10 ** (random.uniform(-8, 0, (n, count)) * (random.random((n, count)) < 0.4))
+        shares = random.random((n, count)) * 10 ** (
+            random.uniform(-8, 0, (n, count)) * (random.random((n, count)) < 0.4)
+        )
         self.shares = np.hstack([np.eye(n)[:, self.people] + 1e-12, shares])
         self.shares[self.people] /= self.shares[self.people].sum(axis=0)
         self.levels = random.random(self.shares.shape[1]) ** 0.5

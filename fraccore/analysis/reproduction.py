@@ -70,7 +70,9 @@ def _lagrangian(model: Model) -> _Lagrangian:
     """L = a·F′v + b·f′v − y·f + q·f′z + r·y₀ + s·given, for weights that `elasticities` chooses."""
     graph, states = model.graph, list(model.states.values())
     weights = a, b, v, y, q, z, r, s = [[graph.input("w", Varies.SIGNAL) for _ in states] for _ in range(8)]
-    new, given = ([nodes.get(name, graph.zero) for name in model.states] for nodes in (model.infections, model.disease_free))
+    new, given = (
+        [nodes.get(name, graph.zero) for name in model.states] for nodes in (model.infections, model.disease_free)
+    )
     pairs = [
         (a, push_forward(new, dict(zip(states, v, strict=True)))),
         (b, push_forward(model.rates, dict(zip(states, v, strict=True)))),
@@ -81,7 +83,9 @@ def _lagrangian(model: Model) -> _Lagrangian:
     ]
     total = graph.total(graph.apply("scale", x, w) for row, nodes in pairs for w, x in zip(row, nodes, strict=True))
     slopes = gradient(total, [*states, *model.parameters.values()])
-    return _Lagrangian(weights, slopes[: len(states)], slopes[len(states) :], ancestry([*slopes, *model.parameters.values()]))
+    return _Lagrangian(
+        weights, slopes[: len(states)], slopes[len(states) :], ancestry([*slopes, *model.parameters.values()])
+    )
 
 
 def values_at(field: Field, state: Floats) -> dict[Node, float]:

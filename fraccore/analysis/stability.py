@@ -52,7 +52,9 @@ def critical_order(field: Field, values: np.ndarray) -> float | None:
         return None
 
     def margin(order: float) -> float:
-        return _margin(values, *coefficients(scenario.operator, order, field.problem.normalisation, scenario.time_scale))
+        return _margin(
+            values, *coefficients(scenario.operator, order, field.problem.normalisation, scenario.time_scale)
+        )
 
     orders = np.linspace(1e-6, 1, 101)
     stable = np.array([margin(order) > 0 for order in orders])
@@ -108,7 +110,9 @@ def reduced(field: Field, jacobian: Floats) -> Floats:
 
 def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
     jacobian, moving = field.rates.jacobian(point), ~field.counters
-    state = {name: value if rests else None for (name, value), rests in zip(field.named(point).items(), moving, strict=True)}
+    state = {
+        name: value if rests else None for (name, value), rests in zip(field.named(point).items(), moving, strict=True)
+    }
     found: Equilibrium = {
         "kind": "endemic" if point[field.infected].any() else "disease-free" if field.infected.any() else "equilibrium",
         "state": state,

@@ -21,17 +21,21 @@ _VERBATIM = ("variants", "sweep", "fit")
 """Keys in which null is content: a patch of its own, or a blank cell."""
 
 
-def check(document: Any, limits: Limits) -> Problem:
-    """Check one scenario, apart from what its studies ask."""
+def expand(document: Any, patch: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """A scenario with its built-in model written out, and then a variant's patch applied. `model` is kept."""
     if not isinstance(document, Mapping):
         raise Refused(Fault("", "bad-value", 'A scenario is a JSON object, such as {"model": "seihr"}.'))
-    base = _builtin(document.get("model"))
-    whole = merge(base, document)
-    for key in ("model", "$schema"):
-        whole.pop(key, None)
+    whole = merge(_builtin((patch if patch and "model" in patch else document).get("model")), document)
     whole.update({key: document[key] for key in _VERBATIM if document.get(key) is not None})
-    problem = _check_meaning(_check_shape(whole, limits), limits)
-    if base and (unused := _unused_additions(problem, base)):
+    whole.pop("$schema", None)
+    return merge(whole, patch) if patch else whole
+
+
+def check(whole: Mapping[str, Any], limits: Limits) -> Problem:
+    """Check one expanded scenario, apart from what its studies ask."""
+    document = {key: value for key, value in whole.items() if key != "model"}
+    problem = _check_meaning(check_shape(document, limits), limits)
+    if (base := _builtin(whole.get("model"))) and (unused := _unused_additions(problem, base)):
         raise Refused(*unused)
     return problem
 
@@ -46,7 +50,7 @@ def _builtin(name: Any) -> dict[str, Any]:
     return models[name]["scenario"]
 
 
-def _check_shape(document: dict[str, Any], limits: Limits) -> Scenario:
+def check_shape(document: dict[str, Any], limits: Limits) -> Scenario:
     try:
         return Scenario.model_validate(document)
     except ValidationError:

@@ -1,6 +1,7 @@
 """The flows between states, read off the equations."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
 from fraccore.model.compiled import once_per_model
@@ -50,12 +51,32 @@ def _expand(node: Node, known: dict[Node, Terms]) -> Terms:
     return {factors: value for factors, value in terms.items() if value} if short else {(node,): 1.0}
 
 
+def terms_of(roots: list[Node]) -> dict[Node, Terms]:
+    """The roots, and all that they use, multiplied out."""
+    known: dict[Node, Terms] = {}
+    for node in ancestry(roots):
+        known[node] = _expand(node, known)
+    return known
+
+
+def integrates_infections(model: Model, measure: str) -> bool:
+    """Whether a measure holds a new-infection term, or else a flow that is a product of states."""
+
+    def shapes(terms: Iterable[tuple[Node, ...]]) -> set[tuple[Node, ...]]:
+        return {tuple(factor for factor in factors if factor.varies & Varies.STATE) for factors in terms} - {()}
+
+    known = terms_of([model.measures[measure], *model.infections.values()])
+    declared = [factors for node in model.infections.values() for factors in known[node]]
+    moving = [flow.factors for flow in flows(model) if flow.source and flow.target]
+    infections = shapes(declared or moving)
+    found = infections & shapes(known[model.measures[measure]])
+    return any(len(shape) > 1 or shape[0] not in model.states.values() for shape in found)
+
+
 @once_per_model
 def flows(model: Model) -> list[Flow]:
     """Each term that one equation loses, paired with the equations that gain it."""
-    known: dict[Node, Terms] = {}
-    for node in ancestry(model.rates):
-        known[node] = _expand(node, known)
+    known = terms_of(model.rates)
     places: dict[tuple[Node, ...], dict[str, float]] = defaultdict(dict)
     for name, rate in zip(model.states, model.rates, strict=True):
         for factors, coefficient in known[rate].items():

@@ -93,7 +93,7 @@ class Lowering:
 
     def _call(self, tree: Call) -> Node:
         name, count = tree.name, len(tree.arguments)
-        if name in self.scope and not (name == "gammafn" or count > 1 and name in FUNCTIONS):
+        if name in self.scope and not (name == "gammafn" or (count > 1 and name in FUNCTIONS)):
             return self._declared_name_called(tree)
         if name not in FUNCTIONS:
             hint = "The natural logarithm is log." if name == "ln" else suggest(name, [*FUNCTIONS, *self.scope])
@@ -113,7 +113,7 @@ class Lowering:
         if tree.arguments == (Name("t"),):
             return self.scope[name]
         shifted = isinstance(argument, Chain) and argument.operands[0] == Name("t") and argument.signs[0] in "+-"
-        if Name("t") in walk(argument) and (name in self.states or shifted and self.scope[name].varies):
+        if Name("t") in walk(argument) and (name in self.states or (shifted and self.scope[name].varies)):
             detail = f"{unparse(tree):.80} is a delay, and delays are not supported. For a product, write *."
             return self._refuse("delay", detail, tree.position)
         hint = " The gamma function is gammafn(…)." if name == "gamma" else ""

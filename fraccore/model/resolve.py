@@ -102,9 +102,9 @@ class _Resolver:
         for section in ("equations", "parameters", "controls", "definitions", "outputs"):
             for name, *_ in getattr(self.blueprint, section):
                 keys = (section, name)
-                if section == "outputs" and self.sections.get(name) != "equations":
-                    if name in self.sections or not is_name(name):
-                        continue
+                only_a_label = section == "outputs" and (name in self.sections or not is_name(name))
+                if only_a_label and self.sections.get(name) != "equations":
+                    continue
                 if name in RESERVED:
                     self.refuse(keys, "reserved-name", f"'{name}' is reserved. Choose another name.")
                 elif not is_name(name):

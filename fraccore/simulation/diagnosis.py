@@ -15,8 +15,8 @@ from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE,
 from fraccore.solvers.dense import Trajectory, observe
 from fraccore.solvers.legendre import AT_END, AT_START
 from fraccore.solvers.operators import Operator
-from fraccore.solvers.uniqueness import strongest_feedback
 from fraccore.solvers.system import Signals
+from fraccore.solvers.uniqueness import strongest_feedback
 
 
 def step_starts(mesh: Floats, signals: Signals) -> Floats:

@@ -24,3 +24,8 @@ def kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """A part of a kernel. It cannot allocate, which spares it all reference counting."""
     return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def is_cached(entry: Any) -> bool:
+    """Whether a kernel is on disk already. If not, the first run compiles for about half a minute."""
+    return any(Path(entry.stats.cache_path).glob(f"*{entry.py_func.__qualname__}*.nbi"))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import gamma, rgamma
 
 from fraccore.scenario.arrays import Floats
-from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, TO_NODES
 from fraccore.solvers.lanes import WIDTH
+from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, TO_NODES
 
 
 class Operator(NamedTuple):

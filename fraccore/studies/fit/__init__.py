@@ -1,0 +1,1 @@
+"""The task `fit`: observations, losses, the search, and how sure its answer is."""

@@ -1,0 +1,135 @@
+"""Runs the task `fit`."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fraccore.data.selection import Tables
+from fraccore.model.problem import Problem, bind
+from fraccore.scenario.arrays import Flags, Floats
+from fraccore.scenario.monitor import Monitor
+from fraccore.scenario.results import Goodness, IntegerOrder, Interval, Notice, ResultDocument, notice
+from fraccore.simulation.machine import output_times
+from fraccore.simulation.readout import number
+from fraccore.simulation.simulate import simulate
+from fraccore.studies.fit.bands import add_curves
+from fraccore.studies.fit.curves import Box, Curves
+from fraccore.studies.fit.observations import Observations
+from fraccore.studies.fit.search import FINE, Optimum, Search
+from fraccore.studies.fit.uncertainty import Uncertainty
+from fraccore.studies.paths import Keys, lookup, replaced
+from fraccore.studies.single import Single
+from fraccore.studies.unknowns import locate_unknowns, with_values
+
+
+class _Fitted(NamedTuple):
+    search: Search
+    best: Optimum
+    uncertainty: Uncertainty
+    estimates: dict[str, Interval]
+    gap: float
+
+
+def _present_value(problem: Problem, keys: Keys) -> float:
+    value = lookup(problem.scenario.to_dict(), ".".join(map(str, keys)))
+    if isinstance(value, str) and keys[0] == "initial":
+        return problem.initial[list(problem.model.states).index(str(keys[1]))]
+    if isinstance(value, str) and keys[0] == "parameters":
+        return problem.values.get(problem.model.parameters[str(keys[1])], math.nan)
+    return value if isinstance(value, float) else math.nan
+
+
+def _goodness(search: Search, best: Optimum) -> Goodness:
+    errors = best.means - np.concatenate([column.values for column in search.columns])
+
+    def rmse(rows: list[Flags]) -> float | None:
+        chosen = errors[np.concatenate(rows)]
+        return number(math.sqrt(np.mean(chosen**2))) if len(chosen) else None
+
+    unknowns = len(best.point) + sum(loss.parameters for loss in search.losses)
+    return {
+        "loss": number(best.unlikelihood),
+        "rmse": rmse([column.used for column in search.columns]),
+        "aic": number(2 * best.unlikelihood + 2 * unknowns),
+        "holdout_rmse": rmse([column.held for column in search.columns]),
+    }
+
+
+class Fitting(Single):
+    """One run, which holds the whole search."""
+
+    def __init__(self, problem: Problem, tables: Tables) -> None:
+        assert problem.scenario.fit is not None
+        self.fit = problem.scenario.fit
+        self.places = locate_unknowns(problem, self.fit.estimate, ("fit", "estimate"))
+        self.data = Observations(problem.scenario, self.fit, tables)
+        super().__init__(bind(replaced(problem.scenario, ("start_date",), self.data.start_date), problem.limits))
+
+    def scenario(self) -> dict[str, Any]:
+        whole = super().scenario()
+        for place in self.data.sources:
+            whole = replaced(whole, place, self.data.inline(place))
+        return whole
+
+    def _search(self, problem: Problem, box: Box, start: Floats, starts: int, monitor: Monitor) -> _Fitted:
+        """The search stops where the data do: what comes later cannot change it."""
+        last = max(float(column.times[-1]) for column in self.data.columns)
+        if "horizon" not in problem.model.mentioned and 0 < last < problem.scenario.horizon:
+            problem = with_values(problem, [("horizon",)], [last])
+        budget = problem.scenario.solver.max_iterations or 400 * starts
+        search = Search(Curves(problem, box, self.data.columns, monitor), self.data.columns, budget)
+        best = search.run(np.nan_to_num(box.point(start), nan=0.5), starts, self.fit.seed)
+        slopes = search.slopes(best.point, best.means, FINE)
+        uncertainty = Uncertainty(search, best, slopes)
+        return _Fitted(search, best, uncertainty, uncertainty.intervals(), search.gap(best, slopes))
+
+    def _without_memory(self, values: Floats, monitor: Monitor) -> IntegerOrder:
+        others = np.array([keys[0] not in ("order", "orders") for keys in self.places])
+        bounds = {path: item for (path, item), kept in zip(self.fit.estimate.items(), others, strict=True) if kept}
+        box = Box(bounds, [keys for keys, kept in zip(self.places, others, strict=True) if kept])
+        problem = bind(self.problem.scenario.model_copy(update={"order": 1.0, "orders": {}}), self.problem.limits)
+        found = self._search(problem, box, values[others], self.fit.starts, monitor)
+        return {"estimates": found.estimates, "goodness": _goodness(found.search, found.best)}
+
+    def _trajectory(self, fitted: Problem, monitor: Monitor) -> ResultDocument:
+        """At the output times and the data's. An output time that only rounding parts from a row gives way."""
+        rows, asked = np.unique(np.concatenate([c.times for c in self.data.columns])), output_times(fitted.scenario)
+        nearest = rows[np.minimum(np.searchsorted(rows, asked * (1 - 1e-12)), len(rows) - 1)]
+        times = np.union1d(rows, asked[np.abs(nearest - asked) > 1e-12 * asked])
+        return simulate(bind(replaced(fitted.scenario, ("times",), times.tolist()), fitted.limits), monitor)
+
+    def result(self, monitor: Monitor) -> ResultDocument:
+        box, with_order = Box(self.fit.estimate, self.places), any(k[0] in ("order", "orders") for k in self.places)
+        given = np.array([_present_value(self.problem, keys) for keys in self.places])
+        with np.errstate(all="ignore"):
+            with monitor.stage(0, 0.6 if with_order else 0.9):
+                found = self._search(self.problem, box, given, self.fit.starts, monitor)
+            found.search.curves.problem = self.problem
+            fitted = found.search.curves.at(found.best.point)
+            with monitor.stage(0, 0):
+                document = self._trajectory(fitted, monitor)
+                add_curves(document, found.search, found.uncertainty)
+            document["estimates"], document["goodness"] = found.estimates, _goodness(found.search, found.best)
+            if with_order:
+                with monitor.stage(0.6, 1):
+                    document["integer_order"] = self._without_memory(box.values(found.best.point), monitor)
+        ready = fitted.scenario.to_dict()
+        document["fitted_scenario"] = {key: value for key, value in ready.items() if key not in ("task", "fit")}
+        convergence, history = document["convergence"], found.search.history
+        convergence["converged"] &= found.gap <= fitted.scenario.tolerance
+        convergence["optimiser"], convergence["iterations"] = "gauss-newton", len(history)
+        convergence["optimality_gap"], convergence["history"] = number(found.gap), history
+        document["warnings"] += [*self._remarks(found, document), *self.data.warnings, *found.uncertainty.warnings]
+        return document
+
+    def _remarks(self, found: _Fitted, document: ResultDocument) -> Iterator[Notice]:
+        if not found.gap <= self.problem.scenario.tolerance:
+            message = f"The search stopped with an optimality gap of {found.gap:.1e}, over the tolerance."
+            yield notice("not-optimal", f"{message} Estimate fewer unknowns, or narrow their bounds.")
+        for column in self.data.columns:
+            curve = document["fitted"][column.name]
+            if column.since is not None and np.any(curve < -1e-6 * np.nanmax(np.abs(curve))):
+                message = f"The fitted increase of '{column.name}' is negative at times."
+                yield notice("negative-increase", f"{message} Below order 1 a model's own count of people can fall.")

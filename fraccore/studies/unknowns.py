@@ -1,0 +1,49 @@
+"""Numbers of a scenario that vary between bounds, as a fit and a sensitivity study both have."""
+
+from collections.abc import Mapping, Sequence
+
+from fraccore.model.checking import check
+from fraccore.model.problem import Problem, bind
+from fraccore.scenario.errors import Fault, Refused, pointer
+from fraccore.scenario.studies import Bounds
+from fraccore.studies.paths import Keys, locate, lookup, replaced
+
+_SECTIONS = ("parameters", "initial", "order", "orders", "time_scale", "normalisation", "controls", "disease_free")
+
+
+def locate_unknowns(problem: Problem, bounds: Mapping[str, Bounds], at: Keys, more: Sequence[str] = ()) -> list[Keys]:
+    """The keys of each path, which must take any number between its bounds."""
+    whole, found, faults = problem.scenario.to_dict(), [], []
+    for path, limits in bounds.items():
+        where = pointer(*at, path)
+        try:
+            keys = locate(path, whole, where)
+        except Refused as refusal:
+            faults += refusal.faults
+            continue
+        if keys in found:
+            faults.append(Fault(where, "duplicate-key", f"'{path}' is here twice, under two names. Keep one."))
+        elif keys[0] not in (*_SECTIONS, *more):
+            faults.append(Fault(where, "bad-path", f"'{path}' cannot vary here. Choose from: {', '.join(_SECTIONS)}."))
+        elif isinstance(value := lookup(whole, ".".join(map(str, keys))), (dict, list)):
+            hint = f" Name one of its values, as in {path}.values.0." if "values" in value else ""
+            faults.append(Fault(where, "bad-path", f"'{path}' is not one number.{hint}"))
+        else:
+            for end in (limits.min, limits.max):
+                try:
+                    check(replaced(whole, keys, end), problem.limits)
+                except Refused as refusal:
+                    hard = [fault for fault in refusal.faults if fault.code != "not-finite"]
+                    faults += [Fault(where, fault.code, f"At {end:g}: {fault.detail}") for fault in hard]
+        found.append(keys)
+    if faults:
+        raise Refused(*faults)
+    return found
+
+
+def with_values(problem: Problem, places: Sequence[Keys], values: Sequence[float]) -> Problem:
+    """The same problem with other numbers. The model is not compiled again."""
+    scenario = problem.scenario
+    for keys, value in zip(places, values, strict=True):
+        scenario = replaced(scenario, keys, float(value))
+    return bind(scenario, problem.limits)
