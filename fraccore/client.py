@@ -1,0 +1,171 @@
+"""The same `run`, on a server."""
+
+import hashlib
+import time
+import uuid
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx
+import orjson
+
+from fraccore.result import Result, with_arrays
+from fraccore.scenario.errors import Cancelled, Failed, Fault, Refused, pointer
+from fraccore.scenario.files import read_data_file
+from fraccore.scenario.monitor import Monitor
+from fraccore.scenario.reading import plain
+from fraccore.scenario.writing import to_json
+
+__all__ = ["Client", "ServiceError"]
+Job = dict[str, Any]
+_PASSING = (429, 502, 503, 504)
+
+
+class ServiceError(RuntimeError):
+    """The server could not be reached, or turned a request away. `status` is None without a reply."""
+
+    def __init__(self, detail: str, status: int | None = None) -> None:
+        super().__init__(detail)
+        self.status = status
+
+
+def _error_of(reply: httpx.Response) -> Exception:
+    try:
+        problem = reply.json()
+        if problem.get("errors"):
+            return Refused(*(Fault(*(error.get(key.name) for key in fields(Fault))) for error in problem["errors"]))
+        return ServiceError(problem["detail"], reply.status_code)
+    except (ValueError, LookupError, AttributeError):
+        return ServiceError(f"The server answered {reply.status_code}. Is it a fraccore server?", reply.status_code)
+
+
+def _path(job: Job | str) -> str:
+    return "/v1/jobs/" + quote(job if isinstance(job, str) else job["id"], safe="")
+
+
+class Client:
+    """Requests are tried again for `patience` seconds. An idempotency key keeps a retried job from running twice.
+
+    Wherever a job is asked for, its ID will do.
+    """
+
+    def __init__(self, url: str = "http://127.0.0.1:8000", api_key: str | None = None, *, patience: float = 30) -> None:
+        self.url, self.patience = url.rstrip("/") if "://" in url else f"http://{url}", patience
+        headers = {"Authorization": f"Bearer {api_key}".encode()} if api_key else {}
+        try:
+            local = httpx.URL(self.url).host in ("localhost", "127.0.0.1", "::1")
+        except httpx.InvalidURL as error:
+            raise ServiceError(f"'{url}' is not a URL: {error}") from None
+        timeout = httpx.Timeout(120, connect=5)
+        self._http = httpx.Client(base_url=self.url, headers=headers, timeout=timeout, trust_env=not local)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def _call(self, method: str, path: str, **options: Any) -> Any:
+        deadline, pause = time.monotonic() + self.patience, 0.05
+        while True:
+            try:
+                reply = self._http.request(method, path, **options)
+            except httpx.TransportError as error:
+                failure: Exception = ServiceError(f"Cannot reach the server at {self._http.base_url.host}: {error}")
+            else:
+                if reply.is_success and (not reply.content or "json" in reply.headers.get("Content-Type", "")):
+                    return orjson.loads(reply.content) if reply.content else None
+                failure, asked = _error_of(reply), reply.headers.get("Retry-After", "")
+                if reply.status_code not in _PASSING:
+                    raise failure
+                pause = max(pause, float(asked)) if asked.isdecimal() else pause
+            if time.monotonic() + pause > deadline:
+                raise failure
+            time.sleep(pause)
+            pause = min(2 * pause, 2.0)
+
+    def upload(self, file: Path | str, **read_as: Any) -> dict[str, Any]:
+        """Store a table, and return the dataset with its `id`."""
+        options = {key: value for key, value in read_as.items() if value is not None}
+        return dict(self._call("POST", "/v1/datasets", content=read_data_file(Path(file), ""), params=options))
+
+    def _upload_files(self, node: Any, keys: tuple[str, ...], folder: Path, uploaded: list[str]) -> None:
+        """Turn each `data` that names a `file` into one that names a dataset."""
+        if not isinstance(node, dict):
+            return
+        if keys[-1:] == ("data",) and "fit" in keys and isinstance(node.get("file"), str):
+            options = node.pop("read_as") if isinstance(node.get("read_as"), dict) else {}
+            try:
+                uploaded.append(self.upload(folder / node.pop("file"), **options)["id"])
+            except Refused as refusal:
+                raise Refused(*(Fault(pointer(*keys, "file"), f.code, f.detail) for f in refusal.faults)) from None
+            node["dataset"] = uploaded[-1]
+        for key, value in node.items():
+            self._upload_files(value, (*keys, key), folder, uploaded)
+
+    def _post(self, scenario: Mapping[str, Any], folder: Path | str, key: str, wait: int, uploaded: list[str]) -> Job:
+        self._upload_files(document := plain(scenario), (), Path(folder), uploaded)
+        body = to_json(document)
+        headers = {
+            "Content-Type": "application/json",
+            "Idempotency-Key": hashlib.sha256(key.encode() + body).hexdigest(),
+        }
+        return dict(self._call("POST", "/v1/jobs", content=body, headers=headers | {"Prefer": f"wait={wait}"}))
+
+    def submit(self, scenario: Mapping[str, Any], *, folder: Path | str = ".", key: str | None = None) -> Job:
+        """Queue a scenario, and return its job. The same `key` with the same scenario gives the same job."""
+        return self._post(scenario, folder, key or uuid.uuid4().hex, 0, [])
+
+    def job(self, job: Job | str) -> Job:
+        """A job as it stands now."""
+        return dict(self._call("GET", _path(job)))
+
+    def jobs(self, status: str | None = None, limit: int = 50) -> list[Job]:
+        """The newest jobs."""
+        return list(
+            self._call("GET", "/v1/jobs", params={"limit": limit} | ({"status": status} if status else {}))["jobs"]
+        )
+
+    def cancel(self, job: Job | str) -> Job:
+        """A job that has ended stays as it is."""
+        return dict(self._call("POST", f"{_path(job)}/cancel"))
+
+    def wait(self, job: Job | str, *, timeout: float | None = None, monitor: Monitor | None = None) -> Result:
+        """A job's result, once it has one. Raises `Failed`, `Cancelled`, or `TimeoutError` after `timeout` seconds."""
+        path, deadline = _path(job), time.monotonic() + (float("inf") if timeout is None else timeout)
+        job = self.job(job) if isinstance(job, str) else job
+        while job["status"] in ("queued", "running"):
+            if (left := deadline - time.monotonic()) <= 0:
+                raise TimeoutError(f"The job is still {job['status']}.")
+            try:
+                (monitor or Monitor()).advance(job["progress"])
+            except Cancelled:
+                self.cancel(job)
+                raise
+            job = dict(self._call("GET", path, headers={"Prefer": f"wait={min(left, 0.3 if monitor else 20):.3f}"}))
+        if job["status"] != "succeeded":
+            raise Failed(**job["error"]) if job["status"] == "failed" else Cancelled
+        document = job.get("result") or self._call("GET", f"{path}/result")
+        fetch = (
+            (lambda index: with_arrays(self._call("GET", f"{path}/points/{index}"))) if "points" in document else None
+        )
+        return Result(with_arrays(document), fetch)
+
+    def run(self, scenario: Mapping[str, Any], *, monitor: Monitor | None = None, folder: Path | str = ".") -> Result:
+        """As `fraccore.run`. Data files are uploaded for the run, and then removed. Ctrl-C cancels the job."""
+        uploaded: list[str] = []
+        job = self._post(scenario, folder, uuid.uuid4().hex, 1, uploaded)
+        try:
+            result = self.wait(job, monitor=monitor)
+        except KeyboardInterrupt:
+            self.cancel(job)
+            raise
+        for dataset in uploaded if "points" not in result else ():
+            self._call("DELETE", f"/v1/datasets/{dataset}")
+        return result

@@ -1,0 +1,39 @@
+"""Loads every kernel. The first time, Numba compiles them and keeps them on disk: `python -m fraccore.warm`."""
+
+from typing import Any
+
+from fraccore.runner import run
+from fraccore.solvers.dense import summarise
+from fraccore.solvers.jit import is_cached
+
+_BASE: dict[str, Any] = {
+    "equations": {"y": "u - y"},
+    "initial": {"y": 1},
+    "controls": {"u": {"min": -1, "max": 1}},
+    "cost": {"running": "y^2 + u^2"},
+    "order": 0.9,
+    "horizon": 1,
+    "times": 3,
+}
+_PATCHES: list[dict[str, Any]] = [
+    {"task": "control"},
+    {"task": "control", "constraints": {"floor": {"path": "y >= 0.4"}}, "solver": {"tolerance": 1e-3}},
+    {"solver": {"method": "trapezoid", "steps": 8}},
+    {"task": "control", "solver": {"method": "pece", "steps": 8, "optimiser": "forward-backward"}},
+]
+
+
+def compile_notice() -> str | None:
+    """What to tell a user who is about to wait."""
+    return (
+        None if is_cached(summarise) else "Compiling the solvers. This takes about half a minute, the first time only."
+    )
+
+
+def warm() -> None:
+    for patch in _PATCHES:
+        run(_BASE | patch)
+
+
+if __name__ == "__main__":
+    warm()
