@@ -1,0 +1,1 @@
+"""The service: the API, the workers and the command line."""

@@ -1,0 +1,56 @@
+"""Puts the API together."""
+
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from fastapi import FastAPI
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+
+import fraccore
+from services.api.guard import Guard
+from services.api.metrics import Metrics
+from services.api.openapi import complete_openapi
+from services.api.problems import answer_errors, documented
+from services.api.reaper import reap_until
+from services.api.routes import datasets, jobs, operation, results, scenarios
+from services.api.waker import Waker
+from services.shared.database import Database
+from services.shared.settings import Settings
+
+_WEB = Path(__file__).parent / "web"
+_ABOUT = "Simulate, analyse, fit and optimally control epidemic models with memory, with a checked error."
+
+
+@asynccontextmanager
+async def _reaping(app: FastAPI) -> AsyncIterator[None]:
+    stop, state = threading.Event(), app.state
+    threading.Thread(target=reap_until, args=(stop, state.settings, state.database, state.waker), daemon=True).start()
+    yield
+    stop.set()
+
+
+def create_app(settings: Settings) -> FastAPI:
+    app: FastAPI = FastAPIOffline(
+        title="fraccore",
+        summary=_ABOUT,
+        version=fraccore.__version__,
+        lifespan=_reaping,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.settings, app.state.database, app.state.waker = settings, Database(settings), Waker(settings)
+    app.state.metrics = Metrics(app.state.database)
+    app.add_middleware(Guard, settings=settings, metrics=app.state.metrics)
+    for routes in (jobs, results, datasets, scenarios):
+        app.include_router(routes.router, responses=documented(401, 403, 422, 503))
+    app.include_router(operation.router, responses=documented(403))
+    app.add_api_route("/", lambda: FileResponse(_WEB / "index.html"), methods=["GET", "HEAD"], include_in_schema=False)
+    app.mount("/web", StaticFiles(directory=_WEB))
+    answer_errors(app)
+    complete_openapi(app)
+    return app

@@ -1,0 +1,43 @@
+"""Prometheus metrics. Requests are counted by each API process; jobs and workers are read from the database."""
+
+from collections.abc import Iterator
+from http import HTTPMethod
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+
+from services.shared import upkeep
+from services.shared.database import UNAVAILABLE, Database
+
+
+class Metrics:
+    def __init__(self, database: Database) -> None:
+        self.database, self.registry = database, CollectorRegistry()
+        self.requests = Counter(
+            "fraccore_http_requests", "Requests.", ["method", "route", "status"], registry=self.registry
+        )
+        self.seconds = Histogram("fraccore_http_request_seconds", "Time to answer.", ["route"], registry=self.registry)
+        self.registry.register(self)
+
+    def observe(self, method: str, route: str, status: int, seconds: float) -> None:
+        self.requests.labels(method if method in HTTPMethod.__members__ else "other", route, status).inc()
+        self.seconds.labels(route).observe(seconds)
+
+    def collect(self) -> Iterator[Metric]:
+        up = GaugeMetricFamily("fraccore_database_up", "Whether the database answers.")
+        try:
+            (counts, waited), workers = upkeep.census(self.database), upkeep.live_workers(self.database)
+        except UNAVAILABLE:
+            up.add_metric([], 0)
+        else:
+            up.add_metric([], 1)
+            jobs = GaugeMetricFamily("fraccore_jobs", "Stored jobs.", labels=["status"])
+            for status, count in counts.items():
+                jobs.add_metric([status], count)
+            yield jobs
+            yield GaugeMetricFamily("fraccore_oldest_queued_seconds", "Age of the oldest queued job.", waited)
+            yield GaugeMetricFamily("fraccore_workers", "Live worker processes.", workers)
+        yield up
+
+    def text(self) -> bytes:
+        return generate_latest(self.registry)

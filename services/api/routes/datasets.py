@@ -1,0 +1,84 @@
+"""Uploading tables, and reading them back."""
+
+import asyncio
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from fraccore.data.reading import read_table
+from fraccore.scenario.studies import ReadAs
+from fraccore.scenario.writing import to_json
+from services.api.context import Caller, Calling
+from services.api.problems import Problem, documented
+from services.api.schemas import Dataset
+from services.api.transfer import read_body, send, send_json
+from services.shared import datasets
+
+router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
+_FILE_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+    }
+}
+_SLICE = 100_000
+_READING = asyncio.Semaphore(2)
+"""Reading a file takes several times its size in memory, so only a few are read at once."""
+
+
+class Options(ReadAs, strict=False, extra="ignore"):
+    """The same, as query parameters."""
+
+
+def _dataset(caller: Calling, dataset_id: Annotated[str, Path(alias="id")]) -> dict[str, Any]:
+    if (about := datasets.describe(caller.database, caller.owner, dataset_id)) is None:
+        raise Problem(404, "There is no dataset with that ID.")
+    return about
+
+
+OwnDataset = Annotated[dict[str, Any], Depends(_dataset)]
+
+
+@router.post("", status_code=201, response_model=Dataset, responses=documented(413), openapi_extra=_FILE_BODY)
+async def upload_dataset(request: Request, caller: Calling, options: Annotated[Options, Query()]) -> Response:
+    """The body is the file itself: CSV, TSV or a workbook. The parameters are needed only if it is ambiguous."""
+    if request.headers.get("Content-Type", "").startswith("multipart/"):
+        detail = "Send the file itself as the body, not a form: curl --data-binary @cases.csv"
+        raise Problem(422, detail)
+    body = await read_body(request, "max_dataset_bytes")
+    async with _READING:
+        about = await run_in_threadpool(
+            lambda: datasets.store(caller.database, caller.owner, read_table(body, options))
+        )
+    return send_json(about, 201, {"Location": f"/v1/datasets/{about['id']}"})
+
+
+@router.get("/{id}", response_model=Dataset, responses=documented(404))
+def get_dataset(about: OwnDataset) -> Response:
+    """Its size, its columns, and how it was read."""
+    return send_json(about)
+
+
+def _as_json(caller: Caller, about: dict[str, Any], count: int) -> Iterator[bytes]:
+    for place, (name, column) in enumerate(datasets.columns(caller.database, about)):
+        yield (b"]," if place else b"{") + to_json(name) + b":["
+        for start in range(0, count, _SLICE):
+            yield b"," * bool(start) + to_json(column.cells(slice(start, min(start + _SLICE, count))))[1:-1]
+    yield b"]}"
+
+
+@router.get("/{id}/rows", response_model=dict[str, list[float | str | None]], responses=documented(404))
+def get_rows(caller: Calling, about: OwnDataset, limit: Annotated[int | None, Query(ge=1)] = None) -> Response:
+    """Column → its values, in the file's order, with dates in ISO form. `limit` keeps the first rows."""
+    return send(_as_json(caller, about, min(about["rows"], limit or about["rows"])))
+
+
+@router.delete("/{id}", status_code=204, responses=documented(404, 409))
+def delete_dataset(caller: Calling, about: OwnDataset) -> None:
+    """Results that were fitted to it keep the rows they used."""
+    try:
+        datasets.remove(caller.database, about["id"])
+    except datasets.InUse as job:
+        raise Problem(409, f"The job {job} still needs this dataset.") from None

@@ -1,0 +1,32 @@
+"""For orchestrators and monitoring. These need no key."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from services.api.problems import Problem, documented
+from services.api.schemas import Readiness
+from services.shared.upkeep import live_workers
+
+router = APIRouter(tags=["operation"])
+
+
+@router.get("/healthz")
+async def alive() -> dict[str, str]:
+    """The process answers."""
+    return {"status": "ok"}
+
+
+@router.get("/readyz", responses=documented(503))
+def ready(request: Request) -> Readiness:
+    """The database, the broker and at least one worker are up."""
+    workers, broker = live_workers(request.app.state.database), request.app.state.waker.is_reachable()
+    if not (workers and broker):
+        raise Problem(503, "No worker is up." if broker else "The broker is not available.", Retry_After="2")
+    return {"database": True, "broker": broker, "workers": workers}
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(request: Request) -> Response:
+    """Metrics, for Prometheus."""
+    return Response(request.app.state.metrics.text(), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,103 @@
+"""A job's result: as JSON, a table, figures and a report."""
+
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, Response
+from fastapi.responses import HTMLResponse
+
+from fraccore.report import tables
+from fraccore.report.catalogue import figure_names
+from fraccore.scenario.errors import suggest
+from fraccore.scenario.limits import NO_LIMITS
+from fraccore.scenario.results import ResultDocument
+from fraccore.studies.planning import plan
+from fraccore.studies.sweep import Sweep
+from services.api.context import Caller, Calling, OwnJob
+from services.api.problems import Problem, documented
+from services.api.transfer import send, send_json
+from services.shared.datasets import OwnTables
+from services.shared.results import Stored
+
+router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 409))
+_MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "pdf": "application/pdf"}
+_INERT = {
+    "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
+}
+
+
+async def _stored(caller: Calling, job: OwnJob) -> Stored:
+    if job.status != "succeeded":
+        reason = "has no result yet" if job.finished_at is None else "will have no result"
+        raise Problem(409, f"The job's status is {job.status}, so it {reason}.")
+    return Stored(caller.database, job.serial, job.size)
+
+
+Result = Annotated[Stored, Depends(_stored)]
+
+
+def _whole_point(caller: Caller, stored: Stored, index: int) -> Any:
+    """A point kept without its series gets its scenario from the job's."""
+    piece = next(stored.pieces(index, index + 1))
+    if piece.document:
+        return piece.record | dict(piece.document)
+    try:
+        study = plan(stored.scenario(), NO_LIMITS, OwnTables(caller.database, caller.owner))
+    except ValueError:
+        return piece.record
+    return study.whole_point(piece) if isinstance(study, Sweep) else piece.record
+
+
+def _drawn(caller: Caller, stored: Stored, document: Any, name: str, suffix: str) -> bytes:
+    from fraccore.report.drawing import draw, render  # Matplotlib takes half a second to import.
+
+    return render(draw(document, name, partial(_whole_point, caller, stored)), suffix)
+
+
+@router.get("/scenario", response_model=dict[str, Any])
+def get_scenario(caller: Calling, job: OwnJob) -> Response:
+    """The scenario as it was sent."""
+    return send_json(Stored(caller.database, job.serial, job.size).scenario())
+
+
+@router.get("/result", response_model=ResultDocument)
+def get_result(stored: Result) -> Response:
+    """The whole result."""
+    return send(stored.as_json())
+
+
+@router.get("/result.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+def get_table(job: OwnJob, stored: Result) -> Response:
+    """A row an output time; for a sweep, a row a point; for sensitivity, a row an index."""
+    headers = {"Content-Disposition": f'attachment; filename="{job.id}.csv"'}
+    return send(tables.csv_of(*tables.table_of(stored.document())), "text/csv", headers)
+
+
+@router.get("/points/{index}", response_model=ResultDocument)
+def get_point(caller: Calling, stored: Result, index: int) -> Response:
+    """One point of a sweep. In a job of over 1,000 points it has no series, but the scenario that makes them."""
+    if not (0 <= index < stored.size and stored.lists_points()):
+        raise Problem(404, "The job has no point with that index.")
+    return send_json(_whole_point(caller, stored, index))
+
+
+@router.get(
+    "/plots/{name}.{suffix}",
+    response_class=Response,
+    responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
+)
+def get_figure(caller: Calling, stored: Result, name: str, suffix: Literal["svg", "png", "pdf"]) -> Response:
+    """One of the figures in the job's `links`."""
+    if name not in (names := figure_names(document := stored.document())):
+        raise Problem(404, f"The job has no such figure. {suggest(name, names)}")
+    return Response(_drawn(caller, stored, document, name, suffix), 200, _INERT, _MEDIA_TYPES[suffix])
+
+
+@router.get("/report", response_class=HTMLResponse)
+def get_report(caller: Calling, stored: Result) -> Response:
+    """One HTML page that needs nothing else."""
+    from fraccore.report.page import report
+
+    document = stored.document()
+    figures = {name: _drawn(caller, stored, document, name, "svg") for name in figure_names(document)}
+    return HTMLResponse(report(document, figures), headers=_INERT)

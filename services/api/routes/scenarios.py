@@ -1,0 +1,53 @@
+"""Help with writing a scenario: checking one, the built-in models, the examples and the schema."""
+
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from fraccore.model.catalogue import BuiltinModel, builtin_models, examples
+from fraccore.model.schema import scenario_schema
+from fraccore.scenario.errors import suggest
+from fraccore.scenario.reading import read_json
+from fraccore.studies.planning import plan
+from services.api.context import Calling
+from services.api.openapi import SCENARIO_BODY
+from services.api.problems import Problem, documented
+from services.api.schemas import Examples, Models
+from services.api.transfer import read_body, send_json
+from services.shared.datasets import OwnTables
+
+router = APIRouter(prefix="/v1", tags=["scenarios"])
+
+
+@router.post("/validate", response_model=dict[str, Any], responses=documented(413), openapi_extra=SCENARIO_BODY)
+async def validate(request: Request, caller: Calling) -> Response:
+    """The scenario with its defaults filled in, or the refusal. No job is made."""
+    body, tables = await read_body(request, "max_scenario_bytes"), OwnTables(caller.database, caller.owner)
+    return send_json(await run_in_threadpool(lambda: plan(read_json(body), caller.settings.limits, tables).scenario()))
+
+
+@router.get("/models", response_model=Models)
+def list_models(_: Calling) -> Response:
+    """The built-in models."""
+    return send_json({"models": list(builtin_models().values())})
+
+
+@router.get("/models/{name}", response_model=BuiltinModel, responses=documented(404))
+def get_model(_: Calling, name: str) -> Response:
+    """A built-in model: its scenario, its citation, and where each value comes from."""
+    if name not in builtin_models():
+        raise Problem(404, f"There is no such model. {suggest(name, builtin_models())}")
+    return send_json(builtin_models()[name])
+
+
+@router.get("/examples", response_model=Examples)
+def list_examples(_: Calling) -> Response:
+    """Scenarios that are ready to submit."""
+    return send_json({"examples": [{"name": name, "scenario": scenario} for name, scenario in examples().items()]})
+
+
+@router.get("/schema", response_model=dict[str, Any])
+def get_schema() -> Response:
+    """The JSON Schema of a scenario, for editors. It needs no key."""
+    return send_json(scenario_schema())

@@ -1,0 +1,101 @@
+"""The replies, as types."""
+
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+from fraccore.model.catalogue import BuiltinModel
+from fraccore.scenario.results import Convergence, Error, Notice, ResultDocument
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class FaultDocument(TypedDict):
+    """One thing wrong with a request. `position` counts characters into an expression, from 0."""
+
+    pointer: str
+    code: str
+    detail: str
+    position: NotRequired[int]
+
+
+class ProblemDocument(TypedDict):
+    """An error, after RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: NotRequired[list[FaultDocument]]
+
+
+class Links(TypedDict):
+    """`plots` maps each figure's name to its SVG. Change the ending for .png or .pdf."""
+
+    self: str
+    events: str
+    scenario: str
+    cancel: NotRequired[str]
+    result: NotRequired[str]
+    csv: NotRequired[str]
+    report: NotRequired[str]
+    plots: NotRequired[dict[str, str]]
+
+
+class Job(TypedDict):
+    """A job. Once it has succeeded, failed or been cancelled, it never changes."""
+
+    id: str
+    name: str | None
+    task: str
+    status: Status
+    progress: float
+    attempts: int
+    convergence: Convergence | None
+    error: Error | None
+    created_at: str
+    started_at: str | None
+    finished_at: str | None
+    links: Links
+
+
+class EndedJob(Job):
+    """A job that ended while the request waited. `result` is null unless it succeeded."""
+
+    result: ResultDocument | None
+
+
+class JobPage(TypedDict):
+    """`next` is the `cursor` of the following page."""
+
+    jobs: list[Job]
+    next: str | None
+
+
+class Models(TypedDict):
+    models: list[BuiltinModel]
+
+
+class Example(TypedDict):
+    name: str
+    scenario: dict[str, Any]
+
+
+class Examples(TypedDict):
+    examples: list[Example]
+
+
+class Dataset(TypedDict):
+    """A table that was read. `read_as` says what was assumed."""
+
+    id: str
+    rows: int
+    columns: list[str]
+    read_as: dict[str, Any]
+    warnings: list[Notice]
+
+
+class Readiness(TypedDict):
+    database: bool
+    broker: bool
+    workers: int

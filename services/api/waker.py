@@ -1,0 +1,42 @@
+"""Publishes wake-ups from a thread of its own, so that no request waits for the broker."""
+
+import threading
+
+from services.shared.broker import WAKE, make_celery
+from services.shared.logs import log
+from services.shared.settings import Settings
+
+_MAX_PENDING = 64
+
+
+class Waker:
+    """A wake-up that cannot be sent is dropped. The reaper asks for another."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.celery, self.pending, self.changed = make_celery(settings, publisher=True), 0, threading.Condition()
+        threading.Thread(target=self._publish, daemon=True).start()
+
+    def wake(self, count: int) -> None:
+        with self.changed:
+            self.pending = min(self.pending + count, _MAX_PENDING)
+            self.changed.notify()
+
+    def is_reachable(self) -> bool:
+        try:
+            with self.celery.connection_for_write() as connection:
+                connection.default_channel.queue_declare("fraccore")
+        except Exception:
+            return False
+        return True
+
+    def _publish(self) -> None:
+        while True:
+            with self.changed:
+                self.changed.wait_for(lambda: self.pending)
+                self.pending -= 1
+            try:
+                self.celery.send_task(WAKE, ignore_result=True)
+            except Exception as error:
+                log.warning("broker unavailable", reason=type(error).__name__)
+                with self.changed:
+                    self.pending = 0

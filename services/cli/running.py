@@ -1,0 +1,74 @@
+"""The command `run`."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from fraccore.client import Client, ServiceError
+from fraccore.report.summary import printable
+from fraccore.result import Result
+from fraccore.scenario.errors import Cancelled, Failed, Refused
+from fraccore.scenario.files import ScenarioFile
+from fraccore.scenario.monitor import Monitor
+from fraccore.scenario.writing import to_json
+
+CONVERGED, FAILED, REFUSED, NOT_CONVERGED = range(4)
+
+
+def complain(*lines: object) -> None:
+    print(*(printable(str(line)) for line in lines), sep="\n", file=sys.stderr)
+
+
+def run_here(document: Any, **options: Any) -> Result:
+    """`fraccore.run`, with a word first if it has to compile."""
+    from fraccore.runner import run, validate
+    from fraccore.warm import compile_notice
+
+    if message := compile_notice():
+        validate(document, folder=options["folder"])
+        complain(message)
+    return run(document, **options)
+
+
+def watched(work: Callable[..., Result], label: str) -> Result:
+    """Run in a thread, so that this one can draw the bar and hear Ctrl-C while a kernel is busy."""
+    monitor, bar = Monitor(), Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+    with ThreadPoolExecutor(1) as pool, bar:
+        task, outcome = bar.add_task(printable(label).replace("[", r"\["), total=1), pool.submit(work, monitor=monitor)
+        try:
+            while not wait([outcome], 0.1).done:
+                bar.update(task, completed=monitor.progress)
+        except KeyboardInterrupt:
+            monitor.cancel()
+            raise
+        return outcome.result()
+
+
+def run(options: Namespace) -> int:
+    file = ScenarioFile(options.file)
+    try:
+        document = file.read()
+        if options.out:
+            options.out.mkdir(parents=True, exist_ok=True)
+        runner = Client(options.url, options.key, patience=10).run if options.url else run_here
+        result = watched(partial(runner, document, folder=options.file.parent), options.file.name)
+        if options.json:
+            sys.stdout.buffer.write(to_json(dict(result)) + b"\n")
+        else:
+            print(result)
+        if options.out:
+            result.save(options.out)
+            complain(f"Wrote the result, the figures and {options.out / 'report.html'}")
+    except Refused as refusal:
+        complain(*file.explain(refusal))
+        return REFUSED
+    except (Failed, ServiceError, Cancelled) as failure:
+        complain(f"{options.file}: {str(failure) or 'The job was cancelled.'}")
+        return FAILED
+    return CONVERGED if result.converged else NOT_CONVERGED

@@ -1,0 +1,114 @@
+"""The commands `serve`, `api`, `worker` and `migrate`."""
+
+import os
+import signal
+import socket
+import sys
+import threading
+from argparse import Namespace
+from collections.abc import Callable
+from functools import wraps
+
+from services.cli.supervisor import Supervisor
+from services.shared import schema
+from services.shared.database import Database
+from services.shared.logs import configure_logs
+from services.shared.settings import Settings, SetupError, is_loopback, load_settings
+
+
+def _with_settings(command: Callable[[Namespace, Settings], int]) -> Callable[[Namespace], int]:
+    @wraps(command)
+    def set_up(options: Namespace) -> int:
+        try:
+            settings = load_settings(data_dir=options.data_dir)
+            configure_logs(settings.log_level)
+            return command(options, settings)
+        except SetupError as error:
+            print(error, file=sys.stderr)
+            return 2
+
+    return set_up
+
+
+def _listen(settings: Settings, host: str, port: int) -> socket.socket:
+    if not (is_loopback(host) or settings.owners or settings.allow_anonymous):
+        detail = "Set FRACCORE_API_KEYS=name:key, or FRACCORE_ALLOW_ANONYMOUS=1 on a network that you trust."
+        raise SetupError(f"Without keys, fraccore listens only on loopback, not on {host}. {detail}")
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
+        )
+    except (OSError, OverflowError) as error:
+        raise SetupError(f"Cannot listen on {host}, port {port}: {error}. Choose another with --port.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _answer(settings: Settings, listener: socket.socket, beside: Callable[[], None] = lambda: None) -> int:
+    """Serve until SIGINT or SIGTERM. Uvicorn raises the signal again when it is done, so both end as Ctrl-C."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        import uvicorn
+
+        from services.api.app import create_app
+
+        config = uvicorn.Config(create_app(settings), log_config=None, access_log=False, timeout_graceful_shutdown=2)
+        print(f"fraccore is at {_url(listener)}", flush=True)
+        threading.Thread(target=beside, daemon=True).start()
+        uvicorn.Server(config).run([listener])
+    except KeyboardInterrupt:
+        pass
+    return 0
+
+
+@_with_settings
+def migrate(options: Namespace, settings: Settings) -> int:
+    schema.migrate(Database(settings))
+    print("The database is up to date.")
+    return 0
+
+
+@_with_settings
+def api(options: Namespace, settings: Settings) -> int:
+    listener = _listen(settings, options.host, options.port)
+    schema.require_migrated(Database(settings))
+    return _answer(settings, listener)
+
+
+def _stop_with_parent() -> None:
+    """Standard input is a pipe from `serve`, which closes however that process ends."""
+    os.read(0, 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+@_with_settings
+def worker(options: Namespace, settings: Settings) -> int:
+    if options.supervised:
+        threading.Thread(target=_stop_with_parent, daemon=True).start()
+    schema.require_migrated(Database(settings))
+    from services.worker.main import work
+
+    return work(settings, options.concurrency)
+
+
+@_with_settings
+def serve(options: Namespace, settings: Settings) -> int:
+    listener, database = _listen(settings, options.host, options.port), Database(settings)
+    schema.migrate(database)
+    database.engine.dispose()
+
+    def demonstrate() -> None:
+        if options.demo:
+            from services.cli.demo import demo
+
+            demo(_url(listener), next(iter(settings.owners), None))
+
+    with Supervisor(["--data-dir", str(settings.data_dir), "--concurrency", str(options.workers)]):
+        return _answer(settings, listener, demonstrate)

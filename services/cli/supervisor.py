@@ -1,0 +1,50 @@
+"""Keeps a `fraccore worker` running beside `fraccore serve`."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+from services.shared.logs import log
+
+_HOME = str(Path(__file__).parents[2])
+_START = f"import sys; sys.path.append({_HOME!r}); from services.cli.main import main; sys.exit(main())"
+_PATIENCE = 10
+
+
+class Supervisor:
+    """The worker has a process group of its own, so that Ctrl-C reaches it only as an orderly SIGTERM."""
+
+    def __init__(self, flags: list[str]) -> None:
+        self.command = [sys.executable, "-P", "-c", _START, "worker", "--supervised", *flags]
+        self.stop, self.turn = threading.Event(), threading.Lock()
+
+    def _start(self) -> None:
+        self.process = subprocess.Popen(self.command, stdin=subprocess.PIPE, process_group=0)
+
+    def _restart_when_it_dies(self) -> None:
+        while True:
+            status = self.process.wait()
+            if self.stop.wait(1):
+                return
+            with self.turn:
+                if not self.stop.is_set():
+                    log.warning("worker ended; starting another", status=status)
+                    self._start()
+
+    def __enter__(self) -> None:
+        self._start()
+        threading.Thread(target=self._restart_when_it_dies, daemon=True).start()
+
+    def __exit__(self, *_: object) -> None:
+        with self.turn:
+            self.stop.set()
+        self.process.terminate()
+        try:
+            self.process.wait(_PATIENCE)
+        except (subprocess.TimeoutExpired, KeyboardInterrupt):
+            with suppress(ProcessLookupError):
+                os.killpg(self.process.pid, signal.SIGKILL)

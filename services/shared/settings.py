@@ -1,0 +1,95 @@
+"""Settings, each read from FRACCORE_ and its name in capitals."""
+
+import ipaddress
+from dataclasses import fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from fraccore.scenario.limits import DEFAULT_LIMITS, Limits
+
+
+class SetupError(Exception):
+    """The service cannot start as it is set up. The message says what to change."""
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    return [
+        (name.strip(), key.strip())
+        for name, _, key in (part.partition(":") for part in text.split(",") if part.strip())
+    ]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+class Settings(BaseSettings):
+    """docs/deployment.md explains each."""
+
+    model_config = SettingsConfigDict(env_prefix="FRACCORE_", env_ignore_empty=True)
+
+    data_dir: Path = Path("fraccore-data")
+    database_url: str | None = Field(None, repr=False, pattern="^(sqlite|postgres(ql)?)[+:]")
+    broker_url: str | None = Field(None, repr=False, pattern=r"^((sqla\+)?sqlite:///|rediss?://|redis\+socket://)")
+    lease_seconds: float = Field(15, ge=0.5)
+    api_keys: SecretStr = SecretStr("")
+    allow_anonymous: bool = False
+    allowed_hosts: str = ""
+    retention_days: PositiveFloat | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    max_scenario_bytes: PositiveInt = DEFAULT_LIMITS.max_scenario_bytes
+    max_dataset_bytes: PositiveInt = DEFAULT_LIMITS.max_dataset_bytes
+    max_states: PositiveInt = DEFAULT_LIMITS.max_states
+    max_expression_length: PositiveInt = DEFAULT_LIMITS.max_expression_length
+    max_expression_depth: int = Field(DEFAULT_LIMITS.max_expression_depth, ge=1, le=150)
+    max_times: PositiveInt = DEFAULT_LIMITS.max_times
+    max_steps: PositiveInt = DEFAULT_LIMITS.max_steps
+    max_runs: PositiveInt = DEFAULT_LIMITS.max_runs
+    max_stored_numbers: PositiveInt = DEFAULT_LIMITS.max_stored_numbers
+    max_queued_jobs: PositiveInt = 10_000
+    max_job_seconds: PositiveFloat = 3600
+    max_job_memory_mb: PositiveInt = 4096
+
+    @field_validator("api_keys")
+    @classmethod
+    def _named_keys(cls, secret: SecretStr) -> SecretStr:
+        pairs = _pairs(secret.get_secret_value())
+        if not all(name and key for name, key in pairs) or (secret.get_secret_value() and not pairs):
+            raise ValueError("write name:key,name:key")
+        if len({key for _, key in pairs}) < len(pairs):
+            raise ValueError("one key stands twice")
+        return secret
+
+    @cached_property
+    def owners(self) -> dict[str, str]:
+        """Key → its name. A name may have several keys, so that one can be replaced without a gap."""
+        return {key: name for name, key in _pairs(self.api_keys.get_secret_value())}
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(**{field.name: getattr(self, field.name) for field in fields(Limits)})
+
+    def file(self, name: str) -> Path:
+        """A file in the data folder, which is made on first need."""
+        try:
+            self.data_dir.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise SetupError(f"Cannot make the data folder {self.data_dir}: {error.strerror}.") from None
+        return self.data_dir.resolve() / name
+
+
+def load_settings(**given: Any) -> Settings:
+    """From the environment and the flags. An error names the setting, and never shows its value."""
+    try:
+        return Settings(**{key: value for key, value in given.items() if value is not None})
+    except ValidationError as error:
+        faults = [f"FRACCORE_{str(item['loc'][0]).upper()}: {item['msg']}" for item in error.errors()]
+        raise SetupError("\n".join(faults)) from None

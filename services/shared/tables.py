@@ -1,0 +1,133 @@
+"""The tables. Times are seconds since 1970 on the database's clock. JSON is text, because JSONB reorders keys."""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    ForeignKeyConstraint,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+REVISION = "0001"
+"""The newest migration."""
+metadata = MetaData()
+_Serial = BigInteger().with_variant(Integer, "sqlite")
+
+
+def _of_job(*, key: bool) -> Column[int]:
+    return Column("job", _Serial, ForeignKey("jobs.serial", ondelete="CASCADE"), nullable=False, primary_key=key)
+
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("serial", _Serial, primary_key=True),
+    Column("id", Text, nullable=False),
+    Column("owner", Text, nullable=False),
+    Column("idempotency_key", Text),
+    Column("name", Text),
+    Column("task", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("preview", Boolean, nullable=False),
+    Column("size", Integer, nullable=False),
+    Column("done", Integer, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("seconds", Double, nullable=False),
+    Column("convergence", Text),
+    Column("error", Text),
+    Column("figures", Text),
+    Column("created_at", Double, nullable=False),
+    Column("started_at", Double),
+    Column("finished_at", Double),
+    Column("served_at", Double, nullable=False),
+    Column("ticked_at", Double, nullable=False),
+    Column("datasets", Text, nullable=False),
+    Index("jobs_id", "id", unique=True),
+    Index("jobs_idempotency", "owner", "idempotency_key", unique=True),
+    Index("jobs_listing", "owner", "serial"),
+    Index("jobs_status", "status", "finished_at"),
+    Index("jobs_preview", "preview", "created_at"),
+    sqlite_autoincrement=True,
+)
+"""`size` runs, of which `done` are stored. `seconds` is how long some worker has been at it, up to `ticked_at`."""
+
+scenarios = Table("scenarios", metadata, _of_job(key=True), Column("text", Text, nullable=False))
+"""As it was sent. Apart from `jobs`, whose rows are rewritten several times a second."""
+
+parts = Table(
+    "parts",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    _of_job(key=False),
+    Column("single", Boolean, nullable=False),
+    Column("start", Integer, nullable=False),
+    Column("stop", Integer, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("attempt", Integer, nullable=False),
+    Column("losses", Integer, nullable=False),
+    Column("due_at", Double, nullable=False),
+    Index("parts_queue", "status", "single", "id"),
+    Index("parts_job", "job"),
+    sqlite_autoincrement=True,
+)
+"""Work left to do: the runs from `start` to `stop`, or with none, combining them.
+
+At `due_at` a running part's lease ends, and a queued one is announced again.
+"""
+
+records = Table(
+    "records",
+    metadata,
+    _of_job(key=True),
+    Column("run", Integer, primary_key=True),
+    Column("text", Text, nullable=False),
+)
+
+documents = Table(
+    "documents",
+    metadata,
+    _of_job(key=True),
+    Column("run", Integer, primary_key=True),
+    Column("text", Text, nullable=False),
+)
+"""Whole results, of one run or (as run −1) of the job, in the form of `services.shared.packing`."""
+
+series = Table(
+    "series",
+    metadata,
+    Column("job", _Serial, primary_key=True),
+    Column("run", Integer, primary_key=True),
+    Column("chunk", Integer, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+    ForeignKeyConstraint(["job", "run"], ["documents.job", "documents.run"], ondelete="CASCADE"),
+)
+
+workers = Table("workers", metadata, Column("id", Text, primary_key=True), Column("due_at", Double, nullable=False))
+"""One row a worker process, which counts as alive until `due_at`."""
+
+datasets = Table(
+    "datasets",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("owner", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("text", Text, nullable=False),
+)
+
+dataset_columns = Table(
+    "dataset_columns",
+    metadata,
+    Column("dataset", Text, ForeignKey("datasets.id", ondelete="CASCADE"), primary_key=True),
+    Column("place", Integer, primary_key=True),
+    Column("labels", Text, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+"""`data` is a column's values as little-endian doubles, compressed with zlib."""
