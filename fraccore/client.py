@@ -54,7 +54,7 @@ class Client:
 
     def __init__(self, url: str = "http://127.0.0.1:8000", api_key: str | None = None, *, patience: float = 30) -> None:
         self.url, self.patience = url.rstrip("/") if "://" in url else f"http://{url}", patience
-        headers = {"Authorization": f"Bearer {api_key}".encode()} if api_key else {}
+        headers = {b"Authorization": f"Bearer {api_key}".encode()} if api_key else {}
         try:
             local = httpx.URL(self.url).host in ("localhost", "127.0.0.1", "::1")
         except httpx.InvalidURL as error:

@@ -29,7 +29,7 @@ def _matrices(field: Field, points: Floats, clock: Floats | None = None) -> tupl
 
 def _radii(new: Floats, moves: Floats) -> Floats:
     """NaN where a matrix is not finite, or the infected never leave."""
-    usable = np.isfinite(new + moves).all(axis=(1, 2))
+    usable = np.asarray(np.isfinite(new + moves).all(axis=(1, 2)))
     usable[usable] = np.linalg.cond(moves[usable]) < 1e15
     radii = np.full(len(new), np.nan)
     radii[usable] = np.abs(np.linalg.eigvals(np.linalg.solve(moves[usable], new[usable]))).max(axis=1)

@@ -97,7 +97,7 @@ def _verdict(field: Field, jacobian: Floats, values: np.ndarray) -> bool | None:
     implicit = np.eye(len(a)) - a[:, None] * jacobian
     if spectrum(jacobian)[1] or np.linalg.cond(implicit) > 1e14:
         return None
-    roots = _unstable_roots(np.linalg.solve(implicit, b[:, None] * jacobian), orders)
+    roots = _unstable_roots(np.linalg.solve(implicit, b[:, None] * jacobian).astype(float), orders)
     return None if roots is None else roots == 0
 
 
@@ -127,7 +127,7 @@ def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
         values = np.array(sorted(spectrum(jacobian)[0], key=lambda value: (-value.real, -value.imag)))
         telling, found["dimension"] = spectrum(reduced(field, jacobian))
         found["eigenvalues"] = as_matrix(np.column_stack([values.real, values.imag]))
-        found["polynomial"] = as_matrix(np.poly(values).real[None])[0]
+        found["polynomial"] = as_matrix(np.poly(values).real.astype(float)[None])[0]
         found["stable"] = _verdict(field, jacobian[np.ix_(moving, moving)], telling)
         if len(set(field.problem.orders)) == 1:
             found["critical_order"] = critical_order(field, telling)

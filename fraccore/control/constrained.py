@@ -90,7 +90,7 @@ class ConstrainedOptimiser(Optimiser):
         if constraints.worst() > 3 * _NEARLY:
             return mesh.edges
         pressing = constraints.pressing(self.multipliers[mesh])
-        edges = refined(mesh, allowance, math.inf, pressing.any(axis=1))
+        edges = refined(mesh, allowance, math.inf, np.asarray(pressing.any(axis=1)))
         if not any(constraints.on_path):
             return edges
         overshoot, times = self._overshoot(constraints), mesh.times.ravel()

@@ -146,10 +146,10 @@ class Optimiser:
             edges = self.finer(mesh, caution * self.tolerance * self.search.scale(stage.trial.cost))
             edges, switches = with_cuts(edges, switches), np.empty(0)
             growth = len(edges) / len(mesh.edges)
-            if growth > 1 and level < _MAX_LEVELS - 1 and not self.is_spent(mesh, growth):
-                if finer := self.move(mesh, edges, 100 * caution * self.tolerance):
-                    stage = finer
-                    continue
+            worthwhile = growth > 1 and level < _MAX_LEVELS - 1 and not self.is_spent(mesh, growth)
+            if worthwhile and (finer := self.move(mesh, edges, 100 * caution * self.tolerance)):
+                stage = finer
+                continue
             stage, change = self.check(stage)
             best, switches = self.verify(stage, change)
             if self.is_settled(best) or change == math.inf or self.is_spent(stage.mesh, 1.5 * growth) or caution < 1e-6:

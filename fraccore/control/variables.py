@@ -36,7 +36,7 @@ class Variables:
         horizon, controls = problem.scenario.horizon, problem.scenario.controls.values()
         self.index = np.full((len(controls), len(times)), -1)
         """[control, node] → variable, or −1 where the control is not free."""
-        counts = []
+        counts: list[int] = []
         for row, control in enumerate(controls):
             start, end = window(control, horizon)
             first, stop = np.searchsorted(times, [start * (1 - 1e-14), end * (1 - 1e-14) if end < horizon else np.inf])
@@ -68,7 +68,7 @@ class Variables:
 
     def integrate(self, values: Floats) -> Floats:
         """For each variable, the integral of [control, node] values over its nodes."""
-        return np.bincount(self._members, values[self.free] * self._node_weights, len(self.weights))
+        return np.asarray(np.bincount(self._members, values[self.free] * self._node_weights, len(self.weights)), float)
 
     def from_nodes(self, values: Floats) -> Floats:
         """The allowed variables nearest to these [control, node] values."""

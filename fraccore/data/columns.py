@@ -93,7 +93,7 @@ class Typist:
         if asked and asked not in readings:
             refuse("bad-date", f"The dates in '{name}' cannot all be read {asked}.", "date_order")
         orders = [asked] if asked else [order for order in readings if order in self.orders] or list(readings)
-        if len(orders) > 1 and not np.array_equal(*(readings[order] for order in orders), equal_nan=True):
+        if len(orders) > 1 and not np.array_equal(readings[orders[0]], readings[orders[1]], equal_nan=True):
             orders = [self._likelier_order(name, labels, readings)]
         self.assumed.setdefault("date_order", orders[0])
         return readings[orders[0]]

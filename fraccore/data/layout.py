@@ -82,7 +82,8 @@ def _is_footer(row: Row, usual: list[str]) -> bool:
 
 def _gather(rows: Iterator[Row], header: Row | None, usual: list[str]) -> tuple[list[str], list[Notice]]:
     parts: list[list[str]] = []
-    count, size, footers = 0, max(2 * _FOOT, 200_000 // max(len(header or usual), 1)), []
+    footers: list[str] = []
+    count, size = 0, max(2 * _FOOT, 200_000 // max(len(header or usual), 1))
     chunk = list(islice(rows, size))
     while chunk:
         following = list(islice(rows, size))

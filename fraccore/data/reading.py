@@ -13,7 +13,7 @@ from fraccore.data.layout import find_table
 from fraccore.data.numbers import is_blank
 from fraccore.data.table import GAP, Column, Table, refuse
 from fraccore.data.workbook import SIGNATURES, read_workbook
-from fraccore.scenario.arrays import Floats
+from fraccore.scenario.arrays import Floats, Ints
 from fraccore.scenario.results import Notice, notice
 from fraccore.scenario.studies import ReadAs
 
@@ -61,7 +61,7 @@ def time_columns(columns: Mapping[str, Column]) -> list[str]:
     return numeric[:1] if steps is not None and (np.all(steps > 0) or np.all(steps < 0)) else []
 
 
-def _falls(name: str, values: Floats, times: Floats) -> Floats:
+def _falls(name: str, values: Floats, times: Floats) -> Ints:
     """The rows at which a column falls, if it otherwise rises as a running total does."""
     rows = np.flatnonzero(np.isfinite(values))
     forward = np.sign(np.diff(times[rows]))

@@ -175,6 +175,6 @@ class Program:
     def constants(self, numbers: Sequence[float]) -> Floats:
         """The array that the functions need, given a number for each slot."""
         buffer = self._buffer()
-        buffer[: len(numbers)] = numbers
+        buffer[: len(numbers)] = list(numbers)
         self._prepare(None, buffer, None)
-        return np.frombuffer(buffer)
+        return np.frombuffer(buffer)  # type: ignore[call-overload]

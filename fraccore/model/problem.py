@@ -41,7 +41,7 @@ class Problem:
 def bind(scenario: Scenario, limits: Limits) -> Problem:
     """Resolve a scenario's model, or find it resolved already, and work out its constants."""
     blueprint, numbers, schedules = split(scenario)
-    model = resolve(blueprint, limits)
+    model = resolve(blueprint, limits)  # type: ignore[arg-type]  # mypy doubts that a class hashes.
     values = evaluate(model.constant_steps, dict(zip(model.slots, numbers, strict=True)))
     detail = "With these parameters this has no finite value. Look for 1/0, log(0) or an overflow."
     faults = [

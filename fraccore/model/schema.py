@@ -7,7 +7,7 @@ from fraccore.scenario.document import Scenario
 
 
 def _or_null(schema: dict[str, Any]) -> dict[str, Any]:
-    notes = {key: schema[key] for key in ("description", "default") if key in schema}
+    notes: dict[str, Any] = {key: schema[key] for key in ("description", "default") if key in schema}
     rest = {key: value for key, value in schema.items() if key not in (*notes, "title")}
     choices = [choice for choice in rest.get("anyOf", [rest]) if choice != {"type": "null"}]
     return {**notes, "anyOf": [*choices, {"type": "null"}]}

@@ -27,7 +27,7 @@ _MAX_BOXES = 40
 def figure_names(document: Mapping[str, Any]) -> list[str]:
     """The most telling figure comes first."""
     points, scenario = document.get("points", ()), document["provenance"]["scenario"]
-    first = next((point for point in points if point["status"] == "succeeded"), {})
+    first: Mapping[str, Any] = next((point for point in points if point["status"] == "succeeded"), {})
     has = {
         "fit": document.get("fitted"),
         "curves": "summary" in first and len(points) <= KEPT_WHOLE,

@@ -60,16 +60,16 @@ def locate(path: str, whole: Mapping[str, Any], where: str) -> Keys:
 def replaced(tree: Tree, keys: Keys, value: Any) -> Tree:
     """A copy of nested dicts, lists or documents with one value changed. Nothing is validated."""
     if not keys:
-        return value  # type: ignore[no-any-return]
+        return value
     key, rest = keys[0], keys[1:]
     if isinstance(tree, BaseModel):
         name = "start" if key == "from" else str(key)
         return tree.model_copy(update={name: replaced(getattr(tree, name), rest, value)})
     copy: Any = list(tree) if isinstance(tree, list) else dict(tree) if isinstance(tree, dict) else {}
-    copy[key] = replaced(copy[key] if isinstance(copy, list) else copy.get(key), rest, value)
+    copy[key] = replaced(copy[int(key)] if isinstance(copy, list) else copy.get(key), rest, value)
     if copy[key] is None and isinstance(copy, dict):
         del copy[key]
-    return copy  # type: ignore[no-any-return]
+    return copy
 
 
 def lookup(tree: Any, path: str) -> Any:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import combinations, pairwise
-from typing import Any, cast
+from typing import Any
 
 from fraccore.control.optimise import optimise
 from fraccore.model.flows import integrates_infections
@@ -49,8 +49,8 @@ def _price(cheaper: Any, dearer: Any) -> float:
 
 def rank(strategies: list[Strategy]) -> list[Strategy]:
     """Fill in `averted`, the ratios and dominance. The first strategy is the one with no control."""
-    known = [cast(Any, item) for item in strategies if item["harm"] is not None and item["spend"] is not None]
-    if known and known[0] is strategies[0]:
+    known: list[Any] = [item for item in strategies if item["harm"] is not None and item["spend"] is not None]
+    if known and not known[0]["controls"]:
         for item in known:
             item["averted"] = known[0]["harm"] - item["harm"]
             item["acer"] = _price(known[0], item) if item["averted"] > _TIE * abs(known[0]["harm"]) else None

@@ -76,8 +76,8 @@ class Sweep(Study):
         self.axes = {path: _values(axis) for path, axis in grid.sweep.items()}
         self.variants: list[_Variant] = []
         self.total_runs = self.numbers = 0
-        patches: dict[Any, dict[str, Any]] = grid.variants or {None: {}}
-        faults = [fault for name, patch in patches.items() for fault in self._add_variant(name, patch)]
+        patches: list[tuple[str | None, dict[str, Any]]] = [*grid.variants.items()] or [(None, {})]
+        faults = [fault for name, patch in patches for fault in self._add_variant(name, patch)]
         faults += limits.check("max_runs", self.total_runs, "runs", where)
         if faults := faults + limits.check("max_stored_numbers", self.numbers, "numbers to store", where):
             raise Refused(*faults)

@@ -2,15 +2,15 @@
 
 import hmac
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Depends, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
-from sqlalchemy import Row, select
+from sqlalchemy import select
 
 from services.api.problems import Problem
 from services.api.waker import Waker
-from services.shared.database import Database
+from services.shared.database import Database, Record
 from services.shared.datasets import ID
 from services.shared.settings import Settings
 from services.shared.tables import jobs
@@ -27,7 +27,7 @@ class Caller:
     waker: Waker
     owner: str
 
-    def job(self, job_id: str) -> Row[Any]:
+    def job(self, job_id: str) -> Record:
         """Another owner's job is as absent as one that never was."""
         query = select(jobs).where(jobs.c.id == job_id, jobs.c.owner == self.owner)
         if (row := self.database.row(query) if ID.fullmatch(job_id) else None) is None:
@@ -47,8 +47,8 @@ async def _caller(request: Request, given: Annotated[HTTPAuthorizationCredential
 Calling = Annotated[Caller, Depends(_caller)]
 
 
-def _job(caller: Calling, job_id: Annotated[str, Path(alias="id")]) -> Row[Any]:
+def _job(caller: Calling, job_id: Annotated[str, Path(alias="id")]) -> Record:
     return caller.job(job_id)
 
 
-OwnJob = Annotated[Row[Any], Depends(_job)]
+OwnJob = Annotated[Record, Depends(_job)]

@@ -4,14 +4,13 @@ import asyncio
 import re
 import time
 from datetime import UTC, datetime
-from typing import Any
 
 import orjson
-from sqlalchemy import Row
 from starlette.concurrency import run_in_threadpool
 
 from services.api.context import Caller
 from services.api.schemas import Job, Links
+from services.shared.database import Record
 from services.shared.transitions import LIVE
 
 MAX_WAIT = 300
@@ -21,18 +20,19 @@ def _moment(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def _links(job: Row[Any]) -> Links:
+def _links(job: Record) -> Links:
     home = f"/v1/jobs/{job.id}"
     links: Links = {"self": home, "events": f"{home}/events", "scenario": f"{home}/scenario"}
     if job.status in LIVE:
         links["cancel"] = f"{home}/cancel"
     if job.status == "succeeded":
         links["result"], links["csv"], links["report"] = f"{home}/result", f"{home}/result.csv", f"{home}/report"
+        links["summary"] = f"{home}/summary"
         links["plots"] = {name: f"{home}/plots/{name}.svg" for name in orjson.loads(job.figures)}
     return links
 
 
-def envelope(job: Row[Any]) -> Job:
+def envelope(job: Record) -> Job:
     return {
         "id": job.id,
         "name": job.name,
@@ -55,7 +55,7 @@ def asked_wait(prefer: str | None) -> float:
     return min(float(found[1]), MAX_WAIT) if found else 0.0
 
 
-async def wait_for(caller: Caller, job: Row[Any], seconds: float) -> Row[Any]:
+async def wait_for(caller: Caller, job: Record, seconds: float) -> Record:
     """Looks often at first, so that a quick job is answered quickly, and then less and less."""
     start = time.monotonic()
     while job.status in LIVE and (waited := time.monotonic() - start) < seconds:

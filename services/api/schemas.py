@@ -38,6 +38,7 @@ class Links(TypedDict):
     cancel: NotRequired[str]
     result: NotRequired[str]
     csv: NotRequired[str]
+    summary: NotRequired[str]
     report: NotRequired[str]
     plots: NotRequired[dict[str, str]]
 
@@ -70,6 +71,22 @@ class JobPage(TypedDict):
 
     jobs: list[Job]
     next: str | None
+
+
+class TextTable(TypedDict):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+class Digest(TypedDict):
+    """A result in words and short tables, for showing to people. The wording may change. `figures` are titles."""
+
+    title: str
+    verdict: str
+    warnings: list[Notice]
+    sections: list[TextTable]
+    figures: dict[str, str]
 
 
 class Models(TypedDict):

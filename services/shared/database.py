@@ -12,6 +12,7 @@ from sqlalchemy.sql.expression import FunctionElement
 
 from services.shared.settings import Settings
 
+Record = Row[*tuple[Any, ...]]
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 """What is raised while the database is down, restarting or overloaded."""
 
@@ -60,12 +61,12 @@ class Database:
             url.set(drivername="postgresql+psycopg"), connect_args=options, pool_pre_ping=True, hide_parameters=True
         )
 
-    def rows(self, query: Executable) -> list[Row[Any]]:
+    def rows(self, query: Executable) -> list[Record]:
         with self.engine.connect() as connection:
             reader = connection if self.is_sqlite else connection.execution_options(isolation_level="AUTOCOMMIT")
             return list(reader.execute(query))
 
-    def row(self, query: Executable) -> Row[Any] | None:
+    def row(self, query: Executable) -> Record | None:
         return next(iter(self.rows(query)), None)
 
     @contextmanager

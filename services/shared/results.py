@@ -5,11 +5,11 @@ from itertools import count
 from typing import Any
 
 import orjson
-from sqlalchemy import Connection, Row, insert, select
+from sqlalchemy import Connection, insert, select
 
 from fraccore.studies.study import Piece
 from services.shared import packing
-from services.shared.database import Database
+from services.shared.database import Database, Record
 from services.shared.packing import Packed
 from services.shared.tables import documents, records, scenarios, series
 
@@ -35,7 +35,7 @@ class Stored:
         self.database, self.job, self.size = database, job, size
         self.points = _Points(self)
 
-    def _one(self, query: Any) -> Row[Any]:
+    def _one(self, query: Any) -> Record:
         if (row := self.database.row(query)) is None:
             raise Gone
         return row
@@ -48,7 +48,7 @@ class Stored:
     def _text(self, run: int) -> Any:
         return select(documents.c.text).where(documents.c.job == self.job, documents.c.run == run)
 
-    def _pages(self, start: int = 0, stop: int | None = None) -> Iterator[list[Row[Any]]]:
+    def _pages(self, start: int = 0, stop: int | None = None) -> Iterator[list[Record]]:
         """Rows of `run`, `text`, and whether the run was kept `whole`."""
         whole = records.outerjoin(documents, (documents.c.job == records.c.job) & (documents.c.run == records.c.run))
         query = select(records.c.run, records.c.text, documents.c.run.is_not(None).label("whole")).select_from(whole)

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, delete, exc, func, insert, select, update
+from sqlalchemy import Connection, delete, exc, func, insert, select, update
 
 from fraccore.scenario.results import Error
 from fraccore.scenario.writing import to_json
-from services.shared.database import NOW, Database
+from services.shared.database import NOW, Database, Record
 from services.shared.packing import Packed
 from services.shared.results import WHOLE, write_document
 from services.shared.tables import documents, jobs, parts, records, scenarios
@@ -71,7 +71,7 @@ def _json(value: Any) -> str:
     return to_json(value).decode()
 
 
-def _lock(connection: Connection, job: int) -> Row[Any] | None:
+def _lock(connection: Connection, job: int) -> Record | None:
     return connection.execute(select(jobs, NOW.label("now")).where(jobs.c.serial == job).with_for_update()).first()
 
 
@@ -91,7 +91,7 @@ def _end(connection: Connection, job: int, status: str, **values: Any) -> None:
     connection.execute(delete(parts).where(parts.c.job == job))
 
 
-def replay(database: Database, owner: str, key: str | None, scenario: str) -> Row[Any] | None:
+def replay(database: Database, owner: str, key: str | None, scenario: str) -> Record | None:
     """The job that an idempotency key made before, if any."""
     query = select(jobs, scenarios.c.text).join(scenarios).where(jobs.c.owner == owner, jobs.c.idempotency_key == key)
     job = None if key is None else database.row(query)
@@ -100,7 +100,7 @@ def replay(database: Database, owner: str, key: str | None, scenario: str) -> Ro
     return job
 
 
-def submit(database: Database, new: Submission, scenario: str, max_queued: int) -> Row[Any]:
+def submit(database: Database, new: Submission, scenario: str, max_queued: int) -> Record:
     zeros = dict.fromkeys(("done", "progress", "attempts", "seconds", "served_at", "ticked_at"), 0)
     creation = insert(jobs).values(id=uuid.uuid4().hex, status="queued", created_at=NOW, **zeros, **new._asdict())
     count = min(new.size, FIRST_PARTS)
@@ -130,7 +130,7 @@ def remove(database: Database, job: int) -> None:
         connection.execute(delete(jobs).where(jobs.c.serial == job))
 
 
-def _next_part(connection: Connection) -> Row[Any] | None:
+def _next_part(connection: Connection) -> Record | None:
     """Single jobs first, and then the job least recently served. A single job that is locked is being taken."""
     queued = select(parts.c.id, parts.c.job).join(jobs).where(parts.c.status == "queued").limit(1)
     single = queued.where(parts.c.single == True).order_by(parts.c.id)  # noqa: E712
@@ -158,7 +158,7 @@ def claim(database: Database, lease: float) -> Claim | None:
 
 
 @contextmanager
-def _fenced(database: Database, held: Claim) -> Iterator[tuple[Connection, Row[Any]]]:
+def _fenced(database: Database, held: Claim) -> Iterator[tuple[Connection, Record]]:
     mine = (parts.c.id == held.part) & (parts.c.attempt == held.attempt) & (parts.c.status == "running")
     with database.write() as connection:
         job = _lock(connection, held.job)
@@ -167,7 +167,7 @@ def _fenced(database: Database, held: Claim) -> Iterator[tuple[Connection, Row[A
         yield connection, job
 
 
-def _tick(connection: Connection, job: Row[Any], worked: float, runs: float, **values: Any) -> float:
+def _tick(connection: Connection, job: Record, worked: float, runs: float, **values: Any) -> float:
     """Add to the job's progress and its time. Time that several workers spend at once counts once."""
     seconds: float = job.seconds + max(0.0, min(worked, job.now - job.ticked_at))
     progress = max(job.progress, min((job.done + runs) / job.size, 0.999))
@@ -216,7 +216,7 @@ def fail(database: Database, held: Claim, error: Error) -> None:
         _end(connection, held.job, "failed", error=_json(error))
 
 
-def _requeue(connection: Connection, job: Row[Any], part: int, lost: int) -> None:
+def _requeue(connection: Connection, job: Record, part: int, lost: int) -> None:
     again = {"status": "queued", "due_at": NOW, "losses": parts.c.losses + lost}
     connection.execute(update(parts).where(parts.c.id == part).values(again))
     if job.size == 1:

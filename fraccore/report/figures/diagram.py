@@ -48,8 +48,8 @@ def _rate_text(rates: list[Terms], problem: Problem) -> str:
             text += (" − " if size < 0 else " + ") + "·".join(parts)
         if len(text) <= 19:
             return text.removeprefix(" + ").strip()
-    factors = [factor for term, _ in terms for factor in term]
-    used = {names[n]: None for f in factors for n in ([f] if f in names else ancestry([f])) if n in names}
+    every = [factor for term, _ in terms for factor in term]
+    used = {names[n]: None for f in every for n in ([f] if f in names else ancestry([f])) if n in names}
     return ", ".join(list(used)[:4]) + (", …" if len(used) > 4 else "")
 
 
@@ -98,7 +98,9 @@ def diagram(document: Mapping[str, Any]) -> Figure:
     for name, place in places.items():
         fill = "#fbe0cc" if name in problem.model.infections else "#d9ebf7"
         corner = tuple(place - _HALF)
-        boxes[name] = axes.add_patch(FancyBboxPatch(corner, *2 * _HALF, boxstyle="round,pad=0.04", facecolor=fill))
+        boxes[name] = axes.add_patch(
+            FancyBboxPatch(corner, 2 * _HALF[0], 2 * _HALF[1], boxstyle="round,pad=0.04", facecolor=fill)
+        )
         axes.text(place[0], place[1], label(name, 12), ha="center", va="center", fontsize=12 if len(name) < 7 else 7.5)
     for (source, target), found in rates.items():
         start = (

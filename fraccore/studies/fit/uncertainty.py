@@ -6,7 +6,7 @@ from itertools import accumulate
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from fraccore.scenario.arrays import Floats
+from fraccore.scenario.arrays import Flags, Floats
 from fraccore.scenario.results import Interval, Notice, notice
 from fraccore.studies.fit.losses import LeastSquares, Poisson
 from fraccore.studies.fit.search import RESOLUTION, Optimum, Search
@@ -63,7 +63,7 @@ class Uncertainty:
         variances = [np.einsum("vi,ij,vj->v", slopes, spread, slopes) for spread in self.spreads]
         return np.asarray(self.quantile * np.sqrt(np.maximum(np.maximum(*variances), 0)))
 
-    def _names(self, chosen: Floats) -> str:
+    def _names(self, chosen: Flags) -> str:
         return ", ".join(np.array(self.box.paths)[chosen])
 
     def _entangled(self) -> Iterator[str]:

@@ -2,11 +2,11 @@
 
 from collections.abc import AsyncIterable
 from itertools import chain
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.sse import EventSourceResponse
-from sqlalchemy import Row, select
+from sqlalchemy import select
 from starlette.concurrency import run_in_threadpool
 
 from fraccore.scenario.errors import Fault, Refused
@@ -20,7 +20,7 @@ from services.api.problems import Problem, documented
 from services.api.schemas import EndedJob, Job, JobPage, Status
 from services.api.transfer import read_body, send, send_json
 from services.shared import transitions
-from services.shared.database import UNAVAILABLE
+from services.shared.database import UNAVAILABLE, Record
 from services.shared.datasets import OwnTables
 from services.shared.logs import log
 from services.shared.results import Stored
@@ -32,7 +32,7 @@ Key = Annotated[str | None, Header(max_length=255, description="The same key giv
 Preview = Annotated[bool, Query(description="Keeps the job out of the list, and deletes it after ten minutes.")]
 
 
-def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Row[Any]:
+def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Record:
     document, limit = read_json(body), caller.settings.max_queued_jobs
     text, tables = to_json(document).decode(), OwnTables(caller.database, caller.owner)
     try:
@@ -51,7 +51,7 @@ def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Row[
     return job
 
 
-def _with_result(caller: Caller, job: Row[Any], headers: dict[str, str]) -> Response:
+def _with_result(caller: Caller, job: Record, headers: dict[str, str]) -> Response:
     result = Stored(caller.database, job.serial, job.size).as_json() if job.status == "succeeded" else [b"null"]
     return send(chain([to_json(envelope(job))[:-1], b',"result":'], result, [b"}"]), headers=headers)
 

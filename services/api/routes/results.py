@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Depends, Response
 from fastapi.responses import HTMLResponse
 
-from fraccore.report import tables
-from fraccore.report.catalogue import figure_names
+from fraccore.report import summary, tables
+from fraccore.report.catalogue import TITLES, figure_names
 from fraccore.scenario.errors import suggest
 from fraccore.scenario.limits import NO_LIMITS
 from fraccore.scenario.results import ResultDocument
@@ -15,6 +15,7 @@ from fraccore.studies.planning import plan
 from fraccore.studies.sweep import Sweep
 from services.api.context import Caller, Calling, OwnJob
 from services.api.problems import Problem, documented
+from services.api.schemas import Digest
 from services.api.transfer import send, send_json
 from services.shared.datasets import OwnTables
 from services.shared.results import Stored
@@ -71,6 +72,21 @@ def get_table(job: OwnJob, stored: Result) -> Response:
     """A row an output time; for a sweep, a row a point; for sensitivity, a row an index."""
     headers = {"Content-Disposition": f'attachment; filename="{job.id}.csv"'}
     return send(tables.csv_of(*tables.table_of(stored.document())), "text/csv", headers)
+
+
+@router.get("/summary")
+def get_summary(stored: Result) -> Digest:
+    """The main numbers, as the report shows them."""
+    document = stored.document()
+    return {
+        "title": summary.title_of(document),
+        "verdict": summary.verdict(document),
+        "warnings": document["warnings"],
+        "sections": [
+            {"title": title, "header": header, "rows": rows} for title, header, rows in summary.sections(document)
+        ],
+        "figures": {name: TITLES[name] for name in figure_names(document)},
+    }
 
 
 @router.get("/points/{index}", response_model=ResultDocument)

@@ -1,0 +1,67 @@
+// Showing a result: the quick preview, or a whole job with its numbers, figures and downloads.
+
+import { get, request } from "./api.js";
+import { charts, seriesOf } from "./charts.js";
+import { button, byId, html, save, short, table, warnings } from "./dom.js";
+import { load } from "./editor.js";
+
+let showing = null;
+
+export function showStatus(kind, text, ...more) {
+  byId("status").replaceChildren(html("p", { class: kind }, text), ...more);
+}
+
+export function fade() {
+  showing = null;
+  byId("charts").classList.add("stale");
+  for (const image of byId("details").querySelectorAll("img")) URL.revokeObjectURL(image.src);
+  byId("details").replaceChildren();
+}
+
+function showCurves(result) {
+  const runs = result?.states ? [{ label: "with optimal control", time: result.time, series: seriesOf(result) }] : [];
+  if (result?.baseline) runs.push({ label: "without", time: result.time, series: seriesOf(result.baseline) });
+  byId("charts").replaceChildren(...(runs.length ? [charts(runs, result.provenance.scenario.time_unit)] : []));
+  byId("charts").classList.remove("stale");
+}
+
+export function showPreview(result) {
+  fade();
+  const { converged, error_estimate: error } = result.convergence;
+  const cost = result.baseline ? ` The cost falls from ${short(result.baseline.cost.total, 6)} to ${short(result.cost.total, 6)}.` : "";
+  const text = `Preview: ${converged ? "converged" : "not converged"}, error about ${short(error, 2)}.${cost} Run keeps the job and adds figures.`;
+  showStatus(converged ? "good" : "bad", text);
+  byId("details").replaceChildren(...warnings(result.warnings));
+  showCurves(result);
+}
+
+const download = (text, path, name, attributes) => button(text, async () => save(await (await request(path)).blob(), name), attributes);
+
+async function showFigures(job, titles, gallery) {
+  for (const [name, path] of Object.entries(job.links.plots)) {
+    const blob = await (await request(path)).blob();
+    if (showing !== job) return;
+    const formats = ["svg", "png", "pdf"].map((suffix) =>
+      download(suffix.toUpperCase(), path.replace(/svg$/, suffix), `${name}.${suffix}`, { class: "small", "aria-label": `${titles[name]}, as ${suffix}` }));
+    const caption = html("figcaption", { class: "actions" }, html("strong", {}, titles[name]), formats);
+    gallery.append(html("figure", {}, caption, html("img", { src: URL.createObjectURL(blob), alt: titles[name] })));
+  }
+}
+
+export async function showJob(job) {
+  fade();
+  if (job.status !== "succeeded") return showStatus("bad", job.error ? `Failed. ${job.error.detail}` : "The job was cancelled.");
+  showing = job;
+  const { links } = job;
+  const [summary, result] = await Promise.all([get(links.summary), links.plots.trajectories ? get(links.result) : null]);
+  if (showing !== job) return;
+  showStatus(job.convergence.converged ? "good" : "bad", `${summary.title}. ${summary.verdict}`, ...warnings(summary.warnings));
+  showCurves(result?.fitted ? null : result);
+  const fitted = result?.fitted_scenario && button("Use the fitted model", () => load(result.fitted_scenario));
+  const files = [download("CSV", links.csv, "result.csv"), download("JSON", links.result, "result.json"), download("Report", links.report, "report.html")];
+  const tables = summary.sections.flatMap((section) => [html("h3", {}, section.title), table(section.header, section.rows)]);
+  const gallery = html("div", { class: "gallery" });
+  const parts = byId("charts").firstChild ? [...tables, gallery] : [...tables.slice(0, 2), gallery, ...tables.slice(2)];
+  byId("details").replaceChildren(html("div", { class: "actions" }, "Download", files, fitted), ...parts);
+  await showFigures(job, summary.figures, gallery);
+}
