@@ -57,7 +57,7 @@ def attraction(field: Field, region: Region, stable: list[Floats], monitor: Moni
         integrator.initial = start.copy()
         steps = integrator.attempt(signals, 1e-4, 1.0)
         end = steps.coefficients[-1] @ AT_END if len(steps.mesh) else start
-        if np.abs(end)[~field.counters].max() > 1e6 * region.extent:
+        if region.bound == np.inf and np.abs(end)[~field.counters].max() > 1e6 * region.extent:
             return broken(field, "The trajectory from the state given grows without bound.", start)
         near = np.abs(end - target) <= 0.01 * np.abs(target) + 1e-5 * region.extent * (target == 0)
         unsettled += not (steps.status == DONE and near[~field.counters].all())

@@ -48,27 +48,31 @@ def verdict(document: Mapping[str, Any]) -> str:
     if (found := document.get("convergence")) is None:
         return f"Failed. {document['error']['detail']}"
     error, tolerance = found["error_estimate"], found["tolerance"]
-    what = "the cost's" if "optimality_gap" in found and "estimates" not in document else "the"
+    scenario = document.get("provenance", {}).get("scenario", {})
+    what = "the cost's" if scenario.get("task") == "control" else "the"
+    what = "the largest" if "points" in document or "indices" in document else what
+    bound = "with `steps` fixed" if scenario.get("solver", {}).get("steps") else f"against a tolerance of {tolerance:g}"
     words = "there is no error estimate" if error is None else f"{what} relative error is about {error:.1e}"
     gap = f" The optimality gap is {found['optimality_gap']:.1e}." if found.get("optimality_gap") is not None else ""
     state = "Converged" if found["converged"] else "Not converged"
-    return f"{state}: {words}, against a tolerance of {tolerance:g}.{gap}"
+    return f"{state}: {words}, {bound}.{gap}"
 
 
-def headline(point: Mapping[str, Any]) -> dict[str, Any]:
-    """The few numbers by which one point of a sweep is told from another."""
+def headline(point: Mapping[str, Any], scenario: Mapping[str, Any]) -> dict[str, Any]:
+    """The few numbers by which one point of a sweep is told from another. Infected states come first."""
     found = {"r0": point["r0"]} if point.get("r0") is not None else {}
     found |= {f"estimates.{path}.value": item["value"] for path, item in point.get("estimates", {}).items()}
     found |= {"cost.total": point["cost"]["total"]} if "cost" in point else {}
-    for key in ("peak", "final"):
-        moving = {name: item for name, item in point.get("summary", {}).items() if key == "final" or item["peak_time"]}
-        found |= {f"summary.{name}.{key}": item[key] for name, item in moving.items()}
+    series = point.get("summary", {})
+    for names in ([name for name in scenario.get("infections", ()) if name in series], series):
+        found |= {f"summary.{name}.peak": series[name]["peak"] for name in names if series[name]["peak_time"]}
+        found |= {f"summary.{name}.final": series[name]["final"] for name in names}
     return found or {path: v for path, v in flatten(point.get("indices"), "indices") if path.endswith(".value")}
 
 
-def _points(points: Any) -> Iterator[Section]:
+def _points(points: Any, scenario: Mapping[str, Any]) -> Iterator[Section]:
     first = next((point for point in points if point["status"] == "succeeded"), points[0])
-    names, numbers = ["variant"] * (first["variant"] is not None), list(headline(first))[:3]
+    names, numbers = ["variant"] * (first["variant"] is not None), list(headline(first, scenario))[:3]
     rows = (
         [point["index"], *(point[name] for name in names), *point["values"].values()]
         + [dict(flatten(point, "")).get(f".{path}") for path in numbers]
@@ -103,13 +107,13 @@ def _fit(document: Mapping[str, Any]) -> Iterator[Section]:
 
 def sections(document: Mapping[str, Any]) -> Iterator[Section]:
     if "points" in document:
-        yield from _points(document["points"])
+        yield from _points(document["points"], document["provenance"]["scenario"])
     yield from _fit(document)
     if baseline := document.get("baseline"):
         costs = {"with control": document["cost"], "without control": baseline["cost"]}
         yield from _keyed("Cost", "", costs, "total", "running", "terminal")
-    elif "cost" in document:
-        yield from _keyed("Cost", "", {"cost": document["cost"]}, "total", "running", "terminal")
+    elif "cost" in document and "equilibria" not in document:
+        yield from _keyed("Cost", "", {"this run": document["cost"]}, "total", "running", "terminal")
     yield from _keyed("Constraints", "constraint", document.get("constraints"), "violation", "multiplier")
     strategies = {" + ".join(item["controls"]) or "(none)": item for item in document.get("strategies", ())}
     yield from _keyed("Strategies", "controls", strategies, "harm", "averted", "spend", "acer", "icer", "dominance")

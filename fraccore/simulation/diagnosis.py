@@ -12,7 +12,7 @@ from fraccore.scenario.errors import Failed
 from fraccore.scenario.results import Notice, notice
 from fraccore.simulation.machine import function_of, system_of
 from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_STEPS, Steps
-from fraccore.solvers.dense import Trajectory, observe
+from fraccore.solvers.dense import Trajectory, observe, sample
 from fraccore.solvers.legendre import AT_END, AT_START
 from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import Signals
@@ -66,12 +66,36 @@ def _is_linear(model: Model) -> bool:
     return not any(slope.varies & Varies.STATE for slope in slopes)
 
 
+def _regrows(problem: Problem, path: Trajectory) -> bool:
+    """Whether states fall below what floats can hold, and would then have grown back into view."""
+    means = np.abs(path.coefficients[:, :, 0])
+    if (
+        means.min() > 1e-240
+        or not (lost := np.flatnonzero((means[:-1] > 1e-240) & (means[1:] <= 1e-240)) % means.shape[1]).size
+    ):
+        return False
+    lost, times = np.unique(lost), np.linspace(0, problem.scenario.horizon, 401)[1:]
+    states, rates = sample(path, times), function_of(problem, problem.model.rates)
+    hidden = np.abs(states[lost]) <= 1e-240
+    states[lost] *= ~hidden
+    nudged = [states + 1e-100 * (np.arange(len(states)) == state)[:, None] for state in lost]
+    slopes = np.array([observe(rates, path.signals, times, moved)[lost] for moved in nudged]) * 1e100
+    jacobians = (
+        np.nan_to_num(slopes * hidden * hidden[:, None]).T - 1e6 / times[0] * np.eye(len(lost)) * ~hidden.T[:, None]
+    )
+    growth = np.linalg.eigvals(np.clip(jacobians, -1e100, 1e100)).real.max(axis=1) * hidden.any(axis=0)
+    return bool(np.cumsum(growth * times[0]).max() > 400)
+
+
 def doubts(problem: Problem, operator: Operator, steps: Steps, path: Trajectory) -> list[Notice]:
     """Reasons for which two solves can agree and both be wrong."""
     found = []
     if steps.unresolved:
         message = "At this order the model moves faster than the shortest step that floats allow. Raise the order."
         found.append(notice("order-too-low", message))
+    if operator.order.max() == 1 and _regrows(problem, path):
+        message = "A state falls below 1e-240, where floats lose it, and should later grow back. It cannot be followed."
+        found.append(notice("underflow", message))
     if problem.scenario.operator != "caputo" and operator.a.any():
         feedback = strongest_feedback(system_of(problem), operator, path)
         if feedback >= 1 and not _is_linear(problem.model):

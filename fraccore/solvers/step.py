@@ -146,13 +146,19 @@ def _follow_last_change(step: Step) -> None:
 
 @helper
 def _iterate(step: Step, inputs: Floats, method: int, tolerance: float) -> int:
-    before, rate, setbacks = np.inf, 0.0, 0
+    """An iterate that has run away has rounding large enough to excuse any change, so `ceiling` caps it."""
+    before, rate, setbacks, ceiling = np.inf, 0.0, 0, 0.0
     for iteration in range(60 if method == DENSE else 30):
         if not _evaluate(step, inputs):
             return DIVERGED if iteration else NOT_FINITE
         if iteration == 0 or (rate > 0.2 and (method == DENSE or iteration % 4 == 3)):
             _factor(step, inputs, method)
             _bound_noise(step, inputs, method, tolerance)
+            for i in range(len(step.noise)):
+                if iteration:
+                    step.noise[i] = min(step.noise[i], ceiling)
+                else:
+                    ceiling = max(ceiling, 1e4 * step.noise[i], 1e4 * EPSILON * step.sizes[i])
         change = _improve(step, inputs, method, tolerance)
         rate, before = change / before, change
         if change <= 1 or (iteration > 1 and rate < 0.3 and change * rate <= 0.5):

@@ -47,6 +47,7 @@ def _parser() -> argparse.ArgumentParser:
     api = command("api", "serving", "Run the API alone.")
     worker = command("worker", "serving", "Run workers alone.")
     worker.add_argument("--concurrency", type=_count, default=cores, help="processes (default: one a core)")
+    worker.add_argument("--check", action="store_true", help="only exit 0 if a worker on this host is alive")
     worker.add_argument("--supervised", action="store_true", help=argparse.SUPPRESS)
     migrate = command("migrate", "serving", "Create the database's tables, or bring them up to date.")
     for listener in (serve, api):

@@ -90,6 +90,10 @@ def _stop_with_parent() -> None:
 
 @_with_settings
 def worker(options: Namespace, settings: Settings) -> int:
+    if options.check:
+        from services.shared.upkeep import live_workers
+
+        return 0 if live_workers(Database(settings), socket.gethostname()) else 1
     if options.supervised:
         threading.Thread(target=_stop_with_parent, daemon=True).start()
     schema.require_migrated(Database(settings))

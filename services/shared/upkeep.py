@@ -23,8 +23,9 @@ def _count(database: Database, *conditions: Any) -> int:
     return int(database.rows(select(func.count()).where(*conditions))[0][0])
 
 
-def live_workers(database: Database) -> int:
-    return _count(database, workers.c.due_at > NOW)
+def live_workers(database: Database, host: str = "") -> int:
+    """Worker processes on one host, or else on all."""
+    return _count(database, workers.c.due_at > NOW, workers.c.id.startswith(host and f"{host} ", autoescape=True))
 
 
 def overdue(database: Database) -> int:

@@ -1,6 +1,7 @@
 """The thread beside each worker process's solver. It keeps the heartbeat and the lease, and enforces the limits."""
 
 import os
+import socket
 import threading
 import time
 import uuid
@@ -43,7 +44,8 @@ class Shift:
 class Watch:
     def __init__(self, settings: Settings, database: Database, stopping: Callable[[], bool]) -> None:
         self.settings, self.database, self.stopping = settings, database, stopping
-        self.id, self.process, self.parent = uuid.uuid4().hex, psutil.Process(), os.getppid()
+        self.id = f"{socket.gethostname()} {uuid.uuid4().hex}"
+        self.process, self.parent = psutil.Process(), os.getppid()
         self.shift: Shift | None = None
         self.next_beat = 0.0
         threading.Thread(target=self._keep_watch, daemon=True).start()

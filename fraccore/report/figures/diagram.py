@@ -69,6 +69,26 @@ def _places(states: list[str], ends: list[Ends]) -> dict[str, Floats]:
     }
 
 
+def _curve(start: Floats, end: Floats, bend: float) -> Floats:
+    """Points along the arc that Matplotlib draws."""
+    along = np.linspace(0, 1, 41)[:, None]
+    return start + along * (end - start) + 2 * bend * along * (1 - along) * [end[1] - start[1], start[0] - end[0]]
+
+
+def _route(start: Floats, end: Floats, boxes: list[Floats], labels: list[Floats]) -> float:
+    """The gentlest bend that clears the other boxes and the labels so far, or else the one that hits fewest."""
+
+    def clashes(bend: float) -> int:
+        curve = _curve(start, end, bend)
+        others = [box for box in boxes if box is not start and box is not end]
+        hits = [3 * (np.abs(curve - box) < _HALF + 0.1).all(axis=1).any() for box in others]
+        hits += [(np.abs(curve - place) < (0.3, 0.13)).all(axis=1).any() for place in labels]
+        hits += [(np.abs(curve[20] - place) < (0.7, 0.25)).all() for place in labels]
+        return int(sum(hits))
+
+    return min((side * size for size in (0, 0.2, 0.3, 0.4, 0.5, 0.6) for side in (-1, 1)), key=clashes)
+
+
 def _arrow(axes: Axes, start: Floats, end: Floats, bend: float, text: str, boxes: list[Any]) -> Floats:
     """Draw it, and return where its label stands."""
     colour = GREY if None in boxes else "black"
@@ -78,40 +98,44 @@ def _arrow(axes: Axes, start: Floats, end: Floats, bend: float, text: str, boxes
         FancyArrowPatch(*ends, connectionstyle=f"arc3,rad={bend}", patchA=boxes[0], patchB=boxes[1], **style)
     )
     if None in boxes:
-        place = (start if boxes[0] is None else end) + 0.16 * np.sign(end - start) * (-1 if boxes[0] is None else 1)
+        beyond = np.sign(end - start) * (0.1 + 0.04 * len(text), 0.12)
+        place = start - beyond if boxes[0] is None else end + beyond
     else:
-        place = (start + end) / 2 + bend / 2 * np.array([end[1] - start[1], start[0] - end[0]])
-        place = place + np.array([0, 0.14 * (not bend and start[1] == end[1])])
+        place = _curve(start, end, bend)[20] + (0, 0.14 * (not bend and start[1] == end[1]))
     backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
     axes.text(place[0], place[1], label(text), ha="center", va="center", color=colour, bbox=backing)
     return np.asarray(place)
 
 
-def diagram(document: Mapping[str, Any]) -> Figure:
-    scenario = document["provenance"]["scenario"]
-    problem = check({key: scenario[key] for key in _MODEL_KEYS if key in scenario}, NO_LIMITS)
+def _draw_flows(axes: Axes, problem: Problem) -> list[Floats]:
+    """Returns the places of the boxes and the labels. Short arrows go first, and long ones find a way round."""
     rates: dict[Ends, list[Terms]] = defaultdict(list)
     for source, target, rate in arrows(problem):
         rates[source, target].append(rate)
-    places, figure = _places(list(problem.model.states), list(rates)), ShownFigure()
-    axes, boxes, extent = figure.add_axes((0, 0, 1, 1)), dict[str | None, Any](), list(places.values())
+    places, boxes, labels = _places(list(problem.model.states), list(rates)), dict[str | None, Any](), list[Floats]()
     for name, place in places.items():
         fill = "#fbe0cc" if name in problem.model.infections else "#d9ebf7"
-        corner = tuple(place - _HALF)
-        boxes[name] = axes.add_patch(
-            FancyBboxPatch(corner, 2 * _HALF[0], 2 * _HALF[1], boxstyle="round,pad=0.04", facecolor=fill)
-        )
+        box = FancyBboxPatch(tuple(place - _HALF), 2 * _HALF[0], 2 * _HALF[1], "round,pad=0.04", facecolor=fill)
+        boxes[name] = axes.add_patch(box)
         axes.text(place[0], place[1], label(name, 12), ha="center", va="center", fontsize=12 if len(name) < 7 else 7.5)
-    for (source, target), found in rates.items():
-        start = (
-            places[source] if source else places[str(target)] + ((-0.9, 0) if not places[str(target)][0] else (0, 0.65))
-        )
-        end = places[target] if target else start + np.array([0, 0.65 if start[1] > 0 else -0.65])
-        columns, rows = np.abs(end - start) / _SPACING
-        crowded = source and target and (columns > 1.1 or (columns < 0.1 < rows - 1) or (target, source) in rates)
-        bend = 0.0 if not crowded else 0.28 if start[1] + end[1] < 0 < end[0] - start[0] else -0.28
-        text = _rate_text(found, problem)
-        extent.append(_arrow(axes, start, end, bend, text, [boxes.get(source), boxes.get(target)]))
+
+    def span(ends: Ends) -> float:
+        return float(np.hypot(*(places[ends[0]] - places[ends[1]]))) if ends[0] and ends[1] else 0.0
+
+    for source, target in sorted(rates, key=span):
+        home = places[str(source or target)]
+        start = home if source else home + ((0, 0.62) if home[0] else (-0.8, 0))
+        end = places[target] if target else home + np.array([0, 0.62 if home[1] > 0 else -0.62])
+        bend = _route(start, end, list(places.values()), labels) if source and target else 0.0
+        text = _rate_text(rates[source, target], problem)
+        labels.append(_arrow(axes, start, end, bend, text, [boxes.get(source), boxes.get(target)]))
+    return [*places.values(), *labels]
+
+
+def diagram(document: Mapping[str, Any]) -> Figure:
+    scenario, figure = document["provenance"]["scenario"], ShownFigure()
+    axes = figure.add_axes((0, 0, 1, 1))
+    extent = _draw_flows(axes, check({key: scenario[key] for key in _MODEL_KEYS if key in scenario}, NO_LIMITS))
     low, high = np.min(extent, axis=0) - (0.7, 0.45), np.max(extent, axis=0) + np.array([0.7, 0.45])
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()

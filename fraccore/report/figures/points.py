@@ -57,11 +57,15 @@ def _map(axes: Axes, name: str, across: Floats, up: Floats, values: Floats, r0: 
 
 def sweep(document: Mapping[str, Any]) -> Figure:
     """A contour map over two keys; else lines along the last key, or bars for variants alone."""
+    scenario = document["provenance"]["scenario"]
     first = next(point for point in document["points"] if point["status"] == "succeeded")
-    names, paths = list(headline(first))[:_MAX_NUMBERS] or ["convergence.error_estimate"], list(first["values"])
+    names, paths = (
+        list(headline(first, scenario))[:_MAX_NUMBERS] or ["convergence.error_estimate"],
+        list(first["values"]),
+    )
     rows = [(p["variant"], list(p["values"].values()), [lookup(p, name) for name in names]) for p in document["points"]]
     table = dict(zip(names, np.array([numbers for *_, numbers in rows], dtype=float).T, strict=True))
-    asked = document["provenance"]["scenario"].get("sweep", {})
+    asked = scenario.get("sweep", {})
     sizes = [axis["count"] if isinstance(axis, dict) else len(axis) for axis in asked.values()]
     figure, found = panels(names, label(paths[-1]) if paths else "variant", (3.4, 2.5))
     width = sizes[-1] if paths else len(rows)
