@@ -2,6 +2,10 @@
 
 from typing import Any
 
+from fraccore.analysis.analyse import analyse
+from fraccore.model.checking import check
+from fraccore.scenario.limits import DEFAULT_LIMITS
+from fraccore.scenario.monitor import Monitor
 from fraccore.runner import run
 from fraccore.solvers.dense import summarise
 from fraccore.solvers.jit import is_cached
@@ -17,6 +21,7 @@ _BASE: dict[str, Any] = {
 }
 _PATCHES: list[dict[str, Any]] = [
     {"task": "control"},
+    {"operator": "atangana-baleanu"},
     {"task": "control", "constraints": {"floor": {"path": "y >= 0.4"}}, "solver": {"tolerance": 1e-3}},
     {"solver": {"method": "trapezoid", "steps": 8}},
     {"task": "control", "solver": {"method": "pece", "steps": 8, "optimiser": "forward-backward"}},
@@ -33,6 +38,7 @@ def compile_notice() -> str | None:
 def warm() -> None:
     for patch in _PATCHES:
         run(_BASE | patch)
+    analyse(check(_BASE, DEFAULT_LIMITS), Monitor(), ["equilibria"])
 
 
 if __name__ == "__main__":

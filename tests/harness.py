@@ -111,6 +111,7 @@ class Service(ExitStack):
         self.folder, self.port = Path(self.enter_context(tempfile.TemporaryDirectory())), free_port()
         self.url, self.log = f"http://127.0.0.1:{self.port}", self.folder / "log"
         self.settings, self.backends = {"data_dir": self.folder, **settings}, backends
+        self.extra_environment = {}
         if backends == "deployed":
             self.callback((postgres := Postgres()).close)
             self.callback((broker := Redis()).close)
@@ -120,7 +121,7 @@ class Service(ExitStack):
 
     def spawn(self, *arguments, command=FRACCORE, env=None):
         with self.log.open("ab") as log:
-            env = env or environment(**self.settings)
+            env = env or environment(**self.settings) | self.extra_environment
             process = subprocess.Popen(
                 [*command, *map(str, arguments)], env=env, cwd=self.folder, stdout=log, stderr=log
             )

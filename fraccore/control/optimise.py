@@ -113,7 +113,8 @@ def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Soluti
     result, shortfalls = describe(problem, optimum.solution), _shortfalls(problem, optimum, search)
     convergence = result["convergence"]
     convergence["converged"] &= not shortfalls
-    convergence["error_estimate"], convergence["optimality_gap"] = number(optimum.error), number(optimum.gap)
+    error = optimum.error if classic else max(optimum.error, optimum.gap)  # The gap bounds what is left to gain.
+    convergence["error_estimate"], convergence["optimality_gap"] = number(error), number(optimum.gap)
     convergence["tolerance"], convergence["steps"] = scenario.tolerance, optimum.steps
     convergence["optimiser"], convergence["iterations"] = solver.optimiser, len(search.history)
     convergence["history"] = search.history

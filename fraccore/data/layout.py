@@ -37,9 +37,11 @@ def _filled(row: Row) -> int:
 
 
 def _usual_kinds(rows: list[Row]) -> list[str]:
-    columns = zip_longest(*(row[:60] for row in rows[len(rows) // 2 :]), fillvalue="")
-    counts = [Counter(filter(None, map(_kind, reversed(column)))) for column in columns]
-    return [count.most_common(1)[0][0] if count else "" for count in counts]
+    """What each column mostly holds, in the later half of the rows that hold any number or date."""
+    kinds = [[_kind(cell) for cell in row[:60]] for row in rows]
+    kinds = [row for row in kinds if "number" in row or "date" in row] or kinds
+    counts = [Counter(filter(None, column)) for column in zip_longest(*kinds[len(kinds) // 2 :], fillvalue="")]
+    return [max(("date", "number", "text"), key=count.__getitem__) if count else "" for count in counts]
 
 
 def _is_data(row: Row, usual: list[str]) -> bool:

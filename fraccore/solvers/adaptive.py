@@ -11,7 +11,7 @@ import numpy as np
 
 from fraccore.scenario.arrays import Floats
 from fraccore.solvers.jit import helper, kernel
-from fraccore.solvers.lanes import WIDTH, call, largest, load, store, total, transform
+from fraccore.solvers.lanes import WIDTH, call, highest, largest, load, lowest, store, total, transform
 from fraccore.solvers.legendre import AT_END, NODES, TO_COEFFICIENTS, tail
 from fraccore.solvers.memory import SHORTEST, Exponentials, Memory, new_memory, recall, remember
 from fraccore.solvers.monitor import should_stop
@@ -111,7 +111,8 @@ def _local_error(run: _Run, h: float, coefficients: Floats) -> float:
     """The largest last coefficient over what is allowed, which is relative to each state's present size.
 
     An error made well before `settling` fades in proportion, so more is allowed there. That is what lets
-    a first step pass: it is self-similar, and looks no better however short it is.
+    a first step pass: it is self-similar, and looks no better however short it is. At order 1 no error
+    fades, and the allowance is only on the step's own change, which the state soon outgrows.
     """
     at, worst = run.cursor[0], 0.0
     tolerance = run.settings.tolerance * max(1.0, at.settling / (at.offset + h))
@@ -121,7 +122,9 @@ def _local_error(run: _Run, h: float, coefficients: Floats) -> float:
         values = load(run.inputs, 1 + i)
         store(coefficients, i, transform(values, TO_COEFFICIENTS))
         size = largest(values)
-        worst = max(worst, tail(load(coefficients, i)) / ((tolerance + 4 * EPSILON) * size + run.step.noise[i]))
+        fading = size if run.step.operator.order[i] < 1 else min(size, highest(values) - lowest(values))
+        allowed = max(tolerance * fading, run.settings.tolerance * size) + 4 * EPSILON * size + run.step.noise[i]
+        worst = max(worst, tail(load(coefficients, i)) / allowed)
     return worst
 
 

@@ -26,7 +26,7 @@ SHORTEST = 1e-270
 _SPACINGS = (0.68, 0.55, 0.45, 0.37, 0.31, 0.26)
 _PHASES = 16
 _SPAN = 48.0
-"""The table covers |ln x| up to this. Below, μ no longer changes; no term lies above."""
+"""The table covers |ln x| up to this. Below, μ no longer changes; above, it falls as 1/x."""
 _MIRRORED_TO_NODES = TO_NODES * (-1.0) ** np.arange(WIDTH)[:, None]
 _STENCIL = np.arange(WIDTH, dtype=float)
 _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(WIDTH - 1, k) for k in range(WIDTH)])
@@ -151,7 +151,7 @@ def _extend_weights(memory: Memory, operator: Operator, blocks: int) -> None:
 
 @helper
 def _interpolate_moments(memory: Memory, h: float, first: int, stop: int) -> None:
-    """Fill `moments` for a step of length h, by Lagrange interpolation in ln x."""
+    """Fill `moments` for a step of length h, by Lagrange interpolation in ln x. Past the table, μ falls as 1/x."""
     table = memory.kernel.table
     place = (math.log(memory.kernel.slowest * (h / memory.horizon)) + _SPAN) / memory.kernel.spacing
     column = math.floor(place)
@@ -160,13 +160,15 @@ def _interpolate_moments(memory: Memory, h: float, first: int, stop: int) -> Non
     shares /= total(shares)
     for block in range(first, stop):
         start = min(column + block * WIDTH, table.shape[2] - WIDTH)
+        beyond = column + block * WIDTH - start
+        fading = math.exp(-beyond * memory.kernel.spacing) if beyond else 1.0
         for j in range(WIDTH + 1):
             value = splat(0.0 if j else 1.0)
             if start >= 0:
                 value = splat(0.0)
                 for k in range(WIDTH):
                     value += lane(shares, k) * load(table, (phase + k, j, start))
-            store(memory.moments, (block, j), value)
+            store(memory.moments, (block, j), value * (fading if j < WIDTH else 1.0))
 
 
 @helper

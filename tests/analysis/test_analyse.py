@@ -1,0 +1,163 @@
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+
+import fraccore
+from fraccore.model.catalogue import builtin_models
+from tests.scenarios import SIR, codes
+
+OPEN_SIR = {
+    "equations": {"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I", "R": "gamma*I - mu*R"},
+    "parameters": {"beta": 0.6, "gamma": 0.1, "mu": 0.05},
+    "initial": {"S": 0.9, "I": 0.1, "R": 0},
+    "infections": {"I": "beta*S*I"},
+    "order": 0.9,
+    "horizon": 50,
+}
+SPIRAL = {
+    "equations": {"x": "0.2*(x - 1) - (y - 1)", "y": "(x - 1) + 0.2*(y - 1)"},
+    "initial": {"x": 1.1, "y": 1},
+    "horizon": 300,
+}
+
+
+def analyse(scenario):
+    return fraccore.run(scenario | {"task": "analyse"})
+
+
+@cache
+def builtin(name):
+    return analyse({"model": name})
+
+
+def evaluate(texts, scenario, **more):
+    """Formulas are in the scenario's own language, so they can be outputs."""
+    outputs = {f"formula{place}": text for place, text in enumerate(texts)}
+    found = fraccore.run(
+        scenario | {"task": "simulate", "outputs": outputs, "parameters": scenario["parameters"] | more}
+    )
+    return [series[0] for series in found.outputs.values()]
+
+
+def test_sir_with_births():
+    result = analyse(OPEN_SIR)
+    assert result.r0 == pytest.approx(4)
+    assert result.next_generation == {"infected": ["I"], "F": [[pytest.approx(0.6)]], "V": [[pytest.approx(0.15)]]}
+    assert result.r0_sensitivity == pytest.approx({"beta": 1, "gamma": -2 / 3, "mu": -1 / 3})
+    np.testing.assert_allclose(result.r_effective, 4 * result.states["S"])
+    free, endemic = result.equilibria
+    assert (free["kind"], free["stable"], endemic["kind"], endemic["stable"]) == (
+        "disease-free",
+        False,
+        "endemic",
+        True,
+    )
+    assert endemic["state"] == pytest.approx({"S": 0.25, "I": 0.25, "R": 0.5})
+    assert endemic["polynomial"] == pytest.approx(np.polymul([1, 0.05], [1, 0.2, 0.0225]))
+    assert all(check["holds"] for check in result.checks.values())
+    assert result.checks["bounded"]["value"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("name", "r0"),
+    [
+        ("seihr", 133.5133),
+        ("scirs", 2.552053),
+        ("seir-unreported", 7.8392),
+        ("covid-ghana", 8.829),
+        ("seir-general-incidence", 29.672),
+    ],
+)
+def test_r0_and_its_formulas(name, r0):
+    result, scenario = builtin(name), builtin_models()[name]["scenario"]
+    assert result.r0 == pytest.approx(r0, rel=6e-5)
+    slopes = result.formulas["r0_derivatives"]
+    values = evaluate([result.formulas["r0"]["text"], *(f"({f['text']})*{p}" for p, f in slopes.items())], scenario)
+    assert values[0] == pytest.approx(result.r0, rel=1e-10)
+    assert values[1:] == pytest.approx([result.r0 * result.r0_sensitivity[p] for p in slopes], rel=1e-7, abs=1e-10)
+    assert result.checks["attraction"]["holds"] is not False
+
+
+def test_the_disease_free_formula():
+    formulas = builtin("seihr").formulas["disease_free"]
+    assert evaluate([f["text"] for f in formulas.values()], builtin_models()["seihr"]["scenario"]) == pytest.approx(
+        [15, 0, 0, 0, 7.5]
+    )
+
+
+def test_the_adjoint_and_the_control_law_hold_along_an_optimum():
+    """At order 1 the right-sided derivative is −d/dt."""
+    scenario, formulas = builtin_models()["seihr"]["scenario"] | {"order": 1, "times": 4001}, builtin("seihr").formulas
+    best = fraccore.run(scenario | {"task": "control", "solver": {"tolerance": 1e-11}})
+    there = scenario | {"initial": {name: series[2000] for name, series in best.states.items()}}
+    there["controls"] = {"u": {"value": best.controls["u"][2000]}}
+    texts = [formula["text"] for formula in (*formulas["adjoint"].values(), formulas["controls"]["u"])]
+    values = evaluate(texts, there, **{f"lambda_{name}": series[2000] for name, series in best.costates.items()})
+    slopes = [(series[1999] - series[2001]) / 0.02 for series in best.costates.values()]
+    assert values == pytest.approx([*slopes, best.controls["u"][2000]], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "patch",
+    [
+        {"order": 0.8},
+        {"order": 0.95},
+        {"order": 0.6, "operator": "atangana-baleanu"},
+        {"order": 0.95, "operator": "atangana-baleanu"},
+        {"order": 0.7, "operator": "caputo-fabrizio"},
+        {"order": 0.9, "operator": "caputo-fabrizio"},
+        {"orders": {"x": 0.6, "y": 0.9}},
+        {"orders": {"x": 1, "y": 0.9}},
+    ],
+)
+def test_stability_is_what_a_simulation_shows(patch):
+    result = analyse(SPIRAL | patch)
+    assert result.equilibria[0]["stable"] == (math.hypot(*(s[-1] - 1 for s in result.states.values())) < 0.1)
+    assert (result.r0, result.converged) == (None, True)
+
+
+def test_the_order_at_which_stability_is_lost():
+    assert analyse(SPIRAL | {"order": 0.5}).equilibria[0]["critical_order"] == pytest.approx(2 * math.atan(5) / math.pi)
+
+
+def test_a_backward_bifurcation_has_two_endemic_states():
+    """Endemic states solve (1 − I)(1 + 5I) = 1/0.8."""
+    new = "0.8*S*I*(1 + 5*I)"
+    result = analyse(
+        {
+            "equations": {"S": f"I - {new}", "I": f"{new} - I"},
+            "infections": {"I": new},
+            "initial": {"S": 0.9, "I": 0.1},
+            "horizon": 1,
+        }
+    )
+    assert [item["state"]["I"] for item in result.equilibria] == pytest.approx([0, *sorted(np.roots([-5, 4, -0.25]))])
+    assert [item["stable"] for item in result.equilibria] == [True, False, True]
+    assert result.checks["attraction"]["holds"] is result.checks["incidence_h2"]["holds"] is False
+
+
+def test_a_closed_population_has_one_line_of_equilibria():
+    result = analyse(SIR | {"infections": {"I": "beta*S*I"}})
+    assert (result.r0, [item["dimension"] for item in result.equilibria]) == (pytest.approx(4), [1])
+    assert "conserved" in result.equilibrium_search
+
+
+def test_rates_that_vary_are_read_at_a_time():
+    varying = OPEN_SIR | {"parameters": OPEN_SIR["parameters"] | {"beta": {"times": [0, 10], "values": [0.6, 0.3]}}}
+    assert "rates-vary" in codes(analyse(varying))
+    assert analyse(varying | {"at": 20}).r0 == pytest.approx(2)
+
+
+def test_failed_checks_give_counter_examples():
+    leaking = analyse(
+        OPEN_SIR | {"equations": OPEN_SIR["equations"] | {"R": "gamma*I - mu*R - 0.01"}, "lyapunov": "I"}
+    ).checks
+    assert (leaking["non_negative"]["holds"], leaking["non_negative"]["counter_example"]["R"]) == (False, 0)
+    assert (leaking["lyapunov"]["holds"], leaking["lyapunov"]["counter_example"]["S"] > 0.25) == (False, True)
+    assert builtin("seir-general-incidence").checks["incidence_h1"]["counter_example"]["I"] > 0.5
+    dying = analyse(OPEN_SIR | {"parameters": OPEN_SIR["parameters"] | {"beta": 0.1}, "lyapunov": "I"}).checks[
+        "lyapunov"
+    ]
+    assert (dying["holds"], "not a proof" in dying["detail"]) == (True, True)
