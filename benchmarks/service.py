@@ -93,7 +93,8 @@ def _upload() -> str:
         service.start_api()
         seconds, reply = timed(lambda: service.http.post("/v1/datasets", content=body), warm=False)
         peak = int(Path(f"/proc/{service.api.pid}/status").read_text().partition("VmHWM:")[2].split()[0])
-    return f"A 50 MB upload of {reply.json()['rows']:,} rows is read in {duration(seconds)}. The API peaks at {peak / 1024:.0f} MB."
+    rows_read = reply.json()["rows"]
+    return f"A 50 MB upload of {rows_read:,} rows takes {duration(seconds)}, and the API peaks at {peak >> 10} MB."
 
 
 def _time_to_ready(*, first: bool) -> float:
@@ -112,7 +113,7 @@ def section() -> str:
     )
     rows = zip(measures, list(_column("embedded")), list(_column("deployed")), strict=True)
     first, later = _time_to_ready(first=True), statistics.median(_time_to_ready(first=False) for _ in range(3))
-    ready = f"`fraccore serve` is ready after {duration(first)} the first time, when it compiles, and {duration(later)} later."
+    ready = f"`fraccore serve` is ready after {duration(first)} the first time, and {duration(later)} later."
     return f"{table(['', 'SQLite', 'PostgreSQL and Redis'], rows)}\n\n{ready}\n{_upload()}"
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from fraccore.analysis.analyse import analyse
 from fraccore.model.checking import check
+from fraccore.runner import run
 from fraccore.scenario.limits import DEFAULT_LIMITS
 from fraccore.scenario.monitor import Monitor
-from fraccore.runner import run
 from fraccore.solvers.dense import summarise
 from fraccore.solvers.jit import is_cached
 

@@ -172,7 +172,8 @@ class Service(ExitStack):
         return self.when(job, lambda now: now["finished_at"])
 
     def result(self, job):
-        assert (job := self.ended(job))["status"] == "succeeded", job
+        job = self.ended(job)
+        assert job["status"] == "succeeded", job
         return self.http.get(job["links"]["result"]).json()
 
 

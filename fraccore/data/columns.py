@@ -12,7 +12,7 @@ from fraccore.scenario.arrays import Floats
 from fraccore.scenario.results import Notice, notice
 from fraccore.scenario.studies import ReadAs
 
-_DATE_NAME = re.compile("dat[eaou]|day|fecha|jour|tag|time", re.IGNORECASE)
+_DATE_NAME = re.compile(r"^(.*[\W_])?(date|dates|data|day|fecha|jour|tag)(rep)?$|^date[\W_]|datum$", re.IGNORECASE)
 
 
 def as_text(column: str) -> Column:
@@ -58,9 +58,9 @@ class Typist:
         if "." in text or "," in text:
             self.assumed.setdefault("decimal", mark)
         values = numbers.to_numbers(text, mark)
-        known = values[np.isfinite(values)]
-        plausible = len(known) and known.min() > 1800e4 and known.max() < 2200e4 and _DATE_NAME.search(name)
-        if plausible and (seconds := dates.from_digits(values)) is not None:
+        seconds = dates.from_numbers(values) if np.isfinite(values).any() and _DATE_NAME.search(name) else None
+        if seconds is not None:
+            self.assumed.setdefault("numbers_as_dates", []).append(name)
             return Column("date", seconds)
         return Column("number", values)
 

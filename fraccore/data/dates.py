@@ -84,6 +84,12 @@ def is_date(text: str) -> bool:
     return any(not math.isnan(read_date(text, order, weeks=order == ORDERS[0])) for order in ORDERS)
 
 
+def _without_hours(seconds: Floats) -> Floats:
+    """The hour of a daily report is no part of the data, unless one day has several."""
+    days = seconds // SECONDS["day"] * SECONDS["day"]
+    return days if len(np.unique(days)) == len(np.unique(seconds)) else seconds
+
+
 def readings(labels: Sequence[str], name: str = "") -> dict[str, Floats]:
     """Each order under which all the labels are dates or blanks, with their values. Just "" if order is no matter."""
     filled = [label for label in labels if not is_blank(label)]
@@ -95,13 +101,17 @@ def readings(labels: Sequence[str], name: str = "") -> dict[str, Floats]:
     for order in ORDERS if any(map(_YEAR_LAST.fullmatch, filled)) else ("",):
         values = np.array([read_date(label, order, weeks=weeks) for label in labels])
         if np.isfinite(values).sum() == len(filled):
-            days = values // SECONDS["day"] * SECONDS["day"]
-            found_by_order[order] = days if len(np.unique(days)) == len(np.unique(values)) else values
+            found_by_order[order] = _without_hours(values)
     return found_by_order
 
 
-def from_digits(values: Floats) -> Floats | None:
-    """The dates of numbers such as 20200312, if all are of that kind."""
+def from_numbers(values: Floats) -> Floats | None:
+    """The dates of numbers such as 20200312, or of a spreadsheet's day numbers from 1954 to 2064."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    if low > 20_000 and high < 60_000:
+        return _without_hours(np.round(values * SECONDS["day"]) + seconds_of(date(1899, 12, 30)))
+    if low < 1800e4 or high > 2200e4:
+        return None
     distinct, places = np.unique(values, return_inverse=True)
     texts = [f"{v // 10_000:.0f}-{v // 100 % 100:.0f}-{v % 100:g}" if v == v else "" for v in distinct.tolist()]
     found = readings(texts).get("")

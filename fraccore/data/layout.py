@@ -1,6 +1,7 @@
 """Finds the table among a file's rows: past the title, under the header, and above the notes."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice, pairwise, zip_longest
@@ -16,7 +17,11 @@ Row = list[str]
 _HEAD = 100
 _FOOT = 30
 _MAX_COLUMNS = 20_000
-_TOTAL = re.compile(r"(grand )?(totale?s?|sum|summe|gesamt|insgesamt|all)\W*", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand )?(totale?s?|sum|summe|gesamt|insgesamt)\W*", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|%|#|units?|counts?|number|persons|people|days|per .*|[ymd]+([-/.][ymd]+){2}", re.IGNORECASE
+)
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 0x20, 0x3000: 0x20}
 
 
 class Layout(NamedTuple):
@@ -26,6 +31,15 @@ class Layout(NamedTuple):
     columns: list[str]
     skipped: int
     warnings: list[Notice]
+
+
+def tidy(text: str) -> str:
+    """With one spelling for each accent, plain spaces, and plain forms for full-width characters."""
+    return unicodedata.normalize("NFC", text).translate(_PLAIN).strip()
+
+
+def _is_units(row: Row) -> bool:
+    return all(is_blank(cell) or _UNIT.fullmatch(cell) for cell in row)
 
 
 def _kind(cell: str) -> str:
@@ -53,7 +67,7 @@ def _is_data(row: Row, usual: list[str]) -> bool:
         return False
     if ("date", "date") in pairs:
         return True
-    return ("text", "date") not in pairs and 2 * sum(agreed) > len(agreed)
+    return ("text", "date") not in pairs and 2 * sum(agreed) >= max(len(agreed), 1)
 
 
 def _find_start(head: list[Row], usual: list[str], options: ReadAs) -> tuple[int | None, int]:
@@ -67,6 +81,8 @@ def _find_start(head: list[Row], usual: list[str], options: ReadAs) -> tuple[int
         first = max(range(len(head)), key=lambda place: _filled(head[place])) + 1
     if options.header is False or (first == 0 and not options.header):
         return None, first
+    if first > 1 and _is_units(head[first - 1]) and _filled(head[first - 2]) > 1:
+        return first - 2, first
     header = max(reversed(range(max(first, 1))), key=lambda place: _filled(head[place]))
     if 2 * _filled(head[header]) < _filled(head[min(first, len(head) - 1)]) or (
         _filled(head[header]) == 1 < len(usual) and head[header][0] and not options.header
@@ -75,11 +91,13 @@ def _find_start(head: list[Row], usual: list[str], options: ReadAs) -> tuple[int
     return header, header + 1
 
 
-def _is_footer(row: Row, usual: list[str]) -> bool:
+def _is_footer(rows: list[Row], usual: list[str]) -> bool:
+    """Whether the last row is a note or a total. "Total" is a label like any other if an earlier row has it too."""
+    row = rows[-1]
     first = next(filter(None, row))
     if len(usual) > 1 and all(_kind(cell) in ("", "text") for cell in row) and _filled(row) < len(usual):
         return _filled(row) == 1 or usual[row.index(first)] != "text"
-    return bool(_TOTAL.fullmatch(first)) and usual[min(row.index(first), len(usual) - 1)] != "text"
+    return bool(_TOTAL.fullmatch(first)) and not any(first in other for other in rows[:-1])
 
 
 def _gather(rows: Iterator[Row], header: Row | None, usual: list[str]) -> tuple[list[str], list[Notice]]:
@@ -91,7 +109,7 @@ def _gather(rows: Iterator[Row], header: Row | None, usual: list[str]) -> tuple[
         following = list(islice(rows, size))
         if len(following) < size:
             chunk, following = chunk + following, []
-            while len(chunk) > 1 and len(footers) < _FOOT and _is_footer(chunk[-1], usual):
+            while len(chunk) > 1 and len(footers) < _FOOT and _is_footer(chunk, usual):
                 footers.append(" ".join(filter(None, chunk.pop())))
         width = max(map(len, chunk))
         if width > _MAX_COLUMNS:
@@ -106,7 +124,7 @@ def _gather(rows: Iterator[Row], header: Row | None, usual: list[str]) -> tuple[
 
 def find_table(source: Iterator[Row], options: ReadAs) -> Layout:
     """Empty rows are dropped, cells are trimmed, and short rows are filled with blanks."""
-    rows = filter(any, ([cell.strip() for cell in row] for row in source))
+    rows = filter(any, ([cell.strip() if cell.isascii() else tidy(cell) for cell in row] for row in source))
     head = list(islice(rows, _HEAD + (options.skip or 0)))
     if len(head) <= (options.skip or 0):
         refuse("empty", "The file has no rows.")
@@ -115,7 +133,7 @@ def find_table(source: Iterator[Row], options: ReadAs) -> Layout:
     header = None if place is None else head[place]
     body = (row for row in chain(head[first:], rows) if row != header and not row[0].startswith("# "))
     columns, warnings = _gather(body, header, usual)
-    if not columns:
+    if not columns or (header is None and len(head) == 1 and usual.count("date") > 2):
         refuse("empty", "The file has a header but no rows under it.")
     if header and all(len(row) == len(header) + 1 and row[-1] for row in head[first:]):
         header = ["", *header]  # R writes no name over its row numbers.

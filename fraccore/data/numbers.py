@@ -8,14 +8,18 @@ import numpy as np
 from fraccore.data.table import GAP
 from fraccore.scenario.arrays import Floats
 
-BLANK = r"(?i:|na|n/a|n\.a\.?|nan|null|none|nil|nd|n\.d\.?|missing|#n/a|#nv|#div/0!|#value!|[-–—.?:*]|--|\.\.\.?|…)"
+BLANK = (
+    r"(?i:|na|n/a|n\.a\.?|nan|null|none|nd|n\.d\.?|missing|"
+    r"#n/a|#nv|#div/0!|#value!|#num!|#ref!|[-+]?inf|[-–—.?:*]|--|\.\.\.?|…)"
+)
 _SPACES = " \u00a0\u202f\u2009'’"
 
 
 def _number(decimal: str, thousands: str) -> str:
-    """A leading zero marks a code, not a number."""
+    """A leading zero marks a code, not a number. Accountants write −5 as (5) or 5-."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
-    return rf"[-+−]?(?:(?:[1-9]\d*+|0|{grouped})(?:[{decimal}]\d*+)?|[{decimal}]\d++)(?:[eE][-+]?\d{{1,3}})?(?: ?%)?"
+    digits = rf"(?:(?:[1-9]\d*+|0|{grouped})(?:[{decimal}]\d*+)?|[{decimal}]\d++)"
+    return rf"(?:[-+−]?{digits}(?:[eE][-+]?\d{{1,3}})?(?: ?%)?|\({digits}\)|{digits}-)"
 
 
 _NUMBERS = {"point": _number(".", ","), "comma": _number(",", ".")}
@@ -54,6 +58,8 @@ def decimal_marks(column: str) -> list[str]:
 
 def _value(cell: str) -> float:
     try:
+        if cell.endswith((")", "-")):
+            return -float(cell.strip("()-"))
         return float(cell[:-1]) / 100 if cell.endswith("%") else float(cell)
     except ValueError:
         return np.nan

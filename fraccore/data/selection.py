@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from fraccore.data import dates
+from fraccore.data.layout import tidy
 from fraccore.data.numbers import decimal_marks, is_blank, to_numbers
 from fraccore.data.reading import inline_table, time_columns
 from fraccore.data.table import GAP, Column, Table
@@ -32,19 +33,31 @@ def _refuse(keys: tuple[str, ...], code: str, detail: str) -> NoReturn:
     raise Refused(Fault(pointer(*keys), code, detail))
 
 
+def _loosely(text: str) -> str:
+    """Names and labels match whatever their case and spacing."""
+    return " ".join(tidy(text).replace("_", " ").split()).casefold().rstrip(".")
+
+
 def _column(table: Table, name: str, keys: tuple[str, ...]) -> Column:
-    if (column := table.columns.get(name) or table.columns.get(" ".join(name.split()))) is None:
+    alike = [name] if name in table.columns else [other for other in table.columns if _loosely(other) == _loosely(name)]
+    if len(alike) != 1:
         _refuse(keys, "unknown-column", f"The data have no column '{name}'. {suggest(name, table.columns)}")
-    return column
+    return table.columns[alike[0]]
+
+
+def _matches(column: Column, wanted: Any, keys: tuple[str, ...]) -> list[float]:
+    """What the column holds wherever it has this value."""
+    if column.kind != "text":
+        return [_value_in(column, wanted, keys)]
+    text = _loosely(str(wanted))
+    if not (places := [float(place) for place, label in enumerate(column.labels) if _loosely(label) == text]):
+        _refuse(keys, "unknown-value", f"No row has the value {wanted!r:.60}. {suggest(str(wanted), column.labels)}")
+    return places
 
 
 def _value_in(column: Column, wanted: Any, keys: tuple[str, ...]) -> float:
-    """A value that the user wrote, as the column would hold it."""
+    """A number or a date that the user wrote, as the column would hold it."""
     text = str(wanted).strip()
-    if column.kind == "text":
-        if text not in column.labels:
-            _refuse(keys, "unknown-value", f"No row has the value '{text:.60}'. {suggest(text, column.labels)}")
-        return column.labels.index(text)
     if column.kind == "number":
         try:
             return float(text)
@@ -60,8 +73,9 @@ def _kept(table: Table, where: dict[str, Any]) -> Flags:
     kept = np.ones(table.rows, dtype=bool)
     for name, wanted in where.items():
         column, choices = _column(table, name, ("where", name)), wanted if isinstance(wanted, list) else [wanted]
-        values = [_value_in(column, choice, ("where", name)) for choice in choices if choice not in (None, "")]
-        kept &= np.isin(column.values, values) | (np.isnan(column.values) & (len(values) < len(choices)))
+        named = [choice for choice in choices if choice not in (None, "")]
+        values = [value for choice in named for value in _matches(column, choice, ("where", name))]
+        kept &= np.isin(column.values, values) | (np.isnan(column.values) & (len(named) < len(choices)))
     return kept
 
 

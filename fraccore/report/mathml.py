@@ -79,5 +79,10 @@ def derivative(state: str, operator: str, order: float) -> str:
     return f"<mmultiscripts><mi>D</mi>{scripts}</mmultiscripts>{name(state)}"
 
 
+def costate_derivative(state: str) -> str:
+    """The operator taken from the right, back from the horizon T."""
+    return f"<msubsup><mi>D</mi><mrow><mi>T</mi><mo>−</mo></mrow><mi>α</mi></msubsup>{name(f'lambda_{state}')}"
+
+
 def equation(left: str, right: str) -> str:
     return f'<math displaystyle="true">{left}{"<mo>=</mo>" if left else ""}{right}</math>'

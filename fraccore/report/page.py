@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import jinja2
@@ -16,8 +16,8 @@ _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("fraccore.report", "
 _Group = tuple[str, list[Markup]]
 
 
-def _named(title: str, texts: Mapping[str, Any], prefix: str = "") -> _Group:
-    pairs = [(mathml.name(prefix + name), mathml.expression(text)) for name, text in texts.items()]
+def _named(title: str, texts: Mapping[str, Any], left: Callable[[str], str] = mathml.name) -> _Group:
+    pairs = [(left(name), mathml.expression(text)) for name, text in texts.items()]
     return title, [Markup(mathml.equation(*pair)) for pair in pairs]
 
 
@@ -40,10 +40,10 @@ def _formulas(formulas: Mapping[str, Any]) -> Iterator[_Group]:
         "r0": {"R0": formulas.get("r0")},
         **{key: formulas.get(key) for key in ("disease_free", "adjoint", "controls")},
     }
-    titles = ("R0", "The disease-free state", "The adjoint system: each costate's right-hand side", "The control law")
+    titles = ("R0", "The disease-free state", "The adjoint system, back from the horizon", "The control law")
     for title, (key, found) in zip(titles, groups.items(), strict=True):
         texts = {name: formula["text"] for name, formula in (found or {}).items() if formula}
-        yield _named(title, texts, "lambda_" if key == "adjoint" else "")
+        yield _named(title, texts, mathml.costate_derivative if key == "adjoint" else mathml.name)
 
 
 def _values(scenario: Mapping[str, Any]) -> Iterator[summary.Section]:

@@ -13,6 +13,7 @@ from fraccore.scenario.errors import Fault, Refused, pointer, suggest
 
 MAX_NESTING = 32
 _UNWRITABLE = re.compile("[\x00\ud800-\udfff]")
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _UNION_TAG = re.compile(r"<\w+>|str|list\[any\]")
 
 
@@ -104,6 +105,9 @@ def _fault(item: ErrorDetails) -> Fault:
             )
         case "value_error":
             return Fault(where, "bad-value", str(item["ctx"]["error"]))
+        case "greater_than" | "greater_than_equal" | "less_than" | "less_than_equal":
+            ((sign, bound),) = item["ctx"].items()
+            return Fault(where, "bad-value", f"'{name}' must be {_BOUNDS[sign]} {float(bound):g}; it is {given!r:.60}.")
         case "model_type" | "dict_type":
             return Fault(where, "bad-value", f"'{name}' should be an object, not {given!r:.60}.")
     return Fault(where, "bad-value", f"{item['msg'].replace('Input', repr(name), 1)}; it is {given!r:.60}.")

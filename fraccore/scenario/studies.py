@@ -119,7 +119,7 @@ class Fit(Document):
     estimate: dict[str, Bounds] = Field(min_length=1, max_length=100)
     loss: Loss = "least-squares"
     holdout: int = Field(0, ge=0, description="How many of the last rows to keep out, and forecast.")
-    starts: int = Field(4, ge=1, le=200, description="How many starting points to search from.")
+    starts: int | None = Field(None, ge=1, le=200, description="Starting points: 4 for each column, up to 16.")
     seed: Seed = 0
 
 

@@ -51,6 +51,7 @@ def workbook(*sheets):
         "date,cases\n20200312,5\n20200313,1234.5\n20200314,\n",
         "date,cases\n2020-03-12T18:00:00,5\n2020-03-13T17:00:00Z,1234.5\n2020/03/14 5:00 pm,\n",
         "Cases by day, 2020\nMinistry of Health,\n,\n" + PLAIN.replace("\n", ",\n\n") + "Total,1239.5\nSource: here\n",
+        "date,cases\n(day),(people)\n43902,５\n43903,1234.5\n43904,#N/A\n",
         "date cases\n2020-03-12   5\n2020-03-13 1234.5\n2020-03-14  NA\n",
         workbook(
             [["Notes"]],
@@ -62,7 +63,7 @@ def workbook(*sheets):
             ],
         ),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_one_table_as_people_save_it(content):
     assert read(content) == EXPECTED
@@ -93,6 +94,11 @@ def test_columns_without_names_are_numbered():
 def test_weeks_are_sundays_and_codes_stay_text():
     table = read("week\tid\tage\n2020-W01\t08\t00-14\n2020-W53\t11\t00+\n")
     assert table == {"week": ["2020-01-05", "2021-01-03"], "id": ["08", "11"], "age": ["00-14", "00+"]}
+
+
+def test_a_last_row_of_totals_is_left_out():
+    assert read("place,change\na,(5)\nb,3-\nTotal,-8\n") == {"place": ["a", "b"], "change": [-5, -3]}
+    assert read("day,place,n\n1,a,5\n1,Total,5\n2,a,6\n2,Total,6\n")["n"] == [5, 5, 6, 6]
 
 
 def test_a_stored_fraction_is_never_thousands():

@@ -68,7 +68,8 @@ def test_limits_are_settings_and_name_themselves(keyed):
 def test_a_large_body_is_refused_before_it_is_sent(keyed):
     with socket.create_connection(("127.0.0.1", keyed.port), 10) as connection:
         connection.sendall(
-            b"POST /v1/jobs HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer first-secret\r\nContent-Length: 9999999\r\n\r\n"
+            b"POST /v1/jobs HTTP/1.1\r\nHost: x\r\n"
+            b"Authorization: Bearer first-secret\r\nContent-Length: 9999999\r\n\r\n"
         )
         assert connection.recv(100).startswith(b"HTTP/1.1 413")
 

@@ -60,7 +60,7 @@ def curve(page):
 
 
 def test_own_equations_to_a_plotted_policy(page):
-    page.get_by_label("Equations").fill(
+    page.locator("#field-equations").fill(
         "dS/dt = -(1 - u)*beta*S*I\nE' = (1 - u)*beta*S*I - sigma*E\nI = sigma*E - gamma*I\nR = gamma*I"
     )
     expect(page.locator("#field-equations-faults mark").first).to_have_text("sigma")

@@ -129,6 +129,7 @@ def _draw_flows(axes: Axes, problem: Problem) -> list[Floats]:
         bend = _route(start, end, list(places.values()), labels) if source and target else 0.0
         text = _rate_text(rates[source, target], problem)
         labels.append(_arrow(axes, start, end, bend, text, [boxes.get(source), boxes.get(target)]))
+        labels += [] if source and target else [(start + end + labels[-1]) / 3]
     return [*places.values(), *labels]
 
 

@@ -86,7 +86,7 @@ def solve_on_grid(
     spectra: dict[int, np.ndarray] = {}
     node = 0
     while node < count:
-        effort = n * ((0 if fast else node) + 200 + (10 * n * n if scheme.implicit else 0))
+        effort = n * ((0 if fast else node + (_WORK / n) ** 0.5) + 200 + (10 * n * n if scheme.implicit else 0))
         since = node - node % _LEAF if fast else 0
         stop = min(node + max(int(_WORK / effort), 1), count, since + _LEAF if fast else count)
         node = advance(grid, node, stop, since)

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fraccore.model.problem import Problem
 from fraccore.scenario.arrays import Floats
 from fraccore.scenario.results import Band, ResultDocument
 from fraccore.studies.fit.curves import Curves, differences
 from fraccore.studies.fit.observations import Observed
-from fraccore.studies.fit.search import FINE, Search
+from fraccore.studies.fit.search import FINE
 from fraccore.studies.fit.uncertainty import Uncertainty
 
 
@@ -21,15 +22,15 @@ def _everywhere(column: Observed, times: Floats) -> Observed:
     return replace(column, times=times, since=since)
 
 
-def add_curves(document: ResultDocument, search: Search, uncertainty: Uncertainty) -> None:
+def add_curves(document: ResultDocument, problem: Problem, uncertainty: Uncertainty) -> None:
     """Add `observed`, `fitted` and `bands`. The document's times include those of the data."""
-    times, point, model = document["time"], uncertainty.best.point, search.curves.problem.model
+    times, search, point, model = document["time"], uncertainty.search, uncertainty.best.point, problem.model
     columns = [_everywhere(column, times) for column in search.columns]
     early = [np.zeros(len(times), bool) if column.since is None else column.since < 0 for column in columns]
     columns = [c if c.since is None else replace(c, since=np.maximum(c.since, 0)) for c in columns]
     names = [*(column.name for column in columns), *model.states, *model.outputs]
     levels = [replace(columns[0], since=None)] * (len(names) - len(columns))
-    curves = Curves(search.curves.problem, search.curves.box, columns + levels, search.curves.monitor, whole=True)
+    curves = Curves(problem, search.curves.box, columns + levels, search.curves.monitor, whole=True)
     middle = curves(point, FINE)
     slopes = differences(lambda moved: curves(moved, FINE), point, middle, search.steps(point, 1e-5), 1)
     bands: dict[str, Band] = {}

@@ -10,7 +10,7 @@ from fraccore.data.selection import Tables
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.arrays import Flags, Floats
 from fraccore.scenario.monitor import Monitor
-from fraccore.scenario.results import Goodness, IntegerOrder, Interval, Notice, ResultDocument, notice
+from fraccore.scenario.results import Goodness, Interval, Notice, ResultDocument, notice
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.readout import number
 from fraccore.simulation.simulate import simulate
@@ -22,6 +22,8 @@ from fraccore.studies.fit.uncertainty import Uncertainty
 from fraccore.studies.paths import Keys, lookup, replaced
 from fraccore.studies.single import Single
 from fraccore.studies.unknowns import locate_unknowns, with_values
+
+_ORDERS = ("order", "orders")
 
 
 class _Fitted(NamedTuple):
@@ -73,11 +75,12 @@ class Fitting(Single):
             whole = replaced(whole, place, self.data.inline(place))
         return whole
 
-    def _search(self, problem: Problem, box: Box, start: Floats, starts: int, monitor: Monitor) -> _Fitted:
+    def _search(self, problem: Problem, box: Box, start: Floats, monitor: Monitor) -> _Fitted:
         """The search stops where the data do: what comes later cannot change it."""
         last = max(float(column.times[-1]) for column in self.data.columns)
         if "horizon" not in problem.model.mentioned and 0 < last < problem.scenario.horizon:
             problem = with_values(problem, [("horizon",)], [last])
+        starts = self.fit.starts or min(4 * len(self.data.columns), 16)
         budget = problem.scenario.solver.max_iterations or 400 * starts
         search = Search(Curves(problem, box, self.data.columns, monitor), self.data.columns, budget)
         best = search.run(np.nan_to_num(box.point(start), nan=0.5), starts, self.fit.seed)
@@ -85,13 +88,22 @@ class Fitting(Single):
         uncertainty = Uncertainty(search, best, slopes)
         return _Fitted(search, best, uncertainty, uncertainty.intervals(), search.gap(best, slopes))
 
-    def _without_memory(self, values: Floats, monitor: Monitor) -> IntegerOrder:
-        others = np.array([keys[0] not in ("order", "orders") for keys in self.places])
+    def _with_and_without_memory(self, box: Box, given: Floats, monitor: Monitor) -> tuple[_Fitted, _Fitted]:
+        """If order 1 fits better than the order that was found, that was a local optimum, and the search goes on."""
+        others = np.array([keys[0] not in _ORDERS for keys in self.places])
         bounds = {path: item for (path, item), kept in zip(self.fit.estimate.items(), others, strict=True) if kept}
-        box = Box(bounds, [keys for keys, kept in zip(self.places, others, strict=True) if kept])
+        smaller = Box(bounds, [keys for keys, kept in zip(self.places, others, strict=True) if kept])
         problem = bind(self.problem.scenario.model_copy(update={"order": 1.0, "orders": {}}), self.problem.limits)
-        found = self._search(problem, box, values[others], self.fit.starts, monitor)
-        return {"estimates": found.estimates, "goodness": _goodness(found.search, found.best)}
+        with monitor.stage(0, 0.6):
+            found = self._search(self.problem, box, given, monitor)
+        with monitor.stage(0.6, 1):
+            plain = self._search(problem, smaller, box.values(found.best.point)[others], monitor)
+        if plain.best.unlikelihood < found.best.unlikelihood - 0.01:
+            start = np.ones(len(others))
+            start[others] = smaller.values(plain.best.point)
+            again = self._search(self.problem, box, start, monitor)
+            found = min(found, again, key=lambda fitted: fitted.best.unlikelihood)
+        return found, plain
 
     def _trajectory(self, fitted: Problem, monitor: Monitor) -> ResultDocument:
         """At the output times and the data's. An output time that only rounding parts from a row gives way."""
@@ -101,20 +113,19 @@ class Fitting(Single):
         return simulate(bind(replaced(fitted.scenario, ("times",), times.tolist()), fitted.limits), monitor)
 
     def result(self, monitor: Monitor) -> ResultDocument:
-        box, with_order = Box(self.fit.estimate, self.places), any(k[0] in ("order", "orders") for k in self.places)
+        box, plain = Box(self.fit.estimate, self.places), None
         given = np.array([_present_value(self.problem, keys) for keys in self.places])
         with np.errstate(all="ignore"):
-            with monitor.stage(0, 0.6 if with_order else 0.9):
-                found = self._search(self.problem, box, given, self.fit.starts, monitor)
-            found.search.curves.problem = self.problem
-            fitted = found.search.curves.at(found.best.point)
-            with monitor.stage(0, 0):
-                document = self._trajectory(fitted, monitor)
-                add_curves(document, found.search, found.uncertainty)
-            document["estimates"], document["goodness"] = found.estimates, _goodness(found.search, found.best)
-            if with_order:
-                with monitor.stage(0.6, 1):
-                    document["integer_order"] = self._without_memory(box.values(found.best.point), monitor)
+            if any(keys[0] in _ORDERS for keys in self.places):
+                found, plain = self._with_and_without_memory(box, given, monitor)
+            else:
+                found = self._search(self.problem, box, given, monitor)
+            fitted = with_values(self.problem, self.places, box.values(found.best.point).tolist())
+            document = self._trajectory(fitted, monitor)
+            add_curves(document, self.problem, found.uncertainty)
+        document["estimates"], document["goodness"] = found.estimates, _goodness(found.search, found.best)
+        if plain:
+            document["integer_order"] = {"estimates": plain.estimates, "goodness": _goodness(plain.search, plain.best)}
         ready = fitted.scenario.to_dict()
         document["fitted_scenario"] = {key: value for key, value in ready.items() if key not in ("task", "fit")}
         convergence, history = document["convergence"], found.search.history

@@ -122,7 +122,7 @@ class Search:
 
     def run(self, given: Floats, starts: int, seed: int) -> Optimum:
         """The best optimum. Others that were found are left in `rivals`."""
-        random, count = np.random.default_rng(seed), _SCREENED * (starts - 1) * len(given)
+        random, count = np.random.default_rng(seed), (starts - 1) * (16 + _SCREENED * len(given)) * bool(len(given))
         strata = random.permuted(np.tile(np.arange(count), (len(given), 1)), axis=1).T
         scattered = [
             self.judge(p, self.curves(p, 1e-4)) for p in (strata + random.random(strata.shape)) / max(count, 1)

@@ -71,7 +71,7 @@ export const FIELDS = [
   { group: "model", keys: ["horizon"], label: "Horizon", hint: "the end time", single: anything, half: true },
   { group: "control", keys: ["controls"], label: "Controls", hint: "u = 0 to 1", lines: bounds },
   { group: "control", keys: ["cost", "running"], label: "Running cost", hint: "its integral is minimised", single: expression },
-  { group: "control", keys: ["constraints"], label: "Constraints", hint: "beds = I <= 0.1, or doses = integral of u <= 30", lines: constraint },
+  { group: "control", keys: ["constraints"], label: "Constraints", hint: "cap = I <= 0.1, b = integral of u <= 30", lines: constraint },
   { group: "fit", keys: ["fit", "observe"], label: "Observe", hint: "column = I, increase of C, or total of C", lines: observation },
   { group: "fit", keys: ["fit", "estimate"], label: "Estimate", hint: "beta = 0.1 to 2", lines: bounds },
   { group: "fit", keys: ["fit", "data", "where"], label: "Keep rows where", hint: "column = value", lines: expression },
