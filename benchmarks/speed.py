@@ -40,7 +40,7 @@ def _row(
     cells = [
         f"{duration(seconds)}, {error_of(found, truth):.0e}" for seconds, found in ((mine, value), (other, their_value))
     ]
-    return [work, cells[0], peer, cells[1], f"**{other / mine:,.{int(other < 20 * mine)}f}×**", f"{target:g}×"]
+    return [work, cells[0], peer, cells[1], f"{other / mine:,.{int(other < 20 * mine)}f}×", f"{target:g}×"]
 
 
 def _fit_scenario(counts: Floats) -> dict[str, Any]:

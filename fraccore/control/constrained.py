@@ -139,7 +139,9 @@ class ConstrainedOptimiser(Optimiser):
             }
             if excess > self.tolerance:
                 message = f"The constraint '{name}' is not met: the least violation found is {violation:.4g}."
-                optimum.warnings.append(notice("infeasible", message))
+                optimum.warnings.append(
+                    notice("infeasible" if excess > _NEARLY or not feasible else "nearly-met", message)
+                )
         if not feasible:
             optimum.gap = math.inf
         elif optimum.error > self.tolerance:

@@ -39,7 +39,8 @@ def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Reco
         if earlier := transitions.replay(caller.database, caller.owner, key, text):
             return earlier
         study = plan(document, caller.settings.limits, tables)
-        name, task = document.get("name"), document.get("task") or "simulate"
+        name, task = document.get("name"), str(document.get("task") or "simulate")
+        name = name if isinstance(name, str) else None  # Variants may each replace a name that is no text.
         new = transitions.Submission(caller.owner, key, name, task, preview, study.size, " ".join(tables.used))
         job = transitions.submit(caller.database, new, text, limit)
     except transitions.KeyReused:

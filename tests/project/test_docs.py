@@ -1,0 +1,100 @@
+"""Runs every example in the README and the docs. `shell` blocks start servers or need Docker, and are tested apart."""
+
+import json
+import os
+import re
+import shlex
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+
+import fraccore
+from examples.outbreak import make_data
+from fraccore.model.catalogue import examples
+from fraccore.model.schema import scenario_schema
+from fraccore.scenario.document import Scenario
+from fraccore.scenario.results import ResultDocument
+from services.cli.main import main
+from services.shared.settings import Settings
+from tests.harness import ROOT, Service, until
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def numbers_in(tree):
+    """The scalars of a result. Series would match almost any number."""
+    if isinstance(tree, dict):
+        return [number for item in tree.values() for number in numbers_in(item)]
+    if isinstance(tree, list):
+        return [number for item in tree if isinstance(item, dict) for number in numbers_in(item)]
+    return [tree] if isinstance(tree, float) else []
+
+
+def run_command(line, capsys):
+    """The scalars that a `fraccore run` gives."""
+    words = shlex.split(line, comments=True)
+    if words[0] == "curl":
+        assert json.loads(subprocess.run([*words, "--fail", "--noproxy", "*"], capture_output=True, check=True).stdout)
+        return []
+    capsys.readouterr()
+    assert main([*words[1:], *["--json"] * (words[1] == "run")]) == 0, line
+    return numbers_in(json.loads(capsys.readouterr().out)) if words[1] == "run" else []
+
+
+@pytest.mark.parametrize("service", ["embedded"], indirect=True)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_page_runs_and_its_numbers_are_true(page, service, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    text, found = page.read_text().replace("http://127.0.0.1:8000", service.url), []
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        assert language in ("json", "python", "sh", "shell", "text")
+        if language == "json":
+            assert fraccore.run(json.loads(code)).converged, code
+        elif language == "python":
+            exec(code, {})
+        elif language == "sh":
+            found += [number for line in code.splitlines() for number in run_command(line, capsys)]
+    for claim in re.findall(r"\*\*(\d+\.(\d+))\*\*", text):
+        assert np.abs(np.array(found) - float(claim[0])).min() <= 0.51 * 10 ** -len(claim[1]), claim[0]
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = (page.parent / path if path else page).read_text()
+        assert not anchor or anchor in [
+            re.sub(r"[^\w ]", "", h).lower().replace(" ", "-") for h in re.findall("^#+ (.*)", target, re.MULTILINE)
+        ]
+
+
+@pytest.mark.parametrize("name", [name for name in examples() if "/" not in name])
+def test_the_other_examples_converge(name):
+    assert fraccore.run(examples()[name]).converged
+
+
+def test_every_key_and_setting_is_documented():
+    def missing(names, page):
+        return [name for name in names if f"`{name}`" not in (ROOT / "docs" / page).read_text()]
+
+    assert missing(Scenario.model_fields, "scenarios.md") == missing(ResultDocument.__annotations__, "results.md") == []
+    assert missing(map(str.upper, Settings.model_fields), "deployment.md") == []
+    assert all(f"`fraccore.{name}" in (ROOT / "docs/python.md").read_text() for name in fraccore.__all__)
+
+
+def test_files_that_the_project_makes_are_up_to_date():
+    assert json.loads((ROOT / "docs/scenario.schema.json").read_text()) == scenario_schema()
+    assert (ROOT / "examples/outbreak/cases.csv").read_text() == make_data.table()
+
+
+@pytest.mark.slow
+def test_make_run_prints_the_demo_and_keeps_serving():
+    with Service() as service:
+        env = os.environ | {"FRACCORE_DATA_DIR": str(service.folder)}
+        service.spawn("-C", ROOT, "run", f"PORT={service.port}", command=["make"], env=env)
+        job = until(
+            lambda: re.search(
+                r"without control.*with control.*Error estimate.*Job +(\S+)", service.log.read_text(), re.DOTALL
+            ),
+            600,
+        )
+        assert service.http.get(job[1]).json()["convergence"]["converged"]
