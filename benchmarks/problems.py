@@ -169,7 +169,7 @@ def optimal_control(random: Generator) -> Known:
 
     With x = t/horizon: f = x, p = c·(1 − x), λ = a·p + b·I p from the right, and u = clip(the wish − λ/r).
     """
-    frame = _frame(random, 0.1) | {"solver": {"tolerance": _between(random, 1e-9, 1e-3)}}
+    frame: dict[str, Any] = _frame(random, 0.1) | {"solver": {"tolerance": _between(random, 1e-9, 1e-3)}}
     (a, b, order), horizon = _operator(frame["operator"], frame["order"]), frame["horizon"]
     unit, size = 1 / (a + b * horizon**order), _between(random, 1e-6, 1e6)
     k, c, r, top = _between(random, 0.1, 100), random.uniform(-2, 2), _between(random, 0.05, 5), random.uniform(0.3, 3)

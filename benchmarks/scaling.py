@@ -21,7 +21,7 @@ _NEVER_SEEN = itertools.count()
 def age_structured(groups: int) -> dict[str, Any]:
     """SIR in each group, with a full contact matrix and one lockdown."""
     contacts = np.random.default_rng(0).uniform(0.2, 1.8, (groups, groups)).round(3)
-    equations, definitions, initial = {}, {}, {}
+    equations, definitions, initial = dict[str, str](), dict[str, str](), dict[str, float]()
     for i, row in enumerate(contacts):
         definitions[f"new{i}"] = f"(1 - u)*beta*S{i}*(" + " + ".join(f"{c}*I{j}" for j, c in enumerate(row)) + ")"
         equations |= {f"S{i}": f"-new{i}", f"I{i}": f"new{i} - gamma*I{i}", f"R{i}": f"gamma*I{i}"}

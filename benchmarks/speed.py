@@ -76,7 +76,7 @@ def _fit_by_pece(counts: Floats, steps: int) -> Floats:
 def _fit_row() -> list[str]:
     """The data have no noise, so the error of the estimates is the solver's."""
     *numbers, order = TRUTH.tolist()
-    exact = _fit_scenario(np.ones(100)) | {
+    exact: dict[str, Any] = _fit_scenario(np.ones(100)) | {
         "task": "simulate",
         "fit": None,
         "order": order,

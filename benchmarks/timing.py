@@ -7,11 +7,11 @@ from typing import Any
 
 
 def timed(work: Callable[[], Any], *, warm: bool = True) -> tuple[float, Any]:
-    """The median seconds over about a second of calls, and the last value. A slow call is made only once."""
+    """The median seconds over a second of calls, and the last value. If `warm`, one untimed call and three at least."""
     if warm:
         work()
     times: list[float] = []
-    while sum(times) < 1:
+    while sum(times) < 1 or (warm and len(times) < 3):
         start = time.perf_counter()
         value = work()
         times.append(time.perf_counter() - start)

@@ -3,6 +3,7 @@ import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -99,3 +100,21 @@ def test_the_embedded_broker_keeps_no_message_once_it_is_taken(tmp_path):
     assert [message and message.headers["task"] for message in taken] == [WAKE, WAKE, WAKE, None]
     with closing(sqlite3.connect(tmp_path / "broker.db")) as file:
         assert file.execute("SELECT count(*) FROM messages").fetchone() == (0,)
+
+
+@pytest.mark.parametrize("dump", sorted(Path(__file__).with_name("stored").glob("*.sql")), ids=lambda dump: dump.stem)
+def test_what_a_release_stored_still_opens(dump):
+    with Service() as running:
+        with closing(sqlite3.connect(running.folder / "fraccore.db")) as file:
+            file.executescript(dump.read_text(encoding="utf-8"))
+            (dataset,) = file.execute("SELECT id FROM datasets").fetchone()
+        jobs = {job["name"]: job for job in running.start(1).http.get("/v1/jobs").json()["jobs"]}
+        assert running.result(jobs["one"])["states"]["y"] == pytest.approx(np.exp([0, -0.5, -1]))
+        assert jobs["failed"]["error"]["code"] == "blow-up"
+        for job in (jobs["many"], running.ended(jobs["queued"])):
+            assert running.http.get(f"{job['links']['self']}/points/1").json()["states"]["y"] == pytest.approx(
+                np.exp([0, -1, -2])
+            )
+        assert running.http.get(jobs["many"]["links"]["report"]).is_success
+        rows = running.http.get(f"/v1/datasets/{dataset}/rows").json()
+        assert rows == {"date": ["2020-03-12", "2020-03-13"], "place": ["Köln", None], "n": [1.5, None]}
