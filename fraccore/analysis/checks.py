@@ -41,6 +41,9 @@ def bounded(field: Field, region: Region) -> Check:
     total = " + ".join(name for name, counted in zip(field.names, region.people, strict=True) if counted)
     if len(set(np.array(field.problem.orders)[region.people])) > 1:
         return untested("The states have different orders, so their total obeys no equation of its own.")
+    if region.ceiling < np.inf:
+        detail = f"No state rose from {region.ceiling:g} with the others below it, so {total} ≤ {region.extent:g}."
+        return {**passed(detail), "value": region.extent}
     if region.bound == np.inf:
         point = region.rising(max(region.total, 1e-6 * field.size) * 2.0**40)[:, 0]
         return broken(field, f"The total {total} still rises at the very large state given: no bound was found.", point)

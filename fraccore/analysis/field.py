@@ -99,18 +99,25 @@ class Field:
 
     def at_rest(self, points: Floats, rows: Flags) -> Flags:
         """Whether each point is an equilibrium of these rows, to nine digits of their terms."""
-        return np.asarray((np.abs(self.rates(points)) <= 1e-9 * self.rates.sizes(points))[rows].all(axis=0))
+        rates = np.abs(self.rates(points))
+        resting = np.isfinite(points) & np.isfinite(rates) & (rates <= 1e-9 * self.rates.sizes(points))
+        return np.asarray(resting[rows].all(axis=0))
 
     @cached_property
-    def laws(self) -> Floats:
-        """The conserved sums: rows c with c·f = 0 at scattered states, large and small."""
+    def scattered_rates(self) -> Floats:
+        """[point, state]: the rates at scattered states, large and small, each row scaled to at most 1."""
         n, random = len(self.names), np.random.default_rng(0)
         points = self.size * random.random((n, 3 * n + 8)) * 10 ** random.uniform(-3, 0, (n, 3 * n + 8))
         rates = self.rates(points).T
         rates = rates[np.isfinite(rates).all(axis=1)]
+        return np.asarray(rates / (np.abs(rates).max(axis=1, keepdims=True) + 1e-300))
+
+    @cached_property
+    def laws(self) -> Floats:
+        """The conserved sums: rows c with c·f = 0 at scattered states."""
+        n, rates = len(self.names), self.scattered_rates
         if len(rates) < n:
             return np.empty((0, n))
-        rates /= np.abs(rates).max(axis=1, keepdims=True) + 1e-300
         norms = np.linalg.norm(rates, axis=0)
         norms[norms == 0] = 1
         laws = null_space(rates / norms, rcond=1e-12).T
@@ -123,9 +130,14 @@ class Field:
         return np.asarray((np.abs(self.laws) > 1e-9).any(axis=0))
 
     @cached_property
-    def counters(self) -> Flags:
-        """States that only keep count, such as cumulative cases. No rate uses them, and they need not rest."""
+    def sinks(self) -> Flags:
+        """States that others feed and no rate uses."""
         model = self.problem.model
         unused = np.array([node not in _used(model) for node in model.states.values()])
         fed = np.array([bool(rate.varies & Varies.STATE) for rate in model.rates])
-        return np.asarray(unused & fed & ~self.conserved & ~self.infected)
+        return np.asarray(unused & fed & ~self.infected)
+
+    @cached_property
+    def counters(self) -> Flags:
+        """Sinks that only keep count, such as cumulative cases. They need not rest."""
+        return self.sinks & ~self.conserved

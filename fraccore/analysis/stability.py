@@ -101,11 +101,30 @@ def _verdict(field: Field, jacobian: Floats, values: np.ndarray) -> bool | None:
     return None if roots is None else roots == 0
 
 
+def _moves(field: Field) -> Floats:
+    """[state, move]: an orthonormal basis of the moves that keep the conserved sums and leave the counters."""
+    free = np.eye(len(field.names))[:, ~field.counters]
+    return np.asarray(free @ null_space(field.laws @ free) if len(field.laws) else free)
+
+
 def reduced(field: Field, jacobian: Floats) -> Floats:
-    """The Jacobian for moves that keep the conserved sums, without the counters."""
-    moving = ~field.counters
-    basis = null_space(field.laws[:, moving]) if len(field.laws) else np.eye(int(moving.sum()))
-    return np.asarray(basis.T @ jacobian[np.ix_(moving, moving)] @ basis)
+    """The Jacobian for those moves."""
+    basis = _moves(field)
+    return np.asarray(basis.T @ jacobian @ basis)
+
+
+def _dimension(field: Field, point: Floats, jacobian: Floats, deficit: int) -> int:
+    """How many null directions lead to more equilibria. The one at a bifurcation, such as R0 = 1, does not."""
+    basis, size = _moves(field), max(float(np.abs(point).max()), field.size)
+    left, singular, right = np.linalg.svd(basis.T @ jacobian @ basis)
+    rank = len(singular) - deficit
+    inverse = basis @ (right[:rank].T / singular[:rank]) @ left[:, :rank].T @ basis.T
+    nulls = 1e-3 * size * basis @ right[rank:].T
+    probes = point[:, None] + np.hstack([nulls, -nulls])
+    for _ in range(8):
+        probes -= inverse @ field.rates(probes)
+    resting = np.abs(basis.T @ field.rates(probes)).max(axis=0) <= 1e-13 * size * singular[0]
+    return int((resting[:deficit] | resting[deficit:]).sum())
 
 
 def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
@@ -125,7 +144,8 @@ def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
     }
     if np.isfinite(jacobian).all():
         values = np.array(sorted(spectrum(jacobian)[0], key=lambda value: (-value.real, -value.imag)))
-        telling, found["dimension"] = spectrum(reduced(field, jacobian))
+        telling, deficit = spectrum(reduced(field, jacobian))
+        found["dimension"] = deficit and _dimension(field, point, jacobian, deficit)
         found["eigenvalues"] = as_matrix(np.column_stack([values.real, values.imag]))
         found["polynomial"] = as_matrix(np.poly(values).real.astype(float)[None])[0]
         found["stable"] = _verdict(field, jacobian[np.ix_(moving, moving)], telling)

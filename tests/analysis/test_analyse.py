@@ -144,6 +144,39 @@ def test_a_closed_population_has_one_line_of_equilibria():
     assert "conserved" in result.equilibrium_search
 
 
+@pytest.mark.parametrize(
+    ("scenario", "dimensions"),
+    [
+        (OPEN_SIR | {"parameters": {"beta": 0.5, "gamma": 0.25, "mu": 0.25}}, {0}),
+        ({"equations": {"x": "1 - x*y", "y": "x*(1 - x*y)"}, "initial": {"x": 1, "y": 2}, "horizon": 1}, {1}),
+    ],
+    ids=["at the threshold", "a curve"],
+)
+def test_a_zero_eigenvalue_alone_makes_no_line(scenario, dimensions):
+    assert {item["dimension"] for item in analyse(scenario).equilibria} == dimensions
+
+
+def test_a_start_that_overflows_hides_no_equilibrium():
+    result = analyse({"equations": {"y": "y^2 - 1"}, "initial": {"y": 2}, "horizon": 0.1})
+    assert [item["state"] for item in result.equilibria] == [pytest.approx({"y": 1})]
+
+
+def test_cumulative_cases_are_no_part_of_a_closed_population():
+    equations = {"C": "S*I", "S": "-S*I", "I": "S*I - 0.3*I", "R": "0.2*I", "D": "0.1*I"}
+    initial = {"C": 0.1, "S": 0.9, "I": 0.1, "R": 0, "D": 0}
+    result = analyse({"equations": equations, "initial": initial, "infections": {"I": "S*I"}, "horizon": 10})
+    assert "S + I + R + D is conserved at 1." in result.checks["bounded"]["detail"]
+    assert result.r0 == pytest.approx(1 / 0.3)
+
+
+def test_shares_of_two_populations_are_bounded_each_by_one():
+    """Ross and Macdonald's malaria model. Its total rises without end outside the unit square."""
+    equations = {"x": "2*y*(1 - x) - 0.1*x", "y": "0.5*x*(1 - y) - 0.2*y"}
+    checks = analyse({"equations": equations, "initial": {"x": 0.1, "y": 0}, "horizon": 10}).checks
+    assert (checks["bounded"]["holds"], checks["bounded"]["value"]) == (True, 2)
+    assert analyse({"equations": {"y": "y"}, "initial": {"y": 1}, "horizon": 1}).checks["bounded"]["holds"] is False
+
+
 def test_rates_that_vary_are_read_at_a_time():
     varying = OPEN_SIR | {"parameters": OPEN_SIR["parameters"] | {"beta": {"times": [0, 10], "values": [0.6, 0.3]}}}
     assert "rates-vary" in codes(analyse(varying))
