@@ -15,12 +15,14 @@ def count_starts(field: Field) -> int:
 
 
 def _starts(field: Field, known: Floats) -> Floats:
-    """Scattered over eight decades, with some states at 0, so that equilibria on the boundary are found too."""
+    """Scattered over many decades, with some states at 0, so that equilibria on the boundary are found too."""
     random, shape = np.random.default_rng(0), (len(known), count_starts(field))
     size = max(field.size, float(np.abs(known).sum()))
     level = np.where(field.infected[:, None], 10 ** random.uniform(-6, 0, shape[1]), 1.0)
     if not field.infected.any():
-        level = level * 10 ** random.uniform(-2, 2, shape[1])
+        decades = random.uniform(-2, 2, shape[1])
+        decades[2::3] = np.linspace(2, 10, len(decades[2::3]))
+        level = level * 10**decades
     starts = size * level * 10 ** random.uniform(-2, 0, shape)
     starts[:, 3::4] *= random.random(starts[:, 3::4].shape) > 0.4
     starts[:, 0], starts[field.counters] = np.maximum(field.initial, 0), 0

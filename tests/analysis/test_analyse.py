@@ -161,6 +161,12 @@ def test_a_start_that_overflows_hides_no_equilibrium():
     assert [item["state"] for item in result.equilibria] == [pytest.approx({"y": 1})]
 
 
+@pytest.mark.parametrize("capacity", [1e-3, 500, 1e9])
+def test_an_equilibrium_far_from_the_initial_state_is_found(capacity):
+    result = analyse({"equations": {"y": f"y*(1 - y/{capacity})"}, "initial": {"y": 2}, "horizon": 0.1})
+    assert [item["state"]["y"] for item in result.equilibria] == pytest.approx([0, capacity])
+
+
 def test_cumulative_cases_are_no_part_of_a_closed_population():
     equations = {"C": "S*I", "S": "-S*I", "I": "S*I - 0.3*I", "R": "0.2*I", "D": "0.1*I"}
     initial = {"C": 0.1, "S": 0.9, "I": 0.1, "R": 0, "D": 0}
