@@ -5,7 +5,7 @@ from itertools import count
 
 from services.api.waker import Waker
 from services.shared import transitions, upkeep
-from services.shared.database import UNAVAILABLE, Database
+from services.shared.database import Database, surviving
 from services.shared.logs import log
 from services.shared.settings import Settings
 
@@ -15,17 +15,11 @@ _ROUNDS_TO_EXPIRY = 8
 
 def reap_until(stop: threading.Event, settings: Settings, database: Database, waker: Waker) -> None:
     for turn in count():
-        try:
+        with surviving("reaper", lambda: stop.wait(1)):
             for job, given_up in transitions.reap(database):
                 log.warning("job failed" if given_up else "lease ran out; queued again", job=job)
             waker.wake(upkeep.overdue(database))
             if turn % _ROUNDS_TO_EXPIRY == 0:
                 upkeep.expire(database, settings.retention_days)
-        except UNAVAILABLE as error:
-            log.warning("database unavailable", reason=type(error).__name__)
-            stop.wait(1)
-        except Exception:
-            log.exception("reaper failed")
-            stop.wait(1)
         if stop.wait(_PAUSE):
             return

@@ -1,7 +1,7 @@
 """Connections to SQLite or PostgreSQL, and their clock. Make a `Database` after forking, never before."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,11 +10,25 @@ from sqlalchemy import URL, Connection, Double, Executable, Row, exc
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.expression import FunctionElement
 
+from services.shared.logs import log
 from services.shared.settings import Settings
 
 Record = Row[*tuple[Any, ...]]
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 """What is raised while the database is down, restarting or overloaded."""
+
+
+@contextmanager
+def surviving(name: str, pause: Callable[[], object]) -> Iterator[None]:
+    """One turn of a thread that must go on. An error is logged, and followed by a pause."""
+    try:
+        yield
+    except UNAVAILABLE as error:
+        log.warning("database unavailable", reason=type(error).__name__)
+        pause()
+    except Exception:
+        log.exception(f"{name} failed")
+        pause()
 
 
 class _Now(FunctionElement[float]):

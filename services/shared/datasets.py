@@ -18,6 +18,7 @@ from fraccore.scenario.writing import to_json
 from services.shared.database import NOW, Database
 from services.shared.results import Gone
 from services.shared.tables import dataset_columns, datasets, jobs
+from services.shared.transitions import LIVE
 
 ID = re.compile("[0-9a-f]{32}")
 """The form of every job's and dataset's ID."""
@@ -62,7 +63,7 @@ def columns(database: Database, about: dict[str, Any]) -> Iterator[tuple[str, Co
 
 def needed(dataset: Any) -> Any:
     """The query for the jobs that still need a dataset."""
-    return select(jobs.c.id).where(jobs.c.status.in_(("queued", "running")), jobs.c.datasets.contains(dataset))
+    return select(jobs.c.id).where(jobs.c.status.in_(LIVE), jobs.c.datasets.contains(dataset))
 
 
 def remove(database: Database, dataset: str) -> None:

@@ -23,6 +23,7 @@ from services.shared.results import WHOLE, write_document
 from services.shared.tables import documents, jobs, parts, records, scenarios
 
 LIVE = ("queued", "running")
+ENDED = ("succeeded", "failed", "cancelled")
 MAX_LOSSES = 3
 FIRST_PARTS = 16
 ANNOUNCE_AFTER = 1.0

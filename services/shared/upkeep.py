@@ -48,7 +48,7 @@ def expire(database: Database, retention_days: float | None) -> None:
     with database.write() as connection:
         connection.execute(delete(workers).where(workers.c.due_at < NOW - 60))
         if retention_days:
-            cutoff, ended = NOW - 86_400 * retention_days, jobs.c.status.in_(("succeeded", "failed", "cancelled"))
+            cutoff, ended = NOW - 86_400 * retention_days, jobs.c.status.in_(transitions.ENDED)
             found += connection.execute(select(jobs.c.serial).where(ended, jobs.c.finished_at < cutoff).limit(1000))
             connection.execute(delete(datasets).where(datasets.c.created_at < cutoff, ~needed(datasets.c.id).exists()))
     for job in found:
@@ -57,7 +57,7 @@ def expire(database: Database, retention_days: float | None) -> None:
 
 def census(database: Database) -> tuple[dict[str, int], float]:
     """Jobs by status, and how long the oldest queued one has waited."""
-    counts = dict.fromkeys((*transitions.LIVE, "succeeded", "failed", "cancelled"), 0)
+    counts = dict.fromkeys(transitions.LIVE + transitions.ENDED, 0)
     counts |= {row[0]: row[1] for row in database.rows(select(jobs.c.status, func.count()).group_by(jobs.c.status))}
     waited = database.rows(select(NOW - func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))[0][0]
     return counts, waited or 0.0

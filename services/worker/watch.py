@@ -14,7 +14,7 @@ import psutil
 from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.results import Error
 from services.shared import transitions, upkeep
-from services.shared.database import UNAVAILABLE, Database
+from services.shared.database import UNAVAILABLE, Database, surviving
 from services.shared.logs import log
 from services.shared.settings import Settings
 from services.shared.transitions import Claim, Superseded
@@ -77,18 +77,12 @@ class Watch:
 
     def _keep_watch(self) -> None:
         while os.getppid() == self.parent:
-            try:
+            with surviving("watch", lambda: time.sleep(0.5)):
                 if shift := self.shift:
                     self._look_at(shift)
                 if time.monotonic() > self.next_beat:
                     self.next_beat = time.monotonic() + min(self.settings.lease_seconds / 3, 2)
                     upkeep.beat(self.database, self.id, min(self.settings.lease_seconds, 6))
-            except UNAVAILABLE as error:
-                log.warning("database unavailable", reason=type(error).__name__)
-                time.sleep(0.5)
-            except Exception:
-                log.exception("watch failed")
-                time.sleep(0.5)
             time.sleep(_LOOK)
         os._exit(1)
 
