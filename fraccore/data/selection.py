@@ -11,6 +11,7 @@ from fraccore.data.numbers import decimal_marks, is_blank, to_numbers
 from fraccore.data.reading import inline_table, time_columns
 from fraccore.data.table import GAP, Column, Table
 from fraccore.scenario.arrays import Flags, Floats
+from fraccore.scenario.calendar import SECONDS
 from fraccore.scenario.errors import Fault, Refused, pointer, suggest
 from fraccore.scenario.results import Notice
 from fraccore.scenario.studies import Data
@@ -126,7 +127,7 @@ def select(data: Data, names: Collection[str], tables: Tables) -> Rows:
     )
     kept = _kept(table, data.where or {}) & np.isfinite(clock.values)
     if last is not None:
-        kept &= clock.values < last + 86_400 if clock.kind == "date" else clock.values <= last
+        kept &= clock.values < last + SECONDS["day"] if clock.kind == "date" else clock.values <= last
     if first is not None and (earlier := kept & (clock.values < first)).any():
         kept &= clock.values >= clock.values[earlier].max()
     rows = np.flatnonzero(kept)

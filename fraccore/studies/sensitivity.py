@@ -141,17 +141,17 @@ class Sensitivity(OfProblem):
         remarks, found = [*tally.remarks("samples", self.size)], dict[str, Any]()
         for target, column in zip(self.asked.of, outputs.T, strict=True):
             if np.nanmax(column) - np.nanmin(column) <= 10 * tally.worst["tolerance"] * np.nanmax(np.abs(column)):
-                remarks.append(
-                    ("constant-target", f"'{target}' varies no more than the solver's error: it has no indices.")
-                )
+                message = f"'{target}' varies no more than the solver's error: it has no indices."
+                remarks.append(notice("constant-target", message))
                 found[target] = {path: dict.fromkeys(("value", "low", "high")) for path in self.asked.vary}
             else:
                 found[target] = dict(zip(self.asked.vary, self._indices(column), strict=True))
         if not curves:
-            remarks.append(("no-bands", "There are no bands: the horizon varies, or there are too many output times."))
+            message = "There are no bands: the horizon varies, or there are too many output times."
+            remarks.append(notice("no-bands", message))
         result: ResultDocument = {"time": output_times(self.base.scenario), "indices": found}
         result["bands"] = {name: _band(np.array(series)) for name, series in curves.items()}
-        result["convergence"], result["warnings"] = tally.worst, [notice(*remark) for remark in remarks]
+        result["convergence"], result["warnings"] = tally.worst, remarks
         return self.dated(result)
 
 

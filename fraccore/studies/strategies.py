@@ -111,7 +111,7 @@ class Comparison(OfProblem):
         assert document is not None
         document["strategies"] = rank(strategies)
         document["convergence"]["converged"] &= tally.worst["converged"]
-        document["warnings"] += [notice(*remark) for remark in tally.remarks("strategies", self.size)]
+        document["warnings"] += tally.remarks("strategies", self.size)
         document["warnings"] += self._remarks(strategies)
         return self.dated(document)
 

@@ -10,7 +10,7 @@ from fraccore.model.problem import Problem
 from fraccore.scenario.calendar import dates_of
 from fraccore.scenario.errors import Failed, Refused
 from fraccore.scenario.monitor import Monitor
-from fraccore.scenario.results import Convergence, Error, Provenance, ResultDocument
+from fraccore.scenario.results import Convergence, Error, Notice, Provenance, ResultDocument, notice
 
 
 class Piece(NamedTuple):
@@ -112,8 +112,8 @@ class Tally:
                 worst["error_estimate"] = max(worst["error_estimate"] or 0.0, found["error_estimate"])
         worst["converged"] = not (self.failed or self.unconverged)
 
-    def remarks(self, what: str, count: int) -> Iterator[tuple[str, str]]:
+    def remarks(self, what: str, count: int) -> Iterator[Notice]:
         if self.failed:
-            yield f"{what}-failed", f"{self.failed:,} of {count:,} {what} failed. The first: {self.first_error}"
+            yield notice(f"{what}-failed", f"{self.failed:,} of {count:,} {what} failed. The first: {self.first_error}")
         if self.unconverged:
-            yield f"{what}-not-converged", f"{self.unconverged:,} of {count:,} {what} did not converge."
+            yield notice(f"{what}-not-converged", f"{self.unconverged:,} of {count:,} {what} did not converge.")

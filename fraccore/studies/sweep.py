@@ -210,6 +210,6 @@ class Sweep(Study):
                 messages.setdefault(code, f"At point {record['index']}: {message}")
         remarks = [*tally.remarks("points", self.size)]
         remarks += [
-            (code, f"{count:,} of {self.size:,} points warn. {messages[code]}") for code, count in counts.items()
+            notice(code, f"{count:,} of {self.size:,} points warn. {messages[code]}") for code, count in counts.items()
         ]
-        return {"convergence": tally.worst, "warnings": [notice(*remark) for remark in remarks]}
+        return {"convergence": tally.worst, "warnings": remarks}

@@ -57,7 +57,7 @@ class Search:
             return Optimum(point, means, np.inf)
         for loss, rows in zip(self.losses, self.rows, strict=True):
             loss.adapt(means[rows], freedom)
-        return Optimum(point, means, float(self.each("unlikelihood", means) @ [c.weight for c in self.columns]))
+        return Optimum(point, means, self._cost(means))
 
     def steps(self, point: Floats, size: float) -> Floats:
         """Near 0 on a linear scale, an unknown may be far smaller than its range."""
