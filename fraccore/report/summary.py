@@ -73,13 +73,15 @@ def headline(point: Mapping[str, Any], scenario: Mapping[str, Any]) -> dict[str,
 def _points(points: Any, scenario: Mapping[str, Any]) -> Iterator[Section]:
     first = next((point for point in points if point["status"] == "succeeded"), points[0])
     names, numbers = ["variant"] * (first["variant"] is not None), list(headline(first, scenario))[:3]
-    rows = (
-        [point["index"], *(point[name] for name in names), *point["values"].values()]
-        + [dict(flatten(point, "")).get(f".{path}") for path in numbers]
-        + [point["convergence"]["converged"] if "convergence" in point else "failed"]
-        for point in points
-    )
-    yield _section("Points", ["index", *names, *map(show, first["values"]), *numbers, "converged"], rows, len(points))
+
+    def row(point: Mapping[str, Any]) -> list[Any]:
+        leaves = dict(flatten(point, ""))
+        labels = [point["index"], *(point[name] for name in names), *point["values"].values()]
+        outcome = point["convergence"]["converged"] if "convergence" in point else "failed"
+        return [*labels, *(leaves.get(f".{path}") for path in numbers), outcome]
+
+    header = ["index", *names, *map(show, first["values"]), *numbers, "converged"]
+    yield _section("Points", header, map(row, points), len(points))
 
 
 def _analysis(document: Mapping[str, Any]) -> Iterator[Section]:

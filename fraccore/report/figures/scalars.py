@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fraccore.model.checking import check
-from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, label, legend, panels
+from fraccore.model.problem import Problem
+from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, STABILITY, label, legend, panels
 from fraccore.scenario.limits import NO_LIMITS
 from fraccore.solvers.operators import coefficients
 
@@ -31,12 +32,12 @@ def convergence(document: Mapping[str, Any]) -> Figure:
     return figure
 
 
-def _shade_unstable(axes: Axes, scenario: Mapping[str, Any], reach: float) -> None:
+def _shade_unstable(axes: Axes, problem: Problem, reach: float) -> None:
     """The image of Matignon's wedge, |arg μ| < απ/2, under λ = μ/(b + aμ). Mixed orders have no such region."""
-    problem = check(scenario, NO_LIMITS)
     if len(set(problem.orders)) > 1:
         return
-    a, b, order = coefficients(scenario["operator"], problem.orders[0], problem.normalisation, scenario["time_scale"])
+    scenario = problem.scenario
+    a, b, order = coefficients(scenario.operator, problem.orders[0], problem.normalisation, scenario.time_scale)
     ray = np.append(0, np.geomspace(1e-4, 1e8 if a else 20, 400)) * reach * b * np.exp(0.5j * np.pi * order)
     edge = np.concatenate([ray, np.abs(ray[-1:]), ray[::-1].conj()])
     edge /= b + a * edge
@@ -46,14 +47,15 @@ def _shade_unstable(axes: Axes, scenario: Mapping[str, Any], reach: float) -> No
 def eigenvalues(document: Mapping[str, Any]) -> Figure:
     named = {f"{place}. {item['kind']}": item for place, item in enumerate(document["equilibria"][:6], 1)}
     figure, found = panels(list(named), "real part", (3.1, 2.7))
+    problem = check(document["provenance"]["scenario"], NO_LIMITS)
     for name, axes in found.items():
         real, imaginary = np.array(named[name]["eigenvalues"], dtype=float).reshape(-1, 2).T
         reach = 1.25 * float(np.nanmax(np.hypot(real, imaginary), initial=0.0)) or 1.0
-        _shade_unstable(axes, document["provenance"]["scenario"], reach)
+        _shade_unstable(axes, problem, reach)
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.axvline(0, color=GREY, linewidth=0.6)
         axes.plot(real, imaginary, "x", color=BLUE, markeredgewidth=1.6, label="eigenvalues")
-        verdict = {True: "stable", False: "unstable", None: "undecided"}[named[name]["stable"]]
+        verdict = STABILITY[named[name]["stable"]]
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), ylabel="imaginary part", title=f"{name}: {verdict}")
     legend(figure)
     return figure

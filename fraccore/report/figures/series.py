@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fraccore.report.figures.style import BLUE, GREY, RED, label, legend, panels, time_label
+from fraccore.report.figures.style import BLUE, GREY, RED, STABILITY, label, legend, panels, time_label
 from fraccore.scenario.arrays import Floats
 
 
@@ -97,7 +97,7 @@ def phase(document: Mapping[str, Any]) -> Figure:
         axes.plot(baseline["states"][across], baseline["states"][up], "--", color=RED, label="without")
     axes.plot(states[across][0], states[up][0], "o", color=BLUE, label="start")
     for item in document.get("equilibria", ()):
-        kind = {True: "stable", False: "unstable", None: "undecided"}[item["stable"]]
+        kind = STABILITY[item["stable"]]
         if None not in (place := (item["state"][across], item["state"][up])):
             axes.plot(
                 *place, "D", color="black", fillstyle="full" if item["stable"] else "none", label=f"{kind} equilibrium"

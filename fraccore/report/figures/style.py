@@ -15,6 +15,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", "-.", ":")
 BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#666666"
 MAX_PANELS = 16
+STABILITY = {True: "stable", False: "unstable", None: "undecided"}
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
