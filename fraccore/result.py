@@ -15,7 +15,19 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-_SERIES = ("time", "states", "outputs", "controls", "bounds", "costates", "r_effective", "observed", "fitted", "bands")
+_SERIES = (
+    "time",
+    "states",
+    "outputs",
+    "controls",
+    "bounds",
+    "caps",
+    "costates",
+    "r_effective",
+    "observed",
+    "fitted",
+    "bands",
+)
 
 
 def _arrays(tree: Any) -> Any:
@@ -29,6 +41,8 @@ def with_arrays(document: dict[str, Any]) -> ResultDocument:
     found = {key: _arrays(value) if key in _SERIES else value for key, value in document.items()}
     if found.get("baseline"):
         found["baseline"] = with_arrays(found["baseline"])
+    if found.get("alternatives"):
+        found["alternatives"] = [with_arrays(alternative) for alternative in found["alternatives"]]
     return cast(ResultDocument, found)
 
 

@@ -143,6 +143,11 @@ class Scenario(Document):
         return self.solver.tolerance or (1e-6 if self.task == "control" else 1e-8)
 
     @property
+    def constraint_tolerance(self) -> float:
+        """The same in every task, so that an optimal policy, which sits on its cap, still holds when simulated."""
+        return self.solver.tolerance or 1e-6
+
+    @property
     def free_controls(self) -> list[str]:
         return [name for name, control in self.controls.items() if not control.fixed]
 

@@ -72,20 +72,49 @@ class Provenance(TypedDict):
     scenario: dict[str, Any]
 
 
+class ConstraintValue(TypedDict):
+    """`multiplier` is how much the least cost falls for each unit by which the constraint is eased."""
+
+    violation: Number
+    holds: NotRequired[bool]
+    multiplier: Number
+
+
+class Cap(TypedDict):
+    """The two sides of a path constraint."""
+
+    value: Series
+    bound: Series
+
+
 class Baseline(TypedDict):
-    """The run with every control at its `value`."""
+    """The run with every control at its `value`, and every decision as the scenario has it."""
 
     states: dict[str, Series]
     outputs: dict[str, Series]
     summary: dict[str, Summary]
     cost: CostValue
+    constraints: NotRequired[dict[str, ConstraintValue]]
+    caps: NotRequired[dict[str, Cap]]
 
 
-class ConstraintValue(TypedDict):
-    """`multiplier` is how much the cost falls for each unit by which the constraint is eased."""
+class Alternative(TypedDict):
+    """Another local optimum. It need not be refined to the tolerance."""
 
-    violation: Number
-    multiplier: Number
+    cost: float
+    controls: dict[str, Series]
+    summary: dict[str, Summary]
+    states: dict[str, Series]
+    outputs: dict[str, Series]
+    decisions: NotRequired[dict[str, float]]
+
+
+class PolicySchedule(TypedDict):
+    """A control as a scenario's schedule. In a linear one, a time given twice is a jump."""
+
+    times: list[float]
+    values: list[float]
+    between: Literal["step", "linear"]
 
 
 class Strategy(TypedDict):
@@ -189,6 +218,8 @@ class Scalars(TypedDict, total=False):
     summary: dict[str, Summary]
     cost: CostValue
     constraints: dict[str, ConstraintValue]
+    decisions: dict[str, float]
+    relaxed_cost: Number
     strategies: list[Strategy]
     r0: Number
     next_generation: NextGeneration | None
@@ -227,7 +258,11 @@ class ResultDocument(Scalars, total=False):
     controls: dict[str, Series]
     bounds: dict[str, dict[str, Series]]
     costates: dict[str, Series]
+    caps: dict[str, Cap]
     baseline: Baseline | None
+    alternatives: list[Alternative]
+    policy: dict[str, PolicySchedule]
+    policy_scenario: dict[str, Any]
     r_effective: Series | None
     observed: dict[str, Series]
     fitted: dict[str, Series]

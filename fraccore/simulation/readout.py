@@ -13,6 +13,7 @@ from fraccore.model.problem import Problem
 from fraccore.scenario.arrays import Floats
 from fraccore.scenario.errors import Failed
 from fraccore.scenario.results import CostValue, Number, ResultDocument, Summary, notice
+from fraccore.simulation.constraints import caps_of, constraint_nodes, constraint_rows, measure_constraints
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.solution import Solution
 from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS
@@ -21,7 +22,8 @@ from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS
 class Readout(NamedTuple):
     """Expressions in groups, and where each group starts after the states.
 
-    `running` and `terminal` start with the cost's row, and go on with one for each constraint.
+    `running` and `terminal` start with the cost's row, and go on with one for each constraint. The rows that
+    measure the constraints come last, after `measures`.
     """
 
     nodes: tuple[Node, ...]
@@ -43,7 +45,8 @@ def readout(model: Model) -> Readout:
         list(model.measures.values()),
     ]
     starts = np.cumsum([len(group) for group in groups[:-1]]).tolist()
-    return Readout(tuple(node for group in groups for node in group), *starts)
+    nodes = [node for group in groups for node in group]
+    return Readout((*nodes, *constraint_nodes(model)), *starts)
 
 
 def with_ends(times: Floats, horizon: float) -> Floats:
@@ -68,7 +71,7 @@ def cost_of(model: Model, solution: Solution) -> CostValue:
 
 
 def describe(problem: Problem, solution: Solution) -> ResultDocument:
-    """The series, the summary and the cost."""
+    """The series, the summary, the cost and the constraints."""
     model, rows, series = problem.model, readout(problem.model), solution.rows[:, 1:-1]
     names = [*model.states, *model.outputs]
     table, finals = solution.summary.tolist(), solution.rows[:, -1].tolist()
@@ -87,8 +90,18 @@ def describe(problem: Problem, solution: Solution) -> ResultDocument:
     }
     if problem.scenario.cost:
         document["cost"] = cost_of(model, solution)
+    if model.constraints:
+        measured = measure_constraints(problem, solution, problem.scenario.constraint_tolerance)
+        document["constraints"] = {
+            name: {"violation": number(item.violation), "holds": item.holds, "multiplier": None}
+            for name, item in measured.items()
+        }
+        document["caps"] = caps_of(model, solution)
     document["convergence"], document["warnings"] = solution.convergence, solution.warnings
     labels = [*enumerate(model.outputs, rows.outputs), (rows.running, "the running cost")]
+    for name, item, own in constraint_rows(model):
+        if item.kind == "integral":
+            labels.append((own.left, f"the constraint '{name}'"))
     for row, label in labels:
         if table[row][DOUBT] > max(1e-6, 10 * problem.scenario.tolerance) * table[row][MASS]:
             message = f"The integral of {label} could not be resolved. It may be singular, or oscillate very fast."

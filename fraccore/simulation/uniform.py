@@ -17,7 +17,7 @@ from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import even_times, function_of, load_system, operator_of
 from fraccore.simulation.readout import number, readout
 from fraccore.simulation.solution import Solution, relative_error
-from fraccore.solvers.dense import INTEGRAL, MINIMUM, PEAK, PEAK_TIME, observe
+from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK, PEAK_TIME, observe
 from fraccore.solvers.system import Signals, System
 from fraccore.solvers.uniform.driver import FAST_FROM, GridSolution, solve_on_grid
 from fraccore.solvers.uniform.schemes import SCHEMES
@@ -81,6 +81,7 @@ def read_grid(
         rows = observe(function, signals, run.times[nodes], np.ascontiguousarray(run.states[:, nodes]))
         with np.errstate(all="ignore"):
             summary[:, INTEGRAL] += (rows.sum(axis=1) - (rows[:, 0] + rows[:, -1]) / 2) * run.times[1]
+            summary[:, MASS] += np.trapezoid(np.abs(rows), dx=run.times[1], axis=1)
         peaks = np.fmax.reduce(rows, axis=1)
         higher = peaks > summary[:, PEAK]
         summary[higher, PEAK] = peaks[higher]

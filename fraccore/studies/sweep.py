@@ -51,7 +51,7 @@ def _values(axis: Axis) -> list[Any]:
 def scalars_of(document: ResultDocument) -> dict[str, Any]:
     found = {key: value for key, value in document.items() if key in Scalars.__optional_keys__}
     if baseline := document.get("baseline"):
-        found["baseline"] = {"summary": baseline["summary"], "cost": baseline["cost"]}
+        found["baseline"] = {key: value for key, value in baseline.items() if key in Scalars.__optional_keys__}
     return found
 
 
