@@ -16,7 +16,7 @@ class Monitor:
     @property
     def progress(self) -> float:
         """From 0 to 1. It never falls."""
-        return float(self.cells[DONE])
+        return min(float(self.cells[DONE]), 1.0)
 
     def cancel(self) -> None:
         """Make the run raise `Cancelled`, within moments."""
@@ -27,7 +27,7 @@ class Monitor:
         stop, done, start, end = self.cells.tolist()
         if stop:
             raise Cancelled
-        self.cells[DONE] = max(done, start + share * (end - start))
+        self.cells[DONE] = max(done, start + min(share, 1.0) * (end - start))
 
     def stage(self, start: float, end: float) -> "_Stage":
         """For the run: inside this `with` block, progress covers only part of the present stage."""
