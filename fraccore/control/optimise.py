@@ -21,7 +21,7 @@ from fraccore.simulation.solution import Solution
 from fraccore.solvers.dense import observe
 from fraccore.solvers.system import Signals
 
-_ITERATIONS = {"quasi-newton": 10_000, "forward-backward": 1000}
+_ITERATIONS = {"auto": 10_000, "quasi-newton": 10_000, "forward-backward": 1000}
 
 
 def _baseline(problem: Problem, resting: Signals, monitor: Monitor) -> tuple[Baseline | None, list[Notice]]:
@@ -116,7 +116,8 @@ def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Soluti
     error = optimum.error if classic else max(optimum.error, optimum.gap)  # The gap bounds what is left to gain.
     convergence["error_estimate"], convergence["optimality_gap"] = number(error), number(optimum.gap)
     convergence["tolerance"], convergence["steps"] = scenario.tolerance, optimum.steps
-    convergence["optimiser"], convergence["iterations"] = solver.optimiser, len(search.history)
+    ran = "forward-backward" if sweeping else "quasi-newton"
+    convergence["optimiser"], convergence["iterations"] = ran, len(search.history)
     convergence["history"] = search.history
     remarks = [*shortfalls, *result["warnings"], *warnings, *_remarks(optimiser, optimum)]
     result["warnings"] = list({remark["message"]: remark for remark in remarks}.values())

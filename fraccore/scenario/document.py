@@ -99,8 +99,11 @@ class Solver(Document):
     steps: int | None = Field(None, ge=1, description="Uniform methods: exactly this many steps.")
     history: Literal["direct", "fast"] | None = Field(None, description="Uniform methods: how to sum.")
     denominator: str | None = Field(None, description="`toufik-atangana`: φ(h), as in `1 - exp(-h)`.")
-    optimiser: Literal["quasi-newton", "forward-backward"] = "quasi-newton"
+    optimiser: Literal["auto", "quasi-newton", "forward-backward"] = Field(
+        "auto", description="`quasi-newton` is another name for `auto`."
+    )
     max_iterations: int | None = Field(None, ge=1, le=1_000_000)
+    time_limit: Positive | None = Field(None, description="Seconds, after which an optimiser or a fit stops.")
     relaxation: float | None = Field(None, gt=0, le=1, description="The share of a new control to take.")
 
 
