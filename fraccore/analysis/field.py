@@ -42,10 +42,14 @@ class Expressions:
         self._tangent = function_of(field.problem, _derived(field.problem.model, self.nodes)[0])
 
     def _call(self, function: Function, points: Floats, directions: Floats | float, clock: Floats | None) -> Floats:
-        n, clock = len(points), self.field.clock if clock is None else clock
-        inputs = np.empty((2 * n + len(clock), points.shape[1]))
-        inputs[0], inputs[1 : 1 + n], inputs[1 + n : 1 + 2 * n] = clock[0], points, directions
-        inputs[1 + 2 * n :] = clock[1:]
+        if clock is None:
+            clock = self.field.clock
+        layout = function.layout
+        inputs = np.empty((layout.size, points.shape[1]))
+        inputs[layout.time] = clock[0]
+        inputs[layout.unknowns : layout.directions] = points
+        inputs[layout.directions : layout.signals] = directions
+        inputs[layout.signals :] = clock[1:]
         return call_on_points(function, inputs)
 
     def __call__(self, points: Floats, clock: Floats | None = None) -> Floats:

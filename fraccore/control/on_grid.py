@@ -35,16 +35,19 @@ class GridObjective(Objective):
     def __init__(self, machinery: Machinery, resting: Signals, steps: int, search: Search) -> None:
         problem = self.problem = machinery.problem
         self.machinery, self.search, self.steps = machinery, search, steps
-        n, m = self.n, self.m = len(problem.model.states), len(problem.model.controls)
+        self.n = len(problem.model.states)
+        m = self.m = len(problem.model.controls)
         self.times = even_times(problem.scenario.horizon, steps + 1)
         self.weights = np.full(steps + 1, self.times[1])
         self.weights[[0, -1]] /= 2
-        self.inputs = np.zeros((1 + 2 * n + len(problem.model.signals), steps + 1))
-        self.inputs[0], self.inputs[1 + 2 * n :] = self.times, signals_on_grid(problem, resting, self.times).T
+        layout = self.layout = machinery.system.layout
+        self.inputs = np.zeros((layout.size, steps + 1))
+        self.inputs[layout.time] = self.times
+        self.inputs[layout.signals :] = signals_on_grid(problem, resting, self.times).T
         bounds = call_on_points(machinery.bounds, self.inputs).reshape(3, m, -1)
         self.defaults, self.variables = bounds[2], Variables(problem, self.times, self.weights, bounds)
-        self.controls = self.inputs[1 + 2 * n : 1 + 2 * n + m]
-        self.inputs[1 + 2 * n + m : 1 + 2 * n + 2 * m] = self.variables.free
+        self.controls = self.inputs[layout.controls : layout.free]
+        self.inputs[layout.free : layout.counting] = self.variables.free
         self.adjoint = load_system(adjoint_program(problem.model, 1), problem)
 
     def _terminal_forcing(self, last: Floats) -> Floats:
@@ -52,8 +55,8 @@ class GridObjective(Objective):
         n, operator, adjoint = self.n, self.machinery.operator, self.machinery.adjoint
         slopes = call_on_points(self.machinery.end_slopes, last[:, None])[:n, 0]
         columns = last[:, None].repeat(n, axis=1)
-        columns[1 + n : 1 + 2 * n] = np.diag(operator.a)
-        feedback = call_on_points(Function(adjoint.tangent, n, adjoint.constants), columns)
+        columns[adjoint.layout.directions : adjoint.layout.signals] = np.diag(operator.a)
+        feedback = call_on_points(Function(adjoint.tangent, n, adjoint.constants, adjoint.layout), columns)
         psi = np.linalg.lstsq(np.eye(n) - np.nan_to_num(feedback), np.nan_to_num(slopes))[0]
         cells, order = np.concatenate([[0], np.cumsum(self.weights)]), operator.order[:, None]
         return np.asarray((operator.b * psi)[:, None] * np.diff(cells**order) * rgamma(order + 1) / self.weights)
@@ -62,22 +65,32 @@ class GridObjective(Objective):
         machinery, n, m, monitor = self.machinery, self.n, self.m, self.search.monitor
         self.controls[:] = np.where(self.variables.free, self.variables.to_nodes(z), self.defaults)
         with monitor.stage(0, 0):
-            self.run = run_forward(self.problem, self.times, self.inputs[1 + 2 * n :].T.copy(), monitor)
+            self.run = run_forward(self.problem, self.times, self.inputs[self.layout.signals :].T.copy(), monitor)
         if not self.run.complete:
             return None
-        self.inputs[1 : 1 + n] = self.run.states
+        self.inputs[self.layout.unknowns : self.layout.directions] = self.run.states
         parts = call_on_points(machinery.along, self.inputs)[0] * self.weights
         terminal = float(call_on_points(machinery.at_end, self.inputs[:, -1:])[0, 0])
-        rows = np.vstack([self.inputs[: 1 + 2 * n], self.run.states, self.inputs[1 + 2 * n :], np.ones(self.steps + 1)])
+        adjoint = self.adjoint.layout
+        rows = np.zeros((adjoint.size, self.steps + 1))
+        rows[adjoint.time] = self.times
+        rows[adjoint.states : adjoint.controls] = self.run.states
+        rows[adjoint.controls : adjoint.weights] = self.inputs[self.layout.signals :]
+        rows[adjoint.weights] = 1
         start = self._terminal_forcing(rows[:, -1]) if machinery.reads_end else np.zeros((n, 1))
         with monitor.stage(0, 0):
             back = run_scheme(
-                self.problem, self.adjoint, self.times[::-1].copy(), rows[1 + 2 * n :, ::-1].T.copy(), start, monitor
+                self.problem,
+                self.adjoint,
+                self.times[::-1].copy(),
+                rows[adjoint.signals :, ::-1].T.copy(),
+                start,
+                monitor,
             )
         if not back.complete:
             self.run = back
             return None
-        self.costates = rows[1 : 1 + n] = back.states[:, ::-1]
+        self.costates = rows[adjoint.unknowns : adjoint.directions] = back.states[:, ::-1]
         slopes = call_on_points(machinery.slopes, rows)
         gradient, mass = self.variables.integrate(slopes[:m]), float(np.abs(parts).sum()) + abs(terminal)
         if not mass + np.abs(gradient).sum() < np.inf:

@@ -71,19 +71,25 @@ class Transcription(Objective):
         self.times = edges[:-1, None] + self.lengths[:, None] * NODES
         self.weights = self.lengths[:, None] * WEIGHTS
         n, m, signals = self.n, self.m, resting_coefficients(problem, edges) @ TO_NODES
-        self.inputs = np.zeros((self.steps, 1 + 2 * n + signals.shape[1], WIDTH))
-        self.inputs[:, 0], self.inputs[:, 1 + 2 * n :] = self.times, signals
-        self.states, self.controls = self.inputs[:, 1 : 1 + n], self.inputs[:, 1 + 2 * n : 1 + 2 * n + m]
+        layout = machinery.system.layout
+        adjoint = machinery.adjoint.layout
+        self.inputs = np.zeros((self.steps, layout.size, WIDTH))
+        self.inputs[:, layout.time] = self.times
+        self.inputs[:, layout.signals :] = signals
+        self.states = self.inputs[:, layout.unknowns : layout.directions]
+        self.controls = self.inputs[:, layout.controls : layout.free]
         self.states[:] = machinery.initial[:, None]
         self.bounds = self.flat(call_on_blocks(machinery.bounds, self.inputs)).reshape(3, m, -1)
         groups = np.minimum(np.arange(self.times.size), self.times.size - WIDTH) if machinery.holds_last else None
         self.variables = Variables(problem, self.times.ravel(), self.weights.ravel(), self.bounds, groups)
-        self.inputs[:, 1 + 2 * n + m : 1 + 2 * n + 2 * m] = self.blocked(self.variables.free)
-        self._mirror = np.zeros((self.steps, self.inputs.shape[1] + n + machinery.along.size, WIDTH))
+        self.inputs[:, layout.free : layout.counting] = self.blocked(self.variables.free)
+        self._mirror = np.zeros((self.steps, adjoint.size, WIDTH))
         mirror = self._mirror[::-1, :, ::-1]
-        mirror[:, 0], self._driving = self.times, mirror[:, 1 + 2 * n :]
-        self._driving[:, n : n + signals.shape[1]] = self.inputs[:, 1 + 2 * n :]
-        self.costates, self.row_weights = mirror[:, 1 : 1 + n], mirror[:, -machinery.along.size :]
+        mirror[:, adjoint.time] = self.times
+        mirror[:, adjoint.controls : adjoint.weights] = self.inputs[:, layout.signals :]
+        self._driving = mirror[:, adjoint.signals :]
+        self.costates = mirror[:, adjoint.unknowns : adjoint.directions]
+        self.row_weights = mirror[:, adjoint.weights : adjoint.control_directions]
         self.row_weights[:, 0] = 1
         self.end_weights = np.eye(machinery.along.size)[0]
         self.rates, self._mirrored_sources = np.empty((2, self.steps, n, WIDTH))
@@ -124,10 +130,11 @@ class Transcription(Objective):
             return False
         self.along = call_on_blocks(machinery.along, self.inputs)
         self._last = self.inputs[-1:, :, -1:].repeat(WIDTH, axis=2)
-        self._last[0, 0] = self.edges[-1]
+        layout = machinery.system.layout
+        self._last[0, layout.time] = self.edges[-1]
         if self.end_kernel is not None:
             final = machinery.initial + np.einsum("kij,kij,kj->i", self.end_kernel, self.rates, self.weights)
-            self._last[0, 1 : 1 + self.n] = final[:, None]
+            self._last[0, layout.unknowns : layout.directions] = final[:, None]
         self.at_end = call_on_blocks(machinery.at_end, self._last)[0, :, 0]
         return True
 
@@ -143,8 +150,11 @@ class Transcription(Objective):
         forcing, end = _NO_FORCING, np.zeros(n + m)
         if machinery.holds_last or self.end_kernel is not None:
             last = self._mirror[:1].copy()
-            last[0, 0], last[0, 1 + 2 * n : 1 + 3 * n] = self.edges[-1], self._last[0, 1 : 1 + n]
-            last[0, -len(self.end_weights) :] = self.end_weights[:, None]
+            layout = machinery.system.layout
+            adjoint = machinery.adjoint.layout
+            last[0, adjoint.time] = self.edges[-1]
+            last[0, adjoint.states : adjoint.controls] = self._last[0, layout.unknowns : layout.directions]
+            last[0, adjoint.weights : adjoint.control_directions] = self.end_weights[:, None]
             end = call_on_blocks(machinery.end_slopes, last)[0, :, 0]
         if self.end_kernel is not None:
             forcing = np.ascontiguousarray((self.end_kernel * end[:n, None])[::-1, :, ::-1])
@@ -175,7 +185,8 @@ class Transcription(Objective):
         if not mass < np.inf or (gradient := self.backward()) is None or not np.abs(gradient).sum() < np.inf:
             return None
         curvature = np.fmin(self.variables.integrate(self.slopes[self.m :]), 1e300)
-        return Trial(z, cost, gradient, curvature, mass, residual_error(self.lengths, self.rates, self._mirror))
+        error = residual_error(self.lengths, self.rates, self._mirror, self.machinery.adjoint.layout)
+        return Trial(z, cost, gradient, curvature, mass, error)
 
     def within(self, other: "Transcription") -> tuple[Ints, Floats]:
         """For each step, the step that holds it in a mesh that this one refines, and where its nodes lie there."""

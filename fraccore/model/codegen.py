@@ -15,6 +15,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from fraccore.model.graph import Node, ancestry
+from fraccore.model.layout import Inputs
 from fraccore.scenario.arrays import Floats
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
@@ -134,16 +135,14 @@ def _declarations(width: int) -> list[str]:
 
 
 class Program:
-    """Functions compiled together. They share one order of inputs and one array of constants."""
+    """Functions compiled together. They share one layout of inputs and one array of constants."""
 
-    def __init__(
-        self, slots: Sequence[Node], inputs: Sequence[Node], functions: Sequence[Sequence[Node]], width: int
-    ) -> None:
+    def __init__(self, slots: Sequence[Node], inputs: Inputs, functions: Sequence[Sequence[Node]], width: int) -> None:
         roots = [root for function in functions for root in function]
         used = [*roots, *(a for node in ancestry(roots) if node.varies for a in node.arguments)]
         hoisted = list(dict.fromkeys(node for node in used if node.arguments and not node.varies))
         places = {node: index for index, node in enumerate([*slots, *hoisted])}
-        rows = {node: row for row, node in enumerate(inputs)}
+        rows = {node: row for row, node in enumerate(inputs.nodes)}
 
         def given(node: Node) -> str | None:
             if node in rows:
@@ -170,6 +169,7 @@ class Program:
         self._prepare = signature(self._engine.get_function_address("prepare"))
         self._buffer = ctypes.c_double * len(places)
         self.addresses = [self._engine.get_function_address(f"f{index}") for index in range(len(functions))]
+        self.layout = inputs.layout
         self.sizes = [len(function) for function in functions]
 
     def constants(self, numbers: Sequence[float]) -> Floats:

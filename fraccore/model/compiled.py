@@ -8,6 +8,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 from fraccore.model.calculus import push_forward, rounding
 from fraccore.model.codegen import Program
 from fraccore.model.graph import Node, Varies, ancestry
+from fraccore.model.layout import Inputs, arrange
 from fraccore.model.model import Model
 
 Arguments = ParamSpec("Arguments")
@@ -39,9 +40,11 @@ def directions(model: Model) -> list[Node]:
     return [model.graph.input(f"d{name}", Varies.STATE) for name in model.states]
 
 
-def state_inputs(model: Model) -> list[Node]:
-    """The rows of a function of the state, in the order that solvers fill them."""
-    return [model.time, *model.states.values(), *directions(model), *model.signals]
+@once_per_model
+def state_inputs(model: Model) -> Inputs:
+    """The rows of a function of the state."""
+    states = list(model.states.values())
+    return arrange(time=[model.time], unknowns=states, directions=directions(model), **model.signal_groups)
 
 
 def tangent(model: Model, rates: Sequence[Node], unknowns: Sequence[Node]) -> list[Node]:

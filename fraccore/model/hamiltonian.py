@@ -10,6 +10,7 @@ from fraccore.model.calculus import derivative, gradient, rounding
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import directions, once_per_model, tangent
 from fraccore.model.graph import Node, Varies
+from fraccore.model.layout import Inputs, arrange
 from fraccore.model.model import Model
 
 SLOPES, END_SLOPES = 4, 5
@@ -34,26 +35,76 @@ def rows(model: Model) -> Rows:
     return Rows(tuple(along), tuple(at_end))
 
 
+class AdjointInputs(Inputs):
+    """The inputs of the adjoint equations, with the groups that the model's own equations lack."""
+
+    @property
+    def costates(self) -> list[Node]:
+        return self.nodes[self.layout.unknowns : self.layout.directions]
+
+    @property
+    def weights(self) -> list[Node]:
+        return self.nodes[self.layout.weights : self.layout.control_directions]
+
+    @property
+    def control_directions(self) -> list[Node]:
+        return self.nodes[self.layout.control_directions :]
+
+
+@once_per_model
+def adjoint_inputs(model: Model) -> AdjointInputs:
+    """The rows of a function of the costates. Its signals are the states, the model's signals and the weights."""
+    graph = model.graph
+    inputs = arrange(
+        time=[model.time],
+        unknowns=[graph.input(f"λ{name}", Varies.STATE) for name in model.states],
+        directions=directions(model),
+        states=list(model.states.values()),
+        **model.signal_groups,
+        weights=[graph.input("ν", Varies.SIGNAL) for _ in rows(model).along],
+        control_directions=[graph.input(f"d{name}", Varies.SIGNAL) for name in model.controls],
+    )
+    return AdjointInputs(*inputs)
+
+
+class HamiltonianSlopes(NamedTuple):
+    """The first derivatives of H and Φ, as expressions of the `adjoint_inputs`."""
+
+    sources: list[Node]
+    """∂H/∂y."""
+    slopes: list[Node]
+    """∂H/∂u."""
+    end_slopes: list[Node]
+    """∂Φ/∂y, then ∂Φ/∂u."""
+
+
+@once_per_model
+def hamiltonian_slopes(model: Model) -> HamiltonianSlopes:
+    """Differentiate H and Φ in the states and in the controls' proposed values."""
+    inputs = adjoint_inputs(model)
+    along, at_end = rows(model)
+    variables = [*model.states.values(), *(control.proposed for control in model.controls.values())]
+    terms = zip([*inputs.weights, *inputs.costates], [*along, *model.rates], strict=True)
+    hamiltonian = model.graph.total(multiplier * term for multiplier, term in terms)
+    end = model.graph.total(weight * row for weight, row in zip(inputs.weights, at_end, strict=True))
+    slopes = gradient(hamiltonian, variables)
+    n = len(model.states)
+    return HamiltonianSlopes(slopes[:n], slopes[n:], gradient(end, variables))
+
+
 @once_per_model
 def adjoint_program(model: Model, width: int) -> Program:
-    """The costates as a `System`, whose signals are the states, the model's signals and the weights."""
-    graph, states, (along, at_end) = model.graph, list(model.states.values()), rows(model)
-    costates = [graph.input(f"λ{name}", Varies.STATE) for name in model.states]
-    weights = [graph.input("ν", Varies.SIGNAL) for _ in along]
+    """The costates as a `System`, followed by the functions `SLOPES` and `END_SLOPES`."""
+    inputs = adjoint_inputs(model)
+    sources, slopes, end_slopes = hamiltonian_slopes(model)
     controls = [control.proposed for control in model.controls.values()]
-    hamiltonian = graph.total(a * b for a, b in zip([*weights, *costates], [*along, *model.rates], strict=True))
-    slopes = gradient(hamiltonian, [*states, *controls])
-    sources, slopes = slopes[: len(states)], slopes[len(states) :]
     curvatures = [derivative(slope, control) for slope, control in zip(slopes, controls, strict=True)]
-    end = graph.total(weight * row for weight, row in zip(weights, at_end, strict=True))
     functions = [
         sources,
-        tangent(model, sources, costates),
+        tangent(model, sources, inputs.costates),
         rounding(sources) if width > 1 else [],
         [],
         [*slopes, *curvatures],
-        gradient(end, [*states, *controls]),
+        end_slopes,
     ]
-    return Program(
-        model.slots, [model.time, *costates, *directions(model), *states, *model.signals, *weights], functions, width
-    )
+    return Program(model.slots, inputs, functions, width)

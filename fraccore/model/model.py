@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fraccore.model.graph import Graph, Node
+from fraccore.model.layout import arrange
 
 
 class ControlNodes(NamedTuple):
@@ -63,10 +64,19 @@ class Model:
     """Derivatives and machine code, as `fraccore.model.compiled` makes them."""
 
     @property
+    def signal_groups(self) -> dict[str, list[Node]]:
+        """The inputs that are given as functions of time, under their names in a `Layout`."""
+        return {
+            "controls": [control.proposed for control in self.controls.values()],
+            "free": [control.free for control in self.controls.values()],
+            "counting": [self.counting],
+            "schedules": self.schedules,
+        }
+
+    @property
     def signals(self) -> list[Node]:
         """The inputs that are given as functions of time, in the order in which solvers get them."""
-        controls = self.controls.values()
-        return [*(c.proposed for c in controls), *(c.free for c in controls), self.counting, *self.schedules]
+        return arrange(**self.signal_groups).nodes
 
     def control_row(self, name: str) -> int:
         """Where in `signals` a control's proposed value stands."""

@@ -14,6 +14,7 @@ from fraccore.model.calculus import derivative
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import once_per_model, switches
 from fraccore.model.graph import Node, Varies, ancestry, evaluate
+from fraccore.model.layout import arrange
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
 from fraccore.scenario.arrays import Floats, Ints
@@ -54,7 +55,7 @@ def _forcing(model: Model) -> _Forcing:
     inner.pop(time, None)
     slopes = [slope for node in inner if (slope := derivative(node, time)).varies]
     groups = [curves, [derivative(node, time) for node in curves], [*inner, *slopes], list(outer)]
-    program = Program(model.slots, [time], groups, WIDTH) if curves or inner else None
+    program = Program(model.slots, arrange(time=[time]), groups, WIDTH) if curves or inner else None
     return _Forcing(lines, ancestry(node for line in lines for node in line), program)
 
 

@@ -23,7 +23,8 @@ def operator_of(problem: Problem) -> Operator:
 def load_system(program: Program, problem: Problem) -> System:
     """The program's first four functions as an equation. Those it lacks are never called."""
     rates, tangent, rounding, switches = [*program.addresses, 0, 0][:4]
-    return System(rates, tangent, rounding, switches, [*program.sizes, 0, 0][3], program.constants(problem.numbers))
+    switch_count = [*program.sizes, 0, 0][3]
+    return System(rates, tangent, rounding, switches, switch_count, program.constants(problem.numbers), program.layout)
 
 
 def system_of(problem: Problem) -> System:
@@ -32,13 +33,16 @@ def system_of(problem: Problem) -> System:
 
 def load_functions(program: Program, problem: Problem) -> list[Function]:
     constants = program.constants(problem.numbers)
-    return [Function(address, size, constants) for address, size in zip(program.addresses, program.sizes, strict=True)]
+    return [
+        Function(address, size, constants, program.layout)
+        for address, size in zip(program.addresses, program.sizes, strict=True)
+    ]
 
 
 def function_of(problem: Problem, nodes: Sequence[Node]) -> Function:
     """Expressions of the time, the state and the signals, compiled."""
     program = functions(problem.model, WIDTH, tuple(nodes))
-    return Function(program.addresses[0], len(nodes), program.constants(problem.numbers))
+    return Function(program.addresses[0], len(nodes), program.constants(problem.numbers), program.layout)
 
 
 def even_times(horizon: float, count: int) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fraccore.model.compiled import state_inputs
 from fraccore.model.problem import Problem
 from fraccore.model.rules import schedule_at
 from fraccore.scenario.arrays import Floats
@@ -36,10 +37,12 @@ def signals_of(problem: Problem, stops: Sequence[float] = ()) -> Signals:
 
 def resting_coefficients(problem: Problem, edges: Floats) -> Floats:
     """The signals' coefficients on pieces within which no schedule changes course."""
-    cost, first = problem.scenario.cost, 2 * len(problem.model.controls)
-    coefficients = np.zeros((len(edges) - 1, first + 1 + len(problem.schedules), WIDTH))
-    coefficients[:, first, 0] = edges[:-1] * (1 + 32 * EPSILON) >= cost.start if cost and cost.start else 1
-    for row, schedule in enumerate(problem.schedules, first + 1):
+    cost = problem.scenario.cost
+    layout = state_inputs(problem.model).layout
+    counting = layout.counting - layout.signals
+    coefficients = np.zeros((len(edges) - 1, layout.size - layout.signals, WIDTH))
+    coefficients[:, counting, 0] = edges[:-1] * (1 + 32 * EPSILON) >= cost.start if cost and cost.start else 1
+    for row, schedule in enumerate(problem.schedules, layout.schedules - layout.signals):
         if schedule.between == "step":
             coefficients[:, row, 0] = schedule_at(schedule, edges[:-1] * (1 + 32 * EPSILON))
         else:

@@ -71,9 +71,10 @@ class _Run(NamedTuple):
 @helper
 def _guess(run: _Run, h: float) -> None:
     at = run.cursor[0]
-    set_time(run.inputs, run.signals, at.piece, at.origin + (at.offset + h * load(NODES, 0)))
+    layout = run.step.system.layout
+    set_time(run.inputs, layout, run.signals, at.piece, at.origin + (at.offset + h * load(NODES, 0)))
     for i in range(len(run.latest)):
-        store(run.inputs, 1 + i, run.latest[i])
+        store(run.inputs, layout.unknowns + i, run.latest[i])
 
 
 @helper
@@ -119,7 +120,7 @@ def _local_error(run: _Run, h: float, coefficients: Floats) -> float:
     if at.offset > 0:
         tolerance = min(tolerance, max(1e-3, run.settings.tolerance))
     for i in range(len(run.latest)):
-        values = load(run.inputs, 1 + i)
+        values = load(run.inputs, run.step.system.layout.unknowns + i)
         store(coefficients, i, transform(values, TO_COEFFICIENTS))
         size = largest(values)
         fading = size if run.step.operator.order[i] < 1 else min(size, highest(values) - lowest(values))
@@ -235,7 +236,7 @@ def integrate(
         signals,
         times,
         settings,
-        np.zeros((1 + 2 * n + signals.coefficients.shape[1], WIDTH)),
+        np.zeros((system.layout.size, WIDTH)),
         initial.copy(),
         np.zeros(n),
         np.zeros((system.switch_count, WIDTH)),

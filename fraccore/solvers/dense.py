@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.model.layout import Layout
 from fraccore.scenario.arrays import Floats, Ints
 from fraccore.solvers.adaptive import LENGTH, OFFSET, ORIGIN, PIECE, SINGULAR
 from fraccore.solvers.jit import helper, kernel
@@ -84,18 +85,20 @@ def sample(path: Trajectory, times: Floats) -> Floats:
 def observe(function: Function, signals: Signals, times: Floats, states: Floats) -> Floats:
     """A function of the states at rising times, as [row, time]. At a jump, signals are from just after."""
     n, count = states.shape
-    inputs, outputs = np.zeros((1 + 2 * n + signals.coefficients.shape[1], WIDTH)), np.empty((function.size, WIDTH))
+    layout = function.layout
+    inputs = np.zeros((layout.size, WIDTH))
+    outputs = np.empty((function.size, WIDTH))
     values, edges = np.empty((function.size, count + WIDTH)), signals.edges
     piece = done = 0
     while done < count:
         taken = 0
         while taken < WIDTH and done + taken < count and times[done + taken] * (1 + 4 * EPSILON) < edges[piece + 1]:
-            inputs[0, taken] = times[done + taken]
+            inputs[layout.time, taken] = times[done + taken]
             for i in range(n):
-                inputs[1 + i, taken] = states[i, done + taken]
+                inputs[layout.states + i, taken] = states[i, done + taken]
             taken += 1
         if taken:
-            set_signals(inputs, signals, piece, load(inputs, 0) - edges[piece])
+            set_signals(inputs, layout, signals, piece, load(inputs, layout.time) - edges[piece])
             call(function.address, inputs, function.constants, outputs)
             for row in range(function.size):
                 store(values, (row, done), load(outputs, row))
@@ -105,12 +108,12 @@ def observe(function: Function, signals: Signals, times: Floats, states: Floats)
 
 
 @helper
-def set_inputs(inputs: Floats, path: Trajectory, k: int, points: Lanes) -> None:
+def set_inputs(inputs: Floats, layout: Layout, path: Trajectory, k: int, points: Lanes) -> None:
     """Fill the rows of the time, the states and the signals, at eight points of step k."""
     row = path.mesh[k]
-    set_time(inputs, path.signals, int(row[PIECE]), row[ORIGIN] + (row[OFFSET] + row[LENGTH] * points))
+    set_time(inputs, layout, path.signals, int(row[PIECE]), row[ORIGIN] + (row[OFFSET] + row[LENGTH] * points))
     for i in range(len(path.initial)):
-        store(inputs, 1 + i, values_at(load(path.coefficients, (k, i)), points))
+        store(inputs, layout.states + i, values_at(load(path.coefficients, (k, i)), points))
 
 
 @helper
@@ -170,7 +173,7 @@ def summarise(path: Trajectory, function: Function, at_start: Floats, tolerance:
     polynomial on it to within `tolerance`.
     """
     rows = function.size
-    inputs = np.zeros((1 + 2 * len(path.initial) + path.signals.coefficients.shape[1], WIDTH))
+    inputs = np.zeros((function.layout.size, WIDTH))
     nodes, probes, sizes, misfits = np.empty((rows, WIDTH)), np.empty((rows, WIDTH)), np.zeros(rows), np.empty(rows)
     summary, ends = np.zeros((rows, 6)), np.empty(_DEPTH + 1)
     for row in range(rows):
@@ -182,9 +185,9 @@ def summarise(path: Trajectory, function: Function, at_start: Floats, tolerance:
         ends[0] = 1.0
         while depth >= 0:
             width = ends[depth] - left
-            set_inputs(inputs, path, k, left + width * load(NODES, 0))
+            set_inputs(inputs, function.layout, path, k, left + width * load(NODES, 0))
             call(function.address, inputs, function.constants, nodes)
-            set_inputs(inputs, path, k, left + width * load(PROBES, 0))
+            set_inputs(inputs, function.layout, path, k, left + width * load(PROBES, 0))
             call(function.address, inputs, function.constants, probes)
             smooth = _misfits(nodes, probes, sizes, misfits) <= tolerance
             if not (smooth or step[SINGULAR]) and width > 2.0**-_DEPTH and splits < _SPLITS:

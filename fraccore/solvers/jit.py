@@ -7,10 +7,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from fraccore.model import layout
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba notices a change only in a kernel's own file, not in what it calls. So all the files name the cache.
-_SOURCES = zlib.crc32(b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.rglob("*.py"))))
+_FILES = [*sorted(Path(__file__).parent.rglob("*.py")), Path(layout.__file__)]
+_SOURCES = zlib.crc32(b"".join(file.read_bytes() for file in _FILES))
 # Full fastmath would assume that nothing is NaN, and drop the checks for it.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 

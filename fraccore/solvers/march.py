@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fraccore.model.layout import Layout
 from fraccore.scenario.arrays import Floats
 from fraccore.solvers.jit import kernel
 from fraccore.solvers.lanes import load, store, transform
@@ -35,6 +36,7 @@ def march(
     n, step = len(initial), new_step(system, operator)
     memory = new_memory(sums, operator, initial, np.sum(lengths))
     guessed = np.empty(n)
+    unknowns = system.layout.unknowns
     for k in range(len(lengths)):
         warm = True
         recall(memory, operator, lengths[k], step.base, step.sizes)
@@ -42,13 +44,13 @@ def march(
             store(step.base, i, load(step.base, i) + load(forcing, (k, i)))
             step.sizes[i] += abs(forcing[k, i, 0])
         for i in range(n):
-            warm &= k == 0 or abs(inputs[k - 1, 1 + i, -1] - guessed[i]) <= 0.1 * abs(guessed[i])
-            guessed[i] = inputs[k, 1 + i, -1]
+            warm &= k == 0 or abs(inputs[k - 1, unknowns + i, -1] - guessed[i]) <= 0.1 * abs(guessed[i])
+            guessed[i] = inputs[k, unknowns + i, -1]
         for attempt in range(0 if warm else 1, 3):
             if attempt == 2 or should_stop(monitor, 0.0):
                 return k
             for i in range(n if attempt else 0):
-                store(inputs, (k, 1 + i), inputs[k - 1, 1 + i, -1] if k else initial[i])
+                store(inputs, (k, unknowns + i), inputs[k - 1, unknowns + i, -1] if k else initial[i])
             if solve_step(step, inputs[k], lengths[k], tolerance, attempt > 0) == SOLVED:
                 break
         remember(memory, lengths[k], step.rates)
@@ -58,14 +60,14 @@ def march(
 
 
 @kernel
-def residual_error(lengths: Floats, rates: Floats, mirrored: Floats) -> float:
+def residual_error(lengths: Floats, rates: Floats, mirrored: Floats, layout: Layout) -> float:
     """About how wrong the mesh makes a cost: what it leaves unresolved of f, times the same of the costates.
 
-    `mirrored` holds the inputs of the march that gave the costates.
+    `mirrored` holds the inputs of the march that gave the costates, in this `layout`.
     """
     error, last = 0.0, len(lengths) - 1
     for k in range(len(lengths)):
         for i in range(rates.shape[1]):
-            costate = transform(load(mirrored, (last - k, 1 + i)), TO_COEFFICIENTS)
+            costate = transform(load(mirrored, (last - k, layout.unknowns + i)), TO_COEFFICIENTS)
             error += lengths[k] * tail(transform(load(rates, (k, i)), TO_COEFFICIENTS)) * tail(costate)
     return error

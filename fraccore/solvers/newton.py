@@ -45,11 +45,11 @@ def linearise(newton: Newton, system: System, inputs: Floats) -> None:
     """Fill the Jacobian, a column a call. An infinite slope, as of √y at 0, is left out."""
     n = len(newton.jacobian)
     for j in range(n):
-        store(inputs, 1 + n + j, 0.0)
+        store(inputs, system.layout.directions + j, 0.0)
     for j in range(n):
-        store(inputs, 1 + n + j, 1.0)
+        store(inputs, system.layout.directions + j, 1.0)
         call(system.tangent, inputs, system.constants, newton.spare)
-        store(inputs, 1 + n + j, 0.0)
+        store(inputs, system.layout.directions + j, 0.0)
         for i in range(n):
             store(newton.jacobian, (i, j), finite(load(newton.spare, i)))
 

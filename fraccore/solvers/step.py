@@ -71,14 +71,15 @@ def _all_finite(rows: Floats) -> bool:
 @helper
 def _evaluate(step: Step, inputs: Floats) -> bool:
     """F = f(t, Y). Where that is NaN, a state that dips just below 0, as under a root, is lifted to 0."""
+    unknowns = step.system.layout.unknowns
     call(step.system.rates, inputs, step.system.constants, step.rates)
     if _all_finite(step.rates):
         return True
     for i in range(len(step.rates)):
-        dip = -1e-3 * largest(load(inputs, 1 + i)) - step.noise[i]
+        dip = -1e-3 * largest(load(inputs, unknowns + i)) - step.noise[i]
         for k in range(WIDTH):
-            if dip < inputs[1 + i, k] < 0:
-                inputs[1 + i, k] = 0.0
+            if dip < inputs[unknowns + i, k] < 0:
+                inputs[unknowns + i, k] = 0.0
     call(step.system.rates, inputs, step.system.constants, step.rates)
     return _all_finite(step.rates)
 
@@ -104,12 +105,13 @@ def _solve(step: Step, method: int) -> None:
 @helper
 def _bound_noise(step: Step, inputs: Floats, method: int, tolerance: float) -> None:
     """Bound the rounding in each unknown. Where it matters, find how much of it stiffness damps."""
+    unknowns = step.system.layout.unknowns
     call(step.system.rounding, inputs, step.system.constants, step.change)
     matters = False
     for i in range(len(step.noise)):
         reach = step.operator.a[i] + step.gains[i]
         noise = 2 * EPSILON * (step.sizes[i] + reach * largest(finite(load(step.change, i))))
-        matters |= noise > tolerance * largest(load(inputs, 1 + i))
+        matters |= noise > tolerance * largest(load(inputs, unknowns + i))
         step.noise[i] = noise + _UNDERFLOW
         store(step.change, i, noise * load(_SCATTER, i % len(_SCATTER)))
     if matters and method != FIXED_POINT:
@@ -121,15 +123,16 @@ def _bound_noise(step: Step, inputs: Floats, method: int, tolerance: float) -> N
 @helper
 def _improve(step: Step, inputs: Floats, method: int, tolerance: float) -> float:
     """One iteration. Returns the largest change, over what is allowed."""
+    unknowns = step.system.layout.unknowns
     operator, worst = step.operator, 0.0
     for i in range(len(step.rates)):
         rates = load(step.rates, i)
         image = operator.a[i] * rates + step.gains[i] * transform(rates, operator.integral[i])
-        store(step.change, i, (load(step.base, i) - load(inputs, 1 + i)) + image)
+        store(step.change, i, (load(step.base, i) - load(inputs, unknowns + i)) + image)
     _solve(step, method)
     for i in range(len(step.rates)):
-        values = load(inputs, 1 + i) + load(step.change, i)
-        store(inputs, 1 + i, values)
+        values = load(inputs, unknowns + i) + load(step.change, i)
+        store(inputs, unknowns + i, values)
         worst = max(worst, largest(load(step.change, i)) / (tolerance * largest(values) + step.noise[i]))
     return worst if _all_finite(step.change) else np.inf
 
@@ -177,11 +180,12 @@ def solve_step(step: Step, inputs: Floats, h: float, tolerance: float, insist: b
 
     A caller that can shorten the step need not `insist` on the dearest way.
     """
+    unknowns = step.system.layout.unknowns
     operator, n = step.operator, len(step.gains)
     for i in range(n):
         same = i > 0 and operator.order[i] == operator.order[i - 1] and operator.b[i] == operator.b[i - 1]
         step.gains[i] = step.gains[i - 1] if same else operator.b[i] * math.pow(h, operator.order[i])
-        store(step.guess, i, load(inputs, 1 + i))
+        store(step.guess, i, load(inputs, unknowns + i))
     newton = MODES if operator.common else DENSE
     step.stiffness[0] -= 1
     method = newton if step.stiffness[0] > 0 or (operator.common and n <= _FEW_STATES) else FIXED_POINT
@@ -193,4 +197,4 @@ def solve_step(step: Step, inputs: Floats, h: float, tolerance: float, insist: b
             step.stiffness[0] = 5
         method = newton if method == FIXED_POINT else DENSE
         for i in range(n):
-            store(inputs, 1 + i, load(step.guess, i))
+            store(inputs, unknowns + i, load(step.guess, i))

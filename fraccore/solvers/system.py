@@ -1,13 +1,13 @@
 """What a solver is given: compiled functions, and signals that vary in time.
 
-A compiled function reads rows of eight numbers: the time; the n unknowns; a direction of n rows, which
-only `tangent` uses; then the signals.
+A compiled function reads rows of eight numbers. Its `Layout` says which row holds what.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.model.layout import Layout
 from fraccore.scenario.arrays import Flags, Floats
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, Lanes, call, load, store
@@ -28,6 +28,7 @@ class System(NamedTuple):
     """Expressions of the state whose zeros are kinks or jumps in f."""
     switch_count: int
     constants: Floats
+    layout: Layout
 
 
 class Function(NamedTuple):
@@ -36,6 +37,7 @@ class Function(NamedTuple):
     address: int
     size: int
     constants: Floats
+    layout: Layout
 
 
 class Signals(NamedTuple):
@@ -51,14 +53,14 @@ class Signals(NamedTuple):
 
 
 @helper
-def set_signals(inputs: Floats, signals: Signals, piece: int, offsets: Lanes) -> None:
+def set_signals(inputs: Floats, layout: Layout, signals: Signals, piece: int, offsets: Lanes) -> None:
     """Fill the signals' rows, at these times after the start of a piece."""
     count = signals.coefficients.shape[1]
     points = offsets / (signals.edges[piece + 1] - signals.edges[piece])
     for k in range(count):
         at = (piece, k)
         steady = signals.coefficients[piece, k, 1] == 0 and signals.coefficients[piece, k, 2] == 0
-        row = len(inputs) - count + k
+        row = layout.signals + k
         if steady:
             store(inputs, row, signals.coefficients[piece, k, 0])
         else:
@@ -66,17 +68,17 @@ def set_signals(inputs: Floats, signals: Signals, piece: int, offsets: Lanes) ->
 
 
 @helper
-def set_time(inputs: Floats, signals: Signals, piece: int, offsets: Lanes) -> None:
+def set_time(inputs: Floats, layout: Layout, signals: Signals, piece: int, offsets: Lanes) -> None:
     """Fill the rows of the time and the signals.
 
     An offset can be below the spacing of floats at its edge, so the time is kept strictly inside the
     piece: a condition such as t > 200 must not see the other side.
     """
     start, end = signals.edges[piece], signals.edges[piece + 1]
-    store(inputs, 0, start + offsets)
+    store(inputs, layout.time, start + offsets)
     for k in range(WIDTH):
-        inputs[0, k] = min(max(inputs[0, k], start * (1 + 4 * EPSILON)), end * (1 - 4 * EPSILON))
-    set_signals(inputs, signals, piece, offsets)
+        inputs[layout.time, k] = min(max(inputs[layout.time, k], start * (1 + 4 * EPSILON)), end * (1 - 4 * EPSILON))
+    set_signals(inputs, layout, signals, piece, offsets)
 
 
 @kernel

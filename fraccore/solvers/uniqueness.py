@@ -16,12 +16,13 @@ from fraccore.solvers.system import System
 def _jacobians(system: System, path: Trajectory) -> Floats:
     """∂f/∂y at the initial value, then near the middle of each step."""
     n = len(path.initial)
-    inputs, newton = np.zeros((1 + 2 * n + path.signals.coefficients.shape[1], WIDTH)), new_newton(n)
+    inputs = np.zeros((system.layout.size, WIDTH))
+    newton = new_newton(n)
     found = np.empty((len(path.mesh) + 1, n, n))
     for k in range(len(found)):
-        set_inputs(inputs, path, max(k - 1, 0), load(NODES, 0))
+        set_inputs(inputs, system.layout, path, max(k - 1, 0), load(NODES, 0))
         for i in range(n if k == 0 else 0):
-            inputs[1 + i, 4] = path.initial[i]
+            inputs[system.layout.states + i, 4] = path.initial[i]
         linearise(newton, system, inputs)
         for i in range(n):
             for j in range(n):

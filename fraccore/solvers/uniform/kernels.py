@@ -64,8 +64,10 @@ def _record(grid: Grid, inputs: Floats, outputs: Floats, m: int) -> bool:
     call(grid.system.rates, inputs, grid.system.constants, outputs)
     poison = 0.0
     for i in range(len(outputs)):
-        grid.states[i, m], grid.rates[i, m] = inputs[1 + i], outputs[i]
-        poison += 0.0 * (inputs[1 + i] + outputs[i])
+        state = inputs[grid.system.layout.unknowns + i]
+        grid.states[i, m] = state
+        grid.rates[i, m] = outputs[i]
+        poison += 0.0 * (state + outputs[i])
         for rule in range(grid.lag.shape[1]):
             for node in range(m - m % WIDTH, m - m % TILE + TILE, WIDTH):
                 weights = load(grid.lag, (grid.kinds[i], rule, WIDTH + node - m))
@@ -98,22 +100,24 @@ def _eliminate(matrix: Floats, vector: Floats) -> None:
 @helper
 def _newton(system: System, inputs: Floats, base: Floats, own: Floats, matrix: Floats, change: Floats) -> bool:
     """Solve y = base + own·f(y), from the y in `inputs`."""
-    n, before = len(base), np.inf
+    n = len(base)
+    before = np.inf
+    layout = system.layout
     for _ in range(50):
         for j in range(n):
-            inputs[1 + n + j] = 1.0
+            inputs[layout.directions + j] = 1.0
             call(system.tangent, inputs, system.constants, change)
-            inputs[1 + n + j] = 0.0
+            inputs[layout.directions + j] = 0.0
             for i in range(n):
                 matrix[i, j] = (1.0 if i == j else 0.0) - (own[i] * change[i] if abs(change[i]) < np.inf else 0.0)
         call(system.rates, inputs, system.constants, change)
         for i in range(n):
-            change[i] = base[i] + own[i] * change[i] - inputs[1 + i]
+            change[i] = base[i] + own[i] * change[i] - inputs[layout.unknowns + i]
         _eliminate(matrix, change)
         worst = 0.0
         for i in range(n):
-            inputs[1 + i] += change[i]
-            worst += abs(change[i]) / (abs(inputs[1 + i]) + abs(base[i]) + 1e-250)
+            inputs[layout.unknowns + i] += change[i]
+            worst += abs(change[i]) / (abs(inputs[layout.unknowns + i]) + abs(base[i]) + 1e-250)
         if worst <= 1000 * EPSILON or before / 2 < worst < 1e-8:
             return True
         before = worst
@@ -127,7 +131,9 @@ def advance(grid: Grid, start: int, stop: int, since: int) -> int:
     Returns `stop`, or the node at which the scheme broke down.
     """
     n, rules = len(grid.a), grid.lag.shape[1]
-    inputs, outputs = np.zeros(1 + 2 * n + grid.signals.shape[1]), np.empty(n)
+    layout = grid.system.layout
+    inputs = np.zeros(layout.size)
+    outputs = np.empty(n)
     base, own, matrix = np.empty(n), np.empty(n), np.empty((n, n))
     for m in range(start, stop):
         for panel in range(since, m if m % TILE == 0 else 0, _PANEL):
@@ -135,11 +141,12 @@ def advance(grid: Grid, start: int, stop: int, since: int) -> int:
                 for i in range(n):
                     lag = grid.lag[grid.kinds[i], rule, WIDTH:]
                     _add_tile(grid.sums[i, rule], lag, grid.rates[i], m, panel, min(panel + _PANEL, m))
-        inputs[0] = grid.times[m]
+        inputs[layout.time] = grid.times[m]
         for k in range(grid.signals.shape[1]):
-            inputs[1 + 2 * n + k] = grid.signals[min(m, len(grid.signals) - 1), k]
+            inputs[layout.signals + k] = grid.signals[min(m, len(grid.signals) - 1), k]
         for i in range(n):
-            inputs[1 + i], outputs[i] = grid.states[i, max(m - 1, 0)], grid.rates[i, max(m - 1, 0)]
+            inputs[layout.unknowns + i] = grid.states[i, max(m - 1, 0)]
+            outputs[i] = grid.rates[i, max(m - 1, 0)]
         for rule in range(rules if m else 0):
             if rule:
                 call(grid.system.rates, inputs, grid.system.constants, outputs)
@@ -150,7 +157,7 @@ def advance(grid: Grid, start: int, stop: int, since: int) -> int:
                 )
                 own[i] = grid.a[i] + grid.gains[i] * grid.lag[kind, rule, WIDTH]
                 if not grid.implicit:
-                    inputs[1 + i] = base[i] + own[i] * outputs[i]
+                    inputs[layout.unknowns + i] = base[i] + own[i] * outputs[i]
             if grid.implicit and not _newton(grid.system, inputs, base, own, matrix, outputs):
                 return m
         if not _record(grid, inputs, outputs, m):
