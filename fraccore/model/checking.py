@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from fraccore.model.catalogue import builtin_models
 from fraccore.model.problem import Problem, bind
-from fraccore.model.rules import bad_numbers, broken_rules, over_limits
+from fraccore.model.rules import bad_numbers, broken_rules, over_limits, undecidable_controls
 from fraccore.scenario.document import Scenario
 from fraccore.scenario.errors import Fault, Refused, pointer, suggest
 from fraccore.scenario.limits import Limits
@@ -92,7 +92,7 @@ def _check_meaning(scenario: Scenario, limits: Limits) -> Problem:
         problem = bind(scenario, limits)
     except Refused as refusal:
         raise Refused(*faults, *refusal.faults) from None
-    if faults := [*faults, *bad_numbers(problem)]:
+    if faults := [*faults, *bad_numbers(problem), *undecidable_controls(problem)]:
         raise Refused(*faults)
     return problem
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fraccore.model.conditions import controls_only_in_conditions
 from fraccore.model.graph import Node, ancestry, evaluate
 from fraccore.model.problem import Problem
 from fraccore.scenario.arrays import Floats
@@ -118,6 +119,20 @@ def denominator_at(problem: Problem, h: float) -> float:
         return h
     step, node = problem.model.denominator
     return evaluate(ancestry([node]), {**problem.values, step: h})[node]
+
+
+def undecidable_controls(problem: Problem) -> Iterator[Fault]:
+    """The free controls that the task `control` has no derivative to move."""
+    scenario = problem.scenario
+    if scenario.task != "control":
+        return
+    for name in controls_only_in_conditions(problem.model):
+        if name in scenario.free_controls:
+            detail = (
+                f"'{name}' stands only in conditions, so the cost has no slope in it. To choose one number, such as "
+                "a day or a threshold, make it a parameter and give its range in `decisions`."
+            )
+            yield Fault(pointer("controls", name), "only-in-conditions", detail)
 
 
 def bad_numbers(problem: Problem) -> Iterator[Fault]:

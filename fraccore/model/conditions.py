@@ -1,0 +1,50 @@
+"""Finds the controls that stand in conditions, through which no derivative passes. Nothing is differentiated."""
+
+from collections.abc import Iterable
+
+from fraccore.model.graph import Node, ancestry
+from fraccore.model.model import Model
+
+_COMPARISONS = ("lt", "le", "eq")
+
+
+def _tested(node: Node) -> tuple[Node, ...]:
+    """The arguments that a node only tests."""
+    if node.op in _COMPARISONS:
+        return node.arguments
+    if node.op == "select":
+        return node.arguments[:1]
+    return ()
+
+
+def _roots(model: Model) -> list[Node]:
+    """What an optimum depends on: the rates, the cost and the constraints."""
+    costs = [node for node in (model.running, model.terminal) if node]
+    sides = [node for item in model.constraints.values() for node in (item.left, item.right)]
+    return [*model.rates, *costs, *sides]
+
+
+def _reached_by_derivatives(roots: Iterable[Node]) -> set[Node]:
+    reached = set()
+    pending = list(roots)
+    while pending:
+        node = pending.pop()
+        if node not in reached:
+            reached.add(node)
+            pending.extend(node.arguments[len(_tested(node)) :])
+    return reached
+
+
+def controls_in_conditions(model: Model) -> list[str]:
+    """The controls, fixed ones too, that a comparison or an `if` tests in the rates, the cost or the constraints."""
+    tested = set(ancestry(argument for node in ancestry(_roots(model)) for argument in _tested(node)))
+    return [name for name, control in model.controls.items() if control.value in tested]
+
+
+def controls_only_in_conditions(model: Model) -> list[str]:
+    """Those of `controls_in_conditions` that stand nowhere else, so that every derivative in them is 0."""
+    names = controls_in_conditions(model)
+    if not names:
+        return []
+    reached = _reached_by_derivatives(_roots(model))
+    return [name for name in names if model.controls[name].value not in reached]
