@@ -22,6 +22,16 @@ LEAST_RELIEF = 1.5
 """The witness must cut the peak by this factor, so that a cap fits between the two."""
 SAMPLES = 2001
 """Output times of a simulation: three a day at the longest horizon."""
+WARM_UP: dict[str, Any] = {
+    "task": "control",
+    "equations": {"S": "-0.6*S*I/(1 + u)", "I": "0.6*S*I/(1 + u) - 0.3*I"},
+    "initial": {"S": 0.98, "I": 0.02},
+    "horizon": 30,
+    "controls": {"u": {"min": 0, "max": 1}},
+    "cost": {"running": "I + u^2"},
+    "constraints": {"cap": {"path": "I <= 0.12"}},
+}
+"""Loads a solver's libraries before anything is timed. No timed problem has this model."""
 
 
 class Witnessed(NamedTuple):
@@ -59,7 +69,8 @@ def witnessed_problem(seed: int) -> Witnessed:
     names = _control_names(random)
     order = 1 if random.random() < 0.5 else round(random.uniform(0.7, 1), 3)
     while True:
-        model = _model(random, family, names) | {"order": order, "horizon": int(random.choice(HORIZONS))}
+        model = _model(random, family, names)
+        model |= {"order": order, "horizon": int(random.choice(HORIZONS))}
         highest = {name: _rounded(random.uniform(*CONTROL_RANGES[name])) for name in names}
         witness = {name: _rounded(high * _witness_share(random, name)) for name, high in highest.items()}
         unchecked = _course(model, dict.fromkeys(names, 0.0))
@@ -68,7 +79,8 @@ def witnessed_problem(seed: int) -> Witnessed:
         if is_outbreak and unchecked.peak("I") > LEAST_RELIEF * checked.peak("I"):
             break
     constraints = _limits_on_harm(random, model, unchecked, checked)
-    limits_harm = bool(constraints)
+    # An unchecked epidemic is often over by the end, so that condition alone calls for no control.
+    limits_harm = bool(constraints.keys() - {"end"})
     constraints |= _limits_on_effort(random, highest, witness, checked)
     scenario = {"name": f"{family} {seed}", "task": "control", **model}
     scenario["controls"] = _controls(random, highest)
