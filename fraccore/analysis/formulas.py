@@ -90,8 +90,11 @@ def _threshold(model: Model, setting: _Setting) -> list[tuple[dict[Expr, Expr], 
     return [(rest, radius(rest)) for rest in (within_time(lambda: _rests(model, setting)) or [])[:4]]
 
 
-def _total_derivative(model: Model, expression: Expr, name: str) -> Expr:
-    """A parameter also acts through those that are defined by it."""
+def _total_derivative(model: Model, expression: Expr, name: str) -> Expr | None:
+    """A parameter also acts through those that are defined by it. One that acts through a schedule has no formula."""
+    for signal, schedule in model.schedule_nodes.items():
+        if model.parameters[name] in ancestry(schedule.entries.values()) and signal in ancestry(model.rates):
+            return None
     defined = {symbol(n.label): to_sympy(n.arguments)[0] for n in model.parameters.values() if n.op == "named"}
 
     @cache

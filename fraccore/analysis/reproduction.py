@@ -11,6 +11,7 @@ from fraccore.model.calculus import gradient, push_forward
 from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node, Varies, ancestry, evaluate
 from fraccore.model.model import Model
+from fraccore.model.schedules import entry_slopes
 from fraccore.scenario.arrays import Floats
 
 
@@ -62,6 +63,9 @@ class _Lagrangian(NamedTuple):
     weights: list[list[Node]]
     in_states: list[Node]
     in_parameters: list[Node]
+    in_schedules: list[Node]
+    entry_weights: dict[tuple[Node, tuple[str, int]], Node]
+    """For each expression in a schedule, an input: the derivative of L in it, which passes on to its parameters."""
     steps: list[Node]
 
 
@@ -82,10 +86,28 @@ def _lagrangian(model: Model) -> _Lagrangian:
         (s, given),
     ]
     total = graph.total(graph.apply("scale", x, w) for row, nodes in pairs for w, x in zip(row, nodes, strict=True))
-    slopes = gradient(total, [*states, *model.parameters.values()])
-    return _Lagrangian(
-        weights, slopes[: len(states)], slopes[len(states) :], ancestry([*slopes, *model.parameters.values()])
-    )
+    entry_weights = {}
+    for signal, schedule in model.schedule_nodes.items():
+        for entry, node in schedule.entries.items():
+            entry_weights[signal, entry] = graph.input("w", Varies.SIGNAL)
+            total += node * entry_weights[signal, entry]
+    in_states = gradient(total, states)
+    in_parameters = gradient(total, list(model.parameters.values()))
+    in_schedules = gradient(total, model.schedules)
+    steps = ancestry([*in_states, *in_parameters, *in_schedules, *model.parameters.values()])
+    return _Lagrangian(weights, in_states, in_parameters, in_schedules, entry_weights, steps)
+
+
+def _entry_weights(field: Field, known: dict[Node, float]) -> dict[Node, float]:
+    """The derivative of L in each expression of a schedule, given the values of its derivatives in the schedules."""
+    problem = field.problem
+    lagrangian = _lagrangian(problem.model)
+    weights = {}
+    for signal, schedule, pull in zip(problem.model.schedules, problem.schedules, lagrangian.in_schedules, strict=True):
+        for entry, slope in entry_slopes(schedule, problem.scenario.at or 0.0).items():
+            if (signal, entry) in lagrangian.entry_weights:
+                weights[lagrangian.entry_weights[signal, entry]] = known[pull] * slope
+    return weights
 
 
 def values_at(field: Field, state: Floats) -> dict[Node, float]:
@@ -108,9 +130,11 @@ def elasticities(field: Field, rest: DiseaseFree, generation: Generation) -> dic
     lagrangian, weights = _lagrangian(model), np.zeros((8, len(free)))
     a, b, v, y, q, z, r, s = weights
 
+    entry_weights = dict.fromkeys(lagrangian.entry_weights.values(), 0.0)
+
     def values() -> dict[Node, float]:
         inputs = dict(zip((node for row in lagrangian.weights for node in row), weights.ravel().tolist(), strict=True))
-        return evaluate(lagrangian.steps, values_at(field, rest.state) | inputs)
+        return evaluate(lagrangian.steps, values_at(field, rest.state) | inputs | entry_weights)
 
     v[field.infected], w = right[:, nearest].real, left[:, nearest].real
     w /= w @ moves @ v[field.infected]
@@ -125,5 +149,8 @@ def elasticities(field: Field, rest: DiseaseFree, generation: Generation) -> dic
         z[free] = np.linalg.lstsq(jacobian, (rest.state - rest.start)[free], rcond=1e-13)[0]
     r[:], s[:] = q @ rest.returns, np.where(field.infected, 0, pull - y @ np.nan_to_num(whole))
     known = values()
+    if entry_weights:
+        entry_weights.update(_entry_weights(field, known))
+        known = values()
     slopes = zip(model.parameters.items(), lagrangian.in_parameters, strict=True)
     return {name: known[slope] * known[node] / r0 + 0.0 for (name, node), slope in slopes}

@@ -5,8 +5,15 @@ from typing import NamedTuple, TypeAlias
 from fraccore.scenario.base import Document
 from fraccore.scenario.document import Scenario, Schedule
 
-Shape: TypeAlias = str | type[float] | type[Schedule] | None
-"""A value without its numbers: an expression's text, or else only its type."""
+
+class ScheduleShape(NamedTuple):
+    """A schedule without its numbers: the list, the place and the text of each expression in it."""
+
+    expressions: tuple[tuple[str, int, str], ...]
+
+
+Shape: TypeAlias = str | type[float] | ScheduleShape | None
+"""A value without its numbers: an expression's text, a schedule's expressions, or else only its type."""
 Named: TypeAlias = tuple[tuple[str, Shape], ...]
 Texts: TypeAlias = tuple[tuple[str, str], ...]
 
@@ -47,6 +54,16 @@ def _measures(scenario: Scenario) -> tuple[tuple[tuple[str, ...], str], ...]:
     return tuple(((*keys, kind), text) for keys, (kind, text) in found)
 
 
+def _schedule_shape(schedule: Schedule) -> ScheduleShape:
+    expressions = [
+        (key, index, entry)
+        for key, entries in (("times", schedule.times), ("values", schedule.values))
+        for index, entry in enumerate(entries)
+        if isinstance(entry, str)
+    ]
+    return ScheduleShape(tuple(expressions))
+
+
 def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
     """The blueprint, the numbers for its slots (the order and the horizon first), and its schedules."""
     numbers, schedules = [scenario.order, scenario.horizon], []
@@ -58,7 +75,7 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         if value is None or isinstance(value, str):
             return value
         schedules.append(value)
-        return Schedule
+        return _schedule_shape(value)
 
     cost, constraints = scenario.cost, scenario.constraints.items()
     blueprint = Blueprint(

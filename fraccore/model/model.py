@@ -28,6 +28,14 @@ class ConstraintNodes(NamedTuple):
     equal: bool
 
 
+class ScheduleNodes(NamedTuple):
+    """Where a schedule stands in the scenario, and those of its entries that are expressions."""
+
+    keys: tuple[str, ...]
+    entries: dict[tuple[str, int], Node]
+    """By list and place, such as ("values", 2)."""
+
+
 @dataclass(eq=False)
 class Model:
     """It holds no number that a scenario gives as a number: those fill its `slots`."""
@@ -38,6 +46,8 @@ class Model:
     """1 from the time at which the running cost starts to count."""
     slots: list[Node] = field(default_factory=list)
     schedules: list[Node] = field(default_factory=list)
+    schedule_nodes: dict[Node, ScheduleNodes] = field(default_factory=dict)
+    """For each of `schedules`, in the same order."""
     states: dict[str, Node] = field(default_factory=dict)
     parameters: dict[str, Node] = field(default_factory=dict)
     controls: dict[str, ControlNodes] = field(default_factory=dict)

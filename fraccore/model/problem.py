@@ -7,7 +7,8 @@ from fraccore.model.blueprint import split
 from fraccore.model.graph import Node, evaluate
 from fraccore.model.model import Model
 from fraccore.model.resolve import resolve
-from fraccore.scenario.document import Scenario, Schedule
+from fraccore.model.schedules import NumericSchedule, bad_times, work_out
+from fraccore.scenario.document import Scenario
 from fraccore.scenario.errors import Fault, Refused
 from fraccore.scenario.limits import Limits
 
@@ -20,7 +21,7 @@ class Problem:
     model: Model
     limits: Limits
     numbers: list[float]
-    schedules: list[Schedule]
+    schedules: list[NumericSchedule]
     values: dict[Node, float]
     """The value of each slot, and of each of the model's constants."""
 
@@ -49,4 +50,10 @@ def bind(scenario: Scenario, limits: Limits) -> Problem:
     ]
     if faults:
         raise Refused(*faults)
-    return Problem(scenario, model, limits, numbers, schedules, values)
+    resolved = []
+    for schedule, nodes in zip(schedules, model.schedule_nodes.values(), strict=True):
+        resolved.append(work_out(schedule, nodes, values))
+        faults += bad_times(resolved[-1], nodes)
+    if faults:
+        raise Refused(*faults)
+    return Problem(scenario, model, limits, numbers, resolved, values)

@@ -5,12 +5,11 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
-from fraccore.model.blueprint import Blueprint, Shape
+from fraccore.model.blueprint import Blueprint, ScheduleShape, Shape
 from fraccore.model.graph import Graph, Node, Varies, ancestry
 from fraccore.model.lowering import Lowering
-from fraccore.model.model import ConstraintNodes, ControlNodes, Model
+from fraccore.model.model import ConstraintNodes, ControlNodes, Model, ScheduleNodes
 from fraccore.model.syntax import Call, Chain, ExpressionError, Name, Tree, is_name, parse, walk
-from fraccore.scenario.document import Schedule
 from fraccore.scenario.errors import Fault, Refused, pointer, suggest
 from fraccore.scenario.limits import Limits
 
@@ -31,6 +30,7 @@ class _Resolver:
         self.scope = dict(zip(RESERVED, [self.model.time, *self.model.slots], strict=True))
         self.sections: dict[str, str] = {}
         self.shapes = dict(self.values())
+        self.shapes |= dict(self.schedule_entries())
         self.leaves = {keys: self.leaf(keys, shape) for keys, shape in self.shapes.items()}
         self.trees: dict[Keys, Tree | None] = {}
         self.lowering = Lowering(self.graph, self.scope, frozenset(name for name, _ in blueprint.equations))
@@ -45,14 +45,22 @@ class _Resolver:
             yield from zip((("controls", name, key) for key in ("min", "max", "value")), shapes, strict=True)
         yield ("normalisation",), self.blueprint.normalisation
 
+    def schedule_entries(self) -> Iterator[tuple[Keys, Shape]]:
+        """Each expression in a schedule, as a value of its own."""
+        for keys, shape in self.shapes.items():
+            if isinstance(shape, ScheduleShape):
+                yield from (((*keys, key, str(index)), text) for key, index, text in shape.expressions)
+
     def leaf(self, keys: Keys, shape: Shape) -> Node | None:
         label = keys[1] if keys[0] == "parameters" else ".".join(keys)
         if shape is float:
             self.model.slots.append(self.graph.slot(label))
             return self.model.slots[-1]
-        if shape is Schedule:
-            self.model.schedules.append(self.graph.input(label, Varies.SIGNAL))
-            return self.model.schedules[-1]
+        if isinstance(shape, ScheduleShape):
+            signal = self.graph.input(label, Varies.SIGNAL)
+            self.model.schedules.append(signal)
+            self.model.schedule_nodes[signal] = ScheduleNodes(keys, {})
+            return signal
         return None
 
     def tree(self, keys: Keys, text: str) -> Tree | None:
@@ -82,6 +90,8 @@ class _Resolver:
     def value(self, keys: Keys, *, timeless: bool = False) -> Node | None:
         """A number, a schedule, or an expression that uses no state and no control."""
         shape = self.shapes[keys]
+        if isinstance(shape, ScheduleShape):
+            return self.schedule(keys, shape)
         if not isinstance(shape, str):
             return self.leaves[keys]
         node = self.expression(keys, shape)
@@ -89,13 +99,22 @@ class _Resolver:
         dynamic = [name for name in names if self.sections.get(name) in ("equations", "controls")]
         if dynamic or node.varies & Varies.STATE:
             used = f"'{dynamic[0]}'" if dynamic else "a state"
-            hint = " Move it to `definitions`." if keys[0] == "parameters" else ""
+            hint = " Move it to `definitions`." if keys[0] == "parameters" and not timeless else ""
             self.refuse(keys, "not-constant", f"A value may use only parameters, but this uses {used}.{hint}")
         elif timeless and node.varies:
             self.refuse(keys, "not-constant", "This must be a number, but it changes with time.")
         elif not node.varies:
             self.model.constants[node] = pointer(*keys)
         return node
+
+    def schedule(self, keys: Keys, shape: ScheduleShape) -> Node:
+        """Resolve a schedule's expressions, which must be constant, and return its signal."""
+        signal = self.leaves[keys]
+        assert signal is not None
+        entries = self.model.schedule_nodes[signal].entries
+        for key, index, _ in shape.expressions:
+            entries[key, index] = self.value((*keys, key, str(index)), timeless=True) or self.graph.zero
+        return signal
 
     def declare(self) -> None:
         """Put every name in scope. All but the states are stand-ins until `define` reaches them."""

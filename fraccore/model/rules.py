@@ -7,12 +7,15 @@ import numpy as np
 from fraccore.model.conditions import controls_only_in_conditions
 from fraccore.model.graph import Node, ancestry, evaluate
 from fraccore.model.problem import Problem
+from fraccore.model.schedules import schedule_at
 from fraccore.scenario.arrays import Floats
-from fraccore.scenario.document import Scenario, Schedule
+from fraccore.scenario.document import Scenario
 from fraccore.scenario.errors import Fault, pointer, suggest
 from fraccore.scenario.limits import Limits
 
 MAX_BLOCKS = 5000
+_INTERPOLATION_ROUNDING = 1e-12
+"""A schedule that runs along a sloping bound, with knots of its own, may pass it by this share of its size."""
 
 
 def count_times(scenario: Scenario) -> int:
@@ -106,13 +109,6 @@ def _solver(scenario: Scenario) -> Iterator[Fault]:
         yield Fault("/solver/optimiser", "not-applicable", "forward-backward cannot keep `constraints`.")
 
 
-def schedule_at(schedule: Schedule, times: Floats) -> Floats:
-    """A schedule's values. At the time of a step it has the new one."""
-    if schedule.between == "linear":
-        return np.asarray(np.interp(times, schedule.times, schedule.values))
-    return np.asarray(schedule.values)[np.maximum(np.searchsorted(schedule.times, times, "right") - 1, 0)]
-
-
 def denominator_at(problem: Problem, h: float) -> float:
     """φ(h) of the nonstandard scheme, or else h."""
     if not problem.model.denominator:
@@ -143,20 +139,39 @@ def bad_numbers(problem: Problem) -> Iterator[Fault]:
     step = problem.scenario.horizon / (problem.scenario.solver.steps or 400)
     if not 0 < (spacing := denominator_at(problem, step)) < np.inf:
         yield Fault("/solver/denominator", "bad-value", f"φ(h) must be above 0, but φ({step:g}) = {spacing:g}.")
-    schedules = dict(zip(model.schedules, problem.schedules, strict=True))
-    times = [0.0, *(time for item in problem.schedules for time in item.times if time < problem.scenario.horizon)]
+    if model.controls:
+        yield from _broken_bounds(problem)
 
-    def over_time(node: Node) -> list[float]:
+
+def _times_to_check(problem: Problem) -> tuple[Floats, Floats]:
+    """The times just after which, and those just before which, a control is compared with its bounds."""
+    horizon = problem.scenario.horizon
+    knots = np.concatenate([[0.0], *(schedule.times for schedule in problem.schedules)])
+    jumps = np.concatenate([[], *(schedule.jump_times for schedule in problem.schedules)])
+    return knots[knots < horizon], jumps[(jumps > 0) & (jumps <= horizon)]
+
+
+def _broken_bounds(problem: Problem) -> Iterator[Fault]:
+    """For each control, a time at which its bounds cross or its value is outside them."""
+    schedules = dict(zip(problem.model.schedules, problem.schedules, strict=True))
+    after, before = _times_to_check(problem)
+
+    def over_time(node: Node) -> Floats:
         if node in schedules:
-            return list(schedule_at(schedules[node], np.array(times)))
-        return [problem.values.get(node, np.nan)] * len(times)
+            return np.append(schedule_at(schedules[node], after), schedule_at(schedules[node], before, "before"))
+        return np.full(len(after) + len(before), problem.values.get(node, np.nan))
 
-    for name, control in model.controls.items():
-        for low, value, high in zip(*map(over_time, (control.low, control.default, control.high)), strict=True):
-            if low > high:
-                yield Fault(pointer("controls", name), "bad-value", f"min = {low:g} is above max = {high:g}.")
-                break
-            if value < low or value > high:
-                detail = f"The value {value:g} is outside the bounds, {low:g} to {high:g}."
-                yield Fault(pointer("controls", name, "value"), "bad-value", detail)
-                break
+    for name, control in problem.model.controls.items():
+        low = over_time(control.low)
+        high = over_time(control.high)
+        value = over_time(control.default)
+        slack = _INTERPOLATION_ROUNDING * np.abs(value).max() if control.default in schedules else 0.0
+        crossed = low > high
+        outside = (value + slack < low) | (value - slack > high)
+        if crossed.any():
+            at = np.argmax(crossed)
+            yield Fault(pointer("controls", name), "bad-value", f"min = {low[at]:g} is above max = {high[at]:g}.")
+        elif outside.any():
+            at = np.argmax(outside)
+            detail = f"The value {value[at]:g} is outside the bounds, {low[at]:g} to {high[at]:g}."
+            yield Fault(pointer("controls", name, "value"), "bad-value", detail)

@@ -25,11 +25,24 @@ def _rising(times: list[float]) -> list[float]:
 RisingTimes = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1), AfterValidator(_rising)]
 
 
-class Schedule(Document):
-    """A value that changes at given times. It holds its first value before them, and its last after."""
+def _number_or_text(value: Any) -> str:
+    return "<text>" if isinstance(value, str) else "<number>"
 
-    times: RisingTimes
-    values: list[float]
+
+Constant = Annotated[Annotated[float, Tag("<number>")] | Annotated[str, Tag("<text>")], Discriminator(_number_or_text)]
+Moment = Annotated[
+    Annotated[float, Field(ge=0), Tag("<number>")] | Annotated[str, Tag("<text>")], Discriminator(_number_or_text)
+]
+
+
+class Schedule(Document):
+    """A value that changes at given times. It holds its first value before them, and its last after.
+
+    Each time and value is a number, or an expression of constant parameters.
+    """
+
+    times: list[Moment] = Field(min_length=1, description="Rising. If linear, a time given twice is a jump.")
+    values: list[Constant]
     between: Literal["step", "linear"] = "step"
 
     @model_validator(mode="after")
@@ -48,10 +61,6 @@ def _kind_of_value(value: Any) -> str:
 Value = Annotated[
     Annotated[float, Tag("<number>")] | Annotated[str, Tag("<text>")] | Annotated[Schedule, Tag("<schedule>")],
     Discriminator(_kind_of_value),
-]
-Constant = Annotated[
-    Annotated[float, Tag("<number>")] | Annotated[str, Tag("<text>")],
-    Discriminator(lambda value: "<text>" if isinstance(value, str) else "<number>"),
 ]
 Times = Annotated[
     Annotated[int, Field(ge=2), Tag("<count>")] | Annotated[RisingTimes, Tag("<list>")],

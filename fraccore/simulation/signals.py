@@ -7,11 +7,24 @@ import numpy as np
 
 from fraccore.model.compiled import state_inputs
 from fraccore.model.problem import Problem
-from fraccore.model.rules import schedule_at
-from fraccore.scenario.arrays import Floats
+from fraccore.model.schedules import schedule_at
+from fraccore.scenario.arrays import Flags, Floats
 from fraccore.simulation.forcing import forcing_times
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import EPSILON, Signals
+
+_SAME_TIME = 16 * EPSILON
+"""Two times this close, relative to their size, are parted only by rounding."""
+
+
+def _edges(sharp: Floats, soft: Floats, horizon: float) -> tuple[Floats, Flags]:
+    """The distinct times from 0 to before the horizon, and whether each is sharp."""
+    times = np.concatenate([[0.0], sharp, soft])
+    order = np.argsort(times)
+    order = order[(times[order] >= 0) & (times[order] < horizon * (1 - _SAME_TIME))]
+    times = times[order]
+    firsts = np.flatnonzero(np.append(True, times[1:] > times[:-1] * (1 + _SAME_TIME)))
+    return times[firsts], np.logical_or.reduceat(order <= len(sharp), firsts)
 
 
 def signals_of(problem: Problem, stops: Sequence[float] = ()) -> Signals:
@@ -21,18 +34,16 @@ def signals_of(problem: Problem, stops: Sequence[float] = ()) -> Signals:
     """
     horizon, cost = problem.scenario.horizon, problem.scenario.cost
     sharp, soft = forcing_times(problem)
-    sharp += [time for schedule in problem.schedules for time in schedule.times]
     soft += [*stops, cost.start] if cost and cost.start else stops
-    jumps = set(sharp)
-    edges, flags = [0.0], [True]
-    for time in sorted([*sharp, *soft]):
-        if edges[-1] * (1 + 16 * EPSILON) < time < horizon * (1 - 16 * EPSILON):
-            edges.append(time)
-            flags.append(time in jumps)
-        elif time in jumps and edges[-1] <= time <= edges[-1] * (1 + 16 * EPSILON):
-            flags[-1] = True
-    all_edges = np.array([*edges, horizon, 2 * horizon])
-    return Signals(all_edges, np.array([*flags, False, False]), resting_coefficients(problem, all_edges))
+    if sharp or soft or problem.schedules:
+        knots = [schedule.times for schedule in problem.schedules]
+        inner, flags = _edges(np.concatenate([sharp, *knots]), np.array(soft), horizon)
+        edges = np.append(inner, [horizon, 2 * horizon])
+        flags = np.append(flags, [False, False])
+    else:
+        edges = np.array([0.0, horizon, 2 * horizon])
+        flags = np.array([True, False, False])
+    return Signals(edges, flags, resting_coefficients(problem, edges))
 
 
 def resting_coefficients(problem: Problem, edges: Floats) -> Floats:
@@ -41,12 +52,13 @@ def resting_coefficients(problem: Problem, edges: Floats) -> Floats:
     layout = state_inputs(problem.model).layout
     counting = layout.counting - layout.signals
     coefficients = np.zeros((len(edges) - 1, layout.size - layout.signals, WIDTH))
-    coefficients[:, counting, 0] = edges[:-1] * (1 + 32 * EPSILON) >= cost.start if cost and cost.start else 1
+    coefficients[:, counting, 0] = edges[:-1] * (1 + 2 * _SAME_TIME) >= cost.start if cost and cost.start else 1
     for row, schedule in enumerate(problem.schedules, layout.schedules - layout.signals):
+        starts = schedule_at(schedule, edges[:-1], "after", 2 * _SAME_TIME)
         if schedule.between == "step":
-            coefficients[:, row, 0] = schedule_at(schedule, edges[:-1] * (1 + 32 * EPSILON))
+            coefficients[:, row, 0] = starts
         else:
-            values = schedule_at(schedule, edges)
-            coefficients[:, row, 0] = (values[1:] + values[:-1]) / 2
-            coefficients[:, row, 1] = np.diff(values) / (2 * math.sqrt(3))
+            ends = schedule_at(schedule, edges[1:], "before", 2 * _SAME_TIME)
+            coefficients[:, row, 0] = (starts + ends) / 2
+            coefficients[:, row, 1] = (ends - starts) / (2 * math.sqrt(3))
     return coefficients

@@ -90,7 +90,8 @@ function locate(field, fault) {
   for (const line of field.input.value.split("\n")) {
     const [own, right] = field.lines ? parseLine(field, line) : [name, line.trim()];
     if (own === name && line.trim()) {
-      if (fault.position === undefined) return [line, offset, 0, line.length];
+      // In JSON, such as a schedule, a position counts from the start of one entry.
+      if (fault.position === undefined || right.startsWith("{")) return [line, offset, 0, line.length];
       const start = line.lastIndexOf(right) + [...right].slice(0, fault.position).join("").length;
       return [line, offset, start, start + (line.slice(start).match(/^[\p{L}\p{N}_'′]+|^./u)?.[0].length ?? 0)];
     }
