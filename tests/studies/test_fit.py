@@ -1,3 +1,6 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -157,3 +160,30 @@ def test_refusals(patch, pointer):
 
 def test_intervals_cover_the_truth():
     assert 0.9 <= np.mean([covers(kind, seed) for kind in KINDS for seed in range(1000, 1008)]) <= 0.99
+
+
+def with_time_limit(monkeypatch, ticks, **options):
+    """A fit whose clock moves on by a second each time that it is read."""
+    clock = SimpleNamespace(monotonic=itertools.count().__next__)
+    monkeypatch.setattr("fraccore.studies.fit.fitting.time", clock)
+    monkeypatch.setattr("fraccore.studies.fit.search.time", clock)
+    return fraccore.run(scenario(COUNTS, **options) | {"solver": {"time_limit": ticks}})
+
+
+def test_a_time_limit_gives_the_best_values_so_far(monkeypatch):
+    results = [with_time_limit(monkeypatch, ticks, starts=1) for ticks in (1, 4, 5, 1000)]
+    losses = [result.goodness["loss"] for result in results]
+    assert losses[0] > losses[1] > losses[2] > losses[3]
+    assert values_of(results[0]) == pytest.approx([0.5, 100])
+    assert [result.converged for result in results] == [False, False, False, True]
+    assert ["time-limit" in codes(result) for result in results] == [True, True, True, False]
+
+
+def test_a_time_limit_keeps_the_best_scattered_point_and_covers_the_fit_at_order_1(monkeypatch):
+    estimate = BOTH | {"order": {"min": 0.3, "max": 1}}
+    given = with_time_limit(monkeypatch, 1, estimate=estimate)
+    screened = with_time_limit(monkeypatch, 30, estimate=estimate)
+    assert screened.goodness["loss"] < given.goodness["loss"]
+    assert screened.convergence["iterations"] == 0
+    assert not screened.converged
+    assert "time-limit" in codes(screened)

@@ -1,6 +1,7 @@
 """Runs the task `fit`."""
 
 import math
+import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -75,34 +76,38 @@ class Fitting(Single):
             whole = replaced(whole, place, self.data.inline(place))
         return whole
 
-    def _search(self, problem: Problem, box: Box, start: Floats, monitor: Monitor) -> _Fitted:
+    def _search(self, problem: Problem, box: Box, start: Floats, deadline: float, monitor: Monitor) -> _Fitted:
         """The search stops where the data do: what comes later cannot change it."""
         last = max(float(column.times[-1]) for column in self.data.columns)
         if "horizon" not in problem.model.mentioned and 0 < last < problem.scenario.horizon:
             problem = with_values(problem, [("horizon",)], [last])
         starts = self.fit.starts or min(4 * len(self.data.columns), 16)
         budget = problem.scenario.solver.max_iterations or 400 * starts
-        search = Search(Curves(problem, box, self.data.columns, monitor), self.data.columns, budget)
+        search = Search(Curves(problem, box, self.data.columns, monitor), self.data.columns, budget, deadline)
         best = search.run(np.nan_to_num(box.point(start), nan=0.5), starts, self.fit.seed)
         slopes = search.slopes(best.point, best.means, FINE)
         uncertainty = Uncertainty(search, best, slopes)
         return _Fitted(search, best, uncertainty, uncertainty.intervals(), search.gap(best, slopes))
 
-    def _with_and_without_memory(self, box: Box, given: Floats, monitor: Monitor) -> tuple[_Fitted, _Fitted]:
+    def _with_and_without_memory(
+        self, box: Box, given: Floats, deadline: float, monitor: Monitor
+    ) -> tuple[_Fitted, _Fitted]:
         """If order 1 fits better than the order that was found, that was a local optimum, and the search goes on."""
         others = np.array([keys[0] not in _ORDERS for keys in self.places])
         bounds = {path: item for (path, item), kept in zip(self.fit.estimate.items(), others, strict=True) if kept}
         smaller = Box(bounds, [keys for keys, kept in zip(self.places, others, strict=True) if kept])
         problem = bind(self.problem.scenario.model_copy(update={"order": 1.0, "orders": {}}), self.problem.limits)
         with monitor.stage(0, 0.6):
-            found = self._search(self.problem, box, given, monitor)
+            found = self._search(self.problem, box, given, deadline, monitor)
         with monitor.stage(0.6, 1):
-            plain = self._search(problem, smaller, box.values(found.best.point)[others], monitor)
+            plain = self._search(problem, smaller, box.values(found.best.point)[others], deadline, monitor)
         if plain.best.unlikelihood < found.best.unlikelihood - 0.01:
             start = np.ones(len(others))
             start[others] = smaller.values(plain.best.point)
-            again = self._search(self.problem, box, start, monitor)
+            again = self._search(self.problem, box, start, deadline, monitor)
             found = min(found, again, key=lambda fitted: fitted.best.unlikelihood)
+            found.search.timed_out |= again.search.timed_out
+        found.search.timed_out |= plain.search.timed_out
         return found, plain
 
     def _trajectory(self, fitted: Problem, monitor: Monitor) -> ResultDocument:
@@ -113,13 +118,14 @@ class Fitting(Single):
         return simulate(bind(replaced(fitted.scenario, ("times",), times.tolist()), fitted.limits), monitor)
 
     def result(self, monitor: Monitor) -> ResultDocument:
+        deadline = time.monotonic() + (self.problem.scenario.solver.time_limit or math.inf)
         box, plain = Box(self.fit.estimate, self.places), None
         given = np.array([_present_value(self.problem, keys) for keys in self.places])
         with np.errstate(all="ignore"):
             if any(keys[0] in _ORDERS for keys in self.places):
-                found, plain = self._with_and_without_memory(box, given, monitor)
+                found, plain = self._with_and_without_memory(box, given, deadline, monitor)
             else:
-                found = self._search(self.problem, box, given, monitor)
+                found = self._search(self.problem, box, given, deadline, monitor)
             fitted = with_values(self.problem, self.places, box.values(found.best.point).tolist())
             document = self._trajectory(fitted, monitor)
             add_curves(document, self.problem, found.uncertainty)
@@ -129,14 +135,17 @@ class Fitting(Single):
         ready = fitted.scenario.to_dict()
         document["fitted_scenario"] = {key: value for key, value in ready.items() if key not in ("task", "fit")}
         convergence, history = document["convergence"], found.search.history
-        convergence["converged"] &= found.gap <= fitted.scenario.tolerance
+        convergence["converged"] &= found.gap <= fitted.scenario.tolerance and not found.search.timed_out
         convergence["optimiser"], convergence["iterations"] = "gauss-newton", len(history)
         convergence["optimality_gap"], convergence["history"] = number(found.gap), history
         document["warnings"] += [*self._remarks(found, document), *self.data.warnings, *found.uncertainty.warnings]
         return document
 
     def _remarks(self, found: _Fitted, document: ResultDocument) -> Iterator[Notice]:
-        if not found.gap <= self.problem.scenario.tolerance:
+        if found.search.timed_out:
+            message = f"The search stopped at the `time_limit` of {self.problem.scenario.solver.time_limit:g} s."
+            yield notice("time-limit", f"{message} These are the best values so far, and their intervals are unsure.")
+        elif not found.gap <= self.problem.scenario.tolerance:
             message = f"The search stopped with an optimality gap of {found.gap:.1e}, over the tolerance."
             yield notice("not-optimal", f"{message} Estimate fewer unknowns, or narrow their bounds.")
         for column in self.data.columns:

@@ -1,5 +1,6 @@
 """Finds the likeliest point: rough searches from several starts, then an accurate one from the best."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -29,11 +30,22 @@ class Optimum:
     unlikelihood: float
 
 
+class _OutOfTime(Exception):
+    """Ends a descent at the best point that it has reached."""
+
+    def __init__(self, point: Floats) -> None:
+        self.point = point
+
+
 class Search:
     """Least squares on the losses' residuals, in turn with estimates of each column's noise."""
 
-    def __init__(self, curves: Curves, columns: Sequence[Observed], budget: int) -> None:
+    def __init__(self, curves: Curves, columns: Sequence[Observed], budget: int, deadline: float) -> None:
         self.curves, self.columns, self.budget = curves, columns, budget
+        self.deadline = deadline
+        """When to stop, by `time.monotonic`."""
+        self.timed_out = False
+        """Whether the deadline cut any work short."""
         self.losses = [LOSSES[column.loss](column.values[column.used]) for column in columns]
         firsts = accumulate((len(column.times) for column in columns), initial=0)
         self.rows = [first + np.flatnonzero(column.used) for first, column in zip(firsts, columns, strict=False)]
@@ -42,6 +54,11 @@ class Search:
         )
         self.history: list[Iteration] = []
         self.rivals: list[Optimum] = []
+
+    def _out_of_time(self) -> bool:
+        """Whether to skip the next piece of work."""
+        self.timed_out = time.monotonic() >= self.deadline
+        return self.timed_out
 
     def each(self, method: str, means: Floats) -> Floats:
         """One of the losses' methods, on every fitted row."""
@@ -86,9 +103,11 @@ class Search:
 
         def jacobian(point: Floats) -> Floats:
             self.history.append({"cost": self._cost(means(point)), "optimality_gap": None, "steps": self.curves.steps})
+            if self._out_of_time():
+                raise _OutOfTime(point)
             return self.jacobian(means(point), self.slopes(point, means(point), tolerance))
 
-        if not len(start.point) or len(self.history) >= self.budget:
+        if not len(start.point) or len(self.history) >= self.budget or self._out_of_time():
             return start
         fine = tolerance == FINE
         try:
@@ -103,6 +122,8 @@ class Search:
                 gtol=None if fine else 1e-12,
                 max_nfev=min(self.budget - len(self.history), 60) + 1,
             )
+        except _OutOfTime as stop:
+            return self.judge(stop.point, means(stop.point))
         except (ValueError, np.linalg.LinAlgError):
             return start
         return self.judge(found.x, means(found.x))
@@ -124,18 +145,25 @@ class Search:
         """The best optimum. Others that were found are left in `rivals`."""
         random, count = np.random.default_rng(seed), (starts - 1) * (16 + _SCREENED * len(given)) * bool(len(given))
         strata = random.permuted(np.tile(np.arange(count), (len(given), 1)), axis=1).T
-        scattered = [
-            self.judge(p, self.curves(p, 1e-4)) for p in (strata + random.random(strata.shape)) / max(count, 1)
-        ]
+        scattered = []
+        for point in (strata + random.random(strata.shape)) / max(count, 1):
+            if self._out_of_time():
+                break
+            scattered.append(self.judge(point, self.curves(point, 1e-4)))
         scattered.sort(key=lambda trial: trial.unlikelihood)
         found, budget = [], self.budget
         self.budget = max(1, budget * 3 // 4)
         for number, point in enumerate([given, *(trial.point for trial in scattered[: starts - 1])]):
             found.append(self.settle(point, ROUGH))
             self.curves.monitor.advance((number + 1) / (starts + 1))
+            # Late as it is, the best scattered point may still beat the given one.
+            if self.timed_out and number > 0:
+                break
         self.budget = budget
         best, *self.rivals = sorted(found, key=lambda optimum: optimum.unlikelihood)
         best = self.settle(np.where(best.point < 1e-6, 0, np.where(best.point > 1 - 1e-6, 1, best.point)), FINE)
+        if np.isinf(best.unlikelihood) and self.timed_out:
+            raise Failed("time-limit", "No solvable point was found within `time_limit`. Allow more time.")
         if np.isinf(best.unlikelihood):
             raise Failed(
                 "no-solution", "The model could not be solved from any start. Narrow the bounds in `estimate`."
