@@ -1,15 +1,16 @@
 """A model's graph in SymPy, and SymPy's answers as text. SymPy never parses anything a user typed."""
 
-import operator
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
 import sympy
 from sympy.printing.str import StrPrinter
 
 from fraccore.model.graph import Node, ancestry
+from fraccore.model.operations import OPERATIONS
 from fraccore.scenario.results import Formula
 
 Expr: TypeAlias = Any
@@ -44,36 +45,6 @@ def exact(value: float) -> Expr:
     return sympy.Rational(repr(value)) if value == 0 or 1e-4 <= abs(value) < 1e15 else sympy.Float(value)
 
 
-def _power(base: Expr, exponent: Expr) -> Expr:
-    """An exact power of a number is one call that no clock can interrupt, so a large one is not tried."""
-    digits = max((len(str(abs(n.p) * n.q)) for n in base.atoms(sympy.Rational)), default=1)
-    if any(digits * abs(n) > 2000 for n in exponent.atoms(sympy.Rational)):
-        raise OverflowError
-    return base**exponent
-
-
-def _truth(test: Expr) -> Expr:
-    return sympy.Piecewise((1, test), (0, True))
-
-
-_OPERATIONS: dict[str, Callable[..., Expr]] = {
-    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg")},
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")},
-    "gamma": lambda x: sympy.gamma(x, evaluate=False),
-    "div": operator.truediv,
-    "scale": operator.mul,
-    "pow": _power,
-    "abs": sympy.Abs,
-    "min": sympy.Min,
-    "max": sympy.Max,
-    "lt": lambda a, b: _truth(a < b),
-    "le": lambda a, b: _truth(a <= b),
-    "eq": lambda a, b: _truth(sympy.Eq(a, b)),
-    "select": lambda test, a, b: sympy.Piecewise((a, sympy.Ne(test, 0).simplify()), (b, True)),
-    "clip": lambda value, *_: value,
-}
-
-
 def symbol(name: str) -> Expr:
     return sympy.Symbol(name, real=True)
 
@@ -87,18 +58,30 @@ def to_sympy(roots: Sequence[Node]) -> list[Expr]:
         elif node.op in ("slot", "input", "named"):
             known[node] = symbol(node.label)
         else:
-            known[node] = _OPERATIONS[node.op](*(known[argument] for argument in node.arguments))
+            known[node] = OPERATIONS[node.op].symbolic(sympy, *(known[argument] for argument in node.arguments))
     return [known[root] for root in roots]
+
+
+@cache
+def _function_names() -> dict[type, str]:
+    """What an expression calls each of SymPy's functions that is an operation."""
+    names = {}
+    for operation in OPERATIONS.values():
+        if operation.called:
+            arguments = sympy.symbols(f"x:{operation.arity}", real=True)
+            form = operation.symbolic(sympy, *arguments)
+            if isinstance(form, sympy.Function) and form.args == arguments:
+                names[form.func] = operation.called[0]
+    return names
 
 
 class _Printer(StrPrinter):  # type: ignore[misc]
     """Writes the expression language of scenarios."""
 
     def _print_Function(self, expr: Expr) -> str:
-        name = {"Abs": "abs", "gamma": "gammafn"}.get(expr.func.__name__, expr.func.__name__)
-        if name not in ("abs", "gammafn", "exp", "log", "sin", "cos", "tan", "tanh"):
-            raise NotImplementedError(name)
-        return f"{name}({self.stringify(expr.args, ', ')})"
+        if expr.func not in _function_names():
+            raise NotImplementedError(expr.func)
+        return f"{_function_names()[expr.func]}({self.stringify(expr.args, ', ')})"
 
     def _print_LatticeOp(self, expr: Expr) -> str:
         return f"{expr.func.__name__.lower()}({self.stringify(expr.args, ', ')})"

@@ -16,12 +16,9 @@ import numpy as np
 
 from fraccore.model.graph import Node, ancestry
 from fraccore.model.layout import Inputs
+from fraccore.model.operations import OPERATIONS
 from fraccore.scenario.arrays import Floats
 
-_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
-_COMPARISONS = {"lt": "olt", "le": "ole", "eq": "oeq"}
-_INTRINSICS = {"abs": "fabs", "sqrt": "sqrt"}
-_LIBM = {"pow": 2, "exp": 1, "log": 1, "sin": 1, "cos": 1, "tan": 1, "tanh": 1, "tgamma": 1}
 _LARGE = 3000
 """Past this many instructions, LLVM's optimising back end takes longer than it saves."""
 _LLVM_LOCK = threading.Lock()
@@ -34,8 +31,11 @@ _CPU = {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features(
 class _Body:
     """The instructions of one function, on values `width` wide."""
 
-    def __init__(self, width: int) -> None:
-        self.width, self.type = width, f"<{width} x double>"
+    def __init__(self, width: int, declarations: set[str]) -> None:
+        self.width = width
+        self.type = f"<{width} x double>"
+        self.declarations = declarations
+        """Those of the functions that the program calls, to which this one adds."""
         self.lines: list[str] = []
 
     def emit(self, instruction: str) -> str:
@@ -58,47 +58,26 @@ class _Body:
         one = self.emit(f"load <1 x double>, ptr {self.address('constants', index)}, align 8")
         return self.emit(f"shufflevector <1 x double> {one}, <1 x double> poison, <{self.width} x i32> zeroinitializer")
 
+    def arithmetic(self, instruction: str, *values: str) -> str:
+        return self.emit(f"{instruction} {self.type} {', '.join(values)}")
+
+    def intrinsic(self, function: str, value: str) -> str:
+        name = f"@llvm.{function}.v{self.width}f64"
+        self.declarations.add(f"declare {self.type} {name}({self.type})")
+        return self.emit(f"call {self.type} {name}({self.type} {value})")
+
     def choose(self, test: str, left: str, right: str, then: str, otherwise: str) -> str:
         holds = self.emit(f"fcmp {test} {self.type} {left}, {right}")
         return self.emit(f"select <{self.width} x i1> {holds}, {self.type} {then}, {self.type} {otherwise}")
 
     def each_lane(self, function: str, values: Sequence[str]) -> str:
+        self.declarations.add(f"declare double @{function}({', '.join(['double'] * len(values))})")
         result = "poison"
         for lane in range(self.width):
             scalars = [self.emit(f"extractelement {self.type} {value}, i32 {lane}") for value in values]
             answer = self.emit(f"call double @{function}({', '.join(f'double {s}' for s in scalars)})")
             result = self.emit(f"insertelement {self.type} {result}, double {answer}, i32 {lane}")
         return result
-
-    def operation(self, node: Node, values: Sequence[str]) -> str:
-        op, x, y, zero = node.op, values[0], values[-1], self.literal(0)
-        if op in _ARITHMETIC:
-            return self.emit(f"{_ARITHMETIC[op]} {self.type} {x}, {y}")
-        if op in _COMPARISONS:
-            return self.choose(_COMPARISONS[op], x, y, self.literal(1), zero)
-        if op in _INTRINSICS:
-            return self.emit(f"call {self.type} @llvm.{_INTRINSICS[op]}.v{self.width}f64({self.type} {x})")
-        match op:
-            case "named":
-                return x
-            case "neg":
-                return self.emit(f"fneg {self.type} {x}")
-            case "min" | "max":
-                chosen = self.choose("olt" if op == "min" else "ogt", x, y, x, y)
-                return self.choose("uno", x, x, x, chosen)
-            case "clip":
-                raised = self.choose("olt", x, values[1], values[1], x)
-                return self.choose("ogt", raised, y, y, raised)
-            case "select":
-                return self.choose("une", x, zero, values[1], y)
-            case "scale":
-                return self.choose("une", y, zero, self.emit(f"fmul {self.type} {x}, {y}"), zero)
-            case "pow" if node.arguments[1].value in range(2, 9):
-                product = x
-                for _ in range(int(node.arguments[1].value) - 1):
-                    product = self.emit(f"fmul {self.type} {product}, {x}")
-                return product
-        return self.each_lane("tgamma" if op == "gamma" else op, values)
 
     def compute(self, roots: Sequence[Node], given: Callable[[Node], str | None], array: str, first: int) -> None:
         """Store the roots from row `first` on, working depth first to keep few values alive."""
@@ -114,24 +93,13 @@ class _Body:
                 elif missing := [argument for argument in node.arguments if argument not in values]:
                     pending += [node, *reversed(missing)]
                 else:
-                    values[node] = self.operation(node, [values[argument] for argument in node.arguments])
+                    arguments = [values[argument] for argument in node.arguments]
+                    values[node] = OPERATIONS[node.op].emit(self, node, arguments)
             self.store(array, row, values[root])
 
     def define(self, name: str) -> str:
         header = f"define void @{name}(ptr %inputs, ptr %constants, ptr noalias %outputs) nounwind {{"
         return "\n".join([header, *self.lines, "ret void", "}"])
-
-
-def _declarations(width: int) -> list[str]:
-    vector = f"<{width} x double>"
-    return [
-        *(f"declare double @{name}({', '.join(['double'] * count)})" for name, count in _LIBM.items()),
-        *(
-            f"declare <{w} x double> @llvm.{name}.v{w}f64({vector if w == width else '<1 x double>'})"
-            for name in _INTRINSICS.values()
-            for w in {1, width}
-        ),
-    ]
 
 
 class Program:
@@ -149,11 +117,13 @@ class Program:
                 return body.load("inputs", rows[node])
             return body.constant(places[node]) if node in places else None
 
-        body = _Body(1)
+        declarations: set[str] = set()
+        body = _Body(1, declarations)
         body.compute(hoisted, lambda node: given(node) if node.op == "slot" else None, "constants", len(slots))
-        source, size = [*_declarations(width), body.define("prepare")], len(body.lines)
+        source = [body.define("prepare")]
+        size = len(body.lines)
         for index, function in enumerate(functions):
-            body = _Body(width)
+            body = _Body(width, declarations)
             body.compute(function, given, "outputs", 0)
             source.append(body.define(f"f{index}"))
             size += len(body.lines)
@@ -162,7 +132,7 @@ class Program:
             machine = llvm.Target.from_default_triple().create_target_machine(
                 **_CPU, opt=0 if size > _LARGE else 1, jit=True
             )
-            module = llvm.parse_assembly("\n".join(source), llvm.create_context())
+            module = llvm.parse_assembly("\n".join([*sorted(declarations), *source]), llvm.create_context())
             self._engine = llvm.create_mcjit_compiler(module, machine)
             self._engine.finalize_object()
         signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)

@@ -10,6 +10,7 @@ from fraccore.model.codegen import Program
 from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.layout import Inputs, arrange
 from fraccore.model.model import Model
+from fraccore.model.operations import OPERATIONS
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
@@ -55,10 +56,8 @@ def switches(roots: Sequence[Node]) -> list[Node]:
     """The expressions at whose zeros the roots may jump or kink."""
     found = []
     for node in ancestry(roots):
-        if node.varies and node.op in ("lt", "le", "min", "max"):
-            found.append(node.arguments[0] - node.arguments[1])
-        elif node.varies and node.op == "abs":
-            found.append(node.arguments[0])
+        if node.varies and node.arguments and (switch := OPERATIONS[node.op].switch):
+            found.append(switch(*node.arguments))
     return list(dict.fromkeys(found))
 
 

@@ -5,40 +5,12 @@ Definitions are shared, never expanded, so the graph is no larger than the text 
 
 import math
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from enum import IntFlag
 from functools import reduce
 from itertools import count
 
-OPERATIONS: dict[str, Callable[..., float]] = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
-    "pow": math.pow,
-    "exp": math.exp,
-    "log": math.log,
-    "sqrt": math.sqrt,
-    "abs": abs,
-    "min": min,
-    "max": max,
-    "sin": math.sin,
-    "cos": math.cos,
-    "tan": math.tan,
-    "tanh": math.tanh,
-    "gamma": math.gamma,
-    "lt": lambda a, b: float(a < b),
-    "le": lambda a, b: float(a <= b),
-    "eq": lambda a, b: float(a == b),
-    "select": lambda test, a, b: a if test else b,
-    # A product that is 0 when its second factor is, even if the first is infinite.
-    "scale": lambda a, b: a * b if b else 0.0,
-    # Keeps a control within its bounds; derivatives pass straight through.
-    "clip": lambda value, low, high: min(max(value, low), high),
-    # Marks a parameter, so that it stays distinct from an equal expression.
-    "named": lambda value: value,
-}
+from fraccore.model.operations import OPERATIONS
 
 
 class Varies(IntFlag):
@@ -88,7 +60,7 @@ class Node:
 def calculate(op: str, *values: float) -> float:
     """One operation in floating point. What has no finite value is NaN."""
     try:
-        return OPERATIONS[op](*values)
+        return OPERATIONS[op].value(*values)
     except (ArithmeticError, ValueError):
         return math.nan
 
@@ -124,6 +96,8 @@ class Graph:
         arguments = tuple(item if isinstance(item, Node) else self.number(item) for item in operands)
         key = (op, *arguments)
         if key not in self._nodes:
+            if len(arguments) != OPERATIONS[op].arity:
+                raise TypeError(f"{op} takes {OPERATIONS[op].arity} arguments, not {len(arguments)}.")
             self._nodes[key] = self._simplified(op, arguments) or Node(self, op, arguments)
         return self._nodes[key]
 
@@ -136,11 +110,11 @@ class Graph:
                 return first
             case "add" | "sub" if first is self.zero:
                 return last if op == "add" else -last
-            case "mul" | "scale" if self.zero in arguments:
+            case "mul" | "scale" | "gate" if self.zero in arguments:
                 return self.zero
-            case "mul" | "scale" | "div" | "pow" if last is self.one:
+            case "mul" | "scale" | "gate" | "div" | "pow" if last is self.one:
                 return first
-            case "mul" | "scale" if first is self.one:
+            case "mul" | "scale" | "gate" if first is self.one:
                 return last
             case "mul" if first.value == -1:
                 return -last

@@ -6,6 +6,7 @@ from functools import reduce
 from itertools import pairwise
 
 from fraccore.model.graph import Graph, Node
+from fraccore.model.operations import FUNCTIONS
 from fraccore.model.syntax import (
     COMPARISON,
     Call,
@@ -21,10 +22,6 @@ from fraccore.model.syntax import (
 )
 from fraccore.scenario.errors import suggest
 
-FUNCTIONS = {
-    **dict.fromkeys(("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "tanh"), 1),
-    **{"gamma": 1, "gammafn": 1, "min": 2, "max": 2, "if": 3},
-}
 _SIGNS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
 
 
@@ -98,15 +95,14 @@ class Lowering:
         if name not in FUNCTIONS:
             hint = "The natural logarithm is log." if name == "ln" else suggest(name, [*FUNCTIONS, *self.scope])
             return self._refuse("unknown-function", f"'{name}' is not a function. {hint}", tree.position)
-        if count != FUNCTIONS[name] and not (name in ("min", "max") and count > 2):
-            detail = f"{name} takes {FUNCTIONS[name]} argument{'s' * (FUNCTIONS[name] > 1)}, not {count}."
+        operation = FUNCTIONS[name]
+        if count != operation.arity and not (operation.folds and count > operation.arity):
+            detail = f"{name} takes {operation.arity} argument{'s' * (operation.arity > 1)}, not {count}."
             return self._refuse("arguments", detail, tree.position)
-        nodes, apply = [self.lower(argument) for argument in tree.arguments], self.graph.apply
-        if name in ("min", "max"):
-            return reduce(lambda left, right: apply(name, left, right), nodes)
-        if name == "log10":
-            return apply("log", *nodes) / math.log(10)
-        return apply({"if": "select", "gammafn": "gamma"}.get(name, name), *nodes)
+        nodes = [self.lower(argument) for argument in tree.arguments]
+        if operation.folds:
+            return reduce(lambda left, right: self.graph.apply(operation.name, left, right), nodes)
+        return self.graph.apply(operation.name, *nodes)
 
     def _declared_name_called(self, tree: Call) -> Node:
         name, argument = tree.name, tree.arguments[0]

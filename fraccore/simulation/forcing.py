@@ -16,6 +16,7 @@ from fraccore.model.compiled import once_per_model, switches
 from fraccore.model.graph import Node, Varies, ancestry, evaluate
 from fraccore.model.layout import arrange
 from fraccore.model.model import Model
+from fraccore.model.operations import OPERATIONS
 from fraccore.model.problem import Problem
 from fraccore.scenario.arrays import Floats, Ints
 from fraccore.simulation.machine import load_functions
@@ -50,8 +51,8 @@ def _forcing(model: Model) -> _Forcing:
     outer = {
         node: None for node in (*roots, *(a for user in users for a in user.arguments)) if node.varies == Varies.TIME
     }
-    smooth = ("exp", "tanh", "pow", "div", "sin", "cos", "sqrt", "log")
-    inner = {a: None for node in nodes if node.op in smooth for a in node.arguments if a.varies == Varies.TIME}
+    smooth = [node for node in nodes if node.arguments and OPERATIONS[node.op].smooth]
+    inner = {a: None for node in smooth for a in node.arguments if a.varies == Varies.TIME}
     inner.pop(time, None)
     slopes = [slope for node in inner if (slope := derivative(node, time)).varies]
     groups = [curves, [derivative(node, time) for node in curves], [*inner, *slopes], list(outer)]

@@ -1,0 +1,51 @@
+"""What must be known of an operation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any
+
+from fraccore.model.operations.emission import Emit
+
+if TYPE_CHECKING:
+    from fraccore.model.graph import Node
+
+
+class Rounding(Enum):
+    """How a result's rounding noise follows from that of its arguments."""
+
+    SUM = auto()
+    """The arguments' noise, added up."""
+    PRODUCT = auto()
+    """The arguments' noise, each times its slope. That covers the result's own rounding."""
+    FUNCTION = auto()
+    """The same, plus the result's own rounding."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation:
+    """One operation. No field has a default, so a record that lacks a rule cannot be made."""
+
+    name: str
+    called: tuple[str, ...]
+    """The names by which an expression may call it. Formulas are written with the first."""
+    folds: bool
+    """Whether a call may have more than its two arguments, as min(a, b, c) does."""
+    value: Callable[..., float]
+    """The arguments' values → its value."""
+    partials: "tuple[Callable[..., Node | float], ...]"
+    """One for each argument: the node, then its arguments → the derivative in that argument."""
+    ignorable: tuple[int, ...]
+    """The arguments that have no effect where their partial is 0, even if they are not finite."""
+    emit: Emit
+    symbolic: Callable[..., Any]
+    """The SymPy module, then the arguments in SymPy → its form in SymPy."""
+    switch: "Callable[..., Node] | None"
+    """Its arguments → the expression at whose zeros it jumps or kinks, if it does."""
+    rounding: Rounding
+    smooth: bool
+    """Whether it can shape a smooth function of time into a narrow pulse, so that its arguments are scanned."""
+
+    @property
+    def arity(self) -> int:
+        return len(self.partials)
