@@ -78,6 +78,8 @@ def _faults_behind(faults: list[Fault], document: dict[str, Any], limits: Limits
         _check_meaning(Scenario.model_validate({"horizon": 1e15, **mended}), limits)
     except Refused as refusal:
         hidden = [f for f in refusal.faults if f.code != "no-effect"]
+        if "/decisions" in patched:
+            hidden = [f for f in hidden if (f.pointer, f.code) != ("/controls", "missing")]
         return [f for f in hidden if not any(f"{f.pointer}/".startswith(f"{at}/") for at in patched)]
     except ValidationError:
         pass

@@ -79,8 +79,9 @@ def _task(scenario: Scenario) -> Iterator[Fault]:
         yield Fault("/cost", "missing", "A cost needs `running`, `terminal` or both.")
     if task == "control" and not scenario.cost:
         yield Fault("/cost", "missing", 'The task `control` needs a cost, such as {"running": "I + u^2"}.')
-    if task == "control" and not scenario.controls:
-        yield Fault("/controls", "missing", 'The task `control` needs controls: {"u": {"min": 0, "max": 1}}.')
+    if task == "control" and not (scenario.controls or scenario.decisions):
+        detail = 'The task `control` needs `controls`, such as {"u": {"min": 0, "max": 1}}, or `decisions`.'
+        yield Fault("/controls", "missing", detail)
     if task in ("fit", "sensitivity") and getattr(scenario, task) is None:
         yield Fault(f"/{task}", "missing", f"The task `{task}` needs the key `{task}`.")
     for key, owner in (("fit", "fit"), ("sensitivity", "sensitivity"), ("compare", "control")):

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from fraccore.scenario.base import Document, Expression, Positive
-from fraccore.scenario.studies import Axis, Compare, Fit, Sensitivity
+from fraccore.scenario.studies import Axis, Bounds, Compare, Fit, Sensitivity
 
 Order = Annotated[float, Field(gt=0, le=1)]
 Task = Literal["simulate", "analyse", "analyze", "control", "fit", "sensitivity"]
@@ -137,6 +137,9 @@ class Scenario(Document):
     time_unit: Literal["day", "week", "month", "year"] = "day"
     times: Times = Field(201, description="Output times: a rising list, or a count of equally spaced ones.")
     controls: dict[str, Control] = Field(default_factory=dict)
+    decisions: dict[str, Bounds] = Field(
+        default_factory=dict, max_length=20, description="Path → the range in which `control` chooses that number."
+    )
     cost: Cost | None = None
     constraints: dict[str, Constraint] = Field(default_factory=dict)
     infections: dict[str, Expression] = Field(default_factory=dict, description="Infected state → inflow.")

@@ -131,6 +131,7 @@ class Strategy(TypedDict):
     dominance: Literal["strict", "extended"] | None
     feasible: bool
     converged: bool
+    decisions: NotRequired[dict[str, float]]
 
 
 class NextGeneration(TypedDict):

@@ -11,7 +11,7 @@ from fraccore.scenario.errors import Fault, Refused, suggest
 Keys = tuple[str | int, ...]
 Tree = TypeVar("Tree")
 _ROOTS = [key for key in Scenario.model_fields if key not in ("sweep", "variants")]
-_CLOSED = ("parameters", "initial", "controls", "equations", "definitions", "outputs", "constraints")
+_CLOSED = ("parameters", "initial", "controls", "equations", "definitions", "outputs", "constraints", "decisions")
 """A path may change an entry of these, but not add one."""
 
 

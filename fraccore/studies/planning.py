@@ -7,6 +7,7 @@ from fraccore.data.selection import Tables
 from fraccore.model.checking import check, expand
 from fraccore.scenario.limits import Limits
 from fraccore.scenario.reading import plain
+from fraccore.studies.decisions.space import DecisionSpace
 from fraccore.studies.fit.fitting import Fitting
 from fraccore.studies.sensitivity import Sensitivity
 from fraccore.studies.single import Single
@@ -17,6 +18,8 @@ from fraccore.studies.sweep import Sweep
 
 def _plan_one(whole: dict[str, Any], limits: Limits, tables: Tables) -> OfProblem:
     problem = check(whole, limits)
+    if problem.scenario.decisions:
+        DecisionSpace(problem)
     study: OfProblem
     if problem.scenario.fit:
         study = Fitting(problem, tables)

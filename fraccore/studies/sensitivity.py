@@ -10,7 +10,6 @@ import numpy as np
 import scipy
 
 from fraccore.analysis.analyse import analyse
-from fraccore.control.optimise import optimise
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, count_times, stored_numbers
 from fraccore.scenario.arrays import Floats
@@ -20,6 +19,7 @@ from fraccore.scenario.results import Band, CostValue, Index, ResultDocument, Su
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.simulate import simulate
 from fraccore.studies import indices
+from fraccore.studies.decisions.decide import decide
 from fraccore.studies.paths import lookup
 from fraccore.studies.study import OfProblem, Piece, Tally, error_of
 from fraccore.studies.unknowns import locate_unknowns, with_values
@@ -36,6 +36,7 @@ def _unknown_targets(problem: Problem, targets: list[str], optimised: bool) -> I
     if optimised:
         known += [f"baseline.{path}" for path in known]
         known += [f"constraints.{name}.{key}" for name in scenario.constraints for key in ("violation", "multiplier")]
+        known += [f"decisions.{path}" for path in scenario.decisions]
     known += ["r0", *(f"r0_sensitivity.{name}" for name in model.parameters)] if model.infections else []
     series = [f"{group}.{name}" for group in ("states", "outputs", "controls") for name in getattr(model, group)]
     for place, target in enumerate(targets):
@@ -76,7 +77,8 @@ class Sensitivity(OfProblem):
             raise Refused(*faults)
         self.parts = {target.split(".")[0] for target in asked.of}
         room = min(_BAND_NUMBERS, problem.limits.max_stored_numbers) // stored_numbers(self.base.scenario)
-        self.band_samples = 0 if ("horizon",) in self.places or room < 40 else min(room, _BAND_SAMPLES)
+        horizon_varies = ("horizon",) in self.places or (asked.optimise and "horizon" in problem.scenario.decisions)
+        self.band_samples = 0 if horizon_varies or room < 40 else min(room, _BAND_SAMPLES)
 
     @cached_property
     def inputs(self) -> Floats:
@@ -102,7 +104,7 @@ class Sensitivity(OfProblem):
         found: ResultDocument = analyse(problem, monitor, analysed) if analysed else {}
         if traced or self.parts - analysed:
             sound = not found or found["convergence"]["converged"]
-            found.update(optimise(problem, monitor)[0] if self.asked.optimise else simulate(problem, monitor))
+            found.update(decide(problem, monitor)[0] if self.asked.optimise else simulate(problem, monitor))
             found["convergence"]["converged"] &= sound
         return found
 

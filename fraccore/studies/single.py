@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable
 
 from fraccore.analysis.analyse import PARTS, analyse
-from fraccore.control.optimise import optimise
 from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.results import ResultDocument
 from fraccore.simulation.simulate import simulate
+from fraccore.studies.decisions.decide import decide
 from fraccore.studies.study import OfProblem, Piece
 
 
@@ -21,7 +21,7 @@ class Single(OfProblem):
             case "simulate":
                 return simulate(self.problem, monitor)
             case "control":
-                return optimise(self.problem, monitor)[0]
+                return decide(self.problem, monitor)[0]
         return analyse(self.problem, monitor, self.parts)
 
     def run(self, index: int, monitor: Monitor) -> Piece:

@@ -5,7 +5,6 @@ from functools import cached_property
 from itertools import combinations, pairwise
 from typing import Any
 
-from fraccore.control.optimise import optimise
 from fraccore.model.flows import integrates_infections
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.errors import Failed, Refused
@@ -13,6 +12,7 @@ from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.results import Notice, ResultDocument, Strategy, notice
 from fraccore.simulation.readout import number, readout
 from fraccore.solvers.dense import INTEGRAL
+from fraccore.studies.decisions.decide import decide
 from fraccore.studies.paths import replaced
 from fraccore.studies.study import OfProblem, Piece, Tally, error_of
 
@@ -81,13 +81,13 @@ class Comparison(OfProblem):
         measures = dict(scenario.compare)
         for name in set(scenario.controls) - set(subset):
             scenario = replaced(scenario, ("controls", name, "fixed"), True)
-        strategy = dict.fromkeys(Strategy.__annotations__) | {
+        strategy = dict.fromkeys(key for key in Strategy.__annotations__ if key != "decisions") | {
             "controls": list(subset),
             "feasible": False,
             "converged": False,
         }
         try:
-            document, solution = optimise(bind(scenario, self.problem.limits), monitor)
+            document, solution = decide(bind(scenario, self.problem.limits), monitor)
         except Failed as failure:
             if index == self.size - 1:
                 raise
@@ -99,6 +99,8 @@ class Comparison(OfProblem):
         feasible = all(warning["code"] != "infeasible" for warning in document["warnings"])
         convergence = {key: value for key, value in document["convergence"].items() if key != "history"}
         strategy |= {"cost": document["cost"], "feasible": feasible, "converged": convergence["converged"]}
+        if "decisions" in document:
+            strategy["decisions"] = document["decisions"]
         return Piece({"strategy": strategy, "convergence": convergence}, document if index == self.size - 1 else None)
 
     def combine(self, pieces: Iterable[Piece]) -> ResultDocument:

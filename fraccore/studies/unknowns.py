@@ -1,6 +1,7 @@
-"""Numbers of a scenario that vary between bounds, as a fit and a sensitivity study both have."""
+"""Numbers of a scenario that vary between bounds, as fits, sensitivity studies and decisions have."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from fraccore.model.checking import check
 from fraccore.model.problem import Problem, bind
@@ -11,34 +12,44 @@ from fraccore.studies.paths import Keys, locate, lookup, replaced
 _SECTIONS = ("parameters", "initial", "order", "orders", "time_scale", "normalisation", "controls", "disease_free")
 
 
+def locate_number(
+    path: str, whole: Mapping[str, Any], where: str, sections: Sequence[str], taken: Sequence[Keys]
+) -> Keys:
+    """The keys of a path to one number, which is in one of `sections` and not yet `taken`."""
+    keys = locate(path, whole, where)
+    if keys in taken:
+        raise Refused(Fault(where, "duplicate-key", f"'{path}' is here twice, under two names. Keep one."))
+    if keys[0] not in sections:
+        raise Refused(Fault(where, "bad-path", f"'{path}' cannot vary here. Choose from: {', '.join(sections)}."))
+    value = lookup(whole, ".".join(map(str, keys)))
+    if isinstance(value, (dict, list)):
+        hint = f" Name one of its values, as in {path}.values.0." if "values" in value else ""
+        raise Refused(Fault(where, "bad-path", f"'{path}' is not one number.{hint}"))
+    return keys
+
+
 def locate_unknowns(problem: Problem, bounds: Mapping[str, Bounds], at: Keys, more: Sequence[str] = ()) -> list[Keys]:
     """The keys of each path, which must take any number between its bounds."""
-    whole, found, faults = problem.scenario.to_dict(), [], []
+    whole = problem.scenario.to_dict()
+    places: list[Keys] = []
+    faults = []
     for path, limits in bounds.items():
         where = pointer(*at, path)
         try:
-            keys = locate(path, whole, where)
+            keys = locate_number(path, whole, where, (*_SECTIONS, *more), places)
         except Refused as refusal:
             faults += refusal.faults
             continue
-        if keys in found:
-            faults.append(Fault(where, "duplicate-key", f"'{path}' is here twice, under two names. Keep one."))
-        elif keys[0] not in (*_SECTIONS, *more):
-            faults.append(Fault(where, "bad-path", f"'{path}' cannot vary here. Choose from: {', '.join(_SECTIONS)}."))
-        elif isinstance(value := lookup(whole, ".".join(map(str, keys))), (dict, list)):
-            hint = f" Name one of its values, as in {path}.values.0." if "values" in value else ""
-            faults.append(Fault(where, "bad-path", f"'{path}' is not one number.{hint}"))
-        else:
-            for end in (limits.min, limits.max):
-                try:
-                    check(replaced(whole, keys, end), problem.limits)
-                except Refused as refusal:
-                    hard = [fault for fault in refusal.faults if fault.code != "not-finite"]
-                    faults += [Fault(where, fault.code, f"At {end:g}: {fault.detail}") for fault in hard]
-        found.append(keys)
+        for end in (limits.min, limits.max):
+            try:
+                check(replaced(whole, keys, end), problem.limits)
+            except Refused as refusal:
+                hard = [fault for fault in refusal.faults if fault.code != "not-finite"]
+                faults += [Fault(where, fault.code, f"At {end:g}: {fault.detail}") for fault in hard]
+        places.append(keys)
     if faults:
         raise Refused(*faults)
-    return found
+    return places
 
 
 def with_values(problem: Problem, places: Sequence[Keys], values: Sequence[float]) -> Problem:

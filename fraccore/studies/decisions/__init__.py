@@ -1,0 +1,1 @@
+"""`decisions`: single numbers that the task `control` chooses, by a search around whole runs."""
