@@ -164,7 +164,10 @@ def _switch(run: _Run) -> None:
     at.switches += 1
     if at.switches > _MAX_SWITCHES:
         at.status = CHATTERING
-    _restart(run, at.origin > 0)
+    _restart(run, len(run.sides) > 0)
+    if at.origin == 0:
+        # On an edge too, only a very short step can tell which side each switch is now on.
+        at.h = min(at.h, run.settings.tolerance * at.settling)
 
 
 @helper

@@ -162,3 +162,13 @@ def test_converged_keeps_its_promise_on_random_problems(family, seed):
     outcome = trial(family, seed)
     assert outcome.converged
     assert not outcome.is_false
+
+
+@pytest.mark.parametrize(
+    ("level", "crossing"), [(1 + 1e-5, math.log(1 + 1e-5)), ({"times": [0, 1], "values": [100, 0.5]}, 1)]
+)
+def test_a_threshold_that_is_crossed_just_after_the_start_or_by_a_jump(level, crossing):
+    growth = {"equations": {"x": "if(x > level, 0.5, 1)*x"}, "initial": {"x": 1}, "horizon": 10}
+    result = fraccore.run(growth | {"parameters": {"level": level}})
+    assert result.converged
+    assert result.states["x"][-1] == pytest.approx(math.exp(5 + crossing / 2), rel=1e-7)
