@@ -181,7 +181,10 @@ def _add_multipliers(result: ResultDocument, best: Descent) -> None:
     if isinstance(pricer, OptimumPricer) and not best.at_edge:
         return
     multipliers: list[float | None] = [None] * len(constraints)
-    if constraints and best.price.residuals is not None and result["convergence"]["converged"]:
-        multipliers = multipliers_at(pricer.price, best.price, pricer.tolerance)
+    if constraints and isinstance(pricer, SimulationPricer) and result["convergence"]["converged"]:
+        pricer.focus(best.price)
+        price = pricer.price(best.price.point)
+        if price.residuals is not None:
+            multipliers = multipliers_at(pricer.price, price, pricer.tolerance)
     for constraint, multiplier in zip(constraints, multipliers, strict=True):
         constraint["multiplier"] = multiplier

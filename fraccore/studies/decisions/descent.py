@@ -78,7 +78,11 @@ def _approach(trail: Trail, radius: float) -> bool:
     if isinstance(trail.pricer, SimulationPricer) and (several or problem.model.constraints):
         if not trail.pricer.is_feasible(trail.best):
             methods.restore(trail)
-        return methods.slsqp(trail, radius)
+        if methods.slsqp(trail, radius):
+            return True
+        if trail.pricer.focus(trail.best):
+            return methods.slsqp(trail, radius)
+        return False
     if several:
         methods.cobyqa(trail, radius)
     else:

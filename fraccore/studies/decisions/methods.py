@@ -16,7 +16,7 @@ _RESOLUTION = 0.1
 """A smooth minimum is located to this times the square root of the tolerance."""
 _SLSQP_ACCURACY = 1e-3
 """Of the tolerance. SLSQP stops on a small step, which says little of what is left to gain."""
-_GRADIENT_ITERATIONS = 40
+_GRADIENT_ITERATIONS = 25
 """A smooth problem needs far fewer. After these, it is taken to be rough."""
 _SIMPLEX_RUNS = 100
 """For each decision, in one round."""
@@ -68,7 +68,7 @@ def nelder_mead(trail: Trail, radius: float) -> None:
 
 def restore(trail: Trail) -> None:
     """Seek a feasible point, by least squares on the residuals that are broken."""
-    residuals = trail.best.residuals
+    residuals = trail.price(trail.best.point).residuals
     if residuals is None:
         return
 
@@ -97,7 +97,7 @@ def _independent(slopes: Floats) -> Ints:
 
 def slsqp(trail: Trail, radius: float) -> bool:
     """Sequential quadratic programming on differences, in steps of about `radius`. Returns whether it succeeded."""
-    origin = trail.best
+    origin = trail.price(trail.best.point)
     if origin.residuals is None:
         return False
     scales = np.append(cost_scale(origin.cost, trail.typical_cost), -origin.residuals.sizes)

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from fraccore.simulation.readout import cost_of
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.solution import Solution
 from fraccore.studies.decisions.budget import Budget
-from fraccore.studies.decisions.residuals import Residuals, residuals_of, window_edges
+from fraccore.studies.decisions.residuals import Residuals, even_cuts, focused_cuts, residuals_of
 from fraccore.studies.decisions.space import DecisionSpace
 
 Run = tuple[ResultDocument, Solution]
@@ -65,7 +66,7 @@ class Pricer(ABC):
         self.allowance = allowance
         """The largest `violation` that counts as feasible."""
         self.budget = budget
-        self.prices: dict[bytes, Price] = {}
+        self.prices: dict[Hashable, Price] = {}
         self.best: Price | None = None
 
     @abstractmethod
@@ -83,8 +84,11 @@ class Pricer(ABC):
     def is_best(self, price: Price) -> bool:
         return self.best is None or self.rank(price) < self.rank(self.best)
 
+    def _key(self, point: Floats) -> Hashable:
+        return point.tobytes()
+
     def knows(self, point: Floats) -> bool:
-        return point.tobytes() in self.prices
+        return self._key(point) in self.prices
 
     def price(self, point: Floats) -> Price:
         if not self.knows(point):
@@ -93,10 +97,10 @@ class Pricer(ABC):
             if price.has_failed and not np.array_equal(inside, point):
                 price = self._attempt(inside)
             self.budget.failures += price.has_failed
-            self.prices[point.tobytes()] = price
+            self.prices[self._key(point)] = price
             if self.is_best(price):
                 self.best = price
-        return self.prices[point.tobytes()]
+        return self.prices[self._key(point)]
 
     def _attempt(self, point: Floats) -> Price:
         try:
@@ -118,11 +122,22 @@ class SimulationPricer(Pricer):
     def __init__(self, space: DecisionSpace, tolerance: float, budget: Budget) -> None:
         super().__init__(space, tolerance, _ALLOWANCE_SHARE * tolerance, budget)
         self.accuracy = max(_SIMULATION_SHARE * tolerance, _TIGHTEST)
+        self.cuts = even_cuts(space.problem, space.dimension)
+
+    def _key(self, point: Floats) -> Hashable:
+        return point.tobytes(), self.cuts
+
+    def focus(self, price: Price) -> bool:
+        """From now on, use short windows where the path constraints press on a price. Returns whether that is new."""
+        before = self.cuts
+        if self.cuts and price.residuals is not None:
+            self.cuts = focused_cuts(price.residuals)
+        return self.cuts != before
 
     def _price(self, point: Floats) -> Price:
         problem = self.space.problem_at(point, times=2)
         ends = np.array([0.0, problem.scenario.horizon])
-        edges = window_edges(problem, self.space.dimension)
+        edges = [cut * problem.scenario.horizon for cut in self.cuts]
         signals = signals_of(problem, edges)
         solution, trajectory = Integrator(problem, ends, self.budget.monitor).solve(signals, self.accuracy)
         measured = measure_constraints(problem, solution, self.tolerance)

@@ -20,6 +20,9 @@ from fraccore.solvers.dense import MINIMUM, PEAK, Trajectory, summarise
 
 _WINDOWS = 32
 """Enough to part the waves of an epidemic over two years. Each costs the solver a step."""
+_FOCUSED = 3
+_SUBDIVISIONS = 8
+"""Where a descent is slow, the few windows in which a cap presses hardest are each cut into this many."""
 
 
 class Residuals(NamedTuple):
@@ -28,17 +31,28 @@ class Residuals(NamedTuple):
     equal: Flags
     owners: Ints
     """The place of each entry's constraint in `constraints`."""
+    places: Floats
+    """The middle of each entry's window, as a share of the horizon. NaN for an integral or final constraint."""
 
 
 def _has_path(problem: Problem) -> bool:
     return any(item.kind == "path" for item in problem.model.constraints.values())
 
 
-def window_edges(problem: Problem, dimension: int) -> list[float]:
-    """The times between the windows, on which steps must end. One decision has no kink to follow, and one window."""
+def even_cuts(problem: Problem, dimension: int) -> tuple[float, ...]:
+    """The edges between the windows, as shares of the horizon. One decision has no kink to follow, and one window."""
     if dimension == 1 or not _has_path(problem):
-        return []
-    return [problem.scenario.horizon * index / _WINDOWS for index in range(1, _WINDOWS)]
+        return ()
+    return tuple(index / _WINDOWS for index in range(1, _WINDOWS))
+
+
+def focused_cuts(residuals: Residuals) -> tuple[float, ...]:
+    """The even cuts, with more of them where the residuals are highest."""
+    places = residuals.places[np.argsort(-residuals.values / residuals.sizes)]
+    windows = list(dict.fromkeys(int(place * _WINDOWS) for place in places if np.isfinite(place)))[:_FOCUSED]
+    count = _WINDOWS * _SUBDIVISIONS
+    kept = [index for index in range(1, count) if index % _SUBDIVISIONS == 0 or index // _SUBDIVISIONS in windows]
+    return tuple(index / count for index in kept)
 
 
 def _window_summaries(problem: Problem, trajectory: Trajectory, edges: list[float], tolerance: float) -> Floats:
@@ -60,6 +74,9 @@ def residuals_of(
 ) -> Residuals | None:
     """The residuals of a simulation that stopped at the windows' `edges`, or None if one has no value."""
     windows = _window_summaries(problem, trajectory, edges, tolerance) if _has_path(problem) else np.empty(0)
+    ends = np.array([0, *edges, problem.scenario.horizon]) / problem.scenario.horizon
+    middles = (ends[:-1] + ends[1:]) / 2
+    places: list[float] = []
     values: list[float] = []
     equal: list[bool] = []
     owners: list[int] = []
@@ -72,9 +89,12 @@ def residuals_of(
         if item.kind == "path" and (item.sign < 0 or item.equal):
             entries.extend(-windows[:, rows.difference, MINIMUM])
         values += entries
+        places.extend(np.resize(middles, len(entries)) if item.kind == "path" else [np.nan])
         equal += [item.equal and item.kind != "path"] * len(entries)
         owners += [index] * len(entries)
     if not np.isfinite(values).all():
         return None
     sizes = np.array([item.size for item in measure_constraints(problem, solution, tolerance).values()])
-    return Residuals(np.array(values), sizes[owners], np.array(equal, dtype=bool), np.array(owners, dtype=np.int64))
+    return Residuals(
+        np.array(values), sizes[owners], np.array(equal, dtype=bool), np.array(owners, dtype=np.int64), np.array(places)
+    )

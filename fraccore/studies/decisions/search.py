@@ -138,7 +138,6 @@ class Search:
         if pricer.best and pricer.allowance < pricer.best.violation <= pricer.tolerance:
             pricer.allowance = (pricer.best.violation + pricer.tolerance) / 2
             pricer.best = min(pricer.prices.values(), key=pricer.rank)
-            self.samples = [*pricer.prices.values()]
             self.descents.clear()
             self._descend_from_minima()
 
