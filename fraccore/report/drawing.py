@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fraccore.report.catalogue import figure_names
-from fraccore.report.figures import diagram, points, scalars, series
+from fraccore.report.figures import diagram, points, policy, scalars, series
 from fraccore.report.figures.style import SETTINGS
 from fraccore.scenario.errors import suggest
 
@@ -20,8 +20,9 @@ _FIGURES: dict[str, Callable[[Mapping[str, Any]], Figure]] = {
     "fit": series.fit,
     "sweep": points.sweep,
     "strategies": scalars.strategies,
-    "trajectories": series.trajectories,
-    "controls": series.controls,
+    "trajectories": policy.trajectories,
+    "controls": policy.controls,
+    "constraints": policy.constraints,
     "sensitivity": scalars.sensitivity,
     "bands": series.bands,
     "r-effective": series.r_effective,

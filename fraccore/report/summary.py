@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any, NamedTuple
 
+from fraccore.report.runs import run_names
 from fraccore.report.tables import flatten
 
 _MAX_ROWS = 30
+_MAX_PEAKS = 4
 
 
 class Section(NamedTuple):
@@ -63,6 +65,7 @@ def headline(point: Mapping[str, Any], scenario: Mapping[str, Any]) -> dict[str,
     found = {"r0": point["r0"]} if point.get("r0") is not None else {}
     found |= {f"estimates.{path}.value": item["value"] for path, item in point.get("estimates", {}).items()}
     found |= {"cost.total": point["cost"]["total"]} if "cost" in point else {}
+    found |= {f"decisions.{path}": value for path, value in point.get("decisions", {}).items()}
     series = point.get("summary", {})
     for names in ([name for name in scenario.get("infections", ()) if name in series], series):
         found |= {f"summary.{name}.peak": series[name]["peak"] for name in names if series[name]["peak_time"]}
@@ -107,18 +110,89 @@ def _fit(document: Mapping[str, Any]) -> Iterator[Section]:
     yield from _keyed("Goodness of fit", "model", fits, "rmse", "holdout_rmse", "aic")
 
 
+def _decisions(document: Mapping[str, Any]) -> Iterator[Section]:
+    if decisions := document.get("decisions"):
+        ranges = document["provenance"]["scenario"]["decisions"]
+        rows = ([path, value, ranges[path]["min"], ranges[path]["max"]] for path, value in decisions.items())
+        yield _section("Decisions", ["decision", "value", "min", "max"], rows)
+
+
+def _costs(document: Mapping[str, Any]) -> Iterator[Section]:
+    if "cost" not in document or "equilibria" in document:
+        return
+    costs = {"this run": document["cost"]}
+    if baseline := document.get("baseline"):
+        names = run_names(document) if document.get("decisions") else ("with control", "without control")
+        costs = dict(zip(names, (document["cost"], baseline["cost"]), strict=True))
+    if document.get("relaxed_cost") is not None:
+        costs["with any value between the levels"] = {"total": document["relaxed_cost"]}
+    yield from _keyed("Cost", "", costs, "total", "running", "terminal")
+
+
+def _constraints(document: Mapping[str, Any]) -> Iterator[Section]:
+    """Columns that no constraint has a value in are left out."""
+    constraints = document.get("constraints", {})
+    baseline = (document.get("baseline") or {}).get("constraints", {})
+    rows = {
+        name: {**item, "holds_in_the_baseline": baseline.get(name, {}).get("holds")}
+        for name, item in constraints.items()
+    }
+    keys = ("holds", "violation", "multiplier", "holds_in_the_baseline")
+    known = [key for key in keys if any(row.get(key) is not None for row in rows.values())]
+    yield from _keyed("Constraints", "constraint", rows, *known)
+
+
+def _peaked(runs: list[Mapping[str, Any]], scenario: Mapping[str, Any]) -> list[str]:
+    """The series whose peaks tell runs apart: the infected first, and then those that peak before the end."""
+    summaries = [run["summary"] for run in runs]
+    rising = [name for name in summaries[0] if any(summary[name]["peak_time"] for summary in summaries)]
+
+    def order(name: str) -> tuple[bool, bool]:
+        only_rises = all(summary[name]["peak"] == summary[name]["final"] for summary in summaries)
+        return name not in scenario.get("infections", ()), only_rises
+
+    return sorted(rising, key=order)[:_MAX_PEAKS]
+
+
+def _alternatives(document: Mapping[str, Any]) -> Iterator[Section]:
+    if not document.get("alternatives"):
+        return
+    runs = [{**document, "cost": document["cost"]["total"]}, *document["alternatives"]]
+    paths = list(document.get("decisions", ()))
+    names = _peaked(runs, document["provenance"]["scenario"])
+    rows = (
+        [
+            f"alternative {place}" if place else "the optimum",
+            run["cost"],
+            *(run["decisions"][path] for path in paths),
+            *(run["summary"][name]["peak"] for name in names),
+        ]
+        for place, run in enumerate(runs)
+    )
+    header = ["", "cost", *map(show, paths), *(f"peak of {show(name)}" for name in names)]
+    yield _section("Other local optima", header, rows, len(runs))
+
+
+def _strategies(document: Mapping[str, Any]) -> Iterator[Section]:
+    if strategies := document.get("strategies"):
+        keys = ["harm", "averted", "spend", "acer", "icer", "dominance"]
+        paths = list(document.get("decisions", ()))
+        rows = (
+            [" + ".join(item["controls"]) or "(none)", *map(item.get, keys), *map(item.get("decisions", {}).get, paths)]
+            for item in strategies
+        )
+        yield _section("Strategies", ["controls", *keys, *map(show, paths)], rows, len(strategies))
+
+
 def sections(document: Mapping[str, Any]) -> Iterator[Section]:
     if "points" in document:
         yield from _points(document["points"], document["provenance"]["scenario"])
     yield from _fit(document)
-    if baseline := document.get("baseline"):
-        costs = {"with control": document["cost"], "without control": baseline["cost"]}
-        yield from _keyed("Cost", "", costs, "total", "running", "terminal")
-    elif "cost" in document and "equilibria" not in document:
-        yield from _keyed("Cost", "", {"this run": document["cost"]}, "total", "running", "terminal")
-    yield from _keyed("Constraints", "constraint", document.get("constraints"), "violation", "multiplier")
-    strategies = {" + ".join(item["controls"]) or "(none)": item for item in document.get("strategies", ())}
-    yield from _keyed("Strategies", "controls", strategies, "harm", "averted", "spend", "acer", "icer", "dominance")
+    yield from _decisions(document)
+    yield from _costs(document)
+    yield from _constraints(document)
+    yield from _alternatives(document)
+    yield from _strategies(document)
     yield from _analysis(document)
     for target, indices in document.get("indices", {}).items():
         keys = [key for key in ("value", "low", "high", "total") if key in next(iter(indices.values()))]

@@ -11,7 +11,19 @@ from fraccore.scenario.results import Index, ResultDocument
 from fraccore.scenario.writing import to_json
 
 Row = list[Any]
-_SCALARS = ("r0", "cost", "summary", "baseline", "constraints", "estimates", "goodness", "indices", "r0_sensitivity")
+_SCALARS = (
+    "r0",
+    "cost",
+    "summary",
+    "baseline",
+    "constraints",
+    "estimates",
+    "goodness",
+    "indices",
+    "r0_sensitivity",
+    "decisions",
+    "relaxed_cost",
+)
 _LEADING = ("index", "variant", "status", "error", "converged", "error_estimate")
 
 
@@ -45,6 +57,11 @@ def _series_table(document: Mapping[str, Any]) -> tuple[list[str], Iterator[Row]
         item for key in ("states", "outputs") for item in flatten((document.get("baseline") or {}).get(key), "baseline")
     ]
     columns += [item for key in ("costates", "observed", "fitted", "bands") for item in flatten(document.get(key), key)]
+    columns += flatten(document.get("caps"), "caps")
+    columns += flatten((document.get("baseline") or {}).get("caps"), "baseline.caps")
+    for place, alternative in enumerate(document.get("alternatives", ())):
+        for key in ("states", "outputs", "controls"):
+            columns += flatten(alternative.get(key), f"alternatives.{place}")
 
     def rows() -> Iterator[Row]:
         for start in range(0, len(columns[0][1]), 1000):

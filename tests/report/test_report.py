@@ -23,6 +23,7 @@ HOSTILE = "<script>alert(1)</script> $\\frac{$ & \x07"
 MAP = examples()["r0-map"] | {"sweep": {"beta": [0.002, 0.01, 0.02], "controls.v.value": [0.02, 0.1, 0.2]}}
 SHOWN = {
     "fit": examples()["fit"],
+    "constraints": DECAY | {"constraints": {"floor": {"path": "y >= 0.5"}}},
     **dict.fromkeys(("curves", "sweep"), MAP),
     "strategies": LOCKDOWN | {"compare": {"harm": {"integral": "I"}, "spend": {"integral": "u"}}},
     **dict.fromkeys(("trajectories", "controls", "costates", "convergence", "phase", "diagram"), LOCKDOWN),

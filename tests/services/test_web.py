@@ -80,6 +80,25 @@ def test_own_equations_to_a_plotted_policy(page):
         assert download.value.path().read_text().startswith(start)
 
 
+def test_a_decision_under_a_cap_with_its_alternative(page):
+    page.locator("#field-equations").fill("S = -beta*S*I\nI = -gamma*I\nR = a")
+    page.locator("#field-parameters").fill("beta = 0.4\ngamma = 0.1\na = 5")
+    page.locator("#field-controls").fill("")
+    page.locator("#field-decisions").fill("a = 0 to 10")
+    page.get_by_label("Running cost").fill("1 + min((a - 2)^2, 1 + (a - 8)^2)")
+    page.locator("#field-constraints").fill("top = R <= 2000\nall = S + I <= 1.2")
+    expect(page.locator("#status")).to_contain_text("The best a is 2.")
+    expect(page.locator("#charts figcaption")).to_have_text(["S", "I", "R", "constraint all"])
+    run(page)
+    expect(page.locator("#charts .legend span")).to_contain_text(
+        ["best decisions", "as given", "alternative 1", "constraint"]
+    )
+    expect(page.locator("#charts figure").nth(2).locator(".curve")).to_have_count(4)
+    expect(page.get_by_role("heading", name="Other local optima")).to_be_visible()
+    page.get_by_role("button", name="Simulate this policy").click()
+    expect(page.locator("#field-decisions")).to_have_value("")
+
+
 def test_faults_are_marked_where_they_are(page):
     page.get_by_label("Running cost").fill("10*I^2 + uu")
     page.get_by_label("Horizon").fill("-1")

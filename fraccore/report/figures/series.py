@@ -8,35 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fraccore.report.figures.style import BLUE, GREY, RED, STABILITY, label, legend, panels, time_label
+from fraccore.report.runs import run_names
 from fraccore.scenario.arrays import Floats
 
 
 def curves_of(run: Mapping[str, Any]) -> dict[str, Floats]:
     return {**run.get("states", {}), **run.get("outputs", {})}
-
-
-def trajectories(document: Mapping[str, Any]) -> Figure:
-    curves, baseline = curves_of(document), curves_of(document.get("baseline") or {})
-    figure, found = panels(list(curves), time_label(document))
-    for name, axes in found.items():
-        axes.plot(document["time"], curves[name], color=BLUE, label="with optimal control" if baseline else None)
-        if baseline:
-            axes.plot(document["time"], baseline[name], "--", color=RED, label="without")
-    legend(figure)
-    return figure
-
-
-def controls(document: Mapping[str, Any]) -> Figure:
-    figure, found = panels(list(document["controls"]), time_label(document))
-    for name, axes in found.items():
-        blocks = document["provenance"]["scenario"]["controls"][name].get("every")
-        style = "steps-post" if blocks else "default"
-        axes.plot(document["time"], document["controls"][name], color=BLUE, drawstyle=style, label="optimal control")
-        for bound in document["bounds"][name].values():
-            if np.isfinite(bound).any():
-                axes.plot(document["time"], bound, ":", color=GREY, linewidth=1.2, label="bounds")
-    legend(figure)
-    return figure
 
 
 def costates(document: Mapping[str, Any]) -> Figure:
@@ -92,9 +69,10 @@ def phase(document: Mapping[str, Any]) -> Figure:
     up = max([name for name in others if name in infected] or others[:1], key=lambda name: np.nanmax(states[name]))
     figure, found = panels([up], label(across), (3.1, 2.5))
     axes, baseline = found[up], document.get("baseline")
-    axes.plot(states[across], states[up], color=BLUE, label="with optimal control" if baseline else "trajectory")
+    names = run_names(document)
+    axes.plot(states[across], states[up], color=BLUE, label=names.optimum if baseline else "trajectory")
     if baseline:
-        axes.plot(baseline["states"][across], baseline["states"][up], "--", color=RED, label="without")
+        axes.plot(baseline["states"][across], baseline["states"][up], "--", color=RED, label=names.baseline)
     axes.plot(states[across][0], states[up][0], "o", color=BLUE, label="start")
     for item in document.get("equilibria", ()):
         kind = STABILITY[item["stable"]]

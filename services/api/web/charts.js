@@ -3,7 +3,12 @@
 import { html, short, svg } from "./dom.js";
 
 const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [300, 185, 48, 12, 8, 34];
-const STROKES = [{ stroke: "#0072b2" }, { stroke: "#d55e00", "stroke-dasharray": "6 4" }];
+export const STROKES = {
+  own: { stroke: "#0072b2" },
+  other: { stroke: "#d55e00", "stroke-dasharray": "6 4" },
+  bound: { stroke: "#1b2430", "stroke-dasharray": "2 3", "stroke-width": 1.2 },
+  alternatives: ["#009e73", "#cc79a7", "#e69f00"].map((stroke, place) => ({ stroke, "stroke-dasharray": `${8 + 4 * place} 2 2 2`, "stroke-width": 1.4 })),
+};
 const MOST_PANELS = 18;
 const MOST_POINTS = 2000;
 
@@ -40,7 +45,7 @@ function panel(name, lines, unit) {
     ]),
     ticks(start, end).map((time) => svg("text", { x: x(time), y: HEIGHT - 19, "text-anchor": "middle" }, short(time))),
     svg("text", { x: (LEFT + WIDTH - RIGHT) / 2, y: HEIGHT - 4, "text-anchor": "middle" }, `time (${unit}s)`),
-    lines.map((line) => svg("path", { class: "curve", d: path(line, x, y), fill: "none", "stroke-width": 2, ...STROKES[line.style] })),
+    lines.map((line) => svg("path", { class: "curve", d: path(line, x, y), fill: "none", "stroke-width": 2, ...line.stroke })),
   );
   const reading = html("span", { class: "quiet" });
   chart.addEventListener("pointermove", (event) => {
@@ -58,15 +63,29 @@ export function seriesOf(result) {
   return new Map([...used.map(([name, values]) => [`control ${name}`, values]), ...Object.entries({ ...result.states, ...result.outputs })]);
 }
 
-// `runs` is one or two of {label, time, series}.
-export function charts(runs, unit = "day") {
+// The corners of a schedule's graph from `start` to `end`, as {time, values}. At a jump there are two.
+function corners({ times, values, between }, start, end) {
+  const before = (place) => (between !== "linear" && place ? [[times[place], values[place - 1]]] : []);
+  const points = [[start, values[0]], ...times.flatMap((time, place) => [...before(place), [time, values[place]]]), [end, values.at(-1)]];
+  return { time: points.map(([time]) => time), values: points.map(([, value]) => value) };
+}
+
+// The controls of a result from its `policy`, whose jumps are sharp.
+export function policyOf(result) {
+  const schedules = Object.entries(result.policy ?? {});
+  return new Map(schedules.map(([name, schedule]) => [`control ${name}`, corners(schedule, Math.min(0, schedule.times[0]), Math.max(result.time.at(-1), schedule.times.at(-1)))]));
+}
+
+// `runs` is a list of {label, time, series}, each perhaps with a `stroke`, and with `exact` lines to draw in place of series.
+export function charts(given, unit = "day") {
+  const runs = given.map((run, place) => ({ stroke: place ? STROKES.other : STROKES.own, ...run }));
   const names = [...new Set(runs.flatMap((run) => [...run.series.keys()]))];
   const panels = names.slice(0, MOST_PANELS).map((name) => {
-    const lines = runs.map((run, style) => ({ time: run.time, values: run.series.get(name), style }));
+    const lines = runs.map((run) => ({ time: run.time, values: run.series.get(name), stroke: run.stroke, ...run.exact?.get(name) }));
     return panel(name, lines.filter((line) => line.values), unit);
   });
-  const swatch = (style) => svg("svg", { width: 26, height: 10, "aria-hidden": "true" }, svg("path", { d: "M0 5H26", "stroke-width": 2, ...STROKES[style] }));
-  const legend = html("p", { class: "legend" }, runs.map((run, style) => html("span", {}, swatch(style), run.label)));
+  const swatch = (stroke) => svg("svg", { width: 26, height: 10, "aria-hidden": "true" }, svg("path", { d: "M0 5H26", "stroke-width": 2, ...stroke }));
+  const legend = html("p", { class: "legend" }, runs.map((run) => html("span", {}, swatch(run.stroke), run.label)));
   const rest = names.length > MOST_PANELS && html("p", { class: "quiet" }, `The first ${MOST_PANELS} of ${names.length} series.`);
   return html("div", {}, runs.length > 1 && legend, html("div", { class: "panels" }, panels), rest);
 }

@@ -70,6 +70,7 @@ export const FIELDS = [
   { group: "model", keys: ["order"], label: "Order", hint: "1: no memory", single: anything, half: true },
   { group: "model", keys: ["horizon"], label: "Horizon", hint: "the end time", single: anything, half: true },
   { group: "control", keys: ["controls"], label: "Controls", hint: "u = 0 to 1", lines: bounds },
+  { group: "control", keys: ["decisions"], label: "Decisions", hint: "a parameter to choose: start = 0 to 60", lines: bounds },
   { group: "control", keys: ["cost", "running"], label: "Running cost", hint: "its integral is minimised", single: expression },
   { group: "control", keys: ["constraints"], label: "Constraints", hint: "cap = I <= 0.1, b = integral of u <= 30", lines: constraint },
   { group: "fit", keys: ["fit", "observe"], label: "Observe", hint: "column = I, increase of C, or total of C", lines: observation },
