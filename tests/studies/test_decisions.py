@@ -113,10 +113,16 @@ def test_the_shortest_lockdown_leaves_two_waves_at_the_cap():
 def test_a_day_in_a_schedule():
     scheduled = {"cut": {"times": [0, 5], "values": [0, 0.6]}}
     cost = {"running": "0.002*cut", "terminal": "1 - S"}
-    decisions = {"cut.times.1": {"min": 1, "max": 149}}
+    decisions = {"cut.times.1": {"min": 0, "max": 149}}
     result = solved(PULSE, definitions={}, parameters=scheduled, cost=cost, decisions=decisions)
-    assert result.decisions == {"cut.times.1": 1}
-    assert result.cost["total"] == pytest.approx(epidemic(1, 149)[0] + 0.0012 * 149, rel=1e-6)
+    assert 0 < result.decisions["cut.times.1"] < 1e-3
+    assert result.cost["total"] == pytest.approx(epidemic(0, 150)[0] + 0.0012 * 150, rel=1e-6)
+
+
+def test_a_parameter_in_a_schedules_times():
+    schedule = {"times": [0, "start", "start + days"], "values": [0, 0.6, 0]}
+    result = solved(PULSE, definitions={}, parameters=PULSE["parameters"] | {"cut": schedule})
+    assert result.cost["total"] == pytest.approx(least(lambda start: epidemic(start, 15)[0], 0, 60).fun, rel=1e-6)
 
 
 def test_a_trigger_level_over_many_decades():
@@ -318,7 +324,7 @@ def test_other_tasks_use_the_scenarios_own_values():
         ({"initial": UNIT}, "bad-path"),
         ({"start": UNIT, "parameters.start": UNIT}, "duplicate-key"),
         ({"spare": UNIT}, "no-effect"),
-        ({"horizon": UNIT}, "bad-value"),
+        ({"horizon": {"min": -1, "max": 1}}, "bad-value"),
         ({"start": {"min": 2, "max": 1}}, "bad-value"),
     ],
 )

@@ -18,7 +18,7 @@ from fraccore.simulation.signals import signals_of
 from fraccore.simulation.solution import Solution
 from fraccore.studies.decisions.budget import Budget
 from fraccore.studies.decisions.residuals import Residuals, even_cuts, focused_cuts, residuals_of
-from fraccore.studies.decisions.space import DecisionSpace
+from fraccore.studies.decisions.space import INSIDE, DecisionSpace
 
 Run = tuple[ResultDocument, Solution]
 
@@ -30,8 +30,6 @@ _ALLOWANCE_SHARE = 0.01
 """The share of the tolerance by which the search lets a constraint be broken. The rest is left for a replay."""
 _NO_SOLUTION = ("blow-up", "not-finite", "cost-not-finite")
 """Failures that rule a point out. After any other, its cost is unknown."""
-_INSIDE = 1e-9
-"""A range often ends on a special value, such as a threshold at the initial state. A failure there is tried inside."""
 _UNIFORM_KEYS = ("method", "steps", "history", "denominator")
 
 
@@ -93,8 +91,8 @@ class Pricer(ABC):
     def price(self, point: Floats) -> Price:
         if not self.knows(point):
             price = self._attempt(point)
-            inside = np.clip(point, _INSIDE, 1 - _INSIDE)
-            if price.has_failed and not np.array_equal(inside, point):
+            inside = np.clip(point, INSIDE, 1 - INSIDE)
+            if price.failure and not np.array_equal(inside, point):
                 price = self._attempt(inside)
             self.budget.failures += price.has_failed
             self.prices[self._key(point)] = price

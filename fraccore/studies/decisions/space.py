@@ -16,6 +16,8 @@ from fraccore.studies.paths import Keys, lookup, replaced
 from fraccore.studies.unknowns import locate_number
 
 _SECTIONS = ("parameters", "initial", "horizon", "controls", "order", "orders", "time_scale", "normalisation")
+INSIDE = 1e-9
+"""A range often ends on a special value, such as a day 0 that a schedule has already. It is then tried this far in."""
 _WIDE_RANGE = 1000
 """A positive range whose ends are this many times apart is searched on a log scale, or its low end would be lost."""
 
@@ -71,16 +73,16 @@ class DecisionSpace:
                 yield Fault(where, "no-effect", f"No expression uses '{keys[1]}', so there is nothing to decide.")
 
     def _bad_ends(self) -> Iterator[Fault]:
-        """Each end of a range must be allowed with the others all low, or all high, or else as they are."""
-        lowest = [bounds.min for bounds in self.bounds.values()]
-        highest = [bounds.max for bounds in self.bounds.values()]
-        for index, path in enumerate(self.bounds):
-            for end in (lowest[index], highest[index]):
-                own = self._faults_with({self.places[index]: end})
-                together = (dict(zip(self.places, others, strict=True)) for others in (lowest, highest))
-                if own and all(self._faults_with(values | {self.places[index]: end}) for values in together):
-                    for fault in own:
+        """Each range must be allowed up to its ends, with the others all low, or all high, or else as they are."""
+        corners = [self._placed(np.full(self.dimension, share)) for share in (INSIDE, 1 - INSIDE)]
+        for keys, (path, bounds) in zip(self.places, self.bounds.items(), strict=True):
+            for end, corner in zip((bounds.min, bounds.max), corners, strict=True):
+                if all(self._faults_with(others | {keys: corner[keys]}) for others in ({}, *corners)):
+                    for fault in self._faults_with({keys: end}):
                         yield Fault(pointer("decisions", path), fault.code, f"At {end:g}: {fault.detail}")
+
+    def _placed(self, point: Floats) -> dict[Keys, float]:
+        return dict(zip(self.places, self.values_at(point).values(), strict=True))
 
     def _faults_with(self, values: dict[Keys, float]) -> list[Fault]:
         try:
@@ -107,7 +109,7 @@ class DecisionSpace:
         """The problem with a point's decisions, or else the scenario's own values, and `changes` to its keys."""
         if point is None:
             return self._filled({}, changes)
-        return self._filled(dict(zip(self.places, self.values_at(point).values(), strict=True)), changes)
+        return self._filled(self._placed(point), changes)
 
     def own_point(self) -> Floats | None:
         """The scenario's own values, if they are numbers within the ranges."""
