@@ -1,0 +1,1 @@
+"""A primal-dual interior-point method with the exact Hessian, for any bounds and rows."""

@@ -1,0 +1,187 @@
+"""The iteration: factor, steer, step, and raise the penalty where a row gives way."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccore.optimise.interior.barrier import Barrier, Point
+from fraccore.optimise.interior.line_search import line_search
+from fraccore.optimise.interior.start import first_point
+from fraccore.optimise.interior.steering import steer
+from fraccore.optimise.programme import Evaluation, Factored, SecondOrderProgramme
+from fraccore.optimise.search import Search
+from fraccore.scenario.arrays import Floats
+from fraccore.solvers.descent import first_order_gain
+
+_FIRST_PENALTY = 1e2
+_PENALTY_RISE = 1e2
+_MAX_PENALTY = 1e6
+"""These three are multiples of the typical cost."""
+_LEAST_BARRIER = 0.2
+"""The barrier's share of the error that is left, and of the target. With less, iterates jam against a bound."""
+_BARRIER_RISE = 2.0
+_BARRIER_CEILING = 20.0
+"""Of the first barrier parameter. With more, the path would forget its start."""
+_SOFTNESS = 1e-10
+_REGULARISATION_FALL = 4.0
+_REGULARISATION_RISE = 5.0
+_LEAST_REGULARISATION = 0.1
+_FIRST_REGULARISATION = 10.0
+"""These two are multiples of the barrier parameter."""
+_MAX_FACTORISATIONS = 40
+_POOR_STEP = 0.2
+"""A step cut to less than this shows that the model holds only nearby, so the next is regularised more."""
+_MAX_FAILURES = 3
+
+
+class InteriorState(NamedTuple):
+    evaluation: Evaluation
+    gap: float
+    point: Point | None
+    """None once there is nothing more to do."""
+    ceiling: float = 0.0
+    """Of the barrier parameter."""
+    regularisation: float = 0.0
+    failures: int = 0
+
+
+@dataclass(frozen=True)
+class InteriorPoint:
+    """Descends until the gap and the violations are at most `target`, or the violations can fall no further."""
+
+    programme: SecondOrderProgramme
+    search: Search
+    target: float
+    expected_gain: float
+    """About what share of its cost the start is from the optimum. The smaller, the closer the path stays to it."""
+    typical_cost: float
+    """What an ordinary use of the variables costs. It sets the price of a violation."""
+
+    @cached_property
+    def _barrier(self) -> Barrier:
+        return Barrier(self.programme.box, self.programme.rows)
+
+    def _violations(self, evaluation: Evaluation) -> Floats:
+        rows = evaluation.price.rows
+        return np.where(self.programme.rows.equal, np.abs(rows), np.maximum(rows, 0))
+
+    def _state(self, evaluation: Evaluation, point: Point | None) -> InteriorState:
+        gap = self.search.gap(self.programme.box, evaluation)
+        if gap <= self.target and self.programme.rows.violation(evaluation.price.rows) <= self.target:
+            point = None
+        return InteriorState(evaluation, gap, point)
+
+    def start(self, evaluation: Evaluation) -> InteriorState:
+        unmoved = InteriorState(evaluation, self.search.gap(self.programme.box, evaluation), None)
+        if (
+            not self.expected_gain
+            or max(unmoved.gap, self.programme.rows.violation(evaluation.price.rows)) <= self.target
+        ):
+            return unmoved
+        barrier = self._barrier
+        size = evaluation.price.mass or self.typical_cost
+        penalty = _FIRST_PENALTY * self.typical_cost
+        if evaluation.multipliers.any():
+            needed = float((np.abs(evaluation.multipliers) / barrier.penalty_weights).max())
+            penalty = min(max(_PENALTY_RISE * penalty, 10 * needed), _MAX_PENALTY * self.typical_cost)
+            gives_way = 2 * needed > penalty
+        else:
+            gives_way = True
+        if gives_way:
+            size += penalty * float(barrier.penalty_weights @ self._violations(evaluation))
+        parameter = 2 * self.expected_gain * size / barrier.total_weight
+        point = first_point(self.programme, barrier, evaluation, parameter, penalty, self.expected_gain)
+        if point is None:
+            return unmoved
+        return self._state(point.evaluation, point)._replace(ceiling=_BARRIER_CEILING * parameter)
+
+    def is_done(self, state: InteriorState) -> bool:
+        return state.point is None
+
+    def _error_left(self, point: Point) -> float:
+        """About how far the cost with its penalties is from its least value."""
+        barrier = self._barrier
+        box = self.programme.box
+        evaluation = point.evaluation
+        z = evaluation.price.z
+        residuals = barrier.residuals(evaluation.price.rows, point.distances)
+        return float(
+            first_order_gain(z, evaluation.gradient, box.low, box.high, point.sizes)
+            + point.distances[barrier.of_rows] @ point.duals[barrier.of_rows]
+            + np.abs(evaluation.multipliers) @ np.abs(residuals)
+        )
+
+    def _penalties_paid(self, point: Point) -> float:
+        """What the rows cost that give way: those violated with a multiplier near its limit."""
+        penalties = point.penalty_parameter * self._barrier.penalty_weights
+        violations = self._violations(point.evaluation)
+        gives_way = (violations > self.target) & (2 * np.abs(point.evaluation.multipliers) > penalties)
+        return float(penalties[gives_way] @ violations[gives_way])
+
+    def _with_higher_penalty(self, point: Point) -> Point:
+        barrier = self._barrier
+        penalty = min(_PENALTY_RISE * point.penalty_parameter, _MAX_PENALTY * self.typical_cost)
+        row_duals = barrier.row_duals(point.evaluation.multipliers, penalty)
+        return point._replace(
+            penalty_parameter=penalty, duals=np.concatenate([point.duals[barrier.of_bounds], row_duals])
+        )
+
+    def _factor(self, point: Point, row_weights: Floats, last: float) -> tuple[Factored, float] | None:
+        """Factor the Newton system, with as little regularisation as makes it positive definite.
+
+        Each variable is also damped by its own residual. That vanishes at the solution, and until then it keeps a
+        variable in which the cost is linear from heading a thousand spans away.
+        """
+        barrier = self._barrier
+        box = self.programme.box
+        sizes = point.sizes
+        system = self.programme.newton_system(point.evaluation)
+        diagonal = barrier.diagonal(point) + np.abs(barrier.pushed(point.evaluation.gradient, point.duals)) / sizes
+        metric = np.where(barrier.movable, box.weights / sizes**2, 0.0)
+        regularisation = last / _REGULARISATION_FALL
+        if regularisation < _LEAST_REGULARISATION * point.barrier_parameter:
+            regularisation = 0.0
+        for _ in range(_MAX_FACTORISATIONS):
+            solve = system(diagonal + regularisation * metric, row_weights)
+            if solve is not None:
+                return solve, regularisation
+            regularisation = max(_REGULARISATION_RISE * regularisation, _FIRST_REGULARISATION * point.barrier_parameter)
+        return None
+
+    def step(self, state: InteriorState) -> InteriorState | None:
+        barrier = self._barrier
+        point = state.point
+        assert point is not None
+        evaluation = point.evaluation
+        paid = self._penalties_paid(point)
+        scale = self.search.scale(abs(evaluation.price.cost) + paid)
+        error = self._error_left(point)
+        ceiling = state.ceiling
+        if error < 0.1 * paid and point.penalty_parameter < _MAX_PENALTY * self.typical_cost:
+            point = self._with_higher_penalty(point)
+            ceiling = max(ceiling, point.barrier_parameter * _PENALTY_RISE)
+        elif paid and error <= max(self.target, 1e-7) * scale:
+            return None
+
+        row_weights = barrier.row_weights(point, _SOFTNESS / max(scale, float(np.abs(evaluation.multipliers).sum())))
+        factored = self._factor(point, row_weights, state.regularisation)
+        if factored is None:
+            return None
+        solve, regularisation = factored
+        share = _LEAST_BARRIER / barrier.total_weight
+        most = max(min(_BARRIER_RISE * point.barrier_parameter, ceiling), share * self.target * scale)
+        least = share * max(error, self.target * scale)
+        point, direction = steer(barrier, point, partial(barrier.direction, solve, point, row_weights), least, most)
+        step = line_search(self.programme, barrier, point, direction, scale)
+        if step is None or step.kept < _POOR_STEP:
+            regularisation = max(
+                _REGULARISATION_FALL**2 * regularisation, _FIRST_REGULARISATION * point.barrier_parameter
+            )
+        if step is None:
+            if state.failures + 1 == _MAX_FAILURES:
+                return None
+            return state._replace(point=point, regularisation=100 * regularisation, failures=state.failures + 1)
+        following = self._state(step.point.evaluation, step.point)
+        return following._replace(ceiling=ceiling, regularisation=regularisation, failures=state.failures)
