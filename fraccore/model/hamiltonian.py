@@ -6,7 +6,7 @@ The costate obeys λ = K*p with p = ∂H/∂y, and ∂J/∂u = ∂H/∂u. At the
 
 from typing import NamedTuple
 
-from fraccore.model.calculus import derivative, gradient, rounding
+from fraccore.model.calculus import derivative, gradient, push_forward, rounding
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import directions, once_per_model, tangent
 from fraccore.model.graph import Node, Varies
@@ -106,5 +106,24 @@ def adjoint_program(model: Model, width: int) -> Program:
         [],
         [*slopes, *curvatures],
         end_slopes,
+    ]
+    return Program(model.slots, inputs, functions, width)
+
+
+@once_per_model
+def second_order_program(model: Model, width: int) -> Program:
+    """Two functions that give changes along a direction in the states and the controls.
+
+    Along the path they are those of f, the constraints' rows, ∂H/∂y and ∂H/∂u. At the horizon they are those of the
+    constraints' rows, ∂Φ/∂y and ∂Φ/∂u.
+    """
+    inputs = adjoint_inputs(model)
+    along, at_end = rows(model)
+    sources, slopes, end_slopes = hamiltonian_slopes(model)
+    variables = [*model.states.values(), *(control.proposed for control in model.controls.values())]
+    seeds = dict(zip(variables, [*directions(model), *inputs.control_directions], strict=True))
+    functions = [
+        push_forward([*model.rates, *along[1:], *sources, *slopes], seeds),
+        push_forward([*at_end[1:], *end_slopes], seeds),
     ]
     return Program(model.slots, inputs, functions, width)

@@ -27,7 +27,7 @@ _SPACINGS = (0.68, 0.55, 0.45, 0.37, 0.31, 0.26)
 _PHASES = 16
 _SPAN = 48.0
 """The table covers |ln x| up to this. Below, μ no longer changes; above, it falls as 1/x."""
-_MIRRORED_TO_NODES = TO_NODES * (-1.0) ** np.arange(WIDTH)[:, None]
+MIRRORED_TO_NODES = TO_NODES * (-1.0) ** np.arange(WIDTH)[:, None]
 _STENCIL = np.arange(WIDTH, dtype=float)
 _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(WIDTH - 1, k) for k in range(WIDTH)])
 
@@ -91,6 +91,11 @@ def exponentials(accuracy: float) -> Exponentials:
     return Exponentials(_table(spacing), spacing, accuracy**0.25, accuracy)
 
 
+def few_exponentials(spacing: float, slowest: float) -> Exponentials:
+    """A short sum, for a model of the solution that need not be exact."""
+    return Exponentials(_table(spacing), spacing, slowest, 10 * math.exp(-(math.pi**2) / spacing))
+
+
 @kernel
 def new_memory(sums: Exponentials, operator: Operator, initial: Floats, horizon: float) -> Memory:
     n, lowest = len(initial), 1.0
@@ -133,7 +138,8 @@ def _fold_slow_terms(memory: Memory, i: int, order: float) -> None:
 
 
 @helper
-def _extend_weights(memory: Memory, operator: Operator, blocks: int) -> None:
+def extend_weights(memory: Memory, operator: Operator, blocks: int) -> None:
+    """Fill `weights` for this many blocks of terms."""
     spacing, start = memory.kernel.spacing, memory.blocks[2] * WIDTH
     for i in range(len(operator.order)):
         order = operator.order[i]
@@ -150,7 +156,7 @@ def _extend_weights(memory: Memory, operator: Operator, blocks: int) -> None:
 
 
 @helper
-def _interpolate_moments(memory: Memory, h: float, first: int, stop: int) -> None:
+def interpolate_moments(memory: Memory, h: float, first: int, stop: int) -> None:
     """Fill `moments` for a step of length h, by Lagrange interpolation in ln x. Past the table, μ falls as 1/x."""
     table = memory.kernel.table
     place = (math.log(memory.kernel.slowest * (h / memory.horizon)) + _SPAN) / memory.kernel.spacing
@@ -194,16 +200,16 @@ def _prepare(memory: Memory, operator: Operator, h: float) -> int:
     span = memory.reach - math.log(memory.kernel.slowest * (h / memory.horizon))
     ready, needed = memory.blocks[0], min(int(span / memory.kernel.spacing) // WIDTH + 1, len(memory.moments))
     if needed > memory.blocks[2]:
-        _extend_weights(memory, operator, needed)
+        extend_weights(memory, operator, needed)
     if needed > ready:
         for i in range(len(memory.carried)):
             for block in range(ready, needed):
                 store(memory.terms, (i, block * WIDTH), 0.0)
         if memory.last[-1, 0] > 0:
-            _interpolate_moments(memory, memory.last[-1, 0], ready, needed)
+            interpolate_moments(memory, memory.last[-1, 0], ready, needed)
             _absorb(memory, ready, needed)
     memory.blocks[0], memory.blocks[1] = max(ready, needed), needed
-    _interpolate_moments(memory, h, 0, needed)
+    interpolate_moments(memory, h, 0, needed)
     return needed
 
 
@@ -222,7 +228,7 @@ def recall(memory: Memory, operator: Operator, h: float, base: Floats, sizes: Fl
                 moment = splat(0.0)
                 for block in range(blocks):
                     moment += load(memory.terms, (i, block * WIDTH)) * load(memory.moments, (block, j))
-                past += total(moment) * load(_MIRRORED_TO_NODES, j)
+                past += total(moment) * load(MIRRORED_TO_NODES, j)
             for block in range(blocks):
                 size += magnitude(load(memory.terms, (i, block * WIDTH))) * load(memory.moments, (block, 0))
         store(base, i, memory.carried[i] + past)
