@@ -1,34 +1,40 @@
 """Runs the task `control`, and says how far its answer can be trusted."""
 
+import math
+import time
+from dataclasses import replace
+
 import numpy as np
 
-from fraccore.control.constrained import ConstrainedOptimiser
-from fraccore.control.objective import Search
-from fraccore.control.on_grid import sweep_on_grid
-from fraccore.control.optimum import Optimiser, Optimum
-from fraccore.control.variables import decision_times
-from fraccore.model.flows import conservation_warnings
+from fraccore.control.explore import Explorer, Outcome
+from fraccore.control.machinery import Machinery
+from fraccore.control.nodal.on_grid import sweep_on_grid
+from fraccore.control.optimum import Optimum
+from fraccore.control.policy import policy_scenario
+from fraccore.control.starts import survey
+from fraccore.control.verdict import remarks, shortfalls
 from fraccore.model.problem import Problem
+from fraccore.optimise.search import Search
 from fraccore.scenario.arrays import Floats
 from fraccore.scenario.errors import Failed
 from fraccore.scenario.monitor import Monitor
-from fraccore.scenario.results import Baseline, Notice, ResultDocument, notice
-from fraccore.simulation.machine import output_times
-from fraccore.simulation.readout import cost_of, describe, number, with_ends
-from fraccore.simulation.signals import signals_of
+from fraccore.scenario.results import Alternative, Baseline, Notice, ResultDocument, notice
+from fraccore.simulation.readout import cost_of, describe, number
 from fraccore.simulation.simulate import solve
 from fraccore.simulation.solution import Solution
 from fraccore.solvers.dense import observe
-from fraccore.solvers.system import Signals
 
-_ITERATIONS = {"auto": 10_000, "quasi-newton": 10_000, "forward-backward": 1000}
+_ITERATIONS = 10_000
+_SWEEPS = 1000
+_TIGHTEST = 1e-12
 
 
-def _baseline(problem: Problem, resting: Signals, monitor: Monitor) -> tuple[Baseline | None, list[Notice]]:
-    """A model may blow up when left alone, and still have an optimal control."""
+def _baseline(machinery: Machinery) -> tuple[Baseline | None, list[Notice]]:
+    """The run without control. A model may blow up when left alone, and still have an optimal control."""
+    problem = machinery.problem
     try:
-        with monitor.stage(0, 0.05):
-            run = describe(problem, solve(problem, resting, max(problem.scenario.tolerance, 1e-12), monitor))
+        solution = solve(problem, machinery.resting, max(machinery.tolerance, _TIGHTEST), machinery.monitor)
+        run = describe(problem, solution)
     except Failed as failure:
         return None, [notice("no-baseline", f"There is no baseline. Without control: {failure}")]
     baseline: Baseline = {
@@ -37,93 +43,105 @@ def _baseline(problem: Problem, resting: Signals, monitor: Monitor) -> tuple[Bas
         "summary": run["summary"],
         "cost": run["cost"],
     }
-    doubt = notice("baseline-not-converged", "The run without control did not reach the tolerance.")
-    return baseline, [] if run["convergence"]["converged"] else [doubt]
+    if "constraints" in run:
+        baseline["constraints"] = run["constraints"]
+    if "caps" in run:
+        baseline["caps"] = run["caps"]
+    if run["convergence"]["converged"]:
+        return baseline, []
+    return baseline, [notice("baseline-not-converged", "The run without control did not reach the tolerance.")]
 
 
-def _on_scheme(optimiser: Optimiser, optimum: Optimum) -> Optimum:
-    """Under a classic scheme, sweep as the papers do, or else simulate the control that was found."""
-    problem, search = optimiser.problem, optimiser.search
+def _on_scheme(machinery: Machinery, search: Search, optimum: Optimum) -> tuple[Optimum, Search]:
+    """Under a classic scheme, sweep as the papers do, or else simulate the policy that was found."""
+    problem = machinery.problem
     solver = problem.scenario.solver
     if solver.optimiser == "forward-backward":
-        search.remaining = solver.max_iterations or _ITERATIONS[solver.optimiser]
-        return sweep_on_grid(optimiser.machinery, optimiser.resting, optimiser.times, search, optimum.cost)
-    optimum.solution = solve(problem, optimum.signals, problem.scenario.tolerance, search.monitor)
-    optimum.error += abs(cost_of(problem.model, optimum.solution)["total"] - optimum.cost) / search.scale(optimum.cost)
-    optimum.steps = optimum.solution.convergence["steps"]
-    return optimum
+        return sweep_on_grid(machinery, replace(search, remaining=solver.max_iterations or _SWEEPS), optimum.cost)
+    solution = solve(problem, optimum.policy.signals(machinery), machinery.tolerance, search.monitor)
+    shift = abs(cost_of(problem.model, solution)["total"] - optimum.cost) / search.scale(optimum.cost)
+    return replace(optimum, solution=solution, error=optimum.error + shift, steps=solution.convergence["steps"]), search
 
 
-def _shortfalls(problem: Problem, optimum: Optimum, search: Search) -> list[Notice]:
-    tolerance, found = problem.scenario.tolerance, list(optimum.warnings)
-    spent = " All `max_iterations` were used." if search.remaining <= 0 else ""
-    if optimum.excess > tolerance:
-        return found
-    if not optimum.gap <= tolerance:
-        cause = spent or " The cost may be flat in the control, as on a singular arc: a small u^2 term cures that."
-        found.append(
-            notice("not-optimal", f"The optimality gap is {optimum.gap:.1e}, over the tolerance {tolerance:g}.{cause}")
-        )
-    if not optimum.error <= tolerance and not problem.scenario.solver.steps:
-        message = f"The cost had not settled on {optimum.steps:,} steps: its error is about {optimum.error:.1e}.{spent}"
-        found.append(notice("tolerance-missed", message))
-    return found
-
-
-def _remarks(optimiser: Optimiser, optimum: Optimum) -> list[Notice]:
-    found = conservation_warnings(optimiser.problem)
-    if optimiser.machinery.holds_last:
-        message = (
-            "What is read at the horizon depends on the control at that very instant, which has no running cost. "
-            "The control is held at its limit from the left, so it may move sharply just before the end."
-        )
-        found.append(notice("terminal-control", message))
-    if optimiser.search.reference and optimiser.search.is_zero(optimum.cost):
-        found.append(
-            notice("zero-cost", "The least cost is zero to twelve digits, so errors are relative to the baseline's.")
-        )
-    return found
-
-
-def _bounds(optimiser: Optimiser, solution: Solution) -> dict[str, dict[str, Floats]]:
-    names = list(optimiser.problem.model.controls)
-    values = observe(optimiser.machinery.bounds, optimiser.resting, optimiser.times, solution.states)[:, 1:-1]
+def _bounds(machinery: Machinery, solution: Solution) -> dict[str, dict[str, Floats]]:
+    names = list(machinery.problem.model.controls)
+    values = observe(machinery.bounds, machinery.resting, machinery.integrator.times, solution.states)[:, 1:-1]
     values[np.isinf(values)] = np.nan
     return {name: {"min": values[row], "max": values[len(names) + row]} for row, name in enumerate(names)}
 
 
-def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Solution]:
-    """The result, and the simulation under the optimal control."""
-    scenario, solver = problem.scenario, problem.scenario.solver
-    resting, times = signals_of(problem, decision_times(problem)), with_ends(output_times(scenario), scenario.horizon)
-    baseline, warnings = _baseline(problem, resting, monitor)
-    classic, sweeping = solver.method != "galerkin", solver.optimiser == "forward-backward"
-    budget = (
-        _ITERATIONS["quasi-newton"] if classic and sweeping else solver.max_iterations or _ITERATIONS[solver.optimiser]
-    )
-    search = Search(monitor, budget, abs(baseline["cost"]["total"]) if baseline else 0.0)
-    optimiser = (ConstrainedOptimiser if scenario.constraints else Optimiser)(problem, resting, times, search)
-    with np.errstate(all="ignore"):
-        with monitor.stage(0.05, 0.2 if classic else 1):
-            optimum = optimiser.run()
-        if classic:
-            with monitor.stage(0.2, 1):
-                optimum = _on_scheme(optimiser, optimum)
+def _alternative(problem: Problem, optimum: Optimum) -> Alternative:
+    run = describe(problem, optimum.solution)
+    return {
+        "cost": optimum.cost,
+        "controls": run["controls"],
+        "summary": run["summary"],
+        "states": run["states"],
+        "outputs": run["outputs"],
+    }
 
-    result, shortfalls = describe(problem, optimum.solution), _shortfalls(problem, optimum, search)
+
+def _new_search(problem: Problem, monitor: Monitor) -> Search:
+    solver = problem.scenario.solver
+    deadline = time.monotonic() + (solver.time_limit or math.inf)
+    if solver.optimiser != "forward-backward":
+        return Search(monitor, solver.max_iterations or _ITERATIONS, deadline=deadline)
+    if solver.method == "galerkin":
+        return Search(monitor, solver.max_iterations or _SWEEPS, deadline=deadline)
+    # Here `max_iterations` is for the sweep on the grid. This search finds the optimum that checks it.
+    return Search(monitor, _ITERATIONS, deadline=deadline)
+
+
+def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ResultDocument:
+    problem = machinery.problem
+    scenario = problem.scenario
+    optimum = outcome.best
+    result = describe(problem, optimum.solution)
+    faults = shortfalls(problem, search, optimum)
+    result["warnings"] = [*faults, *result["warnings"], *remarks(machinery, search, optimum)]
+
     convergence = result["convergence"]
-    convergence["converged"] &= not shortfalls
-    error = optimum.error if classic else max(optimum.error, optimum.gap)  # The gap bounds what is left to gain.
-    convergence["error_estimate"], convergence["optimality_gap"] = number(error), number(optimum.gap)
-    convergence["tolerance"], convergence["steps"] = scenario.tolerance, optimum.steps
-    ran = "forward-backward" if sweeping else "quasi-newton"
-    convergence["optimiser"], convergence["iterations"] = ran, len(search.history)
+    convergence["converged"] &= not faults
+    # The gap bounds what is left to gain.
+    error = max(optimum.error, optimum.gap) if scenario.solver.method == "galerkin" else optimum.error
+    convergence["error_estimate"] = number(error)
+    convergence["optimality_gap"] = number(optimum.gap)
+    convergence["tolerance"] = scenario.tolerance
+    convergence["steps"] = optimum.steps
+    convergence["optimiser"] = optimum.optimiser
+    convergence["iterations"] = len(search.history)
     convergence["history"] = search.history
-    remarks = [*shortfalls, *result["warnings"], *warnings, *_remarks(optimiser, optimum)]
-    result["warnings"] = list({remark["message"]: remark for remark in remarks}.values())
+
     scales = scenario.time_scale ** (1 - np.array(problem.orders))
     result["costates"] = dict(zip(problem.model.states, optimum.costates / scales[:, None], strict=True))
-    result["bounds"], result["baseline"] = _bounds(optimiser, optimum.solution), baseline
-    if scenario.constraints:
-        result["constraints"] = optimum.constraints
-    return result, optimum.solution
+    result["bounds"] = _bounds(machinery, optimum.solution)
+    result["policy"] = {name: optimum.policy.schedule(row) for row, name in enumerate(scenario.controls)}
+    result["policy_scenario"] = policy_scenario(scenario, result["policy"])
+    result["alternatives"] = [_alternative(problem, other) for other in outcome.others]
+    if optimum.prices is not None:
+        for constraint, price in zip(result.get("constraints", {}).values(), optimum.prices.tolist(), strict=True):
+            constraint["multiplier"] = price
+    return result
+
+
+def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Solution]:
+    """The result, and the simulation under the optimal control."""
+    search = _new_search(problem, monitor)
+    machinery = Machinery(problem, monitor)
+    with monitor.stage(0, 0.05):
+        baseline, warnings = _baseline(machinery)
+    on_scheme = problem.scenario.solver.method != "galerkin"
+    with np.errstate(all="ignore"):
+        with monitor.stage(0, 0):
+            constants = survey(machinery, search)
+        search.reference = (abs(baseline["cost"]["total"]) if baseline else 0.0) or constants.typical_cost
+        with monitor.stage(0.05, 0.2 if on_scheme else 1):
+            outcome = Explorer(machinery, search, constants).run()
+        if on_scheme:
+            with monitor.stage(0.2, 1):
+                optimum, search = _on_scheme(machinery, search, outcome.best)
+            outcome = outcome._replace(best=optimum)
+    result = _report(machinery, search, outcome)
+    result["baseline"] = baseline
+    result["warnings"] = list({remark["message"]: remark for remark in [*result["warnings"], *warnings]}.values())
+    return result, outcome.best.solution

@@ -23,6 +23,11 @@ def step_starts(mesh: Floats, signals: Signals) -> Floats:
     return np.asarray(signals.edges[mesh[:, PIECE].astype(int)] + mesh[:, ORIGIN] + mesh[:, OFFSET])
 
 
+def switch_times(path: Trajectory) -> Floats:
+    """The times at which a condition on the state changed."""
+    return step_starts(path.mesh[(path.mesh[:, ORIGIN] > 0) & (path.mesh[:, OFFSET] == 0)], path.signals)
+
+
 def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
     """Why a solve stopped early: the time, and the state to blame."""
     names, start = list(problem.model.states), np.array(problem.initial)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.model.layout import Layout
-from fraccore.scenario.arrays import Floats, Ints
+from fraccore.scenario.arrays import Floats
 from fraccore.solvers.adaptive import LENGTH, OFFSET, ORIGIN, PIECE, SINGULAR
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import (
@@ -214,15 +214,26 @@ def summarise(path: Trajectory, function: Function, at_start: Floats, tolerance:
 
 
 @kernel
-def resample(values: Floats, steps: Ints, points: Floats) -> Floats:
-    """Polynomials given at the nodes, as [step, row, node], at eight new points of each of `steps`.
+def interpolate(edges: Floats, values: Floats, times: Floats) -> Floats:
+    """Read polynomials that are given at the nodes, as [step, row, node], at any times. Returns [row, time].
 
-    A constant stays exactly that constant.
+    On an edge, the later step is read. A constant stays exactly that constant.
     """
-    found = np.empty((len(steps), values.shape[1], WIDTH))
-    for k in range(len(steps)):
-        for row in range(values.shape[1]):
-            level = values[steps[k], row, 0]
-            coefficients = transform(load(values, (steps[k], row)) - level, TO_COEFFICIENTS)
-            store(found, (k, row), level + values_at(coefficients, load(points, k)))
-    return found
+    rows = values.shape[1]
+    found = np.empty((rows, len(times) + WIDTH))
+    points = np.zeros(WIDTH)
+    done = 0
+    while done < len(times):
+        step = min(max(np.searchsorted(edges, times[done], "right") - 1, 0), len(values) - 1)
+        start = edges[step]
+        end = edges[step + 1]
+        taken = 0
+        while taken < WIDTH and done + taken < len(times) and (taken == 0 or start <= times[done + taken] < end):
+            points[taken] = (times[done + taken] - start) / (end - start)
+            taken += 1
+        for row in range(rows):
+            level = values[step, row, 0]
+            coefficients = transform(load(values, (step, row)) - level, TO_COEFFICIENTS)
+            store(found, (row, done), level + values_at(coefficients, load(points, 0)))
+        done += taken
+    return np.ascontiguousarray(found[:, : len(times)])

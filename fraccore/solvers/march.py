@@ -5,13 +5,17 @@ import numpy as np
 from fraccore.model.layout import Layout
 from fraccore.scenario.arrays import Floats
 from fraccore.solvers.jit import kernel
-from fraccore.solvers.lanes import load, store, transform
+from fraccore.solvers.lanes import largest, load, store, transform
 from fraccore.solvers.legendre import TO_COEFFICIENTS, tail
 from fraccore.solvers.memory import Exponentials, new_memory, recall, remember
 from fraccore.solvers.monitor import should_stop
 from fraccore.solvers.operators import Operator
 from fraccore.solvers.step import SOLVED, new_step, solve_step
 from fraccore.solvers.system import System
+
+_NEGLIGIBLE = 1e-9
+"""Of a state's peak. It may decay below this, but a first case in a large population lies above it."""
+_EARLY_SHARE = 1e-3
 
 
 @kernel
@@ -71,3 +75,30 @@ def residual_error(lengths: Floats, rates: Floats, mirrored: Floats, layout: Lay
             costate = transform(load(mirrored, (last - k, layout.unknowns + i)), TO_COEFFICIENTS)
             error += lengths[k] * tail(transform(load(rates, (k, i)), TO_COEFFICIENTS)) * tail(costate)
     return error
+
+
+@kernel
+def roughness(
+    operator: Operator, lengths: Floats, initial: Floats, states: Floats, rates: Floats, early: int
+) -> Floats:
+    """For each step, what it leaves unresolved of any state, relative to that state's present size.
+
+    A state that starts at 0 looks the same on a first step of any length, so on the `early` steps its size at their
+    end counts too.
+    """
+    steps, n, _ = rates.shape
+    worst = np.zeros(steps)
+    sizes = np.empty(steps)
+    for i in range(n):
+        peak = 0.0
+        for step in range(steps):
+            sizes[step] = largest(load(states, (step, i)))
+            peak = max(peak, sizes[step])
+        for step in range(steps):
+            size = sizes[step] + _NEGLIGIBLE * peak + 1e-300
+            if step < early and initial[i] == 0:
+                size += _EARLY_SHARE * sizes[early - 1]
+            gain = operator.b[i] * (lengths[step] if operator.order[i] == 1 else lengths[step] ** operator.order[i])
+            unresolved = tail(transform(load(rates, (step, i)), TO_COEFFICIENTS))
+            worst[step] = max(worst[step], (operator.a[i] + gain) * unresolved / size)
+    return worst

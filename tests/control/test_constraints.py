@@ -77,6 +77,7 @@ def test_a_multiplier_is_the_price_of_its_bound(kind, text, bound, operator):
     assert saving > 0
     assert result.constraints["c"] == {
         "violation": pytest.approx(0, abs=1e-6 * abs(bound)),
+        "holds": True,
         "multiplier": pytest.approx(saving, rel=2e-3),
     }
 
@@ -87,7 +88,7 @@ def test_several_constraints_hold_at_once_and_between_nodes():
     assert result.converged
     assert result.summary["I"]["peak"] == pytest.approx(0.12, rel=1e-6)
     assert result.summary["effort"]["integral"] == pytest.approx(22, rel=1e-6)
-    assert result.constraints["slack"] == {"violation": 0, "multiplier": 0}
+    assert result.constraints["slack"] == {"violation": 0, "holds": True, "multiplier": 0}
 
 
 def test_what_cannot_be_met_gives_the_least_violation():

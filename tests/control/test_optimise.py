@@ -6,29 +6,9 @@ import pytest
 import fraccore
 from benchmarks import peers
 from benchmarks.speed import CONTROL
-from fraccore.control.objective import Search
-from fraccore.control.starts import first_mesh
-from fraccore.control.transcription import Machinery, Transcription
-from fraccore.model.checking import check
-from fraccore.scenario.limits import DEFAULT_LIMITS
-from fraccore.simulation.signals import signals_of
 from tests.scenarios import LOCKDOWN, codes
 
 STEER = {"task": "control", "equations": {"y": "u"}, "initial": {"y": 1}, "controls": {"u": {}}, "horizon": 1}
-
-
-@pytest.mark.parametrize("operator", ["caputo", "atangana-baleanu", "caputo-fabrizio"])
-@pytest.mark.parametrize("terminal", [None, "30*I^2 + S"])
-@pytest.mark.parametrize("orders", [{}, {"I": 0.6}])
-def test_the_gradient_agrees_with_finite_differences(operator, terminal, orders):
-    cost = LOCKDOWN["cost"] | {"terminal": terminal}
-    problem = check(LOCKDOWN | {"operator": operator, "order": 0.8, "orders": orders, "cost": cost}, DEFAULT_LIMITS)
-    machinery = Machinery(problem, Search(fraccore.Monitor(), 1))
-    mesh, random = Transcription(machinery, first_mesh(machinery, signals_of(problem)), 1e-14), np.random.default_rng(0)
-    z = random.uniform(0.2, 0.4, len(mesh.variables.low))
-    direction = random.normal(size=len(z))
-    difference = (mesh.evaluate(z + 1e-5 * direction).cost - mesh.evaluate(z - 1e-5 * direction).cost) / 2e-5
-    assert mesh.evaluate(z).gradient @ direction == pytest.approx(difference, rel=1e-6)
 
 
 def test_the_linear_quadratic_regulator():

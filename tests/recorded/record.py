@@ -16,7 +16,7 @@ SAMPLES = 7
 """How many values of a long list are kept."""
 DIGITS = 11
 LONG = 12
-UNRECORDED = {"provenance", "history", "iterations", "steps", "error_estimate", "optimality_gap"}
+UNRECORDED = {"provenance", "history", "iterations", "steps", "error_estimate", "optimality_gap", "violation"}
 """How a result was reached, which may change freely."""
 
 

@@ -1,0 +1,141 @@
+"""Controls that are straight on each piece of the horizon, or constant on each of their blocks.
+
+A straight control has a variable at each end of a piece, so bounds on the variables hold in between too. Where it has
+both bounds, a variable is its share of the way between them, so that the control can follow a bound that bends.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccore.control.mesh import Mesh
+from fraccore.control.windows import block_numbers
+from fraccore.optimise.programme import Box
+from fraccore.scenario.arrays import Floats, Ints
+from fraccore.solvers.legendre import AT_END, AT_START, NORMS, TO_COEFFICIENTS, WEIGHTS
+
+_TO_ENDS = TO_COEFFICIENTS @ np.column_stack([AT_START, AT_END])
+
+
+class Placement(NamedTuple):
+    """The variables on the steps of one mesh. On each step, a slot holds one variable of one control."""
+
+    variables: Ints
+    """[step, slot]: the variable, or −1 for none."""
+    fresh: Ints
+    """The same, but only on each variable's first step."""
+    shapes: Floats
+    """[step, slot, node]: the control for a unit of the variable."""
+    offsets: Floats
+    """[step, control, node]: the control where its variables are 0."""
+
+
+def _tightest(bounds: Floats, function: np.ufunc) -> Floats:
+    """The least or the greatest of [piece, node] values on each piece, its ends included."""
+    level = bounds[:, :1]
+    return np.asarray(function.reduce(np.hstack([bounds, level + (bounds - level) @ _TO_ENDS]), axis=1))
+
+
+class LinearVariables:
+    """The variables on `pieces`, whose edges hold every time at which a control may start, stop or change block."""
+
+    def __init__(self, pieces: Mesh) -> None:
+        scenario = pieces.machinery.problem.scenario
+        self.pieces = pieces
+        self.is_straight = np.array([control.every is None for control in scenario.controls.values()], bool)
+        self._has_low = np.isfinite(pieces.low).all(axis=(0, 2)) & self.is_straight
+        self._has_high = np.isfinite(pieces.high).all(axis=(0, 2)) & self.is_straight
+        self._held = np.zeros(pieces.steps, bool)
+        self._held[-1] = pieces.machinery.holds_last
+        slots: list[tuple[int, int, Ints]] = []
+        """Each slot's control, the end of a piece at which its variable counts (−1 for both), and its variables."""
+        lows: list[Floats] = []
+        highs: list[Floats] = []
+        for row, control in enumerate(scenario.controls.values()):
+            free = pieces.free[:, row]
+            if not free.any():
+                continue
+            if self.is_straight[row]:
+                for end, has_variable in enumerate([free, free & ~self._held]):
+                    count = int(has_variable.sum())
+                    slots.append(
+                        (row, end, np.where(has_variable, sum(map(len, lows)) + np.cumsum(has_variable) - 1, -1))
+                    )
+                    low, high = self._limits(row)
+                    lows.append(np.full(count, low))
+                    highs.append(np.full(count, high))
+            else:
+                blocks = block_numbers(control, scenario.horizon, pieces.middles)
+                slots.append((row, -1, np.where(free, sum(map(len, lows)) + blocks, -1)))
+                firsts = np.flatnonzero(np.diff(blocks[free], prepend=-1))
+                highs.append(np.minimum.reduceat(_tightest(pieces.high[free, row], np.fmin), firsts))
+                lowest = np.maximum.reduceat(_tightest(pieces.low[free, row], np.fmax), firsts)
+                lows.append(np.minimum(lowest, highs[-1]))
+        self.slot_controls = np.array([row for row, _, _ in slots], np.int64)
+        self._slot_ends = np.array([end for _, end, _ in slots])
+        self.index = np.column_stack([variables for _, _, variables in slots])
+        """[piece, slot]: the variable, or −1 for none."""
+        self._count = sum(map(len, lows))
+        self._gather = (self.slot_controls == np.arange(len(self.is_straight))[:, None]).astype(float)
+        groups = np.repeat(self.slot_controls, [len(low) for low in lows])
+        shares = pieces.lengths[:, None] / pieces.edges[-1] * np.where(self._slot_ends < 0, 1.0, 0.5)
+        spans = np.where(self._has_low & self._has_high, 1.0, (pieces.high - pieces.low).max(axis=(0, 2)))
+        self.box = Box(np.concatenate(lows), np.concatenate(highs), self._sum(self.index, shares), groups, spans)
+
+    def _limits(self, control: int) -> tuple[float, float]:
+        """The bounds on the variables of a straight control."""
+        if self._has_low[control]:
+            return 0.0, 1.0 if self._has_high[control] else np.inf
+        return -np.inf, 0.0 if self._has_high[control] else np.inf
+
+    def _sum(self, index: Ints, values: Floats) -> Floats:
+        """Add up [step, slot] values by variable."""
+        return np.asarray(np.bincount(index.ravel() + 1, values.ravel(), self._count + 1)[1:], float)
+
+    def _frame(self, mesh: Mesh) -> tuple[Floats, Floats]:
+        """The offset and the scale that turn a variable into a control."""
+        has_low = self._has_low[:, None]
+        has_high = self._has_high[:, None]
+        offsets = np.where(has_low, mesh.low, np.where(has_high, mesh.high, 0.0))
+        return offsets, np.where(has_low & has_high, mesh.high - mesh.low, 1.0)
+
+    def place(self, mesh: Mesh) -> Placement:
+        """Lay the variables on a mesh that refines the pieces."""
+        piece = np.searchsorted(self.pieces.edges, mesh.middles) - 1
+        index = self.index[piece]
+        fresh = np.where(np.diff(index, axis=0, prepend=-1) != 0, index, -1)
+        rising = ((mesh.times - self.pieces.edges[piece, None]) / self.pieces.lengths[piece, None])[:, None]
+        rising = np.where(self._held[piece, None, None], 0.0, rising)
+        ends = self._slot_ends[:, None]
+        offsets, scales = self._frame(mesh)
+        shapes = np.where(ends < 0, 1.0, np.where(ends == 1, rising, 1 - rising)) * scales[:, self.slot_controls]
+        return Placement(index, fresh, np.ascontiguousarray(shapes * (index >= 0)[..., None]), offsets)
+
+    def to_nodes(self, placement: Placement, z: Floats) -> Floats:
+        """The controls. Where one is not free, its value means nothing."""
+        return np.asarray(placement.offsets + self._gather @ (z[placement.variables][..., None] * placement.shapes))
+
+    def integrate(self, placement: Placement, mesh: Mesh, slopes: Floats) -> Floats:
+        """The gradient in the variables, from that in the controls at the nodes."""
+        weighted = slopes[:, self.slot_controls] * placement.shapes
+        return self._sum(placement.variables, (weighted @ WEIGHTS) * mesh.lengths[:, None])
+
+    def nearest(self, controls: Floats) -> Floats:
+        """The allowed variables nearest to controls at the nodes of the pieces. Each piece keeps its mean."""
+        offsets, scales = self._frame(self.pieces)
+        shares = np.where(scales != 0, (controls - offsets) / scales, 0.5)[:, self.slot_controls]
+        coefficients = shares @ TO_COEFFICIENTS
+        low = self.box.low[self.index]
+        high = self.box.high[self.index]
+        means = np.clip(coefficients[..., 0], low, high)
+        room = np.minimum(means - low, high - means)
+        half_rises = np.clip(NORMS[1] * coefficients[..., 1], -room, room) * ~self._held[:, None]
+        values = means + np.where(self._slot_ends < 0, 0, 2 * self._slot_ends - 1) * half_rises
+        lengths = np.broadcast_to(self.pieces.lengths[:, None], values.shape)
+        return self.box.clip(self._sum(self.index, np.nan_to_num(values) * lengths) / self._sum(self.index, lengths))
+
+    def by_piece(self, values: Floats) -> Floats:
+        """Share out a value for each variable among the pieces, in proportion to their lengths."""
+        lengths = np.broadcast_to(self.pieces.lengths[:, None], self.index.shape)
+        densities = values / self._sum(self.index, lengths)
+        return np.asarray((densities[self.index] * lengths * (self.index >= 0)).sum(axis=1))

@@ -1,0 +1,69 @@
+"""The compiled functions and fixed facts that every mesh of one control problem shares."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fraccore.control.windows import decision_times
+from fraccore.model.compiled import functions, once_per_model
+from fraccore.model.graph import ancestry
+from fraccore.model.hamiltonian import END_SLOPES, SLOPES, adjoint_program, rows, second_order_program
+from fraccore.model.model import Model
+from fraccore.model.problem import Problem
+from fraccore.scenario.monitor import Monitor
+from fraccore.simulation.galerkin import Integrator
+from fraccore.simulation.machine import load_functions, load_system, output_times
+from fraccore.simulation.readout import with_ends
+from fraccore.simulation.signals import signals_of
+from fraccore.solvers.lanes import WIDTH
+from fraccore.solvers.memory import exponentials
+from fraccore.solvers.system import Function
+
+_MEMORY_ACCURACY = 1e-3
+"""Of the tolerance: the memory's error must not show in a cost."""
+
+
+@once_per_model
+def _end_uses(model: Model) -> tuple[bool, bool]:
+    """Whether anything read at the horizon uses a state, and whether it uses a control."""
+    used = set(ancestry(rows(model).at_end))
+    uses_state = not used.isdisjoint(model.states.values())
+    uses_control = any(control.proposed in used for control in model.controls.values())
+    return uses_state, uses_control
+
+
+class Machinery:
+    """A problem, ready to be solved under any control."""
+
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        model = problem.model
+        self.problem = problem
+        self.monitor = monitor
+        self.tolerance = problem.scenario.tolerance
+        self.horizon = problem.scenario.horizon
+        self.resting = signals_of(problem, decision_times(problem))
+        """The signals with every control at its `value`."""
+        self.integrator = Integrator(problem, with_ends(output_times(problem.scenario), self.horizon), monitor)
+        self.system = self.integrator.system
+        self.operator = self.integrator.operator
+        self.initial = self.integrator.initial
+        self.sums = exponentials(_MEMORY_ACCURACY * self.tolerance)
+        self.is_fractional = bool(np.any(self.operator.order < 1))
+
+        adjoint = adjoint_program(model, WIDTH)
+        derivatives = load_functions(adjoint, problem)
+        self.adjoint = load_system(adjoint, problem)
+        self.slopes = derivatives[SLOPES]
+        self.end_slopes = derivatives[END_SLOPES]
+        controls = model.controls.values()
+        bounds = tuple(getattr(control, key) for key in ("low", "high", "default") for control in controls)
+        self.along, self.at_end, self.bounds = load_functions(functions(model, WIDTH, *rows(model), bounds), problem)
+
+        self.reads_end, reads_last_control = _end_uses(model)
+        self.holds_last = reads_last_control or (self.reads_end and bool(self.operator.a.any()))
+        """Whether u at the horizon itself matters. The last step is then tiny, with one value of u."""
+
+    @cached_property
+    def second_order(self) -> list[Function]:
+        """The second derivatives along the path and at the horizon. Smooth problems never compile them."""
+        return load_functions(second_order_program(self.problem.model, WIDTH), self.problem)
