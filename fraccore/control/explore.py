@@ -107,13 +107,13 @@ class Explorer:
         preference = best.is_settled(tolerance) - optimum.is_settled(tolerance)
         return optimum.cost + preference * tolerance * abs(best.cost) < best.cost
 
-    def _refine(self, methods: list[Method], stage: Stage) -> Optimum:
+    def _refine(self, methods: list[Method], stage: Stage, to_beat: float = math.inf) -> Optimum:
         """Polish a stage of the first method, and if that does not settle, go on with the second."""
         tolerance = self.machinery.tolerance
         with self.search.monitor.stage(_EXPLORING, 1):
-            optimum = polish(methods[0], self.search, stage, tolerance)
+            optimum = polish(methods[0], self.search, stage, tolerance, to_beat)
             for method in methods[1:]:
-                if optimum.is_settled(tolerance) or self.search.is_spent:
+                if optimum.is_settled(tolerance) or optimum.cost > to_beat or self.search.is_spent:
                     break
                 restart = method.begin(stage.as_guess, _START_ITERATIONS, _COLD_GAIN / 10)
                 if restart is not None:
@@ -153,7 +153,8 @@ class Explorer:
                 break
             try:
                 if stage.cost < worth_refining and not (optima and self.search.is_spent):
-                    optimum = self._refine(methods, stage)
+                    to_beat = min((item.cost for item in optima if item.excess <= tolerance), default=math.inf)
+                    optimum = self._refine(methods, stage, to_beat)
                     if optimum.excess <= tolerance:
                         doubt = _COARSE_MARGIN * abs(stage.cost - optimum.cost) + _SAME_COST * abs(optimum.cost)
                         worth_refining = min(worth_refining, optimum.cost + doubt)

@@ -1,15 +1,24 @@
 """The compiled functions and fixed facts that every mesh of one control problem shares."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fraccore.control.windows import decision_times
 from fraccore.model.compiled import functions, once_per_model
 from fraccore.model.graph import ancestry
-from fraccore.model.hamiltonian import END_SLOPES, SLOPES, adjoint_program, rows, second_order_program
+from fraccore.model.hamiltonian import (
+    END_SLOPES,
+    SLOPES,
+    adjoint_program,
+    influential_states,
+    rows,
+    second_order_program,
+)
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
+from fraccore.scenario.arrays import Ints
 from fraccore.scenario.monitor import Monitor
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import load_functions, load_system, output_times
@@ -17,6 +26,7 @@ from fraccore.simulation.readout import with_ends
 from fraccore.simulation.signals import signals_of
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import exponentials
+from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import Function
 
 _MEMORY_ACCURACY = 1e-3
@@ -30,6 +40,16 @@ def _end_uses(model: Model) -> tuple[bool, bool]:
     uses_state = not used.isdisjoint(model.states.values())
     uses_control = any(control.proposed in used for control in model.controls.values())
     return uses_state, uses_control
+
+
+class SecondOrder(NamedTuple):
+    """The second derivatives, in only those states that can affect the cost or a constraint."""
+
+    along: Function
+    at_end: Function
+    operator: Operator
+    directions: Ints
+    """The input row for a change in each of those states, and then in each control."""
 
 
 class Machinery:
@@ -64,6 +84,15 @@ class Machinery:
         """Whether u at the horizon itself matters. The last step is then tiny, with one value of u."""
 
     @cached_property
-    def second_order(self) -> list[Function]:
-        """The second derivatives along the path and at the horizon. Smooth problems never compile them."""
-        return load_functions(second_order_program(self.problem.model, WIDTH), self.problem)
+    def second_order(self) -> SecondOrder:
+        """Smooth problems never compile this."""
+        model = self.problem.model
+        along, at_end = load_functions(second_order_program(model, WIDTH), self.problem)
+        places = np.array(influential_states(model))
+        whole = self.operator
+        operator = whole._replace(
+            a=whole.a[places], b=whole.b[places], order=whole.order[places], integral=whole.integral[places]
+        )
+        layout = along.layout
+        directions = np.concatenate([layout.directions + places, np.arange(layout.control_directions, layout.size)])
+        return SecondOrder(along, at_end, operator, directions)

@@ -9,12 +9,17 @@ from fraccore.optimise.search import Search
 _MAX_ROUNDS = 40
 _MAX_CHECKS = 8
 _MAX_CORRECTIONS = 6
+_DOUBT = 3.0
+"""How many times its estimated error a rough cost may still fall."""
 _FIRST_CAUTION = 0.3
 """The share of the tolerance that refinement aims for. It falls each time that a check fails."""
 
 
-def polish(method: Method, search: Search, stage: Stage, tolerance: float) -> Optimum:
-    """Refine a coarse optimum until its cost has settled and its constraints hold, or nothing more can be done."""
+def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_beat: float = math.inf) -> Optimum:
+    """Refine a coarse optimum until its cost has settled and its constraints hold, or nothing more can be done.
+
+    It is left rough once it plainly costs more than `to_beat`.
+    """
     caution = _FIRST_CAUTION
     checks = 0
     for round_number in range(_MAX_ROUNDS):
@@ -27,6 +32,8 @@ def polish(method: Method, search: Search, stage: Stage, tolerance: float) -> Op
             continue
         stage, change = method.halved(stage)
         checks += 1
+        if stage.cost - _DOUBT * max(change, tolerance) * search.scale(stage.cost) > to_beat:
+            break
         is_last = checks == _MAX_CHECKS or change == math.inf or search.is_spent
         if change <= tolerance or is_last:
             stage, optimum = _correct(method, search, stage, change, tolerance)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from fraccore.model.calculus import derivative, gradient, push_forward, rounding
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import directions, once_per_model, tangent
-from fraccore.model.graph import Node, Varies
+from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.layout import Inputs, arrange
 from fraccore.model.model import Model
 
@@ -111,8 +111,22 @@ def adjoint_program(model: Model, width: int) -> Program:
 
 
 @once_per_model
+def influential_states(model: Model) -> list[int]:
+    """The places of the states that can affect the cost or a constraint. A tally, such as R, usually cannot."""
+    along, at_end = rows(model)
+    states = list(model.states.values())
+    places: list[int] = []
+    while True:
+        used = set(ancestry([*along, *at_end, *(model.rates[place] for place in places)]))
+        reached = [place for place, state in enumerate(states) if state in used]
+        if reached == places:
+            return places or [0]
+        places = reached
+
+
+@once_per_model
 def second_order_program(model: Model, width: int) -> Program:
-    """Two functions that give changes along a direction in the states and the controls.
+    """Two functions that give changes along a direction in the `influential_states` and the controls.
 
     Along the path they are those of f, the constraints' rows, ∂H/∂y and ∂H/∂u. At the horizon they are those of the
     constraints' rows, ∂Φ/∂y and ∂Φ/∂u.
@@ -120,10 +134,14 @@ def second_order_program(model: Model, width: int) -> Program:
     inputs = adjoint_inputs(model)
     along, at_end = rows(model)
     sources, slopes, end_slopes = hamiltonian_slopes(model)
-    variables = [*model.states.values(), *(control.proposed for control in model.controls.values())]
-    seeds = dict(zip(variables, [*directions(model), *inputs.control_directions], strict=True))
+
+    def kept(of_states: list[Node]) -> list[Node]:
+        return [of_states[place] for place in influential_states(model)]
+
+    variables = [*kept(list(model.states.values())), *(control.proposed for control in model.controls.values())]
+    seeds = dict(zip(variables, [*kept(directions(model)), *inputs.control_directions], strict=True))
     functions = [
-        push_forward([*model.rates, *along[1:], *sources, *slopes], seeds),
-        push_forward([*at_end[1:], *end_slopes], seeds),
+        push_forward([*kept(model.rates), *along[1:], *kept(sources), *slopes], seeds),
+        push_forward([*at_end[1:], *kept(end_slopes), *end_slopes[len(sources) :]], seeds),
     ]
     return Program(model.slots, inputs, functions, width)

@@ -31,8 +31,8 @@ from fraccore.solvers.memory import (
 from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import Function
 
-FORGOTTEN = 50.0
-"""A term that decays by more than e⁻⁵⁰ within a step is left out of it."""
+FORGOTTEN = 300.0
+"""A term that decays by more than e⁻³⁰⁰ within a step is left out of it."""
 _NODES_TO_END = TO_COEFFICIENTS @ AT_END
 _FROM_COEFFICIENTS = np.ascontiguousarray(TO_COEFFICIENTS.T)
 
@@ -47,6 +47,8 @@ class Structure(NamedTuple):
     totals: Ints
     """Which constraints are one number, and not a path."""
     constraints: int
+    directions: Ints
+    """The input row for a change in each state, and then in each control."""
 
 
 class Horizon(NamedTuple):
@@ -85,13 +87,9 @@ class _Room(NamedTuple):
 
 
 @helper
-def _differentiate(function: Function, inputs: Floats, states: int, derivatives: Floats) -> None:
+def _differentiate(function: Function, inputs: Floats, directions: Ints, derivatives: Floats) -> None:
     """Fill `derivatives`, with one call for each state and control. An infinite slope is left out."""
-    layout = function.layout
-    for variable in range(len(derivatives)):
-        row = layout.directions + variable
-        if variable >= states:
-            row = layout.control_directions + variable - states
+    for variable, row in enumerate(directions):
         store(inputs, row, 1.0)
         call(function.address, inputs, function.constants, derivatives[variable])
         store(inputs, row, 0.0)
@@ -248,7 +246,7 @@ def linearise_steps(
         rows = stages.rows[step]
         if blocks:
             interpolate_moments(memory, h, 0, blocks)
-        _differentiate(function, inputs[step], n, room.derivatives)
+        _differentiate(function, inputs[step], structure.directions, room.derivatives)
         _respond(room, operator, memory, structure, step, h, size)
         _apply(room, 0, n, room.rates, size)
         _apply(room, n, structure.constraints, rows, size)

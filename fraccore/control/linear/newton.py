@@ -22,20 +22,19 @@ _SLOWEST = 0.7
 
 def count_terms(machinery: Machinery, lengths: Floats) -> Ints:
     """How many exponentials each state needs, on steps of these lengths."""
-    if not machinery.is_fractional:
+    if machinery.second_order.operator.order.min() == 1:
         return np.zeros(len(lengths), np.int64)
     span = np.log(FORGOTTEN / _SLOWEST * machinery.horizon / lengths)
     return np.ceil(span / _SPACING).astype(np.int64)
 
 
 def _horizon(machinery: Machinery, backward: Backward, constraints: int) -> Horizon:
-    layout = machinery.adjoint.layout
-    directions = [*range(layout.directions, layout.signals), *range(layout.control_directions, layout.size)]
+    directions = machinery.second_order.directions
     if not (machinery.reads_end or machinery.holds_last):
         return Horizon(np.zeros((constraints, len(directions))), np.zeros((len(directions), len(directions))))
     inputs = backward.last[0, :, :1].repeat(len(directions), axis=1)
     inputs[directions] = np.eye(len(directions))
-    derivatives = np.nan_to_num(call_on_points(machinery.second_order[1], inputs), posinf=0, neginf=0)
+    derivatives = np.nan_to_num(call_on_points(machinery.second_order.at_end, inputs), posinf=0, neginf=0)
     return Horizon(np.ascontiguousarray(derivatives[:constraints]), np.ascontiguousarray(derivatives[constraints:]))
 
 
@@ -58,13 +57,13 @@ class RiccatiSystem:
         """What the scaling of each row adds to the weight of its square."""
         constraints = len(probes.times)
         self.stages = linearise_steps(
-            machinery.second_order[0],
-            machinery.operator,
+            machinery.second_order.along,
+            machinery.second_order.operator,
             few_exponentials(_SPACING, _SLOWEST),
             mesh.lengths,
             count_terms(machinery, mesh.lengths),
             np.ascontiguousarray(backward.mirror[::-1, :, ::-1]),
-            Structure(placement.shapes, slot_controls, probes.totals, constraints),
+            Structure(placement.shapes, slot_controls, probes.totals, constraints, machinery.second_order.directions),
             _horizon(machinery, backward, constraints),
         )
 

@@ -14,6 +14,8 @@ _GAUSS_POINTS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _OF_SMOOTH = np.array([1 / 6, 2 / 6, 3 / 6 - _INSIDE, 4 / 6, 5 / 6, 1 - _INSIDE])
 _OF_JUMPING = np.sort([_INSIDE, 3 / 6 + _INSIDE, *_OF_SMOOTH])
 """These suit a piece after it is halved, too."""
+_MARKS = np.array([_INSIDE, 3 / 6 - _INSIDE, 1 - _INSIDE])
+"""A constraint can have a corner where a piece ends, so each piece near the bound has at least these."""
 _FIRST_PROBES = 150
 _MAX_PARTS = 8
 """Into how many parts the gap between two probes is cut at once."""
@@ -60,10 +62,10 @@ def thinned(probes: Probes) -> Probes:
     return probes.with_times(times)
 
 
-def _denser(times: Floats, even: Floats, read: Callable[[Floats], Floats], tolerance: float) -> Floats:
-    """Add the `even` probes near the bound. Then cut each gap in which the constraint may peak above the bound."""
-    near = even[read(even) > -_NEAR_BOUND]
-    edges = np.union1d(times, np.append(near, _INSIDE * even[0]))
+def _denser(times: Floats, marks: Floats, read: Callable[[Floats], Floats], tolerance: float) -> Floats:
+    """Add the `marks` that are near the bound. Then cut each gap in which the constraint may peak above the bound."""
+    near = marks[read(marks) > -_NEAR_BOUND]
+    edges = np.union1d(times, np.append(near, _INSIDE * marks[0]))
     grid = np.empty(2 * len(edges) - 1)
     grid[::2] = edges
     grid[1::2] = (edges[1:] + edges[:-1]) / 2
@@ -83,12 +85,13 @@ def denser_probes(probes: Probes, pieces: Floats, read: Callable[[Floats], Float
     `read` gives the constraints' values at rising times, as [constraint, time].
     """
     kinds = probes.kinds
-    even = even_probes(kinds, pieces).times
     times = list(probes.times)
     for constraint in np.flatnonzero(kinds.on_path & ~kinds.equal).tolist():
 
         def read_one(at: Floats, constraint: int = constraint) -> Floats:
             return np.asarray(read(at)[constraint] / kinds.sizes[constraint])
 
-        times[constraint] = _denser(times[constraint], even[constraint], read_one, tolerance)
+        times[constraint] = _denser(
+            times[constraint], _on_pieces(pieces, _MARKS[0 if kinds.jumps[constraint] else 1 :]), read_one, tolerance
+        )
     return probes.with_times(times)

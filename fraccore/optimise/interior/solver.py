@@ -21,6 +21,9 @@ _MAX_PENALTY = 1e6
 """These three are multiples of the typical cost."""
 _LEAST_BARRIER = 0.2
 """The barrier's share of the error that is left, and of the target. With less, iterates jam against a bound."""
+_FULL_STEP = 0.9
+_AFTER_FULL_STEP = 0.1
+"""After a step that long, the barrier may fall this much further, and does not rise."""
 _BARRIER_RISE = 2.0
 _BARRIER_CEILING = 20.0
 """Of the first barrier parameter. With more, the path would forget its start."""
@@ -45,6 +48,8 @@ class InteriorState(NamedTuple):
     """Of the barrier parameter."""
     regularisation: float = 0.0
     failures: int = 0
+    is_jammed: bool = True
+    """Whether the last step fell well short of Newton's."""
 
 
 @dataclass(frozen=True)
@@ -171,8 +176,11 @@ class InteriorPoint:
             return None
         solve, regularisation = factored
         share = _LEAST_BARRIER / barrier.total_weight
-        most = max(min(_BARRIER_RISE * point.barrier_parameter, ceiling), share * self.target * scale)
-        least = share * max(error, self.target * scale)
+        most = max(
+            min((_BARRIER_RISE if state.is_jammed else 1.0) * point.barrier_parameter, ceiling),
+            share * self.target * scale,
+        )
+        least = share * max(error * (1.0 if state.is_jammed else _AFTER_FULL_STEP), self.target * scale)
         point, direction = steer(barrier, point, partial(barrier.direction, solve, point, row_weights), least, most)
         step = line_search(self.programme, barrier, point, direction, scale)
         if step is None or step.kept < _POOR_STEP:
@@ -184,4 +192,9 @@ class InteriorPoint:
                 return None
             return state._replace(point=point, regularisation=100 * regularisation, failures=state.failures + 1)
         following = self._state(step.point.evaluation, step.point)
-        return following._replace(ceiling=ceiling, regularisation=regularisation, failures=state.failures)
+        return following._replace(
+            ceiling=ceiling,
+            regularisation=regularisation,
+            failures=state.failures,
+            is_jammed=step.kept * min(direction.reach, 1.0) < _FULL_STEP,
+        )
