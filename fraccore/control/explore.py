@@ -71,7 +71,7 @@ class Explorer:
         if sweeps or not scenario.free_controls:
             return [nodal]
         linear = LinearMethod(self.machinery, self.search, self.survey.typical_cost)
-        if not scenario.constraints and nodal.is_smooth_at(self.survey.starts[0].as_guess):
+        if not scenario.constraints and (linear.is_large or nodal.is_smooth_at(self.survey.starts[0].as_guess)):
             return [nodal, linear]
         return [linear]
 

@@ -7,6 +7,7 @@ import pytest
 from scipy.linalg import cho_factor, cho_solve
 
 import fraccore
+from fraccore.optimise.augmented_lagrangian import AugmentedLagrangian
 from fraccore.optimise.forward_backward import ForwardBackward
 from fraccore.optimise.interior.solver import InteriorPoint
 from fraccore.optimise.programme import Box, Evaluation, Price, Rows, evaluate
@@ -62,6 +63,7 @@ class Quadratic:
 SOLVERS = {
     "quasi-newton": lambda programme, search: QuasiNewton(programme, search, 1e-9, 1e-14),
     "forward-backward": lambda programme, search: ForwardBackward(programme, search, 1e-9, None),
+    "augmented-lagrangian": lambda programme, search: AugmentedLagrangian(programme, search, 1e-9, 1.0),
     "interior-point": lambda programme, search: InteriorPoint(programme, search, 1e-9, 1e-2, 1.0),
 }
 FLAT = np.zeros((2, 2))
@@ -96,9 +98,10 @@ def test_a_concave_cost_ends_in_a_corner():
     np.testing.assert_allclose(state.evaluation.price.z, [1, -1], atol=1e-8)
 
 
-def test_more_equalities_than_variables():
+@pytest.mark.parametrize("name", ["interior-point", "augmented-lagrangian"])
+def test_more_equalities_than_variables(name):
     rows = [("==", -(0.3 * a + 0.4 * b), [a, b], 0) for a, b in [(1, 0), (0, 1), (1, 1), (1, -1), (2, 1)]]
-    state, _ = solved(Quadratic(np.eye(2), [1, 1], -1.0, 1.0, rows))
+    state, _ = solved(Quadratic(np.eye(2), [1, 1], -1.0, 1.0, rows), name)
     np.testing.assert_allclose(state.evaluation.price.z, [0.3, 0.4], atol=1e-8)
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.control.linear.newton import is_too_large
 from fraccore.control.linear.probes import NO_KINDS, Probes, kinds_of, totals_of
 from fraccore.control.linear.probing import denser_probes, even_probes, thinned, with_own_equalities
 from fraccore.control.linear.refinement import (
@@ -23,9 +24,10 @@ from fraccore.control.linear.variables import LinearVariables
 from fraccore.control.machinery import Machinery
 from fraccore.control.mesh import Forward, Mesh, subdivided, with_cuts
 from fraccore.control.method import NEARLY_FEASIBLE, Guess, Halving, Stage, count_steps
+from fraccore.optimise.augmented_lagrangian import AugmentedLagrangian
 from fraccore.optimise.interior.solver import InteriorPoint
 from fraccore.optimise.programme import TINY, Evaluation
-from fraccore.optimise.search import Search, descend
+from fraccore.optimise.search import Iterate, Search, descend
 from fraccore.scenario.arrays import Floats
 from fraccore.simulation.diagnosis import switch_times
 from fraccore.solvers.dense import INTEGRAL, Trajectory, observe, sample, summarise
@@ -73,12 +75,12 @@ class _Truth(NamedTuple):
 class LinearMethod:
     """A `Method` for every kind of problem. `typical_cost` is what an ordinary use of the controls costs."""
 
-    name = "interior-point"
-
     def __init__(self, machinery: Machinery, search: Search, typical_cost: float) -> None:
         self.machinery = machinery
         self.search = search
         self.typical_cost = typical_cost
+        self.is_large = is_too_large(machinery)
+        self.name = "augmented-lagrangian" if self.is_large else "interior-point"
         self.tolerance = machinery.tolerance
         self.accuracy = min(max(1e-6 * self.tolerance, 1e-14), 1e-12)
 
@@ -94,8 +96,14 @@ class LinearMethod:
         self, programme: LinearTranscription, start: Evaluation, target: float, gain: float, limit: int = _ITERATIONS
     ) -> Stage:
         """Run the inner solver, from a start that is expected to be a share `gain` of its cost from the optimum."""
-        solver = InteriorPoint(programme, self.search, target, gain, self.typical_cost)
-        state = descend(solver, start, limit, count_steps)
+        state: Iterate
+        if self.is_large:
+            reachable = max(target, self.tolerance / 3)
+            first_order = AugmentedLagrangian(programme, self.search, reachable, self.typical_cost)
+            state = descend(first_order, start, limit, count_steps)
+        else:
+            second_order = InteriorPoint(programme, self.search, target, gain, self.typical_cost)
+            state = descend(second_order, start, limit, count_steps)
         return Stage(programme, state.evaluation, state.gap)
 
     def begin(self, guess: Guess, limit: int, expected_gain: float) -> Stage | None:

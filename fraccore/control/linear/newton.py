@@ -6,6 +6,7 @@ from fraccore.control.linear.probes import Probes, Reading
 from fraccore.control.linear.variables import Placement
 from fraccore.control.machinery import Machinery
 from fraccore.control.mesh import Backward, Forward
+from fraccore.model.hamiltonian import influential_states
 from fraccore.optimise.programme import Evaluation, Factored
 from fraccore.scenario.arrays import Floats, Ints
 from fraccore.solvers import riccati
@@ -18,6 +19,15 @@ _SPACING = 1.2
 """Between the logarithms of the memory's rates. The kernel is then good to about 1e-3."""
 _SLOWEST = 0.7
 """The slowest rate, times the horizon."""
+_MAX_STATES = 64
+_MAX_STATES_WITH_MEMORY = 32
+"""The system's cost is cubic in the states, and memory makes each of them about ten."""
+
+
+def is_too_large(machinery: Machinery) -> bool:
+    """Whether a Newton system would cost more than the iterations that it saves."""
+    states = len(influential_states(machinery.problem.model))
+    return states > (_MAX_STATES_WITH_MEMORY if machinery.is_fractional else _MAX_STATES)
 
 
 def count_terms(machinery: Machinery, lengths: Floats) -> Ints:

@@ -132,7 +132,8 @@ class LinearTranscription:
         gradient = self.variables.integrate(placement, mesh, backward.slopes)
         if not np.abs(gradient).sum() < np.inf:
             return None
-        return Evaluation(price, multipliers, gradient, np.zeros(len(gradient)), 0.0, backward)
+        curvature = self.variables.integrate(placement._replace(shapes=placement.shapes**2), mesh, backward.curvatures)
+        return Evaluation(price, multipliers, gradient, np.fmin(curvature, 1 / TINY), 0.0, backward)
 
     def newton_system(self, evaluation: Evaluation) -> RiccatiSystem:
         placement, reading = self.binding(evaluation.price.forward.mesh)
