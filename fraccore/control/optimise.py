@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from fraccore.control.explore import Explorer, Outcome
+from fraccore.control.levels.choose import Chooser
 from fraccore.control.machinery import Machinery
 from fraccore.control.nodal.on_grid import sweep_on_grid
 from fraccore.control.optimum import Optimum
@@ -136,12 +137,16 @@ def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Soluti
             constants = survey(machinery, search)
         search.reference = (abs(baseline["cost"]["total"]) if baseline else 0.0) or constants.typical_cost
         with monitor.stage(0.05, 0.2 if on_scheme else 1):
-            outcome = Explorer(machinery, search, constants).run()
+            explorer = Explorer(machinery, search, constants)
+            choice = Chooser(explorer).choose() if problem.scenario.level_controls else None
+            outcome = choice.outcome if choice else explorer.run()
         if on_scheme:
             with monitor.stage(0.2, 1):
                 optimum, search = _on_scheme(machinery, search, outcome.best)
             outcome = outcome._replace(best=optimum)
     result = _report(machinery, search, outcome)
+    if choice:
+        choice.annotate(result)
     result["baseline"] = baseline
     result["warnings"] = list({remark["message"]: remark for remark in [*result["warnings"], *warnings]}.values())
     return result, outcome.best.solution

@@ -127,4 +127,8 @@ def policy_scenario(scenario: Scenario, schedules: dict[str, PolicySchedule]) ->
             # A bound that changes is known only to rounding, so it could refuse the policy that keeps it.
             if not isinstance(control.get(key), float):
                 control.pop(key, None)
+        # Levels would stand in for a bound that was dropped, and could refuse the value outside the window.
+        if any(key not in control for key in scenario.controls[name].given("min", "max")):
+            control.pop("levels", None)
+            control.pop("hold", None)
     return document

@@ -174,7 +174,7 @@ def survey(machinery: Machinery, search: Search) -> Survey:
     starts = [*constants[:1], *minima[:_MAX_MINIMA]]
     if not all(map(_is_convex, lines)):
         controls = machinery.problem.scenario.controls.values()
-        bounded = all(control.fixed or (control.min is not None and control.max is not None) for control in controls)
+        bounded = all(control.fixed or (control.low is not None and control.high is not None) for control in controls)
         starts += [baseline, lines[0][-1], lines[0][0]] if bounded else [baseline]
     distinct: list[Constant] = []
     for start in starts or [baseline]:

@@ -29,7 +29,7 @@ def shortfalls(problem: Problem, search: Search, optimum: Optimum) -> list[Notic
         message = f"The search stopped at `time_limit`, {scenario.solver.time_limit:g} s. This is its best so far."
         warnings.append(notice("time-limit", message))
     for name in controls_in_conditions(problem.model):
-        if name in scenario.free_controls:
+        if name in scenario.free_controls and scenario.level_controls != scenario.free_controls:
             message = (
                 f"The control '{name}' stands in a condition, where the optimiser cannot see its effect. "
                 "To choose a date or a threshold, make it a parameter and list it under `decisions`."

@@ -82,7 +82,7 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         tuple([(name, shape(value)) for name, value in scenario.parameters.items()]),
         tuple([(name, shape(value)) for name, value in scenario.initial.items()]),
         tuple([(name, shape(value)) for name, value in scenario.disease_free.items()]),
-        tuple([(name, shape(c.min), shape(c.max), shape(c.value)) for name, c in scenario.controls.items()]),
+        tuple([(name, shape(c.low), shape(c.high), shape(c.value)) for name, c in scenario.controls.items()]),
         shape(scenario.normalisation),
         tuple(scenario.equations.items()),
         tuple(scenario.definitions.items()),

@@ -39,7 +39,7 @@ def over_limits(scenario: Scenario, limits: Limits) -> list[Fault]:
 
 def broken_rules(scenario: Scenario) -> list[Fault]:
     """The faults that can be seen without reading an expression."""
-    return [*_times(scenario), *_operator(scenario), *_task(scenario), *_solver(scenario)]
+    return [*_times(scenario), *_operator(scenario), *_task(scenario), *_levels(scenario), *_solver(scenario)]
 
 
 def _times(scenario: Scenario) -> Iterator[Fault]:
@@ -91,6 +91,17 @@ def _task(scenario: Scenario) -> Iterator[Fault]:
         yield Fault("/disease_free", "no-effect", "`disease_free` needs `infections`, to know the infected.")
 
 
+def _levels(scenario: Scenario) -> Iterator[Fault]:
+    for name, control in scenario.controls.items():
+        if control.levels and control.every is None:
+            detail = '`levels` needs `every`, the time between two decisions, such as "every": 7.'
+            yield Fault(pointer("controls", name, "every"), "missing", detail)
+        if control.hold is not None and not control.levels:
+            yield Fault(pointer("controls", name, "hold"), "no-effect", "`hold` needs `levels`.")
+    if scenario.solver.optimiser == "forward-backward" and scenario.level_controls:
+        yield Fault("/solver/optimiser", "not-applicable", "forward-backward cannot keep to `levels`.")
+
+
 def _solver(scenario: Scenario) -> Iterator[Fault]:
     solver = scenario.solver
     if solver.method == "galerkin":
@@ -121,7 +132,7 @@ def denominator_at(problem: Problem, h: float) -> float:
 def undecidable_controls(problem: Problem) -> Iterator[Fault]:
     """The free controls that the task `control` has no derivative to move."""
     scenario = problem.scenario
-    if scenario.task != "control":
+    if scenario.task != "control" or scenario.level_controls == scenario.free_controls:
         return
     for name in controls_only_in_conditions(problem.model):
         if name in scenario.free_controls:
@@ -169,7 +180,12 @@ def _broken_bounds(problem: Problem) -> Iterator[Fault]:
         slack = _INTERPOLATION_ROUNDING * np.abs(value).max() if control.default in schedules else 0.0
         crossed = low > high
         outside = (value + slack < low) | (value - slack > high)
-        if crossed.any():
+        least = problem.values.get(control.low, -np.inf)
+        most = problem.values.get(control.high, np.inf)
+        if beyond := [level for level in problem.scenario.controls[name].levels or () if not least <= level <= most]:
+            bound = f"below min = {least:g}" if beyond[0] < least else f"above max = {most:g}"
+            yield Fault(pointer("controls", name, "levels"), "bad-value", f"The level {beyond[0]:g} is {bound}.")
+        elif crossed.any():
             at = np.argmax(crossed)
             yield Fault(pointer("controls", name), "bad-value", f"min = {low[at]:g} is above max = {high[at]:g}.")
         elif outside.any():

@@ -68,6 +68,16 @@ Times = Annotated[
 ]
 
 
+def _distinct(levels: list[float]) -> list[float]:
+    for lower, higher in pairwise(sorted(levels)):
+        if lower == higher:
+            raise ValueError(f"The level {lower:g} is given twice.")
+    return levels
+
+
+Levels = Annotated[list[float], Field(min_length=1, max_length=127), AfterValidator(_distinct)]
+
+
 class Control(Document):
     """A quantity that the task `control` chooses, at each time, between its bounds."""
 
@@ -78,6 +88,18 @@ class Control(Document):
     start: float | None = Field(None, alias="from", ge=0, description="Free from this time on.")
     until: Positive | None = Field(None, description="Free up to this time.")
     every: Positive | None = Field(None, description="Constant on blocks this long, counted from `from`.")
+    levels: Levels | None = Field(None, description="The only values that it may take. Needs `every`.")
+    hold: int | None = Field(None, ge=1, description="With `levels`: the fewest blocks for which one is kept.")
+
+    @property
+    def low(self) -> float | str | Schedule | None:
+        """The lower bound: `min`, or else the least level."""
+        return min(self.levels) if self.min is None and self.levels else self.min
+
+    @property
+    def high(self) -> float | str | Schedule | None:
+        """The upper bound: `max`, or else the greatest level."""
+        return max(self.levels) if self.max is None and self.levels else self.max
 
 
 class Cost(Document):
@@ -165,6 +187,11 @@ class Scenario(Document):
     @property
     def free_controls(self) -> list[str]:
         return [name for name, control in self.controls.items() if not control.fixed]
+
+    @property
+    def level_controls(self) -> list[str]:
+        """The free controls that have levels."""
+        return [name for name in self.free_controls if self.controls[name].levels]
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as JSON, whole and ready to submit."""

@@ -34,7 +34,7 @@ def first_pieces(machinery: Machinery) -> Floats:
     edges = machinery.resting.edges[:-1]
     edges = subdivided(edges, np.ceil(np.diff(edges) / horizon * _FIRST_PIECES * (1 - _ROUNDING)))
     controls = machinery.problem.scenario.controls.values()
-    unbounded = any(control.min is None or control.max is None for control in controls if not control.fixed)
+    unbounded = any(control.low is None or control.high is None for control in controls if not control.fixed)
     if machinery.holds_last or (machinery.reads_end and machinery.is_fractional and unbounded):
         return with_cuts(edges, horizon - (horizon - edges[-2]) * _GRADING ** -np.arange(1.0, _END_LEVELS))
     return edges

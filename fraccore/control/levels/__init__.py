@@ -1,0 +1,1 @@
+"""Controls that may take only a few levels, one on each block."""
