@@ -8,7 +8,7 @@ import numpy as np
 
 from fraccore.control.explore import Explorer, Outcome
 from fraccore.control.levels.branching import Tree, is_better
-from fraccore.control.levels.improve import MAX_ENUMERATED, improve_fully, improve_nearby
+from fraccore.control.levels.improve import MAX_ENUMERATED, improve_fully, improve_nearby, improve_windows
 from fraccore.control.levels.ladder import Plans
 from fraccore.control.levels.moves import roundings, steady_plans
 from fraccore.control.levels.pricing import Effort, Priced, Pricer
@@ -111,6 +111,8 @@ class Chooser:
                 best = rival
         if not any(best is rival for rival in rivals):
             best = improve_nearby(pricer, best)
+        if not self.are_few:
+            best = improve_windows(pricer, best)
         with monitor.stage(_NEARBY_END, 1):
             for _ in range(_MAX_RECOUNTS):
                 best, is_shown = improve_fully(pricer, best)

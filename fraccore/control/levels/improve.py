@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fraccore.control.levels.moves import pair_changes, slides, stretch_changes
+from fraccore.control.levels.moves import pair_changes, slides, stretch_changes, window_changes
 from fraccore.control.levels.pricing import Priced, Pricer
 
 MAX_ENUMERATED = 100_000
@@ -12,6 +12,9 @@ _BATCH = 4000
 """How many plans are priced between two looks at the clock."""
 _NEARBY = 4
 """Blocks, for each control."""
+_WINDOW_PLANS = 7000
+_WINDOW_STEPS = 1_000_000
+"""The work that windows may take: a few seconds for a small model. They are no part of what `converged` promises."""
 
 
 def _record(pricer: Pricer, priced: Priced) -> None:
@@ -54,6 +57,27 @@ def improve_nearby(pricer: Pricer, priced: Priced) -> Priced:
         else:
             _record(pricer, better)
         priced = better
+    return priced
+
+
+def improve_windows(pricer: Pricer, priced: Priced) -> Priced:
+    """Try all ways to fill overlapping windows. Under a cap, a gain often takes three or more changes."""
+    limit = pricer.effort.steps + _WINDOW_STEPS
+    first = 0
+    start = priced
+    while pricer.effort.steps < limit and not pricer.is_spent:
+        plans, length = window_changes(pricer.space, priced.plan, first, _WINDOW_PLANS)
+        better = pricer.best(plans, priced)
+        if better is not priced:
+            _record(pricer, better)
+            priced = improve_nearby(pricer, better)
+        if first + length < pricer.space.size:
+            first += max(length // 3, 1)
+        elif priced is start:
+            break
+        else:
+            first = 0
+            start = priced
     return priced
 
 

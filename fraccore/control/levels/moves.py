@@ -66,6 +66,19 @@ def slides(space: PlanSpace, plan: Plans) -> Plans:
     return np.array(neighbours)
 
 
+def window_changes(space: PlanSpace, plan: Plans, first: int, most: int) -> tuple[Plans, int]:
+    """All ways to fill the longest window from the block `first` that has at most `most`, and its length."""
+    allowed = space.only(plan).allowed
+    window = space.only(plan)
+    for block in range(first, space.size):
+        allowed[block] = space.allowed[block]
+        wider = space.narrowed(allowed)
+        if wider.count > most:
+            return window.plans(), block - first
+        window = wider
+    return window.plans(), space.size - first
+
+
 def pair_changes(space: PlanSpace, plan: Plans, first: int, reach: int) -> Plans:
     """The plan with the block `first` changed, alone or with one of the `reach` blocks after it."""
     others = space.allowed & (plan[:, None] != np.arange(space.values.shape[1]))
