@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.control.constants import PRICE_ACCURACY, Constant
 from fraccore.control.linear.method import LinearMethod
 from fraccore.control.machinery import Machinery
 from fraccore.control.mesh import Mesh
@@ -13,7 +14,7 @@ from fraccore.control.method import NEARLY_FEASIBLE, Guess, Method, Stage
 from fraccore.control.nodal.method import NodalMethod
 from fraccore.control.optimum import Optimum, verify
 from fraccore.control.polish import polish
-from fraccore.control.starts import PRICE_ACCURACY, Constant, Survey
+from fraccore.control.starts import Survey
 from fraccore.optimise.search import Search
 from fraccore.scenario.arrays import Floats
 from fraccore.scenario.errors import Failed
@@ -24,9 +25,11 @@ _START_ITERATIONS = 100
 _COLD_GAIN = 1e-2
 """A start is taken to be this close to its optimum, so that the barrier does not carry it into another valley."""
 _VARIATION_GAIN = 3e-4
+"""For a start that is meant for a shallow valley."""
 _WARM_GAIN = 1e-5
 _COARSE_MARGIN = 2.0
 """Refining a rival may gain this many times what it changed in the best optimum."""
+_OFF_BOUNDS = 0.1
 _ALIKE = 0.03
 """Two controls this close, on average and over their size, are one optimum."""
 _SAME_COST = 1e-3
@@ -49,8 +52,7 @@ def _alike(stage: Stage, other: Stage) -> bool:
     """Whether two starts have led to the same optimum."""
     mesh = stage.forward.mesh
     theirs = other.as_guess(mesh)
-    spans = np.nan_to_num((mesh.high - mesh.low).max(axis=(0, 2)), posinf=0)
-    sizes = np.maximum(np.abs(theirs).max(axis=(0, 2)), 0.1 * spans)
+    sizes = np.maximum(np.abs(theirs).max(axis=(0, 2)), 0.1 * mesh.spans)
     distances = np.einsum("kcj,kj->c", np.abs(stage.forward.controls - theirs) * mesh.free[..., None], mesh.weights)
     return bool(np.all(distances <= _ALIKE * sizes * mesh.edges[-1])) or math.isclose(
         stage.cost, other.cost, rel_tol=_SAME_COST
@@ -84,11 +86,12 @@ class Explorer:
             self.search.monitor.advance(_EXPLORING * number / len(starts))
             if stages and self.search.is_spent:
                 break
-            stage = method.begin(start.as_guess, limit, _COLD_GAIN) or method.begin(
-                _off_bounds(start), limit, _COLD_GAIN
-            )
+            gain = _VARIATION_GAIN if start.start else _COLD_GAIN
+            stage = method.begin(start.as_guess, limit, gain) or method.begin(_off_bounds(start), limit, gain)
             if stage is not None:
                 stages.append(stage)
+        if not stages and (stage := method.begin(lambda mesh: mesh.default, limit, _COLD_GAIN)):
+            stages.append(stage)
         if stages:
             for guess in method.variations(min(stages, key=_rank)):
                 stage = None if self.search.is_spent else method.begin(guess, limit, _VARIATION_GAIN)
@@ -189,9 +192,7 @@ def _off_bounds(start: Constant) -> Guess:
 
     def guess(mesh: Mesh) -> Floats:
         values = start.as_guess(mesh)
-        middles = np.where(
-            np.isfinite(mesh.high - mesh.low), (mesh.low + mesh.high) / 2, np.clip(values + 1, mesh.low, mesh.high)
-        )
-        return 0.8 * values + 0.2 * middles
+        upwards = mesh.high - values >= values - mesh.low
+        return np.clip(values + np.where(upwards, _OFF_BOUNDS, -_OFF_BOUNDS) * mesh.spans[:, None], mesh.low, mesh.high)
 
     return guess

@@ -1,5 +1,6 @@
 """The compiled functions and fixed facts that every mesh of one control problem shares."""
 
+import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from fraccore.model.hamiltonian import (
 )
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.scenario.arrays import Ints
+from fraccore.scenario.arrays import Floats, Ints
 from fraccore.scenario.monitor import Monitor
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import load_functions, load_system, output_times
@@ -68,6 +69,8 @@ class Machinery:
         self.operator = self.integrator.operator
         self.initial = self.integrator.initial
         self.sums = exponentials(_MEMORY_ACCURACY * self.tolerance)
+        self.reaches = np.full(len(model.controls), np.nan)
+        """How far each control moves in practice. NaN stands for the span of its bounds."""
         self.is_fractional = bool(np.any(self.operator.order < 1))
 
         adjoint = adjoint_program(model, WIDTH)
@@ -82,6 +85,12 @@ class Machinery:
         self.reads_end, reads_last_control = _end_uses(model)
         self.holds_last = reads_last_control or (self.reads_end and bool(self.operator.a.any()))
         """Whether u at the horizon itself matters. The last step is then tiny, with one value of u."""
+
+    def with_reaches(self, reaches: Floats) -> "Machinery":
+        """A copy that knows the practical size of each control whose bounds do not give it."""
+        known = copy.copy(self)
+        known.reaches = reaches
+        return known
 
     @cached_property
     def second_order(self) -> SecondOrder:

@@ -4,7 +4,7 @@ The adjoint of a Galerkin step is the same step mirrored in time, so one kernel 
 Arrays are [step, row, node] unless they say otherwise.
 """
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -129,6 +129,12 @@ class Mesh:
         bounds = call_on_blocks(machinery.bounds, self._inputs).reshape(self.steps, 3, self.free.shape[1], WIDTH)
         self.low, self.high, self.default = bounds.transpose(1, 0, 2, 3)
         self.end_kernel = self._end_kernel() if machinery.reads_end else None
+
+    @cached_property
+    def spans(self) -> Floats:
+        """For each control, the size of its range in practice."""
+        reaches = self.machinery.reaches
+        return np.where(np.isnan(reaches), (self.high - self.low).max(axis=(0, 2)), reaches)
 
     def _end_kernel(self) -> Floats:
         """k with y(T) = y₀ + ∫ k·f dt, as a Gauss sum. The term a·f(T) is the mean over the last step."""

@@ -135,6 +135,7 @@ def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Soluti
     with np.errstate(all="ignore"):
         with monitor.stage(0, 0):
             constants = survey(machinery, search)
+        machinery = machinery.with_reaches(constants.reaches)
         search.reference = (abs(baseline["cost"]["total"]) if baseline else 0.0) or constants.typical_cost
         with monitor.stage(0.05, 0.2 if on_scheme else 1):
             explorer = Explorer(machinery, search, constants)

@@ -24,6 +24,8 @@ _FREE_DEVIATION = 0.1
 _FORCED_DEVIATION = 0.3
 """Times the tolerance: how far it may stray from a bound or a `value` that bends."""
 _LEAST_DEVIATION = 3e-8
+_BLOCK_LEEWAY = 1e-6
+"""Of a control's size. A bound that bends may dip this far under a block, between the times at which it was read."""
 _SHORT_STEP_RELIEF = 30.0
 _MAX_CHORDS = 200
 """On one step."""
@@ -102,7 +104,11 @@ def chords(mesh: Mesh, controls: Floats, tolerance: float) -> Policy:
     own, low, high = np.split(knots, 3, axis=1)
     rounding = _ROUNDING * sizes[steps, :, None]
     bounded = np.where(own <= low + rounding, low, np.where(own >= high - rounding, high, own))
-    starts, ends = np.where(free[steps], bounded, own).transpose(2, 0, 1)
+    in_blocks = np.array(
+        [control.every is not None for control in mesh.machinery.problem.scenario.controls.values()], bool
+    )
+    keeps_level = in_blocks[:, None] & (np.abs(bounded - own) <= _BLOCK_LEEWAY * sizes[steps, :, None])
+    starts, ends = np.where(free[steps] & ~keeps_level, bounded, own).transpose(2, 0, 1)
 
     reach = np.where(bent[:, :count], 2 * deviations, _ROUNDING * sizes)[steps]
     joined = np.abs(starts[1:] - ends[:-1]) <= np.minimum(reach[1:], reach[:-1])

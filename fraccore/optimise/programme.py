@@ -10,6 +10,8 @@ from fraccore.scenario.arrays import Flags, Floats, Ints
 
 TINY = 1e-300
 """Keeps a divisor above 0."""
+_LEAST_OPEN_SIZE = 0.1
+"""Of the span. The size of a variable must not vanish as it passes 0, or any gradient would look small."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,9 @@ class Box:
     """The share of its function's domain that each variable stands for."""
     groups: Ints
     spans: Floats
-    """For each group, the largest distance between its bounds. It may be infinite."""
+    """For each group, the size of its range."""
+    is_open: Flags
+    """For each group, whether it may go past that span, because its bounds are far away or missing."""
 
     @cached_property
     def group_weights(self) -> Floats:
@@ -30,7 +34,7 @@ class Box:
 
     @cached_property
     def _bounded_sizes(self) -> Floats | None:
-        return np.maximum(self.spans, TINY)[self.groups] if np.isfinite(self.spans).all() else None
+        return np.maximum(self.spans, TINY)[self.groups] if not self.is_open.any() else None
 
     def clip(self, z: Floats) -> Floats:
         return np.minimum(np.maximum(z, self.low), self.high)
@@ -40,12 +44,12 @@ class Box:
         return np.asarray(np.bincount(self.groups, weighted, len(self.spans)) / self.group_weights)
 
     def sizes(self, z: Floats) -> Floats:
-        """For each variable, its group's span, or its group's typical value where that is unbounded."""
+        """For each variable, its group's span, or its typical value if the group is open."""
         if self._bounded_sizes is not None:
             return self._bounded_sizes
         typical = np.sqrt(self.group_means(self.weights * z * z))
-        unbounded = np.where(typical > 0, typical, 1.0)
-        return np.asarray(np.where(np.isfinite(self.spans), self.spans + TINY, unbounded)[self.groups])
+        open_sizes = np.maximum(typical, _LEAST_OPEN_SIZE * self.spans)
+        return np.asarray(np.where(self.is_open, open_sizes, self.spans)[self.groups] + TINY)
 
 
 class Rows(NamedTuple):

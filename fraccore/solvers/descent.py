@@ -50,9 +50,9 @@ def direction(
 
 @kernel
 def first_order_gain(z: Floats, gradient: Floats, low: Floats, high: Floats, sizes: Floats) -> float:
-    """Σ ∂J/∂z·(z − z̄), where z̄ is the bound that the descent heads for, or else lies one size away."""
+    """Σ ∂J/∂z·(z − z̄), where z̄ is the bound that the descent heads for, but at most one size away."""
     gain = 0.0
     for k in range(len(z)):
         room = z[k] - low[k] if gradient[k] > 0 else high[k] - z[k]
-        gain += abs(gradient[k]) * (room if room < np.inf else sizes[k])
+        gain += abs(gradient[k]) * min(room, sizes[k])
     return gain

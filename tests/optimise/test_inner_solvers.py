@@ -23,7 +23,12 @@ class Quadratic:
         self.hessian = np.array(hessian, float)
         self.gradient = np.array(gradient, float)
         self.box = Box(
-            np.full(count, low), np.full(count, high), np.ones(count), np.arange(count), np.full(count, high - low)
+            np.full(count, low),
+            np.full(count, high),
+            np.ones(count),
+            np.arange(count),
+            np.full(count, min(high - low, 4)),
+            np.full(count, high == np.inf),
         )
         self.rows = Rows(np.array([row[0] == "==" for row in rows], bool), np.ones(len(rows)))
         self.constants = np.array([row[1] for row in rows], float)

@@ -61,8 +61,7 @@ def first_order_gains(stage: Stage) -> Floats:
     variables = stage.programme.variables
     slopes = stage.backward.slopes
     room = np.where(slopes > 0, forward.controls - mesh.low, mesh.high - forward.controls)
-    typical = np.abs(forward.controls).max(axis=(0, 2), keepdims=True)
-    room = np.where(np.isfinite(room), room, np.where(typical > 0, typical, 1.0))
+    room = np.minimum(room, np.maximum(np.abs(forward.controls), mesh.spans[:, None]))
     gains = (np.abs(slopes) * room)[:, variables.is_straight].sum(axis=1) * mesh.weights
     piece = np.searchsorted(variables.pieces.edges, mesh.middles) - 1
     return np.asarray(np.bincount(piece, gains.sum(axis=1), variables.pieces.steps))

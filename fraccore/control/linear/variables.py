@@ -10,11 +10,11 @@ import numpy as np
 
 from fraccore.control.mesh import Mesh
 from fraccore.control.windows import block_numbers
-from fraccore.optimise.programme import Box
+from fraccore.optimise.programme import TINY, Box
 from fraccore.scenario.arrays import Floats, Ints
-from fraccore.solvers.legendre import AT_END, AT_START, NORMS, TO_COEFFICIENTS, WEIGHTS
+from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, WEIGHTS, basis
 
-_TO_ENDS = TO_COEFFICIENTS @ np.column_stack([AT_START, AT_END])
+_TO_SAMPLES = TO_COEFFICIENTS @ basis(np.linspace(0, 1, 129)).T
 
 
 class Placement(NamedTuple):
@@ -31,9 +31,9 @@ class Placement(NamedTuple):
 
 
 def _tightest(bounds: Floats, function: np.ufunc) -> Floats:
-    """The least or the greatest of [piece, node] values on each piece, its ends included."""
+    """The least or the greatest of [piece, node] values on each piece, between the nodes too."""
     level = bounds[:, :1]
-    return np.asarray(function.reduce(np.hstack([bounds, level + (bounds - level) @ _TO_ENDS]), axis=1))
+    return np.asarray(function.reduce(np.hstack([bounds, level + (bounds - level) @ _TO_SAMPLES]), axis=1))
 
 
 class LinearVariables:
@@ -79,8 +79,11 @@ class LinearVariables:
         self._gather = (self.slot_controls == np.arange(len(self.is_straight))[:, None]).astype(float)
         groups = np.repeat(self.slot_controls, [len(low) for low in lows])
         shares = pieces.lengths[:, None] / pieces.edges[-1] * np.where(self._slot_ends < 0, 1.0, 0.5)
-        spans = np.where(self._has_low & self._has_high, 1.0, (pieces.high - pieces.low).max(axis=(0, 2)))
-        self.box = Box(np.concatenate(lows), np.concatenate(highs), self._sum(self.index, shares), groups, spans)
+        spans = pieces.spans / self._frame(pieces)[1].max(axis=(0, 2)).clip(min=TINY)
+        is_open = ~np.isnan(pieces.machinery.reaches)
+        self.box = Box(
+            np.concatenate(lows), np.concatenate(highs), self._sum(self.index, shares), groups, spans, is_open
+        )
 
     def _limits(self, control: int) -> tuple[float, float]:
         """The bounds on the variables of a straight control."""

@@ -68,7 +68,11 @@ class NodalMethod:
         )
 
     def is_smooth_at(self, guess: Guess) -> bool:
-        """Whether the cost curves upwards in every variable, which is where this method is quick."""
+        """Whether the cost curves upwards in every variable, and no block has a bound that moves between nodes."""
+        mesh = self._first.mesh
+        has_blocks = [control.every is not None for control in self.machinery.problem.scenario.controls.values()]
+        if np.any(np.ptp(np.nan_to_num([mesh.low, mesh.high]), axis=3)[..., has_blocks] > 0):
+            return False
         start = settle(self._first, guess, None)
         return start is not None and bool(np.all(start[1].curvature > 0))
 

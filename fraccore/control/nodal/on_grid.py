@@ -65,7 +65,7 @@ class GridTranscription:
         self._inputs[layout.signals :] = signals_on_grid(problem, machinery.resting, self.times).T
         self._inputs[layout.free : layout.counting] = free
         low, high, self._defaults = np.split(call_on_points(machinery.bounds, self._inputs), 3)
-        self.variables = NodalVariables(problem.scenario, self.times, self.weights, free, low, high)
+        self.variables = NodalVariables(machinery, self.times, self.weights, free, low, high)
         self.box = self.variables.box
 
     def _forward(self, z: Floats) -> _GridForward:

@@ -26,7 +26,7 @@ class NodalTranscription:
         self.mesh = mesh
         self.accuracy = accuracy
         self.variables = NodalVariables(
-            machinery.problem.scenario,
+            machinery,
             mesh.times.ravel(),
             mesh.weights.ravel(),
             mesh.free.T.repeat(WIDTH, axis=1),

@@ -2,19 +2,27 @@
 
 import numpy as np
 
+from fraccore.control.machinery import Machinery
 from fraccore.control.windows import block_numbers
 from fraccore.optimise.programme import Box
 from fraccore.scenario.arrays import Flags, Floats, Ints
-from fraccore.scenario.document import Scenario
 
 
 class NodalVariables:
     """Maps between the variables and the controls' values, which are [control, node]."""
 
     def __init__(
-        self, scenario: Scenario, times: Floats, weights: Floats, free: Flags, low: Floats, high: Floats, held: int = 1
+        self,
+        machinery: Machinery,
+        times: Floats,
+        weights: Floats,
+        free: Flags,
+        low: Floats,
+        high: Floats,
+        held: int = 1,
     ) -> None:
         """`times` and `weights` are the nodes and their quadrature weights. The last `held` nodes share a variable."""
+        scenario = machinery.problem.scenario
         self.free = free
         self.index: Ints = np.full(free.shape, -1)
         """The variable at each node, or −1 where the control is not free."""
@@ -36,7 +44,8 @@ class NodalVariables:
             high=highest,
             weights=np.bincount(self._members, self._node_weights, sum(counts)).astype(float),
             groups=np.repeat(np.arange(len(counts)), counts).astype(np.int64),
-            spans=(high - low).max(axis=1),
+            spans=np.where(np.isnan(machinery.reaches), (high - low).max(axis=1), machinery.reaches),
+            is_open=~np.isnan(machinery.reaches),
         )
 
     def _reduce(self, function: np.ufunc, values: Floats) -> Floats:

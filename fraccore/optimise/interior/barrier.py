@@ -28,8 +28,6 @@ class Point(NamedTuple):
     duals: Floats
     barrier_parameter: float
     penalty_parameter: float
-    sizes: Floats
-    """Of the variables: the largest so far. That of an unbounded one must not vanish as it passes 0."""
 
 
 class Direction(NamedTuple):

@@ -97,6 +97,5 @@ def line_search(
             bounds = barrier.of_bounds
             central = merit.products[bounds] / distances[bounds]
             duals[bounds] = np.minimum(np.maximum(duals[bounds], _LEAST_DUAL * central), _MOST_DUAL * central)
-            sizes = np.maximum(point.sizes, barrier.box.sizes(price.z))
-            return Step(point._replace(evaluation=evaluation, distances=distances, duals=duals, sizes=sizes), kept)
+            return Step(point._replace(evaluation=evaluation, distances=distances, duals=duals), kept)
     return None

@@ -15,10 +15,17 @@ from fraccore.optimise.search import Search
 from fraccore.scenario.arrays import Floats
 from fraccore.solvers.descent import first_order_gain
 
+_GENTLE_PENALTY = 0.3
+"""For a start that breaks a row. A high one would drive it straight to the safest point, and so miss its own valley."""
 _FIRST_PENALTY = 1e2
-_PENALTY_RISE = 1e2
+_WARM_PENALTY = 1e4
 _MAX_PENALTY = 1e6
-"""These three are multiples of the typical cost."""
+"""These four are multiples of the typical cost."""
+_PENALTY_RISE = 10.0
+_SETTLED = 0.3
+"""The penalty rises once the error left is this share of the penalties paid."""
+_SLIGHT = 1e-2
+"""A violation that a start may have and still count as feasible."""
 _LEAST_BARRIER = 0.2
 """The barrier's share of the error that is left, and of the target. With less, iterates jam against a bound."""
 _FULL_STEP = 0.9
@@ -90,10 +97,14 @@ class InteriorPoint:
         penalty = _FIRST_PENALTY * self.typical_cost
         if evaluation.multipliers.any():
             needed = float((np.abs(evaluation.multipliers) / barrier.penalty_weights).max())
-            penalty = min(max(_PENALTY_RISE * penalty, 10 * needed), _MAX_PENALTY * self.typical_cost)
+            penalty = min(
+                max(_WARM_PENALTY * self.typical_cost, _PENALTY_RISE * needed), _MAX_PENALTY * self.typical_cost
+            )
             gives_way = 2 * needed > penalty
         else:
-            gives_way = True
+            gives_way = self._violations(evaluation).max(initial=0.0) > _SLIGHT
+            if gives_way:
+                penalty = _GENTLE_PENALTY * self.typical_cost
         if gives_way:
             size += penalty * float(barrier.penalty_weights @ self._violations(evaluation))
         parameter = 2 * self.expected_gain * size / barrier.total_weight
@@ -113,7 +124,7 @@ class InteriorPoint:
         z = evaluation.price.z
         residuals = barrier.residuals(evaluation.price.rows, point.distances)
         return float(
-            first_order_gain(z, evaluation.gradient, box.low, box.high, point.sizes)
+            first_order_gain(z, evaluation.gradient, box.low, box.high, box.sizes(z))
             + point.distances[barrier.of_rows] @ point.duals[barrier.of_rows]
             + np.abs(evaluation.multipliers) @ np.abs(residuals)
         )
@@ -141,7 +152,7 @@ class InteriorPoint:
         """
         barrier = self._barrier
         box = self.programme.box
-        sizes = point.sizes
+        sizes = box.sizes(point.evaluation.price.z)
         system = self.programme.newton_system(point.evaluation)
         diagonal = barrier.diagonal(point) + np.abs(barrier.pushed(point.evaluation.gradient, point.duals)) / sizes
         metric = np.where(barrier.movable, box.weights / sizes**2, 0.0)
@@ -164,7 +175,7 @@ class InteriorPoint:
         scale = self.search.scale(abs(evaluation.price.cost) + paid)
         error = self._error_left(point)
         ceiling = state.ceiling
-        if error < 0.1 * paid and point.penalty_parameter < _MAX_PENALTY * self.typical_cost:
+        if error < _SETTLED * paid and point.penalty_parameter < _MAX_PENALTY * self.typical_cost:
             point = self._with_higher_penalty(point)
             ceiling = max(ceiling, point.barrier_parameter * _PENALTY_RISE)
         elif paid and error <= max(self.target, 1e-7) * scale:

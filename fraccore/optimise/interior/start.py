@@ -61,4 +61,4 @@ def first_point(
     slack, excess = np.split(np.tile(products, 2) / row_duals, 2)
     distances = np.concatenate([to_bounds, np.maximum(slack, np.where(equal, 0.0, -price.rows)), excess])
     duals = np.concatenate([barrier_parameter * barrier.weights[barrier.of_bounds] / to_bounds, row_duals])
-    return Point(inside, distances, duals, barrier_parameter, penalty_parameter, barrier.box.sizes(price.z))
+    return Point(inside, distances, duals, barrier_parameter, penalty_parameter)
