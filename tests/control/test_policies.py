@@ -182,3 +182,25 @@ def test_at_the_time_limit_the_best_feasible_policy_so_far_is_given():
 def test_a_control_that_also_stands_in_a_condition_is_not_converged():
     scenario = LOCKDOWN | {"cost": {"running": "10*I^2 + u^2 + if(u > 0.1, 0.05, 0)"}}
     assert "control-in-condition" in codes(fraccore.run(scenario | {"solver": {"max_iterations": 50}}))
+
+
+@pytest.mark.parametrize("bounds", [{}, {"min": 0}, {"min": 0, "max": 1e12}])
+def test_a_control_in_raw_units_does_not_depend_on_a_bound_that_never_presses(bounds):
+    scenario = FLATTEN | {
+        "equations": {"S": "-0.3*S*I/N - v*S/N", "I": "0.3*S*I/N - 0.12*I"},
+        "parameters": {"N": 5e6},
+        "initial": {"S": 4.99e6, "I": 1e4},
+        "cost": {"running": "v^2"},
+        "constraints": {"cap": {"path": "I <= 3e5"}},
+    }
+    result = fraccore.run(scenario | {"controls": {"v": bounds}})
+    bounded = fraccore.run(scenario | {"controls": {"v": {"min": 0, "max": 2e5}}})
+    assert (result.converged, result.alternatives) == (True, [])
+    assert result.cost["total"] == pytest.approx(bounded.cost["total"], rel=2e-6)
+
+
+def test_a_block_keeps_the_tightest_bound_within_it():
+    scenario = STEER | {"controls": {"u": {"min": 0, "max": "2 - t", "every": 0.5}}, "cost": {"running": "(u - 3)^2"}}
+    result = fraccore.run(scenario)
+    assert result.converged
+    assert result.policy["u"] == {"times": [0, 0.5], "values": pytest.approx([1.5, 1]), "between": "step"}

@@ -233,7 +233,10 @@ class LinearMethod:
         z = stage.evaluation.price.z
         bounds = np.where(z - box.low < box.high - z, box.low, box.high)
         distances = np.abs(z - bounds) / box.sizes(z)
-        kept = largest_shares(box.weights * distances, _SNAP * self.tolerance) | (distances > _NEAR_BOUND)
+        kinds = programme.probes.kinds
+        # A constraint that reads a control at each instant would notice a move, however briefly it lasted.
+        near = _NEGLIGIBLE * self.tolerance if np.any(kinds.on_path & kinds.jumps) else _NEAR_BOUND
+        kept = largest_shares(box.weights * distances, _SNAP * self.tolerance) | (distances > near)
         return programme.controls(stage.forward.mesh, np.where(kept, z, bounds))
 
     def prices(self, stage: Stage) -> Floats:
