@@ -1,7 +1,7 @@
 """Constant controls, priced quickly and roughly."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,7 +26,8 @@ _ALARM = 0.3
 _ALARM_SAMPLES = 400
 
 
-class Constant(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Constant:
     """A control that is constant from `start` on, as far as its bounds let it be, with its price."""
 
     values: Floats

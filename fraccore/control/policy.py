@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 """Of a control's size."""
 _SHARP_JUMP = 0.02
 """Of a control's size. After a larger jump, a solver starts again with short steps."""
-_FREE_DEVIATION = 0.1
+_FREE_DEVIATION = 0.15
 """Times the root of the tolerance: how far a chord may stray from an optimum, where the cost is flat."""
 _FORCED_DEVIATION = 0.3
 """Times the tolerance: how far it may stray from a bound or a `value` that bends."""

@@ -11,7 +11,7 @@ _MAX_CHECKS = 8
 _MAX_CORRECTIONS = 6
 _DOUBT = 3.0
 """How many times its estimated error a rough cost may still fall."""
-_FIRST_CAUTION = 0.3
+_FIRST_CAUTION = 0.6
 """The share of the tolerance that refinement aims for. It falls each time that a check fails."""
 
 

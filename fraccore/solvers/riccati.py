@@ -116,13 +116,3 @@ def solve(
         for row in range(stages.sizes[step + 1]):
             vectors[1 - own, row] = dot_rows(stages.transitions[step], row, vectors, own, size)
     return change, path_changes, vectors[steps % 2, slots : slots + len(total_forces)].copy()
-
-
-@kernel
-def path_weights(cells: Ints, basis: Floats, weights: Floats, count: int) -> Floats:
-    """For each of `count` cells, sum weight·b·bᵀ over the rows b of `basis` that belong to it."""
-    blocks = np.zeros((count, WIDTH, WIDTH))
-    for probe in range(len(cells)):
-        for node in range(WIDTH):
-            add_row(blocks[cells[probe]], node, weights[probe] * basis[probe, node], basis, probe, WIDTH)
-    return blocks

@@ -41,8 +41,12 @@ _MAX_PIECES = 4000
 _MOST_GAIN = 1e-3
 """A warm start expects to gain no more than this share of the cost, which keeps it in its valley."""
 _BETWEEN_CHECKS = 0.03
-_FINAL = 1e-3
+_FINAL = 1e-2
 """These two are targets for a descent, over the tolerance. The last one leaves the controls all but on their bounds."""
+_MOST_PER_ROUND = 500
+"""By how much one round of refinement tries to cut the error. The solution moves too far for more to be foreseen."""
+_ACCURACY = 3e-5
+"""Of the tolerance: how closely each step's equations are solved."""
 _NEGLIGIBLE = 0.1
 """Of the tolerance."""
 _SNAP = 3e-3
@@ -82,7 +86,7 @@ class LinearMethod:
         self.is_large = is_too_large(machinery)
         self.name = "augmented-lagrangian" if self.is_large else "interior-point"
         self.tolerance = machinery.tolerance
-        self.accuracy = min(max(1e-6 * self.tolerance, 1e-14), 1e-12)
+        self.accuracy = min(max(_ACCURACY * self.tolerance, 1e-14), 1e-10)
 
     @cached_property
     def _first_variables(self) -> LinearVariables:
@@ -169,7 +173,7 @@ class LinearMethod:
         halving = stage.halving
         if halving is None or halving.gains.sum() <= allowance:
             return None
-        edges = refined_pieces(stage, halving, allowance)
+        edges = refined_pieces(stage, halving, max(allowance, float(halving.gains.sum()) / _MOST_PER_ROUND))
         if len(edges) > _MAX_PIECES:
             return None
         start = self._carry(stage, self._on_pieces(stage, edges, even_probes(stage.programme.probes.kinds, edges)))

@@ -12,6 +12,7 @@ from fraccore.scenario.arrays import Floats, Ints
 from fraccore.solvers import riccati
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import few_exponentials
+from fraccore.solvers.probes import spread_weights
 from fraccore.solvers.stages import FORGOTTEN, Horizon, Structure, linearise_steps
 from fraccore.solvers.system import call_on_points
 
@@ -79,10 +80,8 @@ class RiccatiSystem:
 
     def __call__(self, diagonal: Floats, row_weights: Floats) -> Factored | None:
         weights = row_weights * self.slopes**2 + self.bends
-        count = len(self.reading.steps)
-        blocks = riccati.path_weights(
-            self.reading.places[:, 0] // WIDTH, self.reading.basis, weights, self.steps * len(self.probes.times)
-        )
+        count = len(self.reading.cells)
+        blocks = spread_weights(*self.reading, weights, self.steps * len(self.probes.times))
         blocks = blocks.reshape(self.steps, len(self.probes.times), WIDTH, WIDTH)
         factors = riccati.factor(self.stages, self.fresh, diagonal, blocks, weights[count:])
         if not factors.positive:

@@ -16,6 +16,7 @@ from fraccore.optimise.programme import Rows
 from fraccore.scenario.arrays import Flags, Floats, Ints
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import TO_COEFFICIENTS, basis
+from fraccore.solvers.probes import read_probes, spread_forces
 
 _SMALLEST = 1e-5
 """Of a cap. Above this, what is capped is measured on a logarithmic scale."""
@@ -67,11 +68,10 @@ def kinds_of(forward: Forward) -> Kinds:
 class Reading(NamedTuple):
     """Where the probes fall on one mesh."""
 
-    steps: Ints
+    cells: Ints
+    """The place of each probe's polynomial in a flat [step, constraint] array."""
     basis: Floats
     """[probe, node]: the weights that read a polynomial there."""
-    places: Ints
-    """[probe, node]: where those nodes stand in a flat [step, constraint, node] array."""
 
 
 @dataclass(frozen=True)
@@ -119,19 +119,16 @@ class Probes:
         times = self.all_times
         steps = np.clip(np.searchsorted(mesh.edges, times, "right") - 1, 0, mesh.steps - 1)
         weights = basis((times - mesh.edges[steps]) / mesh.lengths[steps]) @ TO_COEFFICIENTS.T
-        cells = steps * len(self.times) + self.owners[: len(times)]
-        return Reading(steps, weights, cells[:, None] * WIDTH + np.arange(WIDTH))
+        return Reading(steps * len(self.times) + self.owners[: len(times)], weights)
 
     def gather(self, reading: Reading, at_nodes: Floats, totals: Floats) -> Floats:
         """The rows, from the constraints' [step, constraint, node] values and those of the totals."""
-        return np.concatenate([np.einsum("pj,pj->p", at_nodes.ravel()[reading.places], reading.basis), totals])
+        return read_probes(*reading, np.ascontiguousarray(at_nodes).reshape(-1, WIDTH), totals)
 
     def spread(self, reading: Reading, steps: int, forces: Floats) -> tuple[Floats, Floats]:
         """The transpose of `gather`."""
-        count = len(reading.steps)
-        weighted = reading.basis * forces[:count, None]
-        at_nodes = np.bincount(reading.places.ravel(), weighted.ravel(), steps * len(self.times) * WIDTH)
-        return at_nodes.astype(float).reshape(steps, len(self.times), WIDTH), forces[count:]
+        at_nodes = spread_forces(*reading, forces, steps * len(self.times))
+        return at_nodes.reshape(steps, len(self.times), WIDTH), forces[len(reading.cells) :]
 
     def unscaled(self, reading: Reading, forward: Forward) -> Floats:
         """The rows in their constraints' own units, without the offsets."""
@@ -144,9 +141,12 @@ class Probes:
 
     def scaling(self, rows: Floats) -> tuple[Floats, Floats]:
         """The first and the second derivative of `scaled`, given its values."""
-        angles = np.where(self._logarithmic, rows + _AT_CAP, 0.0)
-        first = np.where(self._logarithmic, 1 / (_SMALLEST * np.cosh(angles)), 1.0) / self._sizes
-        return first, -np.tanh(angles) * first**2
+        if not self._logarithmic.any():
+            return 1 / self._sizes, np.zeros(len(rows))
+        growth = np.exp(rows + _AT_CAP, where=self._logarithmic, out=np.ones(len(rows)))
+        twice_cosh = growth + 1 / growth
+        first = np.where(self._logarithmic, 2 / (_SMALLEST * twice_cosh), 1.0) / self._sizes
+        return first, (1 / growth - growth) / twice_cosh * first**2
 
     def carry(self, other: "Probes", multipliers: Floats) -> Floats:
         """Move the multipliers of other probes to these, keeping their sum over any stretch of time."""

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from fraccore.control.linear.newton import RiccatiSystem
+from fraccore.control.linear.newton import RiccatiSystem, is_too_large
 from fraccore.control.linear.probes import Probes, Reading
 from fraccore.control.linear.variables import LinearVariables, Placement
 from fraccore.control.mesh import Forward, Mesh, Stuck, with_cuts
@@ -132,7 +132,11 @@ class LinearTranscription:
         gradient = self.variables.integrate(placement, mesh, backward.slopes)
         if not np.abs(gradient).sum() < np.inf:
             return None
-        curvature = self.variables.integrate(placement._replace(shapes=placement.shapes**2), mesh, backward.curvatures)
+        curvature = np.zeros(len(gradient))
+        if is_too_large(mesh.machinery):
+            curvature = self.variables.integrate(
+                placement._replace(shapes=placement.shapes**2), mesh, backward.curvatures
+            )
         return Evaluation(price, multipliers, gradient, np.fmin(curvature, 1 / TINY), 0.0, backward)
 
     def newton_system(self, evaluation: Evaluation) -> RiccatiSystem:

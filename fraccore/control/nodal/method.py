@@ -38,12 +38,19 @@ class NodalMethod:
         self.machinery = machinery
         self.search = search
         self.sweeps = sweeps
+        self._last_start: tuple[Guess, tuple[NodalTranscription, Evaluation] | None] | None = None
         self.name = "forward-backward" if sweeps else "quasi-newton"
         self.max_steps = _MAX_STEPS + 4 * len(machinery.resting.edges)
 
     @cached_property
     def _first(self) -> NodalTranscription:
         return NodalTranscription(Mesh(self.machinery, first_edges(self.machinery)), _ROUGH_ACCURACY)
+
+    def _start(self, guess: Guess) -> tuple[NodalTranscription, Evaluation] | None:
+        """Evaluate a guess on the first mesh. The last one is kept, as it is asked for twice."""
+        if self._last_start is None or self._last_start[0] != guess:
+            self._last_start = guess, settle(self._first, guess, None)
+        return self._last_start[1]
 
     def _descend(self, transcription: NodalTranscription, start: Evaluation, target: float, limit: int) -> Stage:
         state: Iterate
@@ -73,11 +80,11 @@ class NodalMethod:
         has_blocks = [control.every is not None for control in self.machinery.problem.scenario.controls.values()]
         if np.any(np.ptp(np.nan_to_num([mesh.low, mesh.high]), axis=3)[..., has_blocks] > 0):
             return False
-        start = settle(self._first, guess, None)
+        start = self._start(guess)
         return start is not None and bool(np.all(start[1].curvature > 0))
 
     def begin(self, guess: Guess, limit: int, expected_gain: float) -> Stage | None:
-        start = settle(self._first, guess, None)
+        start = self._start(guess)
         if start is None:
             return None
         target = max(_ROUGH_GAP, self.machinery.tolerance)

@@ -34,6 +34,7 @@ _AFTER_FULL_STEP = 0.1
 _BARRIER_RISE = 2.0
 _BARRIER_CEILING = 20.0
 """Of the first barrier parameter. With more, the path would forget its start."""
+_LEAST_VIOLATION_ACCURACY = 1e-7
 _SOFTNESS = 1e-10
 _REGULARISATION_FALL = 4.0
 _REGULARISATION_RISE = 5.0
@@ -136,6 +137,9 @@ class InteriorPoint:
         gives_way = (violations > self.target) & (2 * np.abs(point.evaluation.multipliers) > penalties)
         return float(penalties[gives_way] @ violations[gives_way])
 
+    def _is_at_limit(self, point: Point) -> bool:
+        return point.penalty_parameter >= _MAX_PENALTY * self.typical_cost
+
     def _with_higher_penalty(self, point: Point) -> Point:
         barrier = self._barrier
         penalty = min(_PENALTY_RISE * point.penalty_parameter, _MAX_PENALTY * self.typical_cost)
@@ -175,10 +179,10 @@ class InteriorPoint:
         scale = self.search.scale(abs(evaluation.price.cost) + paid)
         error = self._error_left(point)
         ceiling = state.ceiling
-        if error < _SETTLED * paid and point.penalty_parameter < _MAX_PENALTY * self.typical_cost:
+        if error < _SETTLED * paid and not self._is_at_limit(point):
             point = self._with_higher_penalty(point)
             ceiling = max(ceiling, point.barrier_parameter * _PENALTY_RISE)
-        elif paid and error <= max(self.target, 1e-7) * scale:
+        elif paid and error <= max(self.target, _LEAST_VIOLATION_ACCURACY) * scale and self._is_at_limit(point):
             return None
 
         row_weights = barrier.row_weights(point, _SOFTNESS / max(scale, float(np.abs(evaluation.multipliers).sum())))
