@@ -33,6 +33,8 @@ _OFF_BOUNDS = 0.1
 _ALIKE = 0.03
 """Two controls this close, on average and over their size, are one optimum."""
 _SAME_COST = 1e-3
+_MOST_ELASTICITY = 30.0
+"""A relative violation seldom saves more than this many times its share of the cost."""
 _LOOSE_TOLERANCE = 1e-4
 _ALTERNATIVE_GAP = 1e-2
 _ALTERNATIVE_EXCESS = 0.02
@@ -72,7 +74,7 @@ class Explorer:
         nodal = NodalMethod(self.machinery, self.search, sweeps=sweeps)
         if sweeps or not scenario.free_controls:
             return [nodal]
-        linear = LinearMethod(self.machinery, self.search, self.survey.typical_cost)
+        linear = LinearMethod(self.machinery, self.search, self.survey.typical_cost, self.survey.alarm)
         if not scenario.constraints and (linear.is_large or nodal.is_smooth_at(self.survey.starts[0].as_guess)):
             return [nodal, linear]
         return [linear]
@@ -104,8 +106,11 @@ class Explorer:
         return distinct
 
     def _is_better(self, optimum: Optimum, best: Optimum) -> bool:
+        """Prefer the policy that keeps the constraints, unless the other nearly does and is plainly cheaper."""
         tolerance = self.machinery.tolerance
-        if max(optimum.excess, best.excess) > tolerance:
+        excess = max(optimum.excess, best.excess)
+        is_plain = abs(optimum.cost - best.cost) > _MOST_ELASTICITY * excess * abs(best.cost)
+        if excess > NEARLY_FEASIBLE or (excess > tolerance and not is_plain):
             return optimum.excess < best.excess
         preference = best.is_settled(tolerance) - optimum.is_settled(tolerance)
         return optimum.cost + preference * tolerance * abs(best.cost) < best.cost

@@ -1,6 +1,7 @@
 """How large a control is in practice, where its bounds do not say: it may have none, or `max` may mean "no limit"."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -37,36 +38,48 @@ def limits_of(machinery: Machinery) -> Limits:
     return Limits(low.min(axis=1), high.max(axis=1), default[:, 0])
 
 
-def _is_noticeable(constant: Constant, baseline: Constant) -> bool:
-    if constant.cost == math.inf:
-        return True
-    moves_cost = baseline.mass > 0 and abs(constant.cost - baseline.cost) > _NOTICEABLE * baseline.mass
-    return moves_cost or abs(constant.violation - baseline.violation) > _NOTICEABLE * (baseline.violation or 1.0)
+def _moves_violation(constant: Constant, baseline: Constant) -> bool:
+    return not abs(constant.violation - baseline.violation) <= _NOTICEABLE * (baseline.violation or 1.0)
 
 
-def _reach(price: Pricer, baseline: Constant, limits: Limits, control: int) -> float:
-    """Find, by bisection of its logarithm, the least move from its `value` that is noticeable."""
-    default = limits.default[control]
-    span = float(limits.high[control] - limits.low[control])
-    sign = 1.0 if limits.high[control] - default >= default - limits.low[control] else -1.0
+def _moves_cost(constant: Constant, baseline: Constant) -> bool:
+    moves = baseline.mass > 0 and abs(constant.cost - baseline.cost) > _NOTICEABLE * baseline.mass
+    return moves or _moves_violation(constant, baseline)
 
-    def is_noticeable(distance: float) -> bool:
-        values = baseline.values.copy()
-        values[control] = default + sign * distance
-        return _is_noticeable(price(values), baseline)
 
-    unknown = math.nan if span < math.inf else 1 + abs(default)
+def _least_noticeable(is_noticeable: Callable[[float], bool], largest: float) -> float | None:
+    """Find the least noticeable distance up to `largest`, by bisection of its logarithm."""
     small = _SMALLEST
-    large = min(_WIDE * span, _LARGEST)
-    if baseline.cost == math.inf or large <= small or not is_noticeable(large):
-        return unknown
+    large = largest
+    if large <= small or not is_noticeable(large):
+        return None
     while large > _PRECISION * small:
         middle = math.sqrt(small * large)
         if is_noticeable(middle):
             large = middle
         else:
             small = middle
-    return unknown if small == _SMALLEST else _REACH * large
+    return None if small == _SMALLEST else large
+
+
+def _reach(price: Pricer, baseline: Constant, limits: Limits, control: int) -> float:
+    default = float(limits.default[control])
+    span = float(limits.high[control] - limits.low[control])
+    sign = 1.0 if limits.high[control] - default >= default - limits.low[control] else -1.0
+
+    def least(moves: Callable[[Constant, Constant], bool]) -> float | None:
+        def is_noticeable(distance: float) -> bool:
+            values = baseline.values.copy()
+            values[control] = default + sign * distance
+            return moves(price(values), baseline)
+
+        return _least_noticeable(is_noticeable, min(_WIDE * span, _LARGEST)) if baseline.cost < math.inf else None
+
+    # A baseline that breaks a constraint may cost almost nothing, and then its cost is no measure of anything.
+    distance = least(_moves_cost if baseline.may_be_feasible else _moves_violation)
+    if distance is None and span == math.inf:
+        distance = least(_moves_cost) or (1 + abs(default)) / _REACH
+    return math.nan if distance is None else _REACH * distance
 
 
 def reaches(price: Pricer, baseline: Constant, limits: Limits) -> Floats:

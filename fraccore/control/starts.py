@@ -30,6 +30,11 @@ class Survey(NamedTuple):
     """For each control, how far from its `value` the constants went. NaN where they went to its bounds."""
 
     @property
+    def alarm(self) -> float:
+        """When the constants that wait for a cap begin, or 0 if there are none."""
+        return max(start.start for start in self.starts)
+
+    @property
     def typical_cost(self) -> float:
         """What an ordinary use of the controls costs."""
         masses = [constant.mass for constant in self.constants if constant.mass > 0]

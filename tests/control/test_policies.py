@@ -204,3 +204,11 @@ def test_a_block_keeps_the_tightest_bound_within_it():
     result = fraccore.run(scenario)
     assert result.converged
     assert result.policy["u"] == {"times": [0, 0.5], "values": pytest.approx([1.5, 1]), "between": "step"}
+
+
+def test_a_baseline_that_costs_almost_nothing_does_not_shrink_the_search():
+    result = fraccore.run(FLATTEN | {"cost": {"running": "u", "terminal": "1e-6*I"}})
+    assert (result.converged, result.cost["total"]) == (
+        True,
+        pytest.approx(fraccore.run(FLATTEN).cost["total"], rel=2e-6),
+    )

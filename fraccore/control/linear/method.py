@@ -77,12 +77,16 @@ class _Truth(NamedTuple):
 
 
 class LinearMethod:
-    """A `Method` for every kind of problem. `typical_cost` is what an ordinary use of the controls costs."""
+    """A `Method` for every kind of problem.
 
-    def __init__(self, machinery: Machinery, search: Search, typical_cost: float) -> None:
+    `typical_cost` is what an ordinary use of the controls costs, and `alarm` is when a cap comes into view without them.
+    """
+
+    def __init__(self, machinery: Machinery, search: Search, typical_cost: float, alarm: float = 0.0) -> None:
         self.machinery = machinery
         self.search = search
         self.typical_cost = typical_cost
+        self.alarm = alarm
         self.is_large = is_too_large(machinery)
         self.name = "augmented-lagrangian" if self.is_large else "interior-point"
         self.tolerance = machinery.tolerance
@@ -90,7 +94,7 @@ class LinearMethod:
 
     @cached_property
     def _first_variables(self) -> LinearVariables:
-        return LinearVariables(Mesh(self.machinery, first_pieces(self.machinery)))
+        return LinearVariables(Mesh(self.machinery, first_pieces(self.machinery, self.alarm)))
 
     def _transcribe(self, variables: LinearVariables, probes: Probes, resolution: float) -> LinearTranscription:
         base = base_mesh(variables.pieces)

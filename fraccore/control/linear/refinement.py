@@ -13,6 +13,7 @@ from fraccore.scenario.arrays import Flags, Floats
 from fraccore.solvers.legendre import WEIGHTS
 
 _FIRST_PIECES = 20
+_PARTS_AT_ALARM = 3
 _MAX_PARTS = 6
 """Into how many equal parts a piece is cut at once."""
 _ORDER = 3
@@ -28,12 +29,19 @@ _WORTH_A_SWITCH = 3
 """How many parts a piece must want for that."""
 
 
-def first_pieces(machinery: Machinery) -> Floats:
-    """Even pieces between the times at which something changes, graded towards the horizon where that matters."""
+def first_pieces(machinery: Machinery, alarm: float) -> Floats:
+    """Even pieces between the times at which something changes, graded towards the horizon where that matters.
+
+    They are shorter just after the `alarm`, when a cap comes into view. A policy that waits for it must then rise sharply,
+    and on long pieces its valley may not exist.
+    """
     horizon = machinery.horizon
     edges = machinery.resting.edges[:-1]
     edges = subdivided(edges, np.ceil(np.diff(edges) / horizon * _FIRST_PIECES * (1 - _ROUNDING)))
     controls = machinery.problem.scenario.controls.values()
+    if alarm and any(control.every is None for control in controls):
+        soon = (edges[1:] > alarm) & (edges[:-1] < alarm + horizon / _FIRST_PIECES)
+        edges = subdivided(edges, np.where(soon, _PARTS_AT_ALARM, 1))
     unbounded = any(control.low is None or control.high is None for control in controls if not control.fixed)
     if machinery.holds_last or (machinery.reads_end and machinery.is_fractional and unbounded):
         return with_cuts(edges, horizon - (horizon - edges[-2]) * _GRADING ** -np.arange(1.0, _END_LEVELS))

@@ -23,7 +23,8 @@ _MAX_PENALTY = 1e6
 """These four are multiples of the typical cost."""
 _PENALTY_RISE = 10.0
 _SETTLED = 0.3
-"""The penalty rises once the error left is this share of the penalties paid."""
+_PATIENCE = 8
+"""The penalty rises once the error left is that share of the penalties paid, or after this many steps."""
 _SLIGHT = 1e-2
 """A violation that a start may have and still count as feasible."""
 _LEAST_BARRIER = 0.2
@@ -56,6 +57,8 @@ class InteriorState(NamedTuple):
     """Of the barrier parameter."""
     regularisation: float = 0.0
     failures: int = 0
+    paying: int = 0
+    """For how many steps some row has given way at the present penalty."""
     is_jammed: bool = True
     """Whether the last step fell well short of Newton's."""
 
@@ -179,7 +182,9 @@ class InteriorPoint:
         scale = self.search.scale(abs(evaluation.price.cost) + paid)
         error = self._error_left(point)
         ceiling = state.ceiling
-        if error < _SETTLED * paid and not self._is_at_limit(point):
+        paying = state.paying + 1 if paid else 0
+        if (error < _SETTLED * paid or paying > _PATIENCE) and not self._is_at_limit(point):
+            paying = 0
             point = self._with_higher_penalty(point)
             ceiling = max(ceiling, point.barrier_parameter * _PENALTY_RISE)
         elif paid and error <= max(self.target, _LEAST_VIOLATION_ACCURACY) * scale and self._is_at_limit(point):
@@ -211,5 +216,6 @@ class InteriorPoint:
             ceiling=ceiling,
             regularisation=regularisation,
             failures=state.failures,
+            paying=paying,
             is_jammed=step.kept * min(direction.reach, 1.0) < _FULL_STEP,
         )
