@@ -11,6 +11,7 @@ import numpy as np
 from fraccore.control.linear.newton import is_too_large
 from fraccore.control.linear.probes import NO_KINDS, Probes, kinds_of, totals_of
 from fraccore.control.linear.probing import denser_probes, even_probes, thinned, with_own_equalities
+from fraccore.control.linear.pulses import pulsed
 from fraccore.control.linear.refinement import (
     base_mesh,
     first_order_gains,
@@ -52,9 +53,6 @@ _NEGLIGIBLE = 0.1
 _SNAP = 3e-3
 """Of the tolerance: how far, on average, the control may be moved to put it on its bounds."""
 _NEAR_BOUND = 1e-3
-_UNDECIDED = 0.05
-_LEAST_PULSES = 4
-"""Pulses are tried where this many blocks are that share of their span from both bounds."""
 
 
 class _Truth(NamedTuple):
@@ -129,21 +127,10 @@ class LinearMethod:
         return self.descend(programme, start, max(_ROUGH_GAP, self.tolerance), expected_gain, limit)
 
     def variations(self, stage: Stage) -> list[Guess]:
-        """The control with its blocks pulsed, high and low in turn, wherever its cost does not curve upwards.
-
-        Where a control acts with a lag, as a lockdown does on beds, a week on and a week off can beat any steady level.
-        """
+        """The control with its blocks pulsed, wherever its cost does not curve upwards."""
         programme: LinearTranscription = stage.programme
-        variables = programme.variables
-        box = programme.box
-        z = stage.evaluation.price.z
-        pulsable = ~variables.is_straight & (stage.backward.curvatures.max(axis=(0, 2)) <= 0)
-        room = np.where(pulsable[box.groups], np.minimum(z - box.low, box.high - z), 0.0)
-        room[np.isinf(room)] = 0
-        if np.count_nonzero(room > _UNDECIDED * box.sizes(z)) < _LEAST_PULSES:
-            return []
-        pulses = room * (-1.0) ** np.arange(len(z))
-        return [partial(programme.controls, z=z + pulses), partial(programme.controls, z=z - pulses)]
+        pulsable = ~programme.variables.is_straight & (stage.backward.curvatures.max(axis=(0, 2)) <= 0)
+        return [partial(programme.controls, z=z) for z in pulsed(programme.box, stage.evaluation.price.z, pulsable)]
 
     def _carry(
         self, stage: Stage, programme: LinearTranscription, truth: _Truth | None = None
