@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fraccore.control.chords import chords
 from fraccore.control.machinery import Machinery
 from fraccore.control.method import Method, Stage
-from fraccore.control.policy import Policy, chords
+from fraccore.control.policy import Policy
 from fraccore.optimise.search import Search
 from fraccore.scenario.arrays import Floats
 from fraccore.simulation.constraints import Measured, measure_constraints

@@ -9,7 +9,7 @@ import fraccore
 from benchmarks.replay import CHECK, ROUGH, outcomes
 from fraccore.control.levels.ladder import Ladder
 from fraccore.scenario.errors import Failed, Refused
-from tests.scenarios import codes
+from tests.scenarios import LOCKDOWN, codes
 
 TIERS = {"levels": [0, 0.45, 0.9], "every": 7}
 BASE = {
@@ -229,3 +229,11 @@ def test_a_ladder_knows_exactly_the_admissible_sequences(hold):
     assert every[ladder.admits(every)].tolist() == admissible
     assert np.array_equal(ladder.usable(), (np.array(admissible)[..., None] == np.arange(3)).any(axis=0))
     assert ladder.rounded(np.linspace(1, 0, 7), 1.0).tolist() in admissible
+
+
+def test_levels_can_be_compared_with_no_control():
+    scenario = LOCKDOWN | {"horizon": 35, "controls": {"u": {"levels": [0, 0.4, 0.8], "every": 7}}}
+    result = fraccore.run(scenario | {"compare": {"harm": {"integral": "I"}, "spend": {"integral": "u"}}})
+    costs = [item["cost"]["total"] for item in result.strategies]
+    assert result.converged
+    assert costs == pytest.approx([result.baseline["cost"]["total"], fraccore.run(scenario).cost["total"]], rel=1e-6)

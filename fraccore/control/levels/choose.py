@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.control.chords import chords
 from fraccore.control.explore import Explorer, Outcome
 from fraccore.control.levels.branching import Tree, is_better
 from fraccore.control.levels.improve import MAX_ENUMERATED, improve_fully, improve_nearby, improve_windows
@@ -16,7 +17,7 @@ from fraccore.control.levels.relaxation import ConfinedMethod, as_guess, local_o
 from fraccore.control.levels.space import plan_space
 from fraccore.control.mesh import Mesh
 from fraccore.control.optimum import Optimum, costates_at
-from fraccore.control.policy import Policy, chords
+from fraccore.control.policy import Policy
 from fraccore.model.conditions import controls_in_conditions
 from fraccore.scenario.errors import Failed
 from fraccore.scenario.results import Notice, ResultDocument, notice

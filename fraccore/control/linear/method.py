@@ -77,7 +77,7 @@ class _Truth(NamedTuple):
 class LinearMethod:
     """A `Method` for every kind of problem.
 
-    `typical_cost` is what an ordinary use of the controls costs, and `alarm` is when a cap comes into view without them.
+    `typical_cost` is what an ordinary use of the controls costs. Without them, a cap comes into view at the `alarm`.
     """
 
     def __init__(self, machinery: Machinery, search: Search, typical_cost: float, alarm: float = 0.0) -> None:

@@ -32,8 +32,8 @@ _WORTH_A_SWITCH = 3
 def first_pieces(machinery: Machinery, alarm: float) -> Floats:
     """Even pieces between the times at which something changes, graded towards the horizon where that matters.
 
-    They are shorter just after the `alarm`, when a cap comes into view. A policy that waits for it must then rise sharply,
-    and on long pieces its valley may not exist.
+    They are shorter just after the `alarm`, when a cap comes into view. A policy that waits for it must then rise
+    sharply, and on long pieces its valley may not exist.
     """
     horizon = machinery.horizon
     edges = machinery.resting.edges[:-1]

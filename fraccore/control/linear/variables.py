@@ -4,6 +4,7 @@ A straight control has a variable at each end of a piece, so bounds on the varia
 both bounds, a variable is its share of the way between them, so that the control can follow a bound that bends.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,18 @@ class Placement(NamedTuple):
     """[step, control, node]: the control where its variables are 0."""
 
 
+class _Slot(NamedTuple):
+    """The variables that take turns in one slot."""
+
+    control: int
+    end: int
+    """The end of a piece at which the variable counts in full, 0 or 1, or −1 for both."""
+    numbers: Ints
+    """For each piece, which of the slot's variables it has, or −1 for none."""
+    low: Floats
+    high: Floats
+
+
 def _tightest(bounds: Floats, function: np.ufunc) -> Floats:
     """The least or the greatest of [piece, node] values on each piece, between the nodes too."""
     level = bounds[:, :1]
@@ -47,43 +60,46 @@ class LinearVariables:
         self._has_high = np.isfinite(pieces.high).all(axis=(0, 2)) & self.is_straight
         self._held = np.zeros(pieces.steps, bool)
         self._held[-1] = pieces.machinery.holds_last
-        slots: list[tuple[int, int, Ints]] = []
-        """Each slot's control, the end of a piece at which its variable counts (−1 for both), and its variables."""
-        lows: list[Floats] = []
-        highs: list[Floats] = []
+        slots = list(self._slots())
+        counts = [len(slot.low) for slot in slots]
+        firsts = np.cumsum([0, *counts[:-1]])
+        numbers = np.column_stack([slot.numbers for slot in slots])
+        self.index = np.where(numbers >= 0, firsts + numbers, -1)
+        """[piece, slot]: the variable, or −1 for none."""
+        self.slot_controls = np.array([slot.control for slot in slots], np.int64)
+        self._slot_ends = np.array([slot.end for slot in slots])
+        self._count = sum(counts)
+        self._gather = (self.slot_controls == np.arange(len(self.is_straight))[:, None]).astype(float)
+        shares = pieces.lengths[:, None] / pieces.edges[-1] * np.where(self._slot_ends < 0, 1.0, 0.5)
+        self.box = Box(
+            low=np.concatenate([slot.low for slot in slots]),
+            high=np.concatenate([slot.high for slot in slots]),
+            weights=self._sum(self.index, shares),
+            groups=np.repeat(self.slot_controls, counts),
+            spans=pieces.spans / self._frame(pieces)[1].max(axis=(0, 2)).clip(min=TINY),
+            is_open=~np.isnan(pieces.machinery.reaches),
+        )
+
+    def _slots(self) -> Iterator[_Slot]:
+        """Two slots for each straight control that is ever free, and one for each that has blocks."""
+        pieces = self.pieces
+        scenario = pieces.machinery.problem.scenario
         for row, control in enumerate(scenario.controls.values()):
             free = pieces.free[:, row]
             if not free.any():
                 continue
             if self.is_straight[row]:
+                low, high = self._limits(row)
                 for end, has_variable in enumerate([free, free & ~self._held]):
                     count = int(has_variable.sum())
-                    slots.append(
-                        (row, end, np.where(has_variable, sum(map(len, lows)) + np.cumsum(has_variable) - 1, -1))
-                    )
-                    low, high = self._limits(row)
-                    lows.append(np.full(count, low))
-                    highs.append(np.full(count, high))
+                    numbers = np.where(has_variable, np.cumsum(has_variable) - 1, -1)
+                    yield _Slot(row, end, numbers, np.full(count, low), np.full(count, high))
             else:
                 blocks = block_numbers(control, scenario.horizon, pieces.middles)
-                slots.append((row, -1, np.where(free, sum(map(len, lows)) + blocks, -1)))
                 firsts = np.flatnonzero(np.diff(blocks[free], prepend=-1))
-                highs.append(np.minimum.reduceat(_tightest(pieces.high[free, row], np.fmin), firsts))
-                lowest = np.maximum.reduceat(_tightest(pieces.low[free, row], np.fmax), firsts)
-                lows.append(np.minimum(lowest, highs[-1]))
-        self.slot_controls = np.array([row for row, _, _ in slots], np.int64)
-        self._slot_ends = np.array([end for _, end, _ in slots])
-        self.index = np.column_stack([variables for _, _, variables in slots])
-        """[piece, slot]: the variable, or −1 for none."""
-        self._count = sum(map(len, lows))
-        self._gather = (self.slot_controls == np.arange(len(self.is_straight))[:, None]).astype(float)
-        groups = np.repeat(self.slot_controls, [len(low) for low in lows])
-        shares = pieces.lengths[:, None] / pieces.edges[-1] * np.where(self._slot_ends < 0, 1.0, 0.5)
-        spans = pieces.spans / self._frame(pieces)[1].max(axis=(0, 2)).clip(min=TINY)
-        is_open = ~np.isnan(pieces.machinery.reaches)
-        self.box = Box(
-            np.concatenate(lows), np.concatenate(highs), self._sum(self.index, shares), groups, spans, is_open
-        )
+                highs = np.minimum.reduceat(_tightest(pieces.high[free, row], np.fmin), firsts)
+                lows = np.maximum.reduceat(_tightest(pieces.low[free, row], np.fmax), firsts)
+                yield _Slot(row, -1, np.where(free, blocks, -1), np.minimum(lows, highs), highs)
 
     def _limits(self, control: int) -> tuple[float, float]:
         """The bounds on the variables of a straight control."""

@@ -45,6 +45,7 @@ _FIRST_REGULARISATION = 10.0
 _MAX_FACTORISATIONS = 40
 _POOR_STEP = 0.2
 """A step cut to less than this shows that the model holds only nearby, so the next is regularised more."""
+_RISE_ON_FAILURE = 100.0
 _MAX_FAILURES = 3
 
 
@@ -173,49 +174,57 @@ class InteriorPoint:
             regularisation = max(_REGULARISATION_RISE * regularisation, _FIRST_REGULARISATION * point.barrier_parameter)
         return None
 
+    def _barrier_range(self, state: InteriorState, error: float, scale: float) -> tuple[float, float]:
+        """The least and the greatest value that the next barrier parameter may have."""
+        assert state.point is not None
+        share = _LEAST_BARRIER / self._barrier.total_weight
+        final = share * self.target * scale
+        present = state.point.barrier_parameter
+        if state.is_jammed:
+            return share * max(error, self.target * scale), max(min(_BARRIER_RISE * present, state.ceiling), final)
+        return share * max(error * _AFTER_FULL_STEP, self.target * scale), max(min(present, state.ceiling), final)
+
     def step(self, state: InteriorState) -> InteriorState | None:
+        point = state.point
+        assert point is not None
+        paid = self._penalties_paid(point)
+        scale = self.search.scale(abs(point.evaluation.price.cost) + paid)
+        error = self._error_left(point)
+        state = state._replace(paying=state.paying + 1 if paid else 0)
+        if self._is_at_limit(point):
+            if paid and error <= max(self.target, _LEAST_VIOLATION_ACCURACY) * scale:
+                return None
+        elif error < _SETTLED * paid or state.paying > _PATIENCE:
+            ceiling = max(state.ceiling, point.barrier_parameter * _PENALTY_RISE)
+            state = state._replace(point=self._with_higher_penalty(point), ceiling=ceiling, paying=0)
+        return self._newton_step(state, error, scale)
+
+    def _newton_step(self, state: InteriorState, error: float, scale: float) -> InteriorState | None:
         barrier = self._barrier
         point = state.point
         assert point is not None
-        evaluation = point.evaluation
-        paid = self._penalties_paid(point)
-        scale = self.search.scale(abs(evaluation.price.cost) + paid)
-        error = self._error_left(point)
-        ceiling = state.ceiling
-        paying = state.paying + 1 if paid else 0
-        if (error < _SETTLED * paid or paying > _PATIENCE) and not self._is_at_limit(point):
-            paying = 0
-            point = self._with_higher_penalty(point)
-            ceiling = max(ceiling, point.barrier_parameter * _PENALTY_RISE)
-        elif paid and error <= max(self.target, _LEAST_VIOLATION_ACCURACY) * scale and self._is_at_limit(point):
-            return None
-
-        row_weights = barrier.row_weights(point, _SOFTNESS / max(scale, float(np.abs(evaluation.multipliers).sum())))
+        forces = float(np.abs(point.evaluation.multipliers).sum())
+        row_weights = barrier.row_weights(point, _SOFTNESS / max(scale, forces))
         factored = self._factor(point, row_weights, state.regularisation)
         if factored is None:
             return None
         solve, regularisation = factored
-        share = _LEAST_BARRIER / barrier.total_weight
-        most = max(
-            min((_BARRIER_RISE if state.is_jammed else 1.0) * point.barrier_parameter, ceiling),
-            share * self.target * scale,
-        )
-        least = share * max(error * (1.0 if state.is_jammed else _AFTER_FULL_STEP), self.target * scale)
-        point, direction = steer(barrier, point, partial(barrier.direction, solve, point, row_weights), least, most)
+        towards = partial(barrier.direction, solve, point, row_weights)
+        point, direction = steer(barrier, point, towards, *self._barrier_range(state, error, scale))
         step = line_search(self.programme, barrier, point, direction, scale)
         if step is None or step.kept < _POOR_STEP:
-            regularisation = max(
-                _REGULARISATION_FALL**2 * regularisation, _FIRST_REGULARISATION * point.barrier_parameter
-            )
+            least = _FIRST_REGULARISATION * point.barrier_parameter
+            regularisation = max(_REGULARISATION_FALL**2 * regularisation, least)
         if step is None:
             if state.failures + 1 == _MAX_FAILURES:
                 return None
-            return state._replace(point=point, regularisation=100 * regularisation, failures=state.failures + 1)
-        following = self._state(step.point.evaluation, step.point)
-        return following._replace(
-            ceiling=ceiling,
+            regularisation *= _RISE_ON_FAILURE
+            return state._replace(point=point, regularisation=regularisation, failures=state.failures + 1)
+        reached = self._state(step.point.evaluation, step.point)
+        return state._replace(
+            evaluation=reached.evaluation,
+            gap=reached.gap,
+            point=reached.point,
             regularisation=regularisation,
-            failures=state.failures,
-            paying=paying,
             is_jammed=step.kept * min(direction.reach, 1.0) < _FULL_STEP,
         )
