@@ -12,10 +12,13 @@ from fraccore.control.policy import Policy
 from fraccore.optimise.search import Search
 from fraccore.scenario.arrays import Floats
 from fraccore.simulation.constraints import Measured, measure_constraints
+from fraccore.simulation.galerkin import Integrator
+from fraccore.simulation.machine import even_times
 from fraccore.simulation.readout import cost_of
 from fraccore.simulation.solution import Solution
 from fraccore.solvers.dense import Trajectory
 
+_CHECKED_TIMES = 201
 _TIGHTEST = 1e-12
 _MOST_CANCELLATION = 1e-3
 _UNDER_CONSTRAINTS = 0.1
@@ -52,7 +55,6 @@ class Optimum:
 @dataclass(frozen=True)
 class Verified:
     optimum: Optimum
-    path: Trajectory
     mesh_error: float
     """How far the mesh's cost is from the fresh simulation's, relative to it."""
 
@@ -80,13 +82,20 @@ def _simulation_tolerance(stage: Stage, tolerance: float) -> float:
     return max(tolerance * cancellation, _TIGHTEST)
 
 
+def trajectory(stage: Stage, policy: Policy, tolerance: float) -> Trajectory:
+    """Simulate a policy in order to correct it. The output times would shape the steps, and so the policy."""
+    machinery = stage.forward.mesh.machinery
+    integrator = Integrator(machinery.problem, even_times(machinery.horizon, _CHECKED_TIMES), machinery.monitor)
+    return integrator.solve(policy.signals(machinery), _simulation_tolerance(stage, tolerance))[1]
+
+
 def verify(method: Method, search: Search, stage: Stage, change: float, tolerance: float) -> Verified:
     """Simulate a stage's policy afresh. `change` is the error that halving the pieces showed."""
     mesh = stage.forward.mesh
     machinery: Machinery = mesh.machinery
     problem = machinery.problem
     policy = chords(mesh, method.controls(stage), tolerance)
-    solution, path = machinery.integrator.solve(policy.signals(machinery), _simulation_tolerance(stage, tolerance))
+    solution = machinery.integrator.solve(policy.signals(machinery), _simulation_tolerance(stage, tolerance))[0]
     cost = cost_of(problem.model, solution)["total"]
     scale = search.scale(cost)
     mesh_error = abs(cost - stage.cost) / scale
@@ -107,4 +116,4 @@ def verify(method: Method, search: Search, stage: Stage, change: float, toleranc
         prices=prices,
         optimiser=method.name,
     )
-    return Verified(optimum, path, mesh_error)
+    return Verified(optimum, mesh_error)

@@ -3,7 +3,7 @@
 import math
 
 from fraccore.control.method import Method, Stage
-from fraccore.control.optimum import Optimum, verify
+from fraccore.control.optimum import Optimum, trajectory, verify
 from fraccore.optimise.search import Search
 
 _MAX_ROUNDS = 40
@@ -52,7 +52,8 @@ def _correct(method: Method, search: Search, stage: Stage, change: float, tolera
     for _ in range(_MAX_CORRECTIONS):
         if verified.optimum.is_settled(tolerance) or change > tolerance or search.is_spent:
             break
-        corrected = method.corrected(stage, verified.path, verified.mesh_error)
+        path = trajectory(stage, verified.optimum.policy, tolerance)
+        corrected = method.corrected(stage, path, verified.mesh_error)
         if corrected is None:
             break
         stage = corrected
