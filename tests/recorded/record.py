@@ -17,7 +17,8 @@ SAMPLES = 7
 DIGITS = 11
 LONG = 12
 UNRECORDED = {"provenance", "history", "iterations", "steps", "error_estimate", "optimality_gap", "violation"}
-"""How a result was reached, which may change freely."""
+UNRECORDED |= {"policy", "policy_scenario"}
+"""How a result was reached, which may change freely. So may a policy's knots: `controls` records its values."""
 
 
 def example_names():

@@ -48,7 +48,8 @@ def test_an_example_gives_what_was_recorded(name):
     recorded = json.loads(record_file(name).read_text())
     if recorded.get("caps"):
         # Along a cap any time is a peak, and a costate jumps wherever the cap is touched.
-        del recorded["costates"], recorded["summary"]["I"]["peak_time"]
+        recorded.pop("costates", None)
+        del recorded["summary"]["I"]["peak_time"]
     assert list(differences(recorded, digest(run_example(name)), SIMULATED)) == []
 
 
