@@ -55,6 +55,7 @@ class Optimum:
 @dataclass(frozen=True)
 class Verified:
     optimum: Optimum
+    path: Trajectory
     mesh_error: float
     """How far the mesh's cost is from the fresh simulation's, relative to it."""
 
@@ -82,11 +83,13 @@ def _simulation_tolerance(stage: Stage, tolerance: float) -> float:
     return max(tolerance * cancellation, _TIGHTEST)
 
 
-def trajectory(stage: Stage, policy: Policy, tolerance: float) -> Trajectory:
-    """Simulate a policy in order to correct it. The output times would shape the steps, and so the policy."""
+def trajectory(stage: Stage, verified: Verified, tolerance: float) -> Trajectory:
+    """The simulation to correct a policy by. It ignores the output times, which would shape its steps."""
     machinery = stage.forward.mesh.machinery
+    if machinery.problem.scenario.times == _CHECKED_TIMES:
+        return verified.path
     integrator = Integrator(machinery.problem, even_times(machinery.horizon, _CHECKED_TIMES), machinery.monitor)
-    return integrator.solve(policy.signals(machinery), _simulation_tolerance(stage, tolerance))[1]
+    return integrator.solve(verified.optimum.policy.signals(machinery), _simulation_tolerance(stage, tolerance))[1]
 
 
 def verify(method: Method, search: Search, stage: Stage, change: float, tolerance: float) -> Verified:
@@ -95,7 +98,7 @@ def verify(method: Method, search: Search, stage: Stage, change: float, toleranc
     machinery: Machinery = mesh.machinery
     problem = machinery.problem
     policy = chords(mesh, method.controls(stage), tolerance)
-    solution = machinery.integrator.solve(policy.signals(machinery), _simulation_tolerance(stage, tolerance))[0]
+    solution, path = machinery.integrator.solve(policy.signals(machinery), _simulation_tolerance(stage, tolerance))
     cost = cost_of(problem.model, solution)["total"]
     scale = search.scale(cost)
     mesh_error = abs(cost - stage.cost) / scale
@@ -116,4 +119,4 @@ def verify(method: Method, search: Search, stage: Stage, change: float, toleranc
         prices=prices,
         optimiser=method.name,
     )
-    return Verified(optimum, mesh_error)
+    return Verified(optimum, path, mesh_error)

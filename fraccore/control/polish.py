@@ -52,7 +52,7 @@ def _correct(method: Method, search: Search, stage: Stage, change: float, tolera
     for _ in range(_MAX_CORRECTIONS):
         if verified.optimum.is_settled(tolerance) or change > tolerance or search.is_spent:
             break
-        path = trajectory(stage, verified.optimum.policy, tolerance)
+        path = trajectory(stage, verified, tolerance)
         corrected = method.corrected(stage, path, verified.mesh_error)
         if corrected is None:
             break

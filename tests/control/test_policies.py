@@ -140,7 +140,7 @@ def test_suppression_is_found_and_mitigation_is_kept_beside_it():
 def test_the_policy_does_not_depend_on_the_output_times(constraints):
     scenario = LOCKDOWN | {"order": 0.9, "horizon": 50, "constraints": constraints}
     few = fraccore.run(scenario | {"times": 3})
-    assert few.policy == fraccore.run(scenario | {"times": 500}).policy
+    assert few.policy == fraccore.run(scenario | {"times": 500}).policy == fraccore.run(scenario).policy
     assert_replays(few)
 
 
