@@ -102,7 +102,7 @@ def _rows() -> Iterator[list[str]]:
     ours, truth = partial(final_state, SEIHR | {"order": 1}), peers.ordinary("DOP853", 1e-13)
     yield _row("simulate at order 1 to 1e-8", ours, "SciPy's LSODA", partial(peers.ordinary, "LSODA", 1e-8), truth, 3)
     peer = "NumPy forward-backward sweep, 4,000 steps"
-    yield _row("optimal control", partial(least_cost, CONTROL), peer, partial(peers.sweep, 4000), peers.BEST, 100)
+    yield _row("optimal control", partial(least_cost, CONTROL), peer, partial(peers.sweep, 4000), peers.BEST, 150)
     ours = partial(final_state, SEIHR | {"solver": {"method": "pece", "steps": 16_000, "history": "direct"}})
     theirs = partial(peers.pece, peers.rates, peers.START, 16_000)
     yield _row("PECE, 16,000 steps, direct history", ours, "NumPy PECE", lambda: theirs()[-1], peers.END, 2.5)

@@ -30,9 +30,7 @@ _PATCHES: list[dict[str, Any]] = [
 
 def compile_notice() -> str | None:
     """What to tell a user who is about to wait."""
-    return (
-        None if is_cached(summarise) else "Compiling the solvers. This takes about half a minute, the first time only."
-    )
+    return None if is_cached(summarise) else "Compiling the solvers. This takes about a minute, the first time only."
 
 
 def warm() -> None:
