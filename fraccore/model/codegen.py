@@ -9,6 +9,7 @@ LLVM: values are numbered, and numbers are written in hexadecimal.
 import ctypes
 import struct
 import threading
+import weakref
 from collections.abc import Callable, Sequence
 
 import llvmlite.binding as llvm
@@ -102,6 +103,12 @@ class _Body:
         return "\n".join([header, *self.lines, "ret void", "}"])
 
 
+def _free(engine: llvm.ExecutionEngine, context: llvm.ContextRef) -> None:
+    """Free the machine code, and only then its context. In a garbage cycle the two would go in any order."""
+    engine.close()
+    context.close()
+
+
 class Program:
     """Functions compiled together. They share one layout of inputs and one array of constants."""
 
@@ -132,9 +139,11 @@ class Program:
             machine = llvm.Target.from_default_triple().create_target_machine(
                 **_CPU, opt=0 if size > _LARGE else 1, jit=True
             )
-            module = llvm.parse_assembly("\n".join([*sorted(declarations), *source]), llvm.create_context())
+            context = llvm.create_context()
+            module = llvm.parse_assembly("\n".join([*sorted(declarations), *source]), context)
             self._engine = llvm.create_mcjit_compiler(module, machine)
             self._engine.finalize_object()
+        weakref.finalize(self, _free, self._engine, context).atexit = False
         signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
         self._prepare = signature(self._engine.get_function_address("prepare"))
         self._buffer = ctypes.c_double * len(places)
