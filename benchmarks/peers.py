@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 
 ORDER, HORIZON, START = 0.8, 40.0, np.array([2.0, 1, 0, 1, 0])
 END = np.array([0.149097497906, 1.091235889325, 8.683273079394, 0.016411277676, 0.957348900335])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 import fraccore
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 
 FAMILIES = ("SIR", "SIRS", "SEIR", "SEIR with beds", "vector-host")
 POPULATIONS = (1.0, 1.0, 1e4, 1e5, 1e6, 6e7, 1e8)

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 import fraccore
 from benchmarks.special import mittag_leffler
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 
 TIMES = 21
 

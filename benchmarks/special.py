@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 
 _ANGLES = (np.arange(-14, 14) + 0.5) * np.pi / 14
 _CONTOUR = 28 * (0.5017 * _ANGLES / np.tan(0.6407 * _ANGLES) - 0.6122 + 0.2645j * _ANGLES)

@@ -10,8 +10,8 @@ import scipy
 import fraccore
 from benchmarks import peers
 from benchmarks.timing import duration, table, timed
+from fraccore.core.arrays import Floats
 from fraccore.model.catalogue import examples
-from fraccore.scenario.arrays import Floats
 
 SEIHR: dict[str, Any] = {"model": "seihr", "order": peers.ORDER}
 CONTROL = SEIHR | {"task": "control", "parameters": {"A1": 10, "A2": 1, "r": 100}, "controls": {"u": {"max": 1}}}

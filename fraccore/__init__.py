@@ -7,18 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fraccore.core.errors import Cancelled, Failed, Refused
+    from fraccore.core.monitor import Monitor
     from fraccore.result import Result
     from fraccore.runner import run, validate
-    from fraccore.scenario.errors import Cancelled, Failed, Refused
-    from fraccore.scenario.monitor import Monitor
 
 __version__ = "0.1.0"
 __all__ = ["Cancelled", "Failed", "Monitor", "Refused", "Result", "run", "validate"]
 _HOMES = {
-    "Cancelled": "scenario.errors",
-    "Failed": "scenario.errors",
-    "Refused": "scenario.errors",
-    "Monitor": "scenario.monitor",
+    "Cancelled": "core.errors",
+    "Failed": "core.errors",
+    "Refused": "core.errors",
+    "Monitor": "core.monitor",
     "Result": "result",
     "run": "runner",
     "validate": "runner",

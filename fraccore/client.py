@@ -12,10 +12,10 @@ from urllib.parse import quote
 import httpx
 import orjson
 
+from fraccore.core.errors import Cancelled, Failed, Fault, Refused, pointer
+from fraccore.core.monitor import Monitor
 from fraccore.result import Result, with_arrays
-from fraccore.scenario.errors import Cancelled, Failed, Fault, Refused, pointer
 from fraccore.scenario.files import read_data_file
-from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.reading import plain
 from fraccore.scenario.writing import to_json
 

@@ -5,18 +5,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
 
+from fraccore.core.errors import Fault, Refused
+from fraccore.core.limits import DEFAULT_LIMITS
+from fraccore.core.monitor import Monitor
 from fraccore.data.reading import read_table
 from fraccore.data.selection import Tables
 from fraccore.data.table import Table
 from fraccore.result import Result
-from fraccore.scenario.errors import Fault, Refused
 from fraccore.scenario.files import read_data_file
-from fraccore.scenario.limits import DEFAULT_LIMITS
-from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.results import Point
 from fraccore.scenario.studies import Data, ReadAs
-from fraccore.studies.planning import plan
-from fraccore.studies.sweep import Sweep
+from fraccore.tasks.planning import plan
+from fraccore.tasks.sweep import Sweep
 
 
 def _local_tables(folder: Path | str) -> Tables:

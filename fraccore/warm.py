@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from fraccore.analysis.analyse import analyse
+from fraccore.core.limits import DEFAULT_LIMITS
+from fraccore.core.monitor import Monitor
 from fraccore.model.checking import check
 from fraccore.runner import run
-from fraccore.scenario.limits import DEFAULT_LIMITS
-from fraccore.scenario.monitor import Monitor
 from fraccore.solvers.dense import summarise
 from fraccore.solvers.jit import is_cached
+from fraccore.tasks.analyse.analyse import analyse
 
 _BASE: dict[str, Any] = {
     "equations": {"y": "u - y"},

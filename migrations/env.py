@@ -1,21 +1,27 @@
 """Alembic's entry point. `fraccore migrate` hands it a connection; the `alembic` command uses the settings."""
 
 from alembic import context
-from sqlalchemy import Connection
-
-from services.shared.database import Database
-from services.shared.settings import load_settings
-from services.shared.tables import metadata
+from sqlalchemy import Connection, MetaData
 
 
-def run(connection: Connection) -> None:
+def run(connection: Connection, metadata: MetaData) -> None:
     context.configure(connection, target_metadata=metadata, render_as_batch=True)
     with context.begin_transaction():
         context.run_migrations()
 
 
-if given := context.config.attributes.get("connection"):
-    run(given)
+def run_from_checkout() -> None:
+    """Migrate the database that the settings name. Only a checkout has a top-level `services` to import."""
+    from services.shared.database import Database
+    from services.shared.settings import load_settings
+    from services.shared.tables import metadata
+
+    with Database(load_settings()).write() as connection:
+        run(connection, metadata)
+
+
+given = context.config.attributes
+if "connection" in given:
+    run(given["connection"], given["metadata"])
 else:
-    with Database(load_settings()).write() as opened:
-        run(opened)
+    run_from_checkout()

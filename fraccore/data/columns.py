@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.data import dates, numbers
 from fraccore.data.table import GAP, Column, refuse
-from fraccore.scenario.arrays import Floats
 from fraccore.scenario.results import Notice, notice
 from fraccore.scenario.studies import ReadAs
 

@@ -10,8 +10,8 @@ from typing import ClassVar
 import numpy as np
 from dateutil import parser
 
+from fraccore.core.arrays import Floats
 from fraccore.data.numbers import is_blank
-from fraccore.scenario.arrays import Floats
 from fraccore.scenario.calendar import SECONDS, seconds_of
 
 ORDERS = ("day-first", "month-first")

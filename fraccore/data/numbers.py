@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.data.table import GAP
-from fraccore.scenario.arrays import Floats
 
 BLANK = (
     r"(?i:|na|n/a|n\.a\.?|nan|null|none|nd|n\.d\.?|missing|"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fraccore.core.arrays import Floats, Ints
 from fraccore.data import dates
 from fraccore.data.columns import Typist
 from fraccore.data.delimited import read_delimited
@@ -13,7 +14,6 @@ from fraccore.data.layout import find_table
 from fraccore.data.numbers import is_blank
 from fraccore.data.table import GAP, Column, Table, refuse
 from fraccore.data.workbook import SIGNATURES, read_workbook
-from fraccore.scenario.arrays import Floats, Ints
 from fraccore.scenario.results import Notice, notice
 from fraccore.scenario.studies import ReadAs
 

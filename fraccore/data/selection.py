@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from fraccore.core.arrays import Flags, Floats
+from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.data import dates
 from fraccore.data.layout import tidy
 from fraccore.data.numbers import decimal_marks, is_blank, to_numbers
 from fraccore.data.reading import inline_table, time_columns
 from fraccore.data.table import GAP, Column, Table
-from fraccore.scenario.arrays import Flags, Floats
 from fraccore.scenario.calendar import SECONDS
-from fraccore.scenario.errors import Fault, Refused, pointer, suggest
 from fraccore.scenario.results import Notice
 from fraccore.scenario.studies import Data
 

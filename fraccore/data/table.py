@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, NoReturn
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Fault, Refused
 from fraccore.scenario.calendar import iso_dates
-from fraccore.scenario.errors import Fault, Refused
 from fraccore.scenario.results import Notice
 
 Kind = Literal["number", "date", "text"]

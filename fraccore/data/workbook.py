@@ -8,8 +8,8 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook
 
+from fraccore.core.errors import suggest
 from fraccore.data.table import GAP, refuse
-from fraccore.scenario.errors import suggest
 from fraccore.scenario.studies import ReadAs
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -5,12 +5,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from fraccore.core.errors import Fault, Refused, pointer, suggest
+from fraccore.core.limits import Limits
 from fraccore.model.catalogue import builtin_models
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, over_limits, undecidable_controls
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.errors import Fault, Refused, pointer, suggest
-from fraccore.scenario.limits import Limits
 from fraccore.scenario.reading import merge, plain, shape_faults
 
 _STAND_INS: dict[str, Any] = {

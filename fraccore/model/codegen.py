@@ -15,10 +15,10 @@ from collections.abc import Callable, Sequence
 import llvmlite.binding as llvm
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.model.graph import Node, ancestry
 from fraccore.model.layout import Inputs
 from fraccore.model.operations import OPERATIONS
-from fraccore.scenario.arrays import Floats
 
 _LARGE = 3000
 """Past this many instructions, LLVM's optimising back end takes longer than it saves."""

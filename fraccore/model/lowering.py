@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import reduce
 from itertools import pairwise
 
+from fraccore.core.errors import suggest
 from fraccore.model.graph import Graph, Node
 from fraccore.model.operations import FUNCTIONS
 from fraccore.model.syntax import (
@@ -20,7 +21,6 @@ from fraccore.model.syntax import (
     unparse,
     walk,
 )
-from fraccore.scenario.errors import suggest
 
 _SIGNS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
 

@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
+from fraccore.core.errors import Fault, Refused
+from fraccore.core.limits import Limits
 from fraccore.model.blueprint import split
 from fraccore.model.graph import Node, evaluate
 from fraccore.model.model import Model
 from fraccore.model.resolve import resolve
 from fraccore.model.schedules import NumericSchedule, bad_times, work_out
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.errors import Fault, Refused
-from fraccore.scenario.limits import Limits
 
 
 @dataclass

@@ -5,13 +5,13 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
+from fraccore.core.errors import Fault, Refused, pointer, suggest
+from fraccore.core.limits import Limits
 from fraccore.model.blueprint import Blueprint, ScheduleShape, Shape
 from fraccore.model.graph import Graph, Node, Varies, ancestry
 from fraccore.model.lowering import Lowering
 from fraccore.model.model import ConstraintNodes, ControlNodes, Model, ScheduleNodes
 from fraccore.model.syntax import Call, Chain, ExpressionError, Name, Tree, is_name, parse, walk
-from fraccore.scenario.errors import Fault, Refused, pointer, suggest
-from fraccore.scenario.limits import Limits
 
 RESERVED = ("t", "order", "horizon")
 Keys = tuple[str, ...]

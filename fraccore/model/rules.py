@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Fault, pointer, suggest
+from fraccore.core.limits import Limits
 from fraccore.model.conditions import controls_only_in_conditions
 from fraccore.model.graph import Node, ancestry, evaluate
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
-from fraccore.scenario.arrays import Floats
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.errors import Fault, pointer, suggest
-from fraccore.scenario.limits import Limits
 
 MAX_BLOCKS = 5000
 _INTERPOLATION_ROUNDING = 1e-12

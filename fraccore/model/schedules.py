@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats, Ints
+from fraccore.core.errors import Fault, pointer
 from fraccore.model.graph import Node
 from fraccore.model.model import ScheduleNodes
-from fraccore.scenario.arrays import Floats, Ints
 from fraccore.scenario.document import Schedule
-from fraccore.scenario.errors import Fault, pointer
 
 Side = Literal["before", "after"]
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.optimise.programme import NO_ROWS, Box, Evaluation, Price, Programme, evaluate
 from fraccore.optimise.quasi_newton import QuasiNewton, QuasiNewtonState
 from fraccore.optimise.search import Search
-from fraccore.scenario.arrays import Floats
 
 _FIRST_PENALTY = 10.0
 _MAX_PENALTY = 1e7

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.optimise.programme import TINY, Box, Evaluation, Programme, evaluate
 from fraccore.optimise.search import Search, exploits_discretisation
-from fraccore.scenario.arrays import Floats
 
 _FIRST_SHARE = 0.5
 _LEAST_SHARE = 1e-9

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fraccore.scenario.arrays import Flags, Floats, Ints
+from fraccore.core.arrays import Flags, Floats, Ints
 
 TINY = 1e-300
 """Keeps a divisor above 0."""

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.optimise.programme import TINY, Evaluation, Programme, evaluate
 from fraccore.optimise.search import Search, exploits_discretisation
-from fraccore.scenario.arrays import Floats
 from fraccore.solvers.descent import direction
 
 _MEMORY = 20

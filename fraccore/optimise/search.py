@@ -8,8 +8,8 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from fraccore.core.monitor import Monitor
 from fraccore.optimise.programme import TINY, Box, Evaluation
-from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.results import Iteration
 from fraccore.solvers.descent import first_order_gain
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fraccore.scenario.limits import KEPT_WHOLE
+from fraccore.core.limits import KEPT_WHOLE
 
 TITLES = {
     "fit": "The data, the fit and its 95% band",

@@ -11,10 +11,10 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from fraccore.core.errors import suggest
 from fraccore.report.catalogue import figure_names
 from fraccore.report.figures import diagram, points, policy, scalars, series
 from fraccore.report.figures.style import SETTINGS
-from fraccore.scenario.errors import suggest
 
 _FIGURES: dict[str, Callable[[Mapping[str, Any]], Figure]] = {
     "fit": series.fit,

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 
 SECONDS = {"day": 86_400, "week": 7 * 86_400, "month": 2_629_746, "year": 31_556_952}
 """A month and a year are the Gregorian means."""

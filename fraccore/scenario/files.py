@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import yaml
 
-from fraccore.scenario.errors import Fault, Refused, pointer
-from fraccore.scenario.limits import DEFAULT_LIMITS
+from fraccore.core.errors import Fault, Refused, pointer
+from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.scenario.reading import MAX_NESTING, Pairs, plain, read_json
 
 SUFFIXES = (".json", ".yaml", ".yml")

@@ -8,8 +8,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.errors import Fault, Refused, pointer, suggest
 
 MAX_NESTING = 32
 _UNWRITABLE = re.compile("[\x00\ud800-\udfff]")

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, NotRequired
 from pydantic import GetPydanticSchema
 from typing_extensions import TypedDict
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 
 Series = Annotated[Floats, GetPydanticSchema(lambda _, handler: handler(list[float | None]))]
 Number = float | None

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.model.graph import Node
 from fraccore.model.model import ConstraintNodes, Model
 from fraccore.model.problem import Problem
-from fraccore.scenario.arrays import Floats
 from fraccore.scenario.results import Cap
 from fraccore.simulation.solution import Solution
 from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Failed
 from fraccore.model.calculus import gradient
 from fraccore.model.compiled import directions, once_per_model, tangent
 from fraccore.model.graph import Varies
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.scenario.arrays import Floats
-from fraccore.scenario.errors import Failed
 from fraccore.scenario.results import Notice, notice
 from fraccore.simulation.machine import function_of, system_of
 from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_STEPS, Steps

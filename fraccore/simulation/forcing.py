@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats, Ints
 from fraccore.model.calculus import derivative
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import once_per_model, switches
@@ -18,7 +19,6 @@ from fraccore.model.layout import arrange
 from fraccore.model.model import Model
 from fraccore.model.operations import OPERATIONS
 from fraccore.model.problem import Problem
-from fraccore.scenario.arrays import Floats, Ints
 from fraccore.simulation.machine import load_functions
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import Function, call_on_points

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Cancelled
+from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
-from fraccore.scenario.arrays import Floats
-from fraccore.scenario.errors import Cancelled
-from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.results import Convergence, notice
 from fraccore.simulation.diagnosis import doubts, failure, jump_warnings
 from fraccore.simulation.machine import function_of, operator_of, system_of

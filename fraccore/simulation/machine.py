@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import equations, functions
 from fraccore.model.graph import Node
 from fraccore.model.problem import Problem
-from fraccore.scenario.arrays import Floats
 from fraccore.scenario.document import Scenario
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.operators import Operator, make_operator

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Failed
 from fraccore.model import hamiltonian
 from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.scenario.arrays import Floats
-from fraccore.scenario.errors import Failed
 from fraccore.scenario.results import CostValue, Number, ResultDocument, Summary, notice
 from fraccore.simulation.constraints import caps_of, constraint_nodes, constraint_rows, measure_constraints
 from fraccore.simulation.machine import output_times

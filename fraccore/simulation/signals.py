@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fraccore.core.arrays import Flags, Floats
 from fraccore.model.compiled import state_inputs
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
-from fraccore.scenario.arrays import Flags, Floats
 from fraccore.simulation.forcing import forcing_times
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import EPSILON, Signals

@@ -1,8 +1,8 @@
 """Runs a problem by the method that its scenario names."""
 
+from fraccore.core.monitor import Monitor
 from fraccore.model.flows import conservation_warnings
 from fraccore.model.problem import Problem
-from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.results import ResultDocument
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import output_times

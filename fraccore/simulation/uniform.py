@@ -6,12 +6,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Failed
+from fraccore.core.monitor import Monitor
 from fraccore.model.compiled import equations
 from fraccore.model.problem import Problem
 from fraccore.model.rules import denominator_at
-from fraccore.scenario.arrays import Floats
-from fraccore.scenario.errors import Failed
-from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.results import Convergence, Notice, notice
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import even_times, function_of, load_system, operator_of

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, highest, largest, load, lowest, store, total, transform
 from fraccore.solvers.legendre import AT_END, NODES, TO_COEFFICIENTS, tail

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.model.layout import Layout
-from fraccore.scenario.arrays import Floats
 from fraccore.solvers.adaptive import LENGTH, OFFSET, ORIGIN, PIECE, SINGULAR
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import (

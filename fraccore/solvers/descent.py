@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 from fraccore.solvers.jit import helper, kernel
 
 

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 from fraccore.solvers.jit import helper
 
 WIDTH = 8

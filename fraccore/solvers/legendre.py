@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import legendre
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 from fraccore.solvers.jit import helper
 from fraccore.solvers.lanes import WIDTH, Lanes, lane, splat
 

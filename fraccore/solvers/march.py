@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.model.layout import Layout
-from fraccore.scenario.arrays import Floats
 from fraccore.solvers.jit import kernel
 from fraccore.solvers.lanes import largest, load, store, transform
 from fraccore.solvers.legendre import TO_COEFFICIENTS, tail

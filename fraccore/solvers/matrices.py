@@ -3,7 +3,7 @@
 Rows are worked on eight columns at a time, so each array is `padded` and holds zeros in that padding.
 """
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 from fraccore.solvers.jit import helper
 from fraccore.solvers.lanes import WIDTH, load, splat, store, total
 

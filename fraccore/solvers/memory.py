@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ive
 
-from fraccore.scenario.arrays import Floats, Ints
+from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, lane, load, magnitude, splat, store, total, transform
 from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, TO_NODES

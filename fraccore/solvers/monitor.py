@@ -1,7 +1,7 @@
 """The kernels' end of a `fraccore.Monitor`."""
 
-from fraccore.scenario.arrays import Floats
-from fraccore.scenario.monitor import DONE, END, START, STOP
+from fraccore.core.arrays import Floats
+from fraccore.core.monitor import DONE, END, START, STOP
 from fraccore.solvers.jit import helper
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gamma, rgamma
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, TO_NODES
 

@@ -5,7 +5,7 @@ A cell is one polynomial, as its values at the nodes. Each probe reads its cell 
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats, Ints
+from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.jit import kernel
 from fraccore.solvers.lanes import WIDTH, load, store, total
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats, Ints
+from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.jit import kernel
 from fraccore.solvers.lanes import WIDTH, load, store
 from fraccore.solvers.matrices import add_product, add_row, clear, dot_rows, mirror_lower, padded

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats, Ints
+from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, finite, lane, load, splat, store, transform
 from fraccore.solvers.legendre import AT_END, TO_COEFFICIENTS, WEIGHTS

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats, Ints
+from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, finite, largest, load, splat, store, total, transform
 from fraccore.solvers.newton import Newton, factor_dense, factor_modes, linearise, new_newton, solve_dense, solve_modes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 from fraccore.solvers.jit import helper
 from fraccore.solvers.lanes import WIDTH, finite, lane, largest, load, lowest, transform
 from fraccore.solvers.legendre import TO_COEFFICIENTS, bisect, values_at

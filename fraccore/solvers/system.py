@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Flags, Floats
 from fraccore.model.layout import Layout
-from fraccore.scenario.arrays import Flags, Floats
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, Lanes, call, load, store
 from fraccore.solvers.legendre import values_at

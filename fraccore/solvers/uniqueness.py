@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 from fraccore.solvers.dense import Trajectory, set_inputs
 from fraccore.solvers.jit import kernel
 from fraccore.solvers.lanes import WIDTH, load

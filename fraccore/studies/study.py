@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import fraccore
+from fraccore.core.errors import Failed, Refused
+from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.scenario.calendar import dates_of
-from fraccore.scenario.errors import Failed, Refused
-from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.results import Convergence, Error, Notice, Provenance, ResultDocument, notice
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.model.checking import check
 from fraccore.model.problem import Problem, bind
-from fraccore.scenario.errors import Fault, Refused, pointer
+from fraccore.scenario.paths import Keys, locate, lookup, replaced
 from fraccore.scenario.studies import Bounds
-from fraccore.studies.paths import Keys, locate, lookup, replaced
 
 _SECTIONS = ("parameters", "initial", "order", "orders", "time_scale", "normalisation", "controls", "disease_free")
 

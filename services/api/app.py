@@ -11,15 +11,16 @@ from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 import fraccore
-from services.api.guard import Guard
-from services.api.metrics import Metrics
-from services.api.openapi import complete_openapi
-from services.api.problems import answer_errors, documented
-from services.api.reaper import reap_until
-from services.api.routes import datasets, jobs, operation, results, scenarios
-from services.api.waker import Waker
-from services.shared.database import Database
-from services.shared.settings import Settings
+
+from ..shared.database import Database
+from ..shared.settings import Settings
+from .guard import Guard
+from .metrics import Metrics
+from .openapi import complete_openapi
+from .problems import answer_errors, documented
+from .reaper import reap_until
+from .routes import datasets, jobs, operation, results, scenarios
+from .waker import Waker
 
 _WEB = Path(__file__).parent / "web"
 _ABOUT = "Simulate, analyse, fit and optimally control epidemic models with memory, with a checked error."

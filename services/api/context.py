@@ -8,12 +8,12 @@ from fastapi import Depends, Path, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from sqlalchemy import select
 
-from services.api.problems import Problem
-from services.api.waker import Waker
-from services.shared.database import Database, Record
-from services.shared.datasets import ID
-from services.shared.settings import Settings
-from services.shared.tables import jobs
+from ..shared.database import Database, Record
+from ..shared.datasets import ID
+from ..shared.settings import Settings
+from ..shared.tables import jobs
+from .problems import Problem
+from .waker import Waker
 
 _BEARER = HTTPBearer(auto_error=False, description="Needed only where the server has API keys.")
 

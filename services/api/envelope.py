@@ -8,10 +8,10 @@ from datetime import UTC, datetime
 import orjson
 from starlette.concurrency import run_in_threadpool
 
-from services.api.context import Caller
-from services.api.schemas import Job, Links
-from services.shared.database import Record
-from services.shared.transitions import LIVE
+from ..shared.database import Record
+from ..shared.transitions import LIVE
+from .context import Caller
+from .schemas import Job, Links
 
 MAX_WAIT = 300
 

@@ -6,9 +6,9 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from services.api.metrics import Metrics
-from services.api.problems import reply
-from services.shared.settings import Settings, is_loopback
+from ..shared.settings import Settings, is_loopback
+from .metrics import Metrics
+from .problems import reply
 
 _STRICT = "default-src 'none'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 _PAGE = f"{_STRICT}; script-src 'self'; style-src 'self'; connect-src 'self'; img-src 'self' blob: data:"

@@ -6,8 +6,8 @@ from http import HTTPMethod
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from services.shared import upkeep
-from services.shared.database import UNAVAILABLE, Database
+from ..shared import upkeep
+from ..shared.database import UNAVAILABLE, Database
 
 
 class Metrics:

@@ -6,7 +6,8 @@ from fastapi import FastAPI
 from pydantic import TypeAdapter
 
 from fraccore.model.schema import scenario_schema
-from services.api.schemas import ProblemDocument
+
+from .schemas import ProblemDocument
 
 _REFERENCES = "#/components/schemas/{model}"
 _EXAMPLES = {

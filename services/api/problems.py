@@ -10,12 +10,13 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from fraccore.scenario.errors import Fault, Refused, pointer
+from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.scenario.reading import writable
 from fraccore.scenario.writing import to_json
-from services.shared.database import UNAVAILABLE
-from services.shared.logs import log
-from services.shared.results import Gone
+
+from ..shared.database import UNAVAILABLE
+from ..shared.logs import log
+from ..shared.results import Gone
 
 MEDIA_TYPE = "application/problem+json"
 _MAX_LISTED = 1000

@@ -3,11 +3,11 @@
 import threading
 from itertools import count
 
-from services.api.waker import Waker
-from services.shared import transitions, upkeep
-from services.shared.database import Database, surviving
-from services.shared.logs import log
-from services.shared.settings import Settings
+from ..shared import transitions, upkeep
+from ..shared.database import Database, surviving
+from ..shared.logs import log
+from ..shared.settings import Settings
+from .waker import Waker
 
 _PAUSE = 0.25
 _ROUNDS_TO_EXPIRY = 8

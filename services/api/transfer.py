@@ -7,9 +7,10 @@ from typing import Any
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
-from fraccore.scenario.errors import Fault
+from fraccore.core.errors import Fault
 from fraccore.scenario.writing import to_json
-from services.api.problems import Problem
+
+from .problems import Problem
 
 JSON = "application/json"
 _BLOCK = 2**18

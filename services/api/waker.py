@@ -2,9 +2,9 @@
 
 import threading
 
-from services.shared.broker import WAKE, make_celery
-from services.shared.logs import log
-from services.shared.settings import Settings
+from ..shared.broker import WAKE, make_celery
+from ..shared.logs import log
+from ..shared.settings import Settings
 
 _MAX_PENDING = 64
 

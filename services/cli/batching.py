@@ -17,12 +17,13 @@ from typing import Any
 from cronsim import CronSim, CronSimError
 
 from fraccore.client import Client, ServiceError
+from fraccore.core.errors import Cancelled, Failed, Refused
 from fraccore.report.summary import printable
 from fraccore.report.tables import csv_of, flatten
 from fraccore.result import Result
-from fraccore.scenario.errors import Cancelled, Failed, Refused
 from fraccore.scenario.files import SUFFIXES, ScenarioFile
-from services.cli.running import CONVERGED, FAILED, NOT_CONVERGED, REFUSED, complain, run_here, watched
+
+from .running import CONVERGED, FAILED, NOT_CONVERGED, REFUSED, complain, run_here, watched
 
 _COLUMNS = ["file", "name", "status", "converged", "error_estimate", "cost", "r0", "seconds", "job", "error"]
 _AHEAD = 50

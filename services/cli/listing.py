@@ -5,11 +5,12 @@ from argparse import Namespace
 from typing import Any
 
 from fraccore.client import Client, ServiceError
+from fraccore.core.errors import Refused, suggest
 from fraccore.model.catalogue import builtin_models
 from fraccore.model.schema import scenario_schema
 from fraccore.report.summary import Section, aligned, show
-from fraccore.scenario.errors import Refused, suggest
-from services.cli.running import FAILED, REFUSED, complain
+
+from .running import FAILED, REFUSED, complain
 
 
 def _print_json(document: Any) -> int:

@@ -76,7 +76,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for library in ("OPENBLAS", "OMP", "MKL"):  # The matrices are small, and the workers already fill the cores.
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     try:
-        status: int = getattr(import_module(f"services.cli.{options.module}"), options.function)(options)
+        status: int = getattr(import_module(f".{options.module}", __package__), options.function)(options)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return 130

@@ -11,11 +11,11 @@ from rich.console import Console
 from rich.progress import Progress
 
 from fraccore.client import Client, ServiceError
+from fraccore.core.errors import Cancelled, Failed, Refused
+from fraccore.core.monitor import Monitor
 from fraccore.report.summary import printable
 from fraccore.result import Result
-from fraccore.scenario.errors import Cancelled, Failed, Refused
 from fraccore.scenario.files import ScenarioFile
-from fraccore.scenario.monitor import Monitor
 from fraccore.scenario.writing import to_json
 
 CONVERGED, FAILED, REFUSED, NOT_CONVERGED = range(4)

@@ -9,11 +9,11 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import wraps
 
-from services.cli.supervisor import Supervisor
-from services.shared import schema
-from services.shared.database import Database
-from services.shared.logs import configure_logs
-from services.shared.settings import Settings, SetupError, is_loopback, load_settings
+from ..shared import schema
+from ..shared.database import Database
+from ..shared.logs import configure_logs
+from ..shared.settings import Settings, SetupError, is_loopback, load_settings
+from .supervisor import Supervisor
 
 
 def _with_settings(command: Callable[[Namespace, Settings], int]) -> Callable[[Namespace], int]:
@@ -57,7 +57,7 @@ def _answer(settings: Settings, listener: socket.socket, beside: Callable[[], No
     try:
         import uvicorn
 
-        from services.api.app import create_app
+        from ..api.app import create_app
 
         config = uvicorn.Config(create_app(settings), log_config=None, access_log=False, timeout_graceful_shutdown=2)
         print(f"fraccore is at {_url(listener)}", flush=True)
@@ -91,13 +91,13 @@ def _stop_with_parent() -> None:
 @_with_settings
 def worker(options: Namespace, settings: Settings) -> int:
     if options.check:
-        from services.shared.upkeep import live_workers
+        from ..shared.upkeep import live_workers
 
         return 0 if live_workers(Database(settings), socket.gethostname()) else 1
     if options.supervised:
         threading.Thread(target=_stop_with_parent, daemon=True).start()
     schema.require_migrated(Database(settings))
-    from services.worker.main import work
+    from ..worker.main import work
 
     return work(settings, options.concurrency)
 
@@ -110,7 +110,7 @@ def serve(options: Namespace, settings: Settings) -> int:
 
     def demonstrate() -> None:
         if options.demo:
-            from services.cli.demo import demo
+            from .demo import demo
 
             demo(_url(listener), next(iter(settings.owners), None))
 

@@ -6,12 +6,10 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
-from pathlib import Path
 
-from services.shared.logs import log
+from ..shared.logs import log
 
-_HOME = str(Path(__file__).parents[2])
-_START = f"import sys; sys.path.append({_HOME!r}); from services.cli.main import main; sys.exit(main())"
+_START = f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.main import main; sys.exit(main())"
 _PATIENCE = 10
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from celery import Celery
 
-from services.shared.settings import Settings
+from .settings import Settings
 
 WAKE = "fraccore.wake"
 _IMPATIENT = {"max_retries": 0, "socket_connect_timeout": 0.5, "socket_timeout": 0.5}
@@ -19,7 +19,7 @@ def make_celery(settings: Settings, *, publisher: bool) -> Celery:
     }
     if not url.startswith("redis"):
         options = {"path": url.partition(":///")[2], "max_retries": 3, "interval_start": 0.05, "interval_step": 0.05}
-        broker = {"broker_transport": "services.shared.sqlite_transport:Transport", "broker_transport_options": options}
+        broker = {"broker_transport": f"{__package__}.sqlite_transport:Transport", "broker_transport_options": options}
         url = "memory://localhost"
     app = Celery("fraccore", set_as_current=not publisher, fixups=[])
     app.conf.update(

@@ -10,8 +10,8 @@ from sqlalchemy import URL, Connection, Double, Executable, Row, exc
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.expression import FunctionElement
 
-from services.shared.logs import log
-from services.shared.settings import Settings
+from .logs import log
+from .settings import Settings
 
 Record = Row[*tuple[Any, ...]]
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)

@@ -11,14 +11,15 @@ import numpy as np
 import orjson
 from sqlalchemy import delete, insert, select
 
+from fraccore.core.errors import Fault, Refused
 from fraccore.data.table import Column, Table
-from fraccore.scenario.errors import Fault, Refused
 from fraccore.scenario.studies import Data
 from fraccore.scenario.writing import to_json
-from services.shared.database import NOW, Database
-from services.shared.results import Gone
-from services.shared.tables import dataset_columns, datasets, jobs
-from services.shared.transitions import LIVE
+
+from .database import NOW, Database
+from .results import Gone
+from .tables import dataset_columns, datasets, jobs
+from .transitions import LIVE
 
 ID = re.compile("[0-9a-f]{32}")
 """The form of every job's and dataset's ID."""

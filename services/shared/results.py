@@ -8,10 +8,11 @@ import orjson
 from sqlalchemy import Connection, insert, select
 
 from fraccore.studies.study import Piece
-from services.shared import packing
-from services.shared.database import Database, Record
-from services.shared.packing import Packed
-from services.shared.tables import documents, records, scenarios, series
+
+from . import packing
+from .database import Database, Record
+from .packing import Packed
+from .tables import documents, records, scenarios, series
 
 WHOLE = -1
 """The run number of a job's own result."""

@@ -1,14 +1,13 @@
 """Brings a database up to date, or checks that it is."""
 
-from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import sqlalchemy
 
-from services.shared.database import UNAVAILABLE, Database
-from services.shared.settings import SetupError
-from services.shared.tables import REVISION
+from .database import UNAVAILABLE, Database
+from .settings import SetupError
+from .tables import REVISION, metadata
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -20,8 +19,8 @@ def alembic_config(connection: sqlalchemy.Connection) -> "Config":
     from alembic.config import Config  # Slow to import, and seldom needed.
 
     checkout = Path(__file__).parents[2] / "migrations"
-    installed = Path(str(files("services"))) / "migrations"
-    config = Config(attributes={"connection": connection})
+    installed = Path(__file__).parents[1] / "migrations"
+    config = Config(attributes={"connection": connection, "metadata": metadata})
     config.set_main_option("script_location", str(installed if installed.is_dir() else checkout).replace("%", "%%"))
     return config
 

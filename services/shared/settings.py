@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from fraccore.scenario.limits import DEFAULT_LIMITS, Limits
+from fraccore.core.limits import DEFAULT_LIMITS, Limits
 
 
 class SetupError(Exception):

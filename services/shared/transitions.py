@@ -17,10 +17,11 @@ from sqlalchemy import Connection, delete, exc, func, insert, select, update
 
 from fraccore.scenario.results import Error
 from fraccore.scenario.writing import to_json
-from services.shared.database import NOW, Database, Record
-from services.shared.packing import Packed
-from services.shared.results import WHOLE, write_document
-from services.shared.tables import documents, jobs, parts, records, scenarios
+
+from .database import NOW, Database, Record
+from .packing import Packed
+from .results import WHOLE, write_document
+from .tables import documents, jobs, parts, records, scenarios
 
 LIVE = ("queued", "running")
 ENDED = ("succeeded", "failed", "cancelled")

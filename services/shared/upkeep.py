@@ -4,10 +4,10 @@ from typing import Any
 
 from sqlalchemy import delete, func, insert, select, update
 
-from services.shared import transitions
-from services.shared.database import NOW, Database
-from services.shared.datasets import needed
-from services.shared.tables import datasets, jobs, parts, workers
+from . import transitions
+from .database import NOW, Database
+from .datasets import needed
+from .tables import datasets, jobs, parts, workers
 
 PREVIEW_SECONDS = 600
 

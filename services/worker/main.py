@@ -10,10 +10,11 @@ from celery.exceptions import SecurityWarning
 from threadpoolctl import threadpool_limits
 
 from fraccore.warm import compile_notice, warm
-from services.shared.broker import WAKE, make_celery
-from services.shared.logs import log
-from services.shared.settings import Settings
-from services.worker.work import Worker
+
+from ..shared.broker import WAKE, make_celery
+from ..shared.logs import log
+from ..shared.settings import Settings
+from .work import Worker
 
 
 def work(settings: Settings, concurrency: int) -> int:

@@ -11,13 +11,14 @@ from dataclasses import dataclass, field
 
 import psutil
 
-from fraccore.scenario.monitor import Monitor
+from fraccore.core.monitor import Monitor
 from fraccore.scenario.results import Error
-from services.shared import transitions, upkeep
-from services.shared.database import UNAVAILABLE, Database, surviving
-from services.shared.logs import log
-from services.shared.settings import Settings
-from services.shared.transitions import Claim, Superseded
+
+from ..shared import transitions, upkeep
+from ..shared.database import UNAVAILABLE, Database, surviving
+from ..shared.logs import log
+from ..shared.settings import Settings
+from ..shared.transitions import Claim, Superseded
 
 _LOOK = 0.05
 _GRACE = 1.0

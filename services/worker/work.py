@@ -6,21 +6,22 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, TypeVar
 
+from fraccore.core.errors import Cancelled, Failed, Refused
 from fraccore.report.catalogue import figure_names
-from fraccore.scenario.errors import Cancelled, Failed, Refused
 from fraccore.scenario.results import Error, ResultDocument
 from fraccore.scenario.writing import to_json
-from fraccore.studies.planning import plan
 from fraccore.studies.study import Study, error_of
-from services.shared import transitions
-from services.shared.database import UNAVAILABLE, Database
-from services.shared.datasets import OwnTables
-from services.shared.logs import log
-from services.shared.packing import Packed, pack
-from services.shared.results import Gone, Stored
-from services.shared.settings import Settings
-from services.shared.transitions import Superseded
-from services.worker.watch import Shift, Watch
+from fraccore.tasks.planning import plan
+
+from ..shared import transitions
+from ..shared.database import UNAVAILABLE, Database
+from ..shared.datasets import OwnTables
+from ..shared.logs import log
+from ..shared.packing import Packed, pack
+from ..shared.results import Gone, Stored
+from ..shared.settings import Settings
+from ..shared.transitions import Superseded
+from .watch import Shift, Watch
 
 Value = TypeVar("Value")
 SLICE_SECONDS = 0.7

@@ -1,10 +1,10 @@
 import pytest
 
 import fraccore
+from fraccore.core.errors import Refused
+from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.model.checking import check
 from fraccore.model.conditions import controls_in_conditions
-from fraccore.scenario.errors import Refused
-from fraccore.scenario.limits import DEFAULT_LIMITS
 from tests.scenarios import DECAY
 
 STEERED = DECAY | {"task": "control", "controls": {"u": {"min": 0, "max": 1}}, "cost": {"running": "y"}}

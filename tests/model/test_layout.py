@@ -1,9 +1,9 @@
+from fraccore.core.limits import Limits
 from fraccore.model.compiled import directions, state_inputs
 from fraccore.model.hamiltonian import adjoint_inputs
 from fraccore.model.layout import Layout
 from fraccore.model.problem import bind
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.limits import Limits
 
 SCENARIO = {
     "equations": {"x": "-k*x + u", "y": "x - v", "z": "y"},

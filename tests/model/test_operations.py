@@ -9,7 +9,6 @@ import pytest
 import sympy
 
 import fraccore
-from fraccore.analysis.algebra import formula, symbol
 from fraccore.model.calculus import gradient, push_forward, rounding
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import switches
@@ -20,6 +19,7 @@ from fraccore.model.operations import FUNCTIONS, OPERATIONS, Operation
 from fraccore.model.syntax import parse
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import Function, call_on_points
+from fraccore.tasks.analyse.algebra import formula, symbol
 
 SAMPLES = (-1.3, 0.4, 0.9, 2.6)
 STEP = 1e-4

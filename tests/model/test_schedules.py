@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import fraccore
+from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.model.checking import check
-from fraccore.scenario.limits import DEFAULT_LIMITS
 from tests.scenarios import DECAY, SIR
 
 

@@ -6,12 +6,12 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import fraccore
-from fraccore.analysis.field import Expressions, Field
+from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.model import syntax
 from fraccore.model.checking import check
 from fraccore.model.syntax import Call, Chain, ExpressionError, Name, Number, Prefix, parse, unparse
 from fraccore.report import mathml
-from fraccore.scenario.limits import DEFAULT_LIMITS
+from fraccore.tasks.analyse.field import Expressions, Field
 from tests.scenarios import DECAY
 
 

@@ -41,13 +41,11 @@ def test_an_installed_copy_serves_the_demo(source, tmp_path, how):
     if how == "wheel":
         call(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
         (wanted,) = tmp_path.glob("*.whl")
-        assert {name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(wanted).namelist()} == {
-            "fraccore",
-            "services",
-        }
+        assert {name.split("/")[0].split("-")[0] for name in zipfile.ZipFile(wanted).namelist()} == {"fraccore"}
     call(python, "-m", "pip", "install", "--no-deps", wanted)
     libraries = Path(call(python, "-c", "import site; print(site.getsitepackages()[0])").strip())
     (libraries / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
+    (libraries / "services.py").write_text("raise RuntimeError('This is the user’s own, and must not be imported.')")
     with Service() as service:
         env = {name: value for name, value in os.environ.items() if not name.startswith(("FRACCORE_", "PYTHONPATH"))}
         service.spawn("serve", "--demo", "--port", service.port, command=[python.with_name("fraccore")], env=env)

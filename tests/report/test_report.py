@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import fraccore
+from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.model.arrows import arrows
 from fraccore.model.catalogue import examples
 from fraccore.model.checking import check, expand
@@ -16,7 +17,6 @@ from fraccore.report import mathml
 from fraccore.report.catalogue import TITLES
 from fraccore.report.drawing import render
 from fraccore.report.tables import csv_of
-from fraccore.scenario.limits import DEFAULT_LIMITS
 from tests.scenarios import DECAY, LOCKDOWN
 
 HOSTILE = "<script>alert(1)</script> $\\frac{$ & \x07"

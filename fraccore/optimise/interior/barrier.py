@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.optimise.programme import Box, Evaluation, Factored, Rows
-from fraccore.scenario.arrays import Floats
 
 _PINNED = 1e200
 """The curvature that keeps a variable in place where its bounds meet."""

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.optimise.interior.barrier import Barrier, Direction, Point
 from fraccore.optimise.programme import Price, Programme
-from fraccore.scenario.arrays import Floats
 
 _LEAST_TO_BOUNDARY = 0.99
 _MOST_TO_BOUNDARY = 0.9999

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.optimise.interior.barrier import Barrier, Point
 from fraccore.optimise.interior.line_search import line_search
 from fraccore.optimise.interior.start import first_point
 from fraccore.optimise.interior.steering import steer
 from fraccore.optimise.programme import Evaluation, Factored, SecondOrderProgramme
 from fraccore.optimise.search import Search
-from fraccore.scenario.arrays import Floats
 from fraccore.solvers.descent import first_order_gain
 
 _GENTLE_PENALTY = 0.3

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.optimise.interior.barrier import Barrier, Point
 from fraccore.optimise.programme import Evaluation, Programme
-from fraccore.scenario.arrays import Floats
 
 _FARTHEST_PUSH = 0.1
 """Of a variable's size."""

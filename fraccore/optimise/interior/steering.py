@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from fraccore.core.arrays import Floats
 from fraccore.optimise.interior.barrier import Barrier, Direction, Point
-from fraccore.scenario.arrays import Floats
 
 Towards: TypeAlias = Callable[[Floats], Direction]
 """Newton's direction towards given products of the distances and their duals."""

@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
+from fraccore.core.arrays import Floats
+from fraccore.core.limits import NO_LIMITS
 from fraccore.model.arrows import arrows
 from fraccore.model.checking import check
 from fraccore.model.flows import Terms
@@ -16,8 +18,6 @@ from fraccore.model.graph import ancestry
 from fraccore.model.problem import Problem
 from fraccore.report.figures.style import GREY, ShownFigure, label
 from fraccore.report.symbols import symbol
-from fraccore.scenario.arrays import Floats
-from fraccore.scenario.limits import NO_LIMITS
 
 Ends = tuple[str | None, str | None]
 _MODEL_KEYS = (

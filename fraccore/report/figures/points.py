@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fraccore.core.arrays import Floats
 from fraccore.report.figures.series import curves_of
 from fraccore.report.figures.style import BLUE, COLOURS, DASHES, GREY, label, legend, panels, time_label
 from fraccore.report.summary import headline
-from fraccore.scenario.arrays import Floats
-from fraccore.studies.paths import lookup
+from fraccore.scenario.paths import lookup
 
 _MAX_CURVES = 8
 _MAX_NUMBERS = 6

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fraccore.core.arrays import Floats
 from fraccore.report.figures.series import curves_of
 from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, label, legend, panels, time_label
 from fraccore.report.runs import cost_labels, run_names
-from fraccore.scenario.arrays import Floats
 
 _ALTERNATIVE_STYLES: list[dict[str, Any]] = [
     {"color": colour, "linestyle": dashes, "linewidth": 1.3, "zorder": 1.9}

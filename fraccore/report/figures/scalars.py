@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fraccore.core.limits import NO_LIMITS
 from fraccore.model.checking import check
 from fraccore.model.problem import Problem
 from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, STABILITY, label, legend, panels
-from fraccore.scenario.limits import NO_LIMITS
 from fraccore.solvers.operators import coefficients
 
 _MAX_BARS = 20

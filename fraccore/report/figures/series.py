@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fraccore.core.arrays import Floats
 from fraccore.report.figures.style import BLUE, GREY, RED, STABILITY, label, legend, panels, time_label
 from fraccore.report.runs import run_names
-from fraccore.scenario.arrays import Floats
 
 
 def curves_of(run: Mapping[str, Any]) -> dict[str, Floats]:

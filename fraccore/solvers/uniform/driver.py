@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import irfft, rfft
 
-from fraccore.scenario.arrays import Floats
-from fraccore.scenario.monitor import Monitor
+from fraccore.core.arrays import Floats
+from fraccore.core.monitor import Monitor
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import System

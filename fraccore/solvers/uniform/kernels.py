@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.scenario.arrays import Floats, Ints
+from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, load, store
 from fraccore.solvers.system import EPSILON, System

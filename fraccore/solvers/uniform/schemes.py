@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from fraccore.scenario.arrays import Floats
+from fraccore.core.arrays import Floats
 
 Rule = Callable[[float, int], tuple[Floats, Floats]]
 """(order, count) → `lag` and `first`, each `count` long."""

@@ -10,11 +10,12 @@ from starlette.concurrency import run_in_threadpool
 from fraccore.data.reading import read_table
 from fraccore.scenario.studies import ReadAs
 from fraccore.scenario.writing import to_json
-from services.api.context import Caller, Calling
-from services.api.problems import Problem, documented
-from services.api.schemas import Dataset
-from services.api.transfer import read_body, send, send_json
-from services.shared import datasets
+
+from ...shared import datasets
+from ..context import Caller, Calling
+from ..problems import Problem, documented
+from ..schemas import Dataset
+from ..transfer import read_body, send, send_json
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 _FILE_BODY = {

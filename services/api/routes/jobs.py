@@ -9,22 +9,23 @@ from fastapi.sse import EventSourceResponse
 from sqlalchemy import select
 from starlette.concurrency import run_in_threadpool
 
-from fraccore.scenario.errors import Fault, Refused
+from fraccore.core.errors import Fault, Refused
 from fraccore.scenario.reading import read_json
 from fraccore.scenario.writing import to_json
-from fraccore.studies.planning import plan
-from services.api.context import Caller, Calling, OwnJob
-from services.api.envelope import asked_wait, envelope, wait_for
-from services.api.openapi import SCENARIO_BODY
-from services.api.problems import Problem, documented
-from services.api.schemas import EndedJob, Job, JobPage, Status
-from services.api.transfer import read_body, send, send_json
-from services.shared import transitions
-from services.shared.database import UNAVAILABLE, Record
-from services.shared.datasets import OwnTables
-from services.shared.logs import log
-from services.shared.results import Stored
-from services.shared.tables import jobs
+from fraccore.tasks.planning import plan
+
+from ...shared import transitions
+from ...shared.database import UNAVAILABLE, Record
+from ...shared.datasets import OwnTables
+from ...shared.logs import log
+from ...shared.results import Stored
+from ...shared.tables import jobs
+from ..context import Caller, Calling, OwnJob
+from ..envelope import asked_wait, envelope, wait_for
+from ..openapi import SCENARIO_BODY
+from ..problems import Problem, documented
+from ..schemas import EndedJob, Job, JobPage, Status
+from ..transfer import read_body, send, send_json
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 Prefer = Annotated[str | None, Header(description="`wait=10` holds the reply until the job ends, for up to 10 s.")]

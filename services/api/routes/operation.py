@@ -4,9 +4,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from services.api.problems import Problem, documented
-from services.api.schemas import Readiness
-from services.shared.upkeep import live_workers
+from ...shared.upkeep import live_workers
+from ..problems import Problem, documented
+from ..schemas import Readiness
 
 router = APIRouter(tags=["operation"])
 

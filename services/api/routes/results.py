@@ -6,19 +6,20 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Depends, Response
 from fastapi.responses import HTMLResponse
 
+from fraccore.core.errors import suggest
+from fraccore.core.limits import NO_LIMITS
 from fraccore.report import summary, tables
 from fraccore.report.catalogue import TITLES, figure_names
-from fraccore.scenario.errors import suggest
-from fraccore.scenario.limits import NO_LIMITS
 from fraccore.scenario.results import ResultDocument
-from fraccore.studies.planning import plan
-from fraccore.studies.sweep import Sweep
-from services.api.context import Caller, Calling, OwnJob
-from services.api.problems import Problem, documented
-from services.api.schemas import Digest
-from services.api.transfer import send, send_json
-from services.shared.datasets import OwnTables
-from services.shared.results import Stored
+from fraccore.tasks.planning import plan
+from fraccore.tasks.sweep import Sweep
+
+from ...shared.datasets import OwnTables
+from ...shared.results import Stored
+from ..context import Caller, Calling, OwnJob
+from ..problems import Problem, documented
+from ..schemas import Digest
+from ..transfer import send, send_json
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 409))
 _MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "pdf": "application/pdf"}

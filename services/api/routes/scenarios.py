@@ -5,17 +5,18 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from fraccore.core.errors import suggest
 from fraccore.model.catalogue import BuiltinModel, builtin_models, examples
 from fraccore.model.schema import scenario_schema
-from fraccore.scenario.errors import suggest
 from fraccore.scenario.reading import read_json
-from fraccore.studies.planning import plan
-from services.api.context import Calling
-from services.api.openapi import SCENARIO_BODY
-from services.api.problems import Problem, documented
-from services.api.schemas import Examples, Models
-from services.api.transfer import read_body, send_json
-from services.shared.datasets import OwnTables
+from fraccore.tasks.planning import plan
+
+from ...shared.datasets import OwnTables
+from ..context import Calling
+from ..openapi import SCENARIO_BODY
+from ..problems import Problem, documented
+from ..schemas import Examples, Models
+from ..transfer import read_body, send_json
 
 router = APIRouter(prefix="/v1", tags=["scenarios"])
 

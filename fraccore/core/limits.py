@@ -1,0 +1,34 @@
+"""How large a scenario may be."""
+
+from dataclasses import dataclass, fields
+
+from fraccore.core.errors import Fault
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The service reads each of these from the setting of the same name."""
+
+    max_scenario_bytes: int = 1_000_000
+    max_dataset_bytes: int = 50 * 2**20
+    max_states: int = 300
+    max_expression_length: int = 10_000
+    max_expression_depth: int = 100
+    max_times: int = 100_001
+    max_steps: int = 10_000_000
+    max_runs: int = 100_000
+    max_stored_numbers: int = 50_000_000
+
+    def check(self, name: str, count: int, what: str, where: str) -> list[Fault]:
+        """A fault if `count` is over the limit called `name`."""
+        limit = getattr(self, name)
+        if count <= limit:
+            return []
+        return [Fault(where, "limit", f"{count:,} {what} are over the limit {name} = {limit:,}.")]
+
+
+DEFAULT_LIMITS = Limits()
+NO_LIMITS = Limits(**{field.name: 2**62 for field in fields(Limits)})
+"""For a scenario that was accepted once, perhaps under other limits than today's."""
+KEPT_WHOLE = 1000
+"""A job with more points than this keeps only their scalars."""

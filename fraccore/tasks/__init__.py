@@ -1,0 +1,1 @@
+"""One folder per task, and the registry that lists them."""

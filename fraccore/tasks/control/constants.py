@@ -1,0 +1,118 @@
+"""Constant controls, priced quickly and roughly."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.optimise.programme import TINY
+from fraccore.simulation.galerkin import Integrator
+from fraccore.simulation.signals import resting_coefficients
+from fraccore.solvers.adaptive import DONE
+from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK, Trajectory, observe, sample, summarise
+from fraccore.tasks.control.machinery import Machinery
+from fraccore.tasks.control.mesh import Mesh
+from fraccore.tasks.control.windows import free_at
+
+_STEP_TOLERANCE = 1e-3
+_LONGEST_STEP = 0.25
+_MAX_STEPS = 2000
+_STEPS_PER_EDGE = 30
+PRICE_ACCURACY = 3e-3
+"""About how wrong a price may be, relative to the magnitudes that make it up."""
+_ALARM = 0.3
+"""Of a cap."""
+_ALARM_SAMPLES = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    """A control that is constant from `start` on, as far as its bounds let it be, with its price."""
+
+    values: Floats
+    """For each control. NaN stands for its `value`."""
+    start: float
+    cost: float = math.inf
+    mass: float = math.inf
+    violation: float = math.inf
+    """The worst of any constraint, over its size."""
+
+    @property
+    def may_be_feasible(self) -> bool:
+        return self.violation <= PRICE_ACCURACY
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return (0.0 if self.may_be_feasible else self.violation, self.cost)
+
+    def as_guess(self, mesh: Mesh) -> Floats:
+        values = self.values[:, None]
+        rests = np.isnan(values) | (mesh.times[:, None] < self.start)
+        return np.where(rests, mesh.default, np.clip(values, mesh.low, mesh.high))
+
+
+class Pricer:
+    """Prices the constants that begin at `start`. Until then, each control has its `value`."""
+
+    def __init__(self, machinery: Machinery, start: float = 0.0) -> None:
+        problem = machinery.problem
+        self.machinery = machinery
+        self.start = start
+        self.signals = resting = machinery.resting
+        if start not in resting.edges:
+            place = int(resting.edges.searchsorted(start))
+            edges = np.insert(resting.edges, place, start)
+            sharp = np.insert(resting.sharp, place, True)
+            self.signals = resting._replace(edges=edges, sharp=sharp, coefficients=resting_coefficients(problem, edges))
+        edges = self.signals.edges
+        middles = np.minimum((edges[1:] + edges[:-1]) / 2, machinery.horizon)
+        self.free = (free_at(problem.scenario, middles) & (middles > start)).T
+        self.end = np.array([machinery.horizon])
+        self.integrator = Integrator(problem, self.end, machinery.monitor)
+        self.integrator.max_steps = min(self.integrator.max_steps, _MAX_STEPS + _STEPS_PER_EDGE * len(edges))
+        self.constraints = [
+            (item.kind == "path", item.equal, 0.0 if item.right.varies else abs(problem.values[item.right]))
+            for item in problem.model.constraints.values()
+        ]
+
+    def _solve(self, values: Floats) -> Trajectory | None:
+        layout = self.machinery.system.layout
+        given = ~np.isnan(values)
+        coefficients = self.signals.coefficients.copy()
+        coefficients[:, layout.controls - layout.signals : layout.free - layout.signals, 0] = np.where(given, values, 0)
+        coefficients[:, layout.free - layout.signals : layout.counting - layout.signals, 0] = self.free & given
+        signals = self.signals._replace(coefficients=coefficients)
+        steps = self.integrator.attempt(signals, _STEP_TOLERANCE, _LONGEST_STEP)
+        return self.integrator.trajectory(steps, signals) if steps.status == DONE else None
+
+    def __call__(self, values: Floats) -> Constant:
+        machinery = self.machinery
+        path = self._solve(values)
+        if path is None:
+            return Constant(values, self.start)
+        summary = summarise(path, machinery.along, np.full(machinery.along.size, np.nan), _STEP_TOLERANCE).tolist()
+        at_end = [0.0] * machinery.at_end.size
+        if self.constraints or machinery.problem.model.terminal:
+            at_end = observe(machinery.at_end, path.signals, self.end, sample(path, self.end))[:, 0].tolist()
+        violation = 0.0
+        for row, end, (on_path, equal, bound) in zip(summary[1:], at_end[1:], self.constraints, strict=True):
+            lowest, highest = (row[MINIMUM], row[PEAK]) if on_path else (row[INTEGRAL] + end,) * 2
+            size = bound or max(abs(lowest), abs(highest), 0.0 if on_path else row[MASS]) + TINY
+            violation = max(violation, (max(highest, -lowest) if equal else highest) / size)
+        mass = summary[0][MASS] + abs(at_end[0])
+        if not mass + violation < math.inf:
+            return Constant(values, self.start)
+        return Constant(values, self.start, summary[0][INTEGRAL] + at_end[0], mass, violation)
+
+    def alarm_time(self, values: Floats) -> float:
+        """When a cap that these values break first comes into view. It is 0 if there is no such time."""
+        caps = [row for row, (on_path, equal, _) in enumerate(self.constraints, 1) if on_path and not equal]
+        path = self._solve(values) if caps else None
+        if path is None:
+            return 0.0
+        times = np.linspace(0, self.machinery.horizon, _ALARM_SAMPLES)
+        rows = observe(self.machinery.along, path.signals, times, sample(path, times))[caps]
+        broken = rows[rows.max(axis=1) > 0]
+        in_view = (broken > (1 - _ALARM) * broken.min(axis=1, keepdims=True)).any(axis=0)
+        return float(times[np.argmax(in_view)])

@@ -1,0 +1,190 @@
+"""Runs the task `control` with its `decisions`, and says how far the answer can be trusted."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from fraccore.core.errors import Failed
+from fraccore.core.monitor import Monitor
+from fraccore.model.problem import Problem
+from fraccore.scenario.results import Iteration, Notice, ResultDocument, notice
+from fraccore.simulation.readout import describe, number
+from fraccore.simulation.signals import signals_of
+from fraccore.simulation.simulate import solve
+from fraccore.tasks.control.decisions.descent import Descent
+from fraccore.tasks.control.decisions.prices import OptimumPricer, Run, SimulationPricer
+from fraccore.tasks.control.decisions.rivals import BASELINE_CODES, alternative_of, baseline_of
+from fraccore.tasks.control.decisions.search import Search
+from fraccore.tasks.control.decisions.slopes import multipliers_at
+from fraccore.tasks.control.decisions.space import DecisionSpace
+from fraccore.tasks.control.decisions.trail import cost_scale
+from fraccore.tasks.control.optimise import optimise
+
+_SEARCH_END = 0.9
+"""The share of the progress that the search takes."""
+_AGREEMENT = 5
+"""In tolerances: how far two runs of one point may differ. It leaves half of what `converged` promises."""
+
+
+def decide(problem: Problem, monitor: Monitor) -> Run:
+    """Like `optimise`, and also choose the problem's `decisions`, if it has any."""
+    if not problem.scenario.decisions:
+        return optimise(problem, monitor)
+    search = Search(DecisionSpace(problem), monitor)
+    with monitor.stage(0, _SEARCH_END), np.errstate(all="ignore"):
+        search.run()
+    best = search.best()
+    if failure := best.price.failure:
+        code = failure.code if isinstance(failure, Failed) else failure.faults[0].code
+        raise Failed(code, f"None of the decisions that were tried has a solution. The first: {failure}")
+    with monitor.stage(_SEARCH_END, 1):
+        result, solution = _final_run(best, monitor)
+    result["decisions"] = search.space.values_at(best.price.point)
+    with monitor.stage(1, 1):
+        _add_rivals(result, search, best)
+        _judge(result, search, best)
+        _add_multipliers(result, best)
+    return result, solution
+
+
+def _final_run(best: Descent, monitor: Monitor) -> Run:
+    pricer = best.pricer
+    space = pricer.space
+    solver = space.whole["solver"]
+    if not space.problem.scenario.controls:
+        return _simulated(space.problem_at(best.price.point), monitor)
+    if not isinstance(pricer, OptimumPricer):
+        # One simulation is all that is left, and no limit may cut it short.
+        unlimited = solver | {"time_limit": None, "max_iterations": None}
+        return optimise(space.problem_at(best.price.point, solver=unlimited), monitor)
+    usable = space.problem.scenario.solver.method == "galerkin" or pricer.budget.is_overdue
+    if pricer.best_run and best.price is pricer.best and usable:
+        run = pricer.best_run
+    else:
+        timed = solver | {"time_limit": pricer.budget.seconds_left()}
+        run = optimise(space.problem_at(best.price.point, solver=timed), monitor)
+    _restore_solver(run[0], space.problem)
+    return run
+
+
+def _simulated(problem: Problem, monitor: Monitor) -> Run:
+    """The run of a problem that has no controls."""
+    solution = solve(problem, signals_of(problem), problem.scenario.tolerance, monitor)
+    result = describe(problem, solution)
+    result["policy"] = {}
+    result["policy_scenario"] = problem.scenario.model_copy(update={"task": "simulate", "compare": None}).to_dict()
+    return result, solution
+
+
+def _restore_solver(result: ResultDocument, problem: Problem) -> None:
+    """Take the search's own settings out of a result."""
+    result["convergence"]["tolerance"] = problem.scenario.tolerance
+    solver = result.get("policy_scenario", {}).get("solver", {})
+    own = problem.scenario.to_dict()["solver"]
+    for key in ("tolerance", "time_limit"):
+        if key in solver and key in own:
+            solver[key] = own[key]
+        else:
+            solver.pop(key, None)
+
+
+def _add_rivals(result: ResultDocument, search: Search, best: Descent) -> None:
+    monitor = search.budget.monitor
+    result["baseline"], warnings = baseline_of(search.space, result["time"], monitor)
+    result["warnings"] = [item for item in result["warnings"] if item["code"] not in BASELINE_CODES] + warnings
+    alternatives = result.get("alternatives", [])
+    for alternative in alternatives:
+        alternative["decisions"] = dict(result["decisions"])
+    for descent in search.others(best):
+        if not search.budget.is_overdue:
+            with suppress(Failed):
+                alternatives.append(alternative_of(descent, result["time"], monitor))
+    result["alternatives"] = sorted(alternatives, key=lambda alternative: alternative["cost"])
+
+
+def _shortfalls(result: ResultDocument, search: Search, best: Descent) -> Iterator[Notice]:
+    scenario = search.space.problem.scenario
+    tolerance = scenario.tolerance
+    if search.stopped:
+        yield search.stopped
+    elif not best.pricer.is_feasible(best.price):
+        yield notice("infeasible", "None of the decisions that were tried keeps the constraints. These come nearest.")
+    elif not all(item.get("holds", True) for item in result.get("constraints", {}).values()):
+        yield notice("nearly-met", "These decisions kept the constraints in the search, but not in the last run.")
+    elif search.budget.failures:
+        yield notice("not-settled", "The solver failed for some decisions, which may be better than these.")
+    elif math.isinf(best.gap):
+        message = "The decisions did not settle: the search stalled, or the runs next to them failed or fell short."
+        yield notice("not-settled", message)
+    elif best.gap > tolerance:
+        yield notice("not-settled", f"The decisions did not settle: the cost may still fall by about {best.gap:.1e}.")
+    elif scenario.solver.method == "galerkin":
+        cost = result["cost"]["total"]
+        if abs(cost - best.price.cost) > search.margin(best.price.cost, _AGREEMENT * tolerance):
+            message = f"Two runs with these decisions cost {cost:.7g} and {best.price.cost:.7g}. It may jump here."
+            yield notice("tolerance-missed", message)
+        if _baseline_wins(result, search):
+            yield notice("not-optimal", "The baseline keeps the constraints within the tolerance, and costs less.")
+
+
+def _baseline_wins(result: ResultDocument, search: Search) -> bool:
+    baseline = result["baseline"]
+    if baseline is None or search.space.own_point() is None:
+        return False
+    cost = result["cost"]["total"]
+    feasible = all(item["holds"] for item in baseline.get("constraints", {}).values())
+    return feasible and baseline["cost"]["total"] < cost - search.margin(cost, _AGREEMENT * search.fine.tolerance)
+
+
+def _remarks(search: Search, best: Descent) -> Iterator[Notice]:
+    failures = [price.failure for price in search.rough.prices.values() if isinstance(price.failure, Failed)]
+    if failures:
+        message = f"{len(failures)} of the decisions that were tried have no result. The first: {failures[0]}"
+        yield notice("decisions-failed", message)
+    if cost_scale(best.price.cost, search.typical_cost) != abs(best.price.cost):
+        yield notice("zero-cost", "The least cost is zero to eight digits, so errors are relative to a typical cost.")
+
+
+def _judge(result: ResultDocument, search: Search, best: Descent) -> None:
+    convergence = result["convergence"]
+    shortfalls = list(_shortfalls(result, search, best))
+    codes = {warning["code"] for warning in result["warnings"]}
+    result["warnings"] += shortfalls
+    result["warnings"] += [remark for remark in _remarks(search, best) if remark["code"] not in codes]
+    convergence["converged"] &= not shortfalls
+    inner_gap = convergence.get("optimality_gap")
+    inner_error = convergence["error_estimate"]
+    convergence["optimality_gap"] = None if inner_gap is None else number(max(inner_gap, best.gap))
+    convergence["error_estimate"] = None if inner_error is None else number(max(inner_error, best.gap))
+    if isinstance(best.pricer, SimulationPricer):
+        convergence["optimiser"] = "search"
+        convergence["optimality_gap"] = number(best.gap)
+        convergence["iterations"] = search.budget.iterations
+        convergence["history"] = list(_improvements(best.pricer))
+
+
+def _improvements(pricer: SimulationPricer) -> Iterator[Iteration]:
+    """Each price that was better than all before it."""
+    record = True, math.inf
+    for price in pricer.prices.values():
+        if pricer.rank(price) < record:
+            record = pricer.rank(price)
+            yield {"cost": price.cost, "optimality_gap": None, "steps": price.steps}
+
+
+def _add_multipliers(result: ResultDocument, best: Descent) -> None:
+    """With free controls, their multipliers stand, unless the decisions are as far as the constraints let them go."""
+    constraints = result.get("constraints", {}).values()
+    pricer = best.pricer
+    if isinstance(pricer, OptimumPricer) and not best.at_edge:
+        return
+    multipliers: list[float | None] = [None] * len(constraints)
+    if constraints and isinstance(pricer, SimulationPricer) and result["convergence"]["converged"]:
+        pricer.focus(best.price)
+        price = pricer.price(best.price.point)
+        if price.residuals is not None:
+            multipliers = multipliers_at(pricer.price, price, pricer.tolerance)
+    for constraint, multiplier in zip(constraints, multipliers, strict=True):
+        constraint["multiplier"] = multiplier

@@ -1,0 +1,171 @@
+"""The price of a choice of decisions: one simulation, or with free controls, one optimisation."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Failed, Refused
+from fraccore.scenario.results import ResultDocument
+from fraccore.simulation.constraints import measure_constraints
+from fraccore.simulation.galerkin import Integrator
+from fraccore.simulation.readout import cost_of
+from fraccore.simulation.signals import signals_of
+from fraccore.simulation.solution import Solution
+from fraccore.tasks.control.decisions.budget import Budget
+from fraccore.tasks.control.decisions.residuals import Residuals, even_cuts, focused_cuts, residuals_of
+from fraccore.tasks.control.decisions.space import INSIDE, DecisionSpace
+from fraccore.tasks.control.optimise import optimise
+
+Run = tuple[ResultDocument, Solution]
+
+_SIMULATION_SHARE = 1e-4
+"""A simulation's tolerance over the search's. Differences of costs must be well above their noise."""
+_TIGHTEST = 1e-12
+"""Rounding keeps many models from a tighter tolerance."""
+_ALLOWANCE_SHARE = 0.01
+"""The share of the tolerance by which the search lets a constraint be broken. The rest is left for a replay."""
+_NO_SOLUTION = ("blow-up", "not-finite", "cost-not-finite")
+"""Failures that rule a point out. After any other, its cost is unknown."""
+_UNIFORM_KEYS = ("method", "steps", "history", "denominator")
+
+
+class Price(NamedTuple):
+    """What a point of the unit cube costs. Where it has no solution, `cost` and `violation` are infinite."""
+
+    point: Floats
+    cost: float
+    violation: float
+    """The largest of any constraint, over its size."""
+    trusted: bool
+    """Whether the point is known to be no better than this."""
+    steps: int = 0
+    residuals: Residuals | None = None
+    failure: Failed | Refused | None = None
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the solver gave up without showing that there is no solution."""
+        return self.failure is not None and not self.trusted
+
+
+class Pricer(ABC):
+    """Prices points, each once, for a search to `tolerance`.
+
+    It always uses the default method, since on a uniform grid the cost is a staircase in a date.
+    """
+
+    def __init__(self, space: DecisionSpace, tolerance: float, allowance: float, budget: Budget) -> None:
+        self.space = space
+        self.tolerance = tolerance
+        self.allowance = allowance
+        """The largest `violation` that counts as feasible."""
+        self.budget = budget
+        self.prices: dict[Hashable, Price] = {}
+        self.best: Price | None = None
+
+    @abstractmethod
+    def _price(self, point: Floats) -> Price: ...
+
+    def is_feasible(self, price: Price) -> bool:
+        return price.violation <= self.allowance
+
+    def rank(self, price: Price) -> tuple[bool, float]:
+        """Sorts the feasible by cost, and after them the others by violation."""
+        if self.is_feasible(price):
+            return False, price.cost
+        return True, price.violation
+
+    def is_best(self, price: Price) -> bool:
+        return self.best is None or self.rank(price) < self.rank(self.best)
+
+    def _key(self, point: Floats) -> Hashable:
+        return point.tobytes()
+
+    def knows(self, point: Floats) -> bool:
+        return self._key(point) in self.prices
+
+    def price(self, point: Floats) -> Price:
+        if not self.knows(point):
+            price = self._attempt(point)
+            inside = np.clip(point, INSIDE, 1 - INSIDE)
+            if price.failure and not np.array_equal(inside, point):
+                price = self._attempt(inside)
+            self.budget.failures += price.has_failed
+            self.prices[self._key(point)] = price
+            if self.is_best(price):
+                self.best = price
+        return self.prices[self._key(point)]
+
+    def _attempt(self, point: Floats) -> Price:
+        try:
+            with self.budget.monitor.stage(0, 0):
+                return self._price(point)
+        except (Failed, Refused) as failure:
+            ruled_out = isinstance(failure, Refused) or failure.code in _NO_SOLUTION
+            return Price(point, math.inf, math.inf, ruled_out, failure=failure.with_traceback(None))
+
+    def solver(self) -> dict[str, Any]:
+        """The key `solver` of the next run."""
+        own = {key: value for key, value in self.space.whole["solver"].items() if key not in _UNIFORM_KEYS}
+        return own | {"tolerance": self.tolerance, "time_limit": self.budget.seconds_left()}
+
+
+class SimulationPricer(Pricer):
+    """For a problem with no free control."""
+
+    def __init__(self, space: DecisionSpace, tolerance: float, budget: Budget) -> None:
+        super().__init__(space, tolerance, _ALLOWANCE_SHARE * tolerance, budget)
+        self.accuracy = max(_SIMULATION_SHARE * tolerance, _TIGHTEST)
+        self.cuts = even_cuts(space.problem, space.dimension)
+
+    def _key(self, point: Floats) -> Hashable:
+        return point.tobytes(), self.cuts
+
+    def focus(self, price: Price) -> bool:
+        """From now on, use short windows where the path constraints press on a price. Returns whether that is new."""
+        before = self.cuts
+        if self.cuts and price.residuals is not None:
+            self.cuts = focused_cuts(price.residuals)
+        return self.cuts != before
+
+    def _price(self, point: Floats) -> Price:
+        problem = self.space.problem_at(point, times=2)
+        ends = np.array([0.0, problem.scenario.horizon])
+        edges = [cut * problem.scenario.horizon for cut in self.cuts]
+        signals = signals_of(problem, edges)
+        solution, trajectory = Integrator(problem, ends, self.budget.monitor).solve(signals, self.accuracy)
+        measured = measure_constraints(problem, solution, self.tolerance)
+        error = solution.convergence["error_estimate"]
+        return Price(
+            point,
+            cost_of(problem.model, solution)["total"],
+            max((item.violation / item.size for item in measured.values()), default=0.0),
+            trusted=error is not None and error <= self.tolerance,
+            steps=solution.convergence["steps"],
+            residuals=residuals_of(problem, solution, trajectory, edges, self.accuracy),
+        )
+
+
+class OptimumPricer(Pricer):
+    """For a problem with free controls, which keep the constraints where they can."""
+
+    def __init__(self, space: DecisionSpace, tolerance: float, budget: Budget) -> None:
+        super().__init__(space, tolerance, tolerance, budget)
+        self.best_run: Run | None = None
+        """The run of `best`, which a time limit may leave no time to repeat."""
+
+    def _price(self, point: Floats) -> Price:
+        problem = self.space.problem_at(point, solver=self.solver())
+        document, solution = optimise(problem, self.budget.monitor)
+        measured = measure_constraints(problem, solution, self.tolerance)
+        violation = max((item.violation / item.size for item in measured.values()), default=0.0)
+        convergence = document["convergence"]
+        trusted = convergence["converged"] or violation > self.allowance
+        price = Price(point, document["cost"]["total"], violation, trusted, convergence["steps"])
+        if self.is_best(price):
+            self.best_run = document, solution
+        return price

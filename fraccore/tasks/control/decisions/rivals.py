@@ -1,0 +1,52 @@
+"""The runs that a result is shown beside, on its own output times: the baseline, and the other local optima."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Failed
+from fraccore.core.monitor import Monitor
+from fraccore.model.problem import Problem
+from fraccore.scenario.results import Alternative, Baseline, Notice, ResultDocument, notice
+from fraccore.simulation.simulate import simulate
+from fraccore.tasks.control.decisions.descent import Descent
+from fraccore.tasks.control.decisions.space import DecisionSpace
+from fraccore.tasks.control.optimise import optimise
+
+BASELINE_CODES = ("no-baseline", "baseline-not-converged")
+
+
+def _on_times(tree: Any, problem: Problem, times: Floats) -> Any:
+    """Series from a run that may have ended before the last of `times`. They have no value after its horizon."""
+    if isinstance(tree, dict):
+        return {key: _on_times(value, problem, times) for key, value in tree.items()}
+    if not isinstance(tree, np.ndarray):
+        return tree
+    reached = np.count_nonzero(times <= problem.scenario.horizon)
+    return np.append(tree[:reached], np.full(len(times) - reached, np.nan))
+
+
+def _parts(run: ResultDocument, keys: Any, problem: Problem, times: Floats) -> Any:
+    return _on_times({key: value for key, value in run.items() if key in keys}, problem, times)
+
+
+def baseline_of(space: DecisionSpace, times: Floats, monitor: Monitor) -> tuple[Baseline | None, list[Notice]]:
+    """The run at the scenario's own values, with no control."""
+    problem = space.problem_at(None, times=times.tolist())
+    try:
+        run = simulate(problem, monitor)
+    except Failed as failure:
+        return None, [notice("no-baseline", f"There is no baseline. At the scenario's own values: {failure}")]
+    warnings = []
+    if not run["convergence"]["converged"]:
+        warnings.append(notice("baseline-not-converged", "The baseline did not reach the tolerance."))
+    return cast(Baseline, _parts(run, Baseline.__annotations__, problem, times)), warnings
+
+
+def alternative_of(descent: Descent, times: Floats, monitor: Monitor) -> Alternative:
+    space = descent.pricer.space
+    problem = space.problem_at(descent.price.point, times=times.tolist(), solver=descent.pricer.solver())
+    run = optimise(problem, monitor)[0] if problem.scenario.free_controls else simulate(problem, monitor)
+    parts = _parts(run, ("controls", "summary", "states", "outputs"), problem, times)
+    return cast(Alternative, {"cost": run["cost"]["total"], "decisions": space.values_at(descent.price.point)} | parts)

@@ -1,0 +1,243 @@
+"""Straight controls under the interior-point method."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.optimise.augmented_lagrangian import AugmentedLagrangian
+from fraccore.optimise.interior.solver import InteriorPoint
+from fraccore.optimise.programme import TINY, Evaluation
+from fraccore.optimise.search import Iterate, Search, descend
+from fraccore.simulation.diagnosis import switch_times
+from fraccore.solvers.dense import INTEGRAL, Trajectory, observe, sample, summarise
+from fraccore.tasks.control.linear.newton import is_too_large
+from fraccore.tasks.control.linear.probes import NO_KINDS, Probes, kinds_of, totals_of
+from fraccore.tasks.control.linear.probing import denser_probes, even_probes, thinned, with_own_equalities
+from fraccore.tasks.control.linear.pulses import pulsed
+from fraccore.tasks.control.linear.refinement import (
+    base_mesh,
+    first_order_gains,
+    first_pieces,
+    gains_by_piece,
+    largest_shares,
+    refined_pieces,
+)
+from fraccore.tasks.control.linear.transcription import LinearTranscription
+from fraccore.tasks.control.linear.variables import LinearVariables
+from fraccore.tasks.control.machinery import Machinery
+from fraccore.tasks.control.mesh import Forward, Mesh, subdivided, with_cuts
+from fraccore.tasks.control.method import NEARLY_FEASIBLE, Guess, Halving, Stage, count_steps
+
+_ROUGH_GAP = 1e-3
+"""Enough to tell one local optimum from another."""
+_RESOLUTION = 3e-4
+"""How rough a step of the states may be at first. A cost is far more accurate than that, as errors cancel in it."""
+_ITERATIONS = 150
+_MAX_PIECES = 4000
+_MOST_GAIN = 1e-3
+"""A warm start expects to gain no more than this share of the cost, which keeps it in its valley."""
+_BETWEEN_CHECKS = 0.03
+_FINAL = 1e-2
+"""These two are targets for a descent, over the tolerance. The last one leaves the controls all but on their bounds."""
+_MOST_PER_ROUND = 500
+"""By how much one round of refinement tries to cut the error. The solution moves too far for more to be foreseen."""
+_ACCURACY = 3e-5
+"""Of the tolerance: how closely each step's equations are solved."""
+_NEGLIGIBLE = 0.1
+"""Of the tolerance."""
+_SNAP = 3e-3
+"""Of the tolerance: how far, on average, the control may be moved to put it on its bounds."""
+_NEAR_BOUND = 1e-3
+
+
+class _Truth(NamedTuple):
+    """The constraints' values under a control, from a solution that is trusted."""
+
+    along: Callable[[Floats], Floats]
+    """At rising times, as [constraint, time]."""
+    totals: Floats
+
+    @classmethod
+    def of_mesh(cls, forward: Forward) -> "_Truth":
+        return cls(lambda times: forward.mesh.read(forward.along[:, 1:], times), totals_of(forward))
+
+    @classmethod
+    def of_simulation(cls, machinery: Machinery, path: Trajectory) -> "_Truth":
+        end = np.array([machinery.horizon])
+        summary = summarise(path, machinery.along, np.zeros(machinery.along.size), _NEGLIGIBLE**2 * machinery.tolerance)
+        totals = summary[1:, INTEGRAL] + observe(machinery.at_end, path.signals, end, sample(path, end))[1:, 0]
+        return cls(lambda times: observe(machinery.along, path.signals, times, sample(path, times))[1:], totals)
+
+
+class LinearMethod:
+    """A `Method` for every kind of problem.
+
+    `typical_cost` is what an ordinary use of the controls costs. Without them, a cap comes into view at the `alarm`.
+    """
+
+    def __init__(self, machinery: Machinery, search: Search, typical_cost: float, alarm: float = 0.0) -> None:
+        self.machinery = machinery
+        self.search = search
+        self.typical_cost = typical_cost
+        self.alarm = alarm
+        self.is_large = is_too_large(machinery)
+        self.name = "augmented-lagrangian" if self.is_large else "interior-point"
+        self.tolerance = machinery.tolerance
+        self.accuracy = min(max(_ACCURACY * self.tolerance, 1e-14), 1e-10)
+
+    @cached_property
+    def _first_variables(self) -> LinearVariables:
+        return LinearVariables(Mesh(self.machinery, first_pieces(self.machinery, self.alarm)))
+
+    def _transcribe(self, variables: LinearVariables, probes: Probes, resolution: float) -> LinearTranscription:
+        base = base_mesh(variables.pieces)
+        return LinearTranscription(variables, probes, variables.box, base, resolution, self.accuracy)
+
+    def descend(
+        self, programme: LinearTranscription, start: Evaluation, target: float, gain: float, limit: int = _ITERATIONS
+    ) -> Stage:
+        """Run the inner solver, from a start that is expected to be a share `gain` of its cost from the optimum."""
+        state: Iterate
+        if self.is_large:
+            reachable = max(target, self.tolerance / 3)
+            first_order = AugmentedLagrangian(programme, self.search, reachable, self.typical_cost)
+            state = descend(first_order, start, limit, count_steps)
+        else:
+            second_order = InteriorPoint(programme, self.search, target, gain, self.typical_cost)
+            state = descend(second_order, start, limit, count_steps)
+        return Stage(programme, state.evaluation, state.gap)
+
+    def begin(self, guess: Guess, limit: int, expected_gain: float) -> Stage | None:
+        variables = self._first_variables
+        z = variables.nearest(guess(variables.pieces))
+        bare = self._transcribe(variables, Probes(NO_KINDS, (), self.machinery.horizon), _RESOLUTION)
+        forward = bare.resolved(z, None)
+        if forward is None:
+            return None
+        programme = replace(bare, probes=thinned(even_probes(kinds_of(forward), variables.pieces.edges)))
+        price = programme.price_of(z, forward)
+        start = None if price is None else programme.differentiate(price, np.zeros(len(price.rows)), None)
+        if start is None:
+            return None
+        return self.descend(programme, start, max(_ROUGH_GAP, self.tolerance), expected_gain, limit)
+
+    def variations(self, stage: Stage) -> list[Guess]:
+        """The control with its blocks pulsed, wherever its cost does not curve upwards."""
+        programme: LinearTranscription = stage.programme
+        pulsable = ~programme.variables.is_straight & (stage.backward.curvatures.max(axis=(0, 2)) <= 0)
+        return [partial(programme.controls, z=z) for z in pulsed(programme.box, stage.evaluation.price.z, pulsable)]
+
+    def _carry(
+        self, stage: Stage, programme: LinearTranscription, truth: _Truth | None = None
+    ) -> tuple[LinearTranscription, Evaluation] | None:
+        """Evaluate a stage's control and multipliers in another programme, whose rows are offset to match `truth`."""
+        old: LinearTranscription = stage.programme
+        variables = programme.variables
+        z = stage.evaluation.price.z
+        if variables is not old.variables:
+            z = variables.nearest(stage.as_guess(variables.pieces))
+        forward = programme.resolved(z, stage.forward)
+        if forward is None:
+            return None
+        probes = programme.probes
+        if truth is not None:
+            along = [truth.along(times)[constraint] for constraint, times in enumerate(probes.times) if len(times)]
+            own = probes.unscaled(probes.reading(forward.mesh), forward)
+            probes = replace(probes, offsets=np.concatenate([*along, truth.totals[probes.totals]]) - own)
+            programme = replace(programme, probes=probes)
+        price = programme.price_of(z, forward)
+        if price is None:
+            return None
+        start = programme.differentiate(price, probes.carry(old.probes, stage.evaluation.multipliers), stage.evaluation)
+        return None if start is None else (programme, start)
+
+    def _on_pieces(self, stage: Stage, edges: Floats, probes: Probes) -> LinearTranscription:
+        return self._transcribe(LinearVariables(Mesh(self.machinery, edges)), probes, stage.programme.resolution)
+
+    def refined(self, stage: Stage, allowance: float) -> Stage | None:
+        """Cut the pieces from before the last halving, each by what that halving gained on it."""
+        halving = stage.halving
+        if halving is None or halving.gains.sum() <= allowance:
+            return None
+        edges = refined_pieces(stage, halving, max(allowance, float(halving.gains.sum()) / _MOST_PER_ROUND))
+        if len(edges) > _MAX_PIECES:
+            return None
+        start = self._carry(stage, self._on_pieces(stage, edges, even_probes(stage.programme.probes.kinds, edges)))
+        if start is None:
+            return None
+        left = float(halving.gains.sum()) / 3 / self.search.scale(stage.cost)
+        finer = self.descend(*start, max(_BETWEEN_CHECKS * self.tolerance, left / 3000), min(left, _MOST_GAIN))
+        return replace(finer, expected_gain=max(left / 30, self.tolerance))
+
+    def halved(self, stage: Stage) -> tuple[Stage, float]:
+        """Halve the pieces on which a control could do better. The rows stay as they are, so only that shows."""
+        old: LinearTranscription = stage.programme
+        edges = old.variables.pieces.edges
+        live = largest_shares(first_order_gains(stage), _NEGLIGIBLE * self.tolerance * self.search.scale(stage.cost))
+        if old.probes.kinds.equal.any() and old.variables.is_straight.any():
+            live |= (old.probes.kinds.equal & old.probes.kinds.on_path).any()
+        if not live.any() or (stage.violation > NEARLY_FEASIBLE and stage.expected_gain < _MOST_GAIN):
+            return self._mend(stage, old, _Truth.of_mesh(stage.forward)) or stage, 0.0
+        if len(edges) > _MAX_PIECES:
+            return stage, math.inf
+        finer_edges = subdivided(edges, 1 + live)
+        programme = self._on_pieces(stage, finer_edges, with_own_equalities(old.probes, finer_edges))
+        start = self._carry(stage, programme, _Truth.of_mesh(stage.forward))
+        if start is None:
+            return stage, math.inf
+        gain = min(max(stage.gap, stage.expected_gain), _MOST_GAIN)
+        may_be_last = gain <= 10 * self.tolerance
+        finer = self.descend(*start, _FINAL * self.tolerance if may_be_last else gain / 300, gain)
+        change = abs(start[1].price.cost - finer.cost) + finer.gap * self.search.scale(finer.cost)
+        if finer.violation > NEARLY_FEASIBLE:
+            return replace(finer, expected_gain=0.0), 0.0
+        gains = gains_by_piece(start[1], finer, edges)
+        halving = Halving(edges, gains * change / (gains.sum() + TINY))
+        # Halving leaves a quarter of the error at a switch, and less elsewhere.
+        return replace(finer, halving=halving, expected_gain=gain / 4), change / 2 / self.search.scale(finer.cost)
+
+    def _mend(self, stage: Stage, programme: LinearTranscription, truth: _Truth) -> Stage | None:
+        """Add probes wherever the truth may pass a bound, offset the rows to match it, and descend."""
+        probes = denser_probes(programme.probes, programme.variables.pieces.edges, truth.along, 0.2 * self.tolerance)
+        start = self._carry(stage, replace(programme, probes=probes), truth)
+        if start is None:
+            return None
+        violation = probes.rows.violation(start[1].price.rows)
+        gain = min(max(0.3 * violation, stage.gap, _NEGLIGIBLE * self.tolerance), _MOST_GAIN)
+        mended = self.descend(*start, _FINAL * self.tolerance, gain)
+        return replace(mended, halving=stage.halving, expected_gain=stage.expected_gain)
+
+    def corrected(self, stage: Stage, path: Trajectory, cost_error: float) -> Stage | None:
+        programme: LinearTranscription = stage.programme
+        if cost_error > self.tolerance / 2:
+            base = Mesh(self.machinery, with_cuts(programme.base.edges, switch_times(path)))
+            programme = replace(programme, resolution=programme.resolution / 10, base=base)
+        elif stage.violation > NEARLY_FEASIBLE:
+            return None
+        return self._mend(stage, programme, _Truth.of_simulation(self.machinery, path))
+
+    def controls(self, stage: Stage) -> Floats:
+        """The control, put on its bounds wherever only the barrier keeps it off them."""
+        programme: LinearTranscription = stage.programme
+        box = programme.box
+        z = stage.evaluation.price.z
+        bounds = np.where(z - box.low < box.high - z, box.low, box.high)
+        distances = np.abs(z - bounds) / box.sizes(z)
+        kinds = programme.probes.kinds
+        # A constraint that reads a control at each instant would notice a move, however briefly it lasted.
+        near = _NEGLIGIBLE * self.tolerance if np.any(kinds.on_path & kinds.jumps) else _NEAR_BOUND
+        kept = largest_shares(box.weights * distances, _SNAP * self.tolerance) | (distances > near)
+        return programme.controls(stage.forward.mesh, np.where(kept, z, bounds))
+
+    def prices(self, stage: Stage) -> Floats:
+        probes: Probes = stage.programme.probes
+        multipliers = stage.evaluation.multipliers
+        count = len(probes.times)
+        prices = np.bincount(probes.owners, multipliers * probes.scaling(stage.evaluation.price.rows)[0], count)
+        worth = np.abs(np.bincount(probes.owners, multipliers, count))
+        return np.where(worth > self.tolerance * self.search.scale(stage.cost), prices, 0.0)

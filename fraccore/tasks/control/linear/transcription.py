@@ -1,0 +1,144 @@
+"""A problem with any constraints, whose controls are straight on given pieces.
+
+The states have a mesh of their own, which is cut wherever a control that is priced needs it. So the optimiser cannot
+profit from a mesh that has lost the solution, as by driving a state through a pole between two nodes.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.optimise.programme import TINY, Box, Evaluation, Price, Rows
+from fraccore.solvers.legendre import TO_COEFFICIENTS
+from fraccore.solvers.march import roughness
+from fraccore.tasks.control.linear.newton import RiccatiSystem, is_too_large
+from fraccore.tasks.control.linear.probes import Probes, Reading
+from fraccore.tasks.control.linear.variables import LinearVariables, Placement
+from fraccore.tasks.control.mesh import Forward, Mesh, Stuck, with_cuts
+
+_PASSES = 24
+"""How often the mesh is cut for one price."""
+_MAX_GROWTH = 6
+_SPARE_STEPS = 200
+_HEADROOM = 5
+"""A mesh that must be cut is made this much better than it need be, so that the next price can keep it."""
+_SHORTEST = 1e-7
+"""Over the horizon."""
+_EARLY = 1 / 24
+"""Of the horizon."""
+_TO_LAST_COEFFICIENT = np.ascontiguousarray(TO_COEFFICIENTS[:, -1])
+
+
+def _roughness(forward: Forward) -> Floats:
+    """For each step, what it leaves unresolved of any state or of the running cost, relative to that."""
+    mesh = forward.mesh
+    machinery = mesh.machinery
+    early = min(int(mesh.edges.searchsorted(_EARLY * machinery.horizon)), mesh.steps)
+    states = np.ascontiguousarray(forward.states)
+    of_states = roughness(machinery.operator, mesh.lengths, machinery.initial, states, forward.rates, early)
+    return np.fmax(of_states, mesh.lengths * np.abs(forward.along[:, 0] @ _TO_LAST_COEFFICIENT) / (forward.mass + TINY))
+
+
+class _Binding(NamedTuple):
+    placement: Placement
+    reading: Reading
+
+
+@dataclass(frozen=True)
+class LinearTranscription:
+    """A `SecondOrderProgramme`."""
+
+    variables: LinearVariables
+    probes: Probes
+    box: Box
+    base: Mesh
+    """The coarsest mesh of the states. It refines the pieces."""
+    resolution: float
+    """The largest `roughness` that a step may have."""
+    accuracy: float
+    """To which the equations of each step are solved."""
+    _bindings: WeakKeyDictionary[Mesh, _Binding] = field(default_factory=WeakKeyDictionary, init=False)
+
+    @property
+    def rows(self) -> Rows:
+        return self.probes.rows
+
+    def binding(self, mesh: Mesh) -> _Binding:
+        if mesh not in self._bindings:
+            self._bindings[mesh] = _Binding(self.variables.place(mesh), self.probes.reading(mesh))
+        return self._bindings[mesh]
+
+    def controls(self, mesh: Mesh, z: Floats) -> Floats:
+        return self.variables.to_nodes(self.binding(mesh).placement, z)
+
+    def _cuts(self, forward: Forward, resolution: float) -> Floats:
+        """Where to cut the steps that are too rough. Below order 1, a piece starts with a singularity."""
+        mesh = forward.mesh
+        rough = (_roughness(forward) > resolution) & (mesh.lengths > _SHORTEST * mesh.edges[-1])
+        starts = mesh.edges[:-1][rough]
+        if not len(starts):
+            return starts
+        singular = mesh.machinery.is_fractional & np.isin(starts, self.variables.pieces.edges)
+        return np.asarray(starts + mesh.lengths[rough] * np.where(singular, 0.25, 0.5))
+
+    def resolved(self, z: Floats, near: Forward | None) -> Forward | None:
+        """Solve on the base mesh, and cut it until it follows the solution."""
+        mesh = self.base
+        for _ in range(_PASSES):
+            forward = mesh.forward(self.controls(mesh, z), near, self.accuracy)
+            if isinstance(forward, Stuck):
+                edges = mesh.cut_at(forward)
+            else:
+                cuts = self._cuts(forward, self.resolution / _HEADROOM)
+                edges = with_cuts(mesh.edges, cuts) if len(cuts) else mesh.edges
+                if len(edges) == len(mesh.edges):
+                    return forward
+            if len(edges) > _MAX_GROWTH * self.base.steps + _SPARE_STEPS:
+                break
+            mesh = Mesh(mesh.machinery, edges)
+        return None
+
+    def price(self, z: Floats, near: Evaluation | None) -> Price | None:
+        before: Forward | None = near.price.forward if near else None
+        forward = None
+        if before is not None and before.mesh in self._bindings:
+            attempt = before.mesh.forward(self.controls(before.mesh, z), before, self.accuracy)
+            if not isinstance(attempt, Stuck) and not len(self._cuts(attempt, self.resolution)):
+                forward = attempt
+        forward = forward or self.resolved(z, before)
+        return None if forward is None else self.price_of(z, forward)
+
+    def price_of(self, z: Floats, forward: Forward) -> Price | None:
+        """The price of a solution under the control z."""
+        rows = self.probes.scaled(self.probes.unscaled(self.binding(forward.mesh).reading, forward))
+        return (
+            Price(z, forward.cost, forward.mass, rows, forward) if forward.mass + np.abs(rows).sum() < np.inf else None
+        )
+
+    def differentiate(self, price: Price, multipliers: Floats, near: Evaluation | None) -> Evaluation | None:
+        forward: Forward = price.forward
+        mesh = forward.mesh
+        placement, reading = self.binding(mesh)
+        at_nodes, on_totals = self.probes.spread(reading, mesh.steps, multipliers * self.probes.scaling(price.rows)[0])
+        at_end = np.zeros((len(self.probes.times), 1))
+        at_end[self.probes.totals, 0] = on_totals
+        guess = mesh.costates_near(near.price.forward, near.backward) if near else None
+        backward = mesh.backward(forward, at_nodes / mesh.weights[:, None] + at_end, at_end, guess, self.accuracy)
+        if isinstance(backward, Stuck):
+            return None
+        gradient = self.variables.integrate(placement, mesh, backward.slopes)
+        if not np.abs(gradient).sum() < np.inf:
+            return None
+        curvature = np.zeros(len(gradient))
+        if is_too_large(mesh.machinery):
+            curvature = self.variables.integrate(
+                placement._replace(shapes=placement.shapes**2), mesh, backward.curvatures
+            )
+        return Evaluation(price, multipliers, gradient, np.fmin(curvature, 1 / TINY), 0.0, backward)
+
+    def newton_system(self, evaluation: Evaluation) -> RiccatiSystem:
+        placement, reading = self.binding(evaluation.price.forward.mesh)
+        return RiccatiSystem(evaluation, self.variables.slot_controls, placement, self.probes, reading)

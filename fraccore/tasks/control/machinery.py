@@ -1,0 +1,107 @@
+"""The compiled functions and fixed facts that every mesh of one control problem shares."""
+
+import copy
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccore.core.arrays import Floats, Ints
+from fraccore.core.monitor import Monitor
+from fraccore.model.compiled import functions, once_per_model
+from fraccore.model.graph import ancestry
+from fraccore.model.hamiltonian import (
+    END_SLOPES,
+    SLOPES,
+    adjoint_program,
+    influential_states,
+    rows,
+    second_order_program,
+)
+from fraccore.model.model import Model
+from fraccore.model.problem import Problem
+from fraccore.simulation.galerkin import Integrator
+from fraccore.simulation.machine import load_functions, load_system, output_times
+from fraccore.simulation.readout import with_ends
+from fraccore.simulation.signals import signals_of
+from fraccore.solvers.lanes import WIDTH
+from fraccore.solvers.memory import exponentials
+from fraccore.solvers.operators import Operator
+from fraccore.solvers.system import Function
+from fraccore.tasks.control.windows import decision_times
+
+_MEMORY_ACCURACY = 1e-3
+"""Of the tolerance: the memory's error must not show in a cost."""
+
+
+@once_per_model
+def _end_uses(model: Model) -> tuple[bool, bool]:
+    """Whether anything read at the horizon uses a state, and whether it uses a control."""
+    used = set(ancestry(rows(model).at_end))
+    uses_state = not used.isdisjoint(model.states.values())
+    uses_control = any(control.proposed in used for control in model.controls.values())
+    return uses_state, uses_control
+
+
+class SecondOrder(NamedTuple):
+    """The second derivatives, in only those states that can affect the cost or a constraint."""
+
+    along: Function
+    at_end: Function
+    operator: Operator
+    directions: Ints
+    """The input row for a change in each of those states, and then in each control."""
+
+
+class Machinery:
+    """A problem, ready to be solved under any control."""
+
+    def __init__(self, problem: Problem, monitor: Monitor) -> None:
+        model = problem.model
+        self.problem = problem
+        self.monitor = monitor
+        self.tolerance = problem.scenario.tolerance
+        self.horizon = problem.scenario.horizon
+        self.resting = signals_of(problem, decision_times(problem))
+        """The signals with every control at its `value`."""
+        self.integrator = Integrator(problem, with_ends(output_times(problem.scenario), self.horizon), monitor)
+        self.system = self.integrator.system
+        self.operator = self.integrator.operator
+        self.initial = self.integrator.initial
+        self.sums = exponentials(_MEMORY_ACCURACY * self.tolerance)
+        self.reaches = np.full(len(model.controls), np.nan)
+        """How far each control moves in practice. NaN stands for the span of its bounds."""
+        self.is_fractional = bool(np.any(self.operator.order < 1))
+
+        adjoint = adjoint_program(model, WIDTH)
+        derivatives = load_functions(adjoint, problem)
+        self.adjoint = load_system(adjoint, problem)
+        self.slopes = derivatives[SLOPES]
+        self.end_slopes = derivatives[END_SLOPES]
+        controls = model.controls.values()
+        bounds = tuple(getattr(control, key) for key in ("low", "high", "default") for control in controls)
+        self.along, self.at_end, self.bounds = load_functions(functions(model, WIDTH, *rows(model), bounds), problem)
+
+        self.reads_end, reads_last_control = _end_uses(model)
+        self.holds_last = reads_last_control or (self.reads_end and bool(self.operator.a.any()))
+        """Whether u at the horizon itself matters. The last step is then tiny, with one value of u."""
+
+    def with_reaches(self, reaches: Floats) -> "Machinery":
+        """A copy that knows the practical size of each control whose bounds do not give it."""
+        known = copy.copy(self)
+        known.reaches = reaches
+        return known
+
+    @cached_property
+    def second_order(self) -> SecondOrder:
+        """Smooth problems never compile this."""
+        model = self.problem.model
+        along, at_end = load_functions(second_order_program(model, WIDTH), self.problem)
+        places = np.array(influential_states(model))
+        whole = self.operator
+        operator = whole._replace(
+            a=whole.a[places], b=whole.b[places], order=whole.order[places], integral=whole.integral[places]
+        )
+        layout = along.layout
+        directions = np.concatenate([layout.directions + places, np.arange(layout.control_directions, layout.size)])
+        return SecondOrder(along, at_end, operator, directions)

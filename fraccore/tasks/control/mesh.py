@@ -1,0 +1,250 @@
+"""The states and the costates on a given Galerkin mesh, which give the exact gradient of the discrete cost.
+
+The adjoint of a Galerkin step is the same step mirrored in time, so one kernel serves both directions.
+Arrays are [step, row, node] unless they say otherwise.
+"""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gamma, rgamma
+
+from fraccore.core.arrays import Floats
+from fraccore.simulation.signals import resting_coefficients
+from fraccore.solvers.dense import interpolate
+from fraccore.solvers.lanes import WIDTH
+from fraccore.solvers.legendre import AT_START, NODES, TO_COEFFICIENTS, TO_NODES, WEIGHTS
+from fraccore.solvers.march import march
+from fraccore.solvers.system import call_on_blocks
+from fraccore.tasks.control.machinery import Machinery
+from fraccore.tasks.control.windows import free_at
+
+_NO_FORCING = np.empty((0, 0, WIDTH))
+_FINEST = 1e-12
+"""The shortest step, over the time at which it starts."""
+
+
+def with_cuts(edges: Floats, cuts: Floats) -> Floats:
+    """The edges, and those cuts that are not within rounding of another."""
+    cuts = np.unique(cuts[(cuts > 0) & (cuts < edges[-1])])
+    after = np.searchsorted(edges, cuts)
+    room = np.minimum(np.minimum(edges[after] - cuts, cuts - edges[after - 1]), np.diff(cuts, prepend=0.0))
+    return np.sort(np.concatenate([edges, cuts[room > _FINEST * cuts]]))
+
+
+def subdivided(edges: Floats, parts: np.ndarray) -> Floats:
+    """Cut each interval into its number of equal parts."""
+    parts = parts.astype(np.int64)
+    owners = np.repeat(np.arange(len(parts)), parts)
+    places = np.arange(len(owners)) - (np.cumsum(parts) - parts)[owners]
+    cuts = edges[owners] + np.diff(edges)[owners] * places / parts[owners]
+    return with_cuts(edges, cuts[places > 0])
+
+
+def flat(blocks: np.ndarray) -> np.ndarray:
+    """[step, row, node] → [row, all nodes]."""
+    return blocks.transpose(1, 0, 2).reshape(blocks.shape[1], len(blocks) * WIDTH)
+
+
+def blocked(values: np.ndarray) -> np.ndarray:
+    """[row, all nodes] → [step, row, node]."""
+    return values.reshape(len(values), values.shape[1] // WIDTH, WIDTH).transpose(1, 0, 2)
+
+
+def _mirrored(blocks: Floats) -> Floats:
+    return blocks[::-1, :, ::-1]
+
+
+@lru_cache(maxsize=64)
+def _last_step_weights(order: float) -> Floats:
+    """The weights that give I^α f at the end of a step of length 1, over the Gauss weights."""
+    k = np.arange(WIDTH)
+    of_polynomials = AT_START * gamma(order) * rgamma(order - k) * rgamma(order + k + 1)
+    return np.asarray(TO_COEFFICIENTS @ of_polynomials / WEIGHTS)
+
+
+class Forward(NamedTuple):
+    """The solution under one control."""
+
+    mesh: "Mesh"
+    inputs: Floats
+    states: Floats
+    controls: Floats
+    rates: Floats
+    along: Floats
+    """The rows of the cost and the constraints."""
+    last: Floats
+    """The inputs at the horizon, as one block."""
+    at_end: Floats
+    """[row]: the parts of the cost and the constraints that are read at the horizon."""
+    cost: float
+    mass: float
+    """The sum of the magnitudes that make up the cost."""
+
+
+class Backward(NamedTuple):
+    """The costates of a weighted sum of the rows."""
+
+    mirror: Floats
+    """The adjoint's inputs, from the horizon back."""
+    last: Floats
+    """Those at the horizon, as one block."""
+    costates: Floats
+    sources: Floats
+    """∂H/∂y."""
+    slopes: Floats
+    """∂H/∂u."""
+    curvatures: Floats
+    """∂²H/∂u²."""
+
+
+class Stuck(NamedTuple):
+    """A march that could not solve this step."""
+
+    step: int
+
+
+class Mesh:
+    """Steps from 0 to the horizon, with all that is known on them before a control is chosen."""
+
+    def __init__(self, machinery: Machinery, edges: Floats) -> None:
+        layout = machinery.system.layout
+        self.machinery = machinery
+        self.edges = edges
+        self.lengths = np.diff(edges)
+        self.steps = len(self.lengths)
+        self.middles = edges[:-1] + self.lengths / 2
+        self.times = edges[:-1, None] + self.lengths[:, None] * NODES
+        self.weights = self.lengths[:, None] * WEIGHTS
+        """[step, node]: of the Gauss sum."""
+        self.free = free_at(machinery.problem.scenario, self.middles).T
+        """[step, control]."""
+
+        self._inputs = np.zeros((self.steps, layout.size, WIDTH))
+        self._inputs[:, layout.time] = self.times
+        self._inputs[:, layout.signals :] = resting_coefficients(machinery.problem, edges) @ TO_NODES
+        self._inputs[:, layout.unknowns : layout.directions] = machinery.initial[:, None]
+        self._inputs[:, layout.free : layout.counting] = self.free[..., None]
+        bounds = call_on_blocks(machinery.bounds, self._inputs).reshape(self.steps, 3, self.free.shape[1], WIDTH)
+        self.low, self.high, self.default = bounds.transpose(1, 0, 2, 3)
+        self.end_kernel = self._end_kernel() if machinery.reads_end else None
+
+    @cached_property
+    def spans(self) -> Floats:
+        """For each control, the size of its range in practice."""
+        reaches = self.machinery.reaches
+        return np.where(np.isnan(reaches), (self.high - self.low).max(axis=(0, 2)), reaches)
+
+    def _end_kernel(self) -> Floats:
+        """k with y(T) = y₀ + ∫ k·f dt, as a Gauss sum. The term a·f(T) is the mean over the last step."""
+        operator = self.machinery.operator
+        last = self.lengths[-1]
+        order = operator.order[:, None]
+        remaining = (self.edges[-1] - self.edges[1:, None]) + self.lengths[:, None] * NODES[::-1]
+        kernel = remaining[:, None] ** (order - 1) * rgamma(order)
+        kernel[-1] = last ** (order - 1) * np.array([_last_step_weights(float(alpha)) for alpha in operator.order])
+        kernel *= operator.b[:, None]
+        kernel[-1] += operator.a[:, None] / last
+        return np.asarray(kernel)
+
+    def read(self, values: Floats, times: Floats) -> Floats:
+        """Values at this mesh's nodes, read at any times, as [row, time]."""
+        return interpolate(self.edges, np.ascontiguousarray(values), times)
+
+    def take(self, other: "Mesh", values: Floats) -> Floats:
+        """Values at another mesh's nodes, read at this one's."""
+        if other is self:
+            return values
+        return blocked(other.read(values, self.times.ravel()))
+
+    def inputs_under(self, controls: Floats) -> Floats:
+        """The model's inputs under a control, with the initial value as the guess at the states."""
+        layout = self.machinery.system.layout
+        inputs = self._inputs.copy()
+        inputs[:, layout.controls : layout.free] = controls
+        return inputs
+
+    def forward(self, controls: Floats, near: Forward | None, accuracy: float) -> Forward | Stuck:
+        """Solve for the states, starting from those of `near`."""
+        machinery = self.machinery
+        layout = machinery.system.layout
+        inputs = self.inputs_under(controls)
+        states = inputs[:, layout.unknowns : layout.directions]
+        if near is not None:
+            states[:] = self.take(near.mesh, near.states)
+        rates = np.empty(states.shape)
+        reached = march(
+            machinery.system, machinery.operator, machinery.sums, self.lengths, machinery.initial, _NO_FORCING,
+            inputs, rates, accuracy, machinery.monitor.cells,
+        )  # fmt: skip
+        if reached < self.steps:
+            machinery.monitor.advance()
+            return Stuck(reached)
+        last = inputs[-1:, :, -1:].repeat(WIDTH, axis=2)
+        last[0, layout.time] = self.edges[-1]
+        if self.end_kernel is not None:
+            final = machinery.initial + np.einsum("kij,kij,kj->i", self.end_kernel, rates, self.weights)
+            last[0, layout.unknowns : layout.directions] = final[:, None]
+        along = call_on_blocks(machinery.along, inputs)
+        at_end = call_on_blocks(machinery.at_end, last)[0, :, 0]
+        parts = along[:, 0] * self.weights
+        cost = float(parts.sum() + at_end[0])
+        mass = float(np.abs(parts).sum() + abs(at_end[0]))
+        controls = inputs[:, layout.controls : layout.free]
+        return Forward(self, inputs, states, controls, rates, along, last, at_end, cost, mass)
+
+    def backward(
+        self, forward: Forward, densities: Floats | float, at_end: Floats | float, guess: Floats | None, accuracy: float
+    ) -> Backward | Stuck:
+        """Solve for the costates of the cost plus the constraints' rows, starting from `guess`.
+
+        The constraints are weighted by `densities` along the path, and by `at_end[constraint, 1]` at the horizon.
+        """
+        machinery = self.machinery
+        layout = machinery.adjoint.layout
+        n = len(machinery.initial)
+        mirror = np.zeros((self.steps, layout.size, WIDTH))
+        inputs = _mirrored(mirror)
+        costates = inputs[:, layout.unknowns : layout.directions]
+        inputs[:, layout.time] = self.times
+        inputs[:, layout.states : layout.controls] = forward.states
+        inputs[:, layout.controls : layout.weights] = forward.inputs[:, machinery.system.layout.signals :]
+        inputs[:, layout.weights] = 1
+        inputs[:, layout.weights + 1 : layout.control_directions] = densities
+        if guess is not None:
+            costates[:] = guess
+
+        last = mirror[:1].copy()
+        forcing = _NO_FORCING
+        end_slopes = None
+        if machinery.holds_last or self.end_kernel is not None:
+            own = machinery.system.layout
+            last[0, layout.time] = self.edges[-1]
+            last[0, layout.states : layout.controls] = forward.last[0, own.unknowns : own.directions]
+            last[0, layout.weights + 1 : layout.control_directions] = at_end
+            end_slopes = call_on_blocks(machinery.end_slopes, last)[0, :, :1]
+            if self.end_kernel is not None:
+                forcing = np.ascontiguousarray(_mirrored(self.end_kernel * end_slopes[:n]))
+
+        sources = np.empty(forward.rates.shape)
+        reached = march(
+            machinery.adjoint, machinery.operator, machinery.sums, self.lengths[::-1].copy(), np.zeros(n), forcing,
+            mirror, sources, accuracy, machinery.monitor.cells,
+        )  # fmt: skip
+        if reached < self.steps:
+            machinery.monitor.advance()
+            return Stuck(self.steps - 1 - reached)
+        derivatives = _mirrored(call_on_blocks(machinery.slopes, mirror))
+        m = self.free.shape[1]
+        if end_slopes is not None:
+            derivatives[-1, :m] += end_slopes[n:] / self.lengths[-1]
+        return Backward(mirror, last, costates, _mirrored(sources), derivatives[:, :m], derivatives[:, m:])
+
+    def cut_at(self, stuck: Stuck) -> Floats:
+        """The edges, with a step that failed cut into four."""
+        return with_cuts(self.edges, self.edges[stuck.step] + self.lengths[stuck.step] * np.array([0.05, 0.3, 0.6]))
+
+    def costates_near(self, forward: Forward, backward: Backward) -> Floats:
+        """A guess at the costates on this mesh, from a solution on any mesh."""
+        return self.take(forward.mesh, backward.costates)

@@ -1,0 +1,131 @@
+"""Nodal controls under the quasi-Newton method or the forward-backward sweep."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.optimise.forward_backward import ForwardBackward
+from fraccore.optimise.programme import Evaluation
+from fraccore.optimise.quasi_newton import QuasiNewton
+from fraccore.optimise.search import Iterate, Search, descend
+from fraccore.simulation.diagnosis import switch_times
+from fraccore.solvers.dense import Trajectory
+from fraccore.tasks.control.machinery import Machinery
+from fraccore.tasks.control.mesh import Mesh, with_cuts
+from fraccore.tasks.control.method import Guess, Stage, count_steps
+from fraccore.tasks.control.nodal.refinement import first_edges, halved_edges, refined_edges
+from fraccore.tasks.control.nodal.transcription import NodalTranscription, settle
+
+_ROUGH_GAP = 1e-3
+"""Enough to tell one local optimum from another."""
+_ROUGH_ACCURACY = 1e-8
+_ROUGH_ERROR = 3e-4
+"""While exploring, the mesh is refined only if it makes this share of the cost."""
+_ROUGH_REFINEMENTS = 7
+_MAX_STEPS = 800
+_NOISE = 30
+"""The rounding of a cost, over the accuracy of each step."""
+_LOOSE_ITERATIONS = 200
+_FINAL_ITERATIONS = 1000
+
+
+class NodalMethod:
+    """A `Method` whose controls are polynomials of degree 7, with a step ending wherever one meets a bound."""
+
+    def __init__(self, machinery: Machinery, search: Search, *, sweeps: bool) -> None:
+        self.machinery = machinery
+        self.search = search
+        self.sweeps = sweeps
+        self._last_start: tuple[Guess, tuple[NodalTranscription, Evaluation] | None] | None = None
+        self.name = "forward-backward" if sweeps else "quasi-newton"
+        self.max_steps = _MAX_STEPS + 4 * len(machinery.resting.edges)
+
+    @cached_property
+    def _first(self) -> NodalTranscription:
+        return NodalTranscription(Mesh(self.machinery, first_edges(self.machinery)), _ROUGH_ACCURACY)
+
+    def _start(self, guess: Guess) -> tuple[NodalTranscription, Evaluation] | None:
+        """Evaluate a guess on the first mesh. The last one is kept, as it is asked for twice."""
+        if self._last_start is None or self._last_start[0] != guess:
+            self._last_start = guess, settle(self._first, guess, None)
+        return self._last_start[1]
+
+    def _descend(self, transcription: NodalTranscription, start: Evaluation, target: float, limit: int) -> Stage:
+        state: Iterate
+        if self.sweeps:
+            relaxation = self.machinery.problem.scenario.solver.relaxation
+            state = descend(ForwardBackward(transcription, self.search, target, relaxation), start, limit, count_steps)
+        else:
+            solver = QuasiNewton(transcription, self.search, target, _NOISE * transcription.accuracy)
+            state = descend(solver, start, limit, count_steps)
+        return Stage(transcription, state.evaluation, state.gap)
+
+    def _move(self, stage: Stage, edges: Floats, accuracy: float, target: float, limit: int) -> Stage | None:
+        """Carry a control to a finer mesh, and improve it there."""
+        start = settle(NodalTranscription(Mesh(self.machinery, edges), accuracy), stage.as_guess, stage.evaluation)
+        return None if start is None else self._descend(*start, target, limit)
+
+    def _move_accurately(self, stage: Stage, edges: Floats, target: float) -> Stage | None:
+        tolerance = self.machinery.tolerance
+        accuracy = min(max(1e-5 * tolerance, 1e-14), 1e-10)
+        return self._move(
+            stage, edges, accuracy, target, _FINAL_ITERATIONS if target < tolerance else _LOOSE_ITERATIONS
+        )
+
+    def is_smooth_at(self, guess: Guess) -> bool:
+        """Whether the cost curves upwards in every variable, and no block has a bound that moves between nodes."""
+        mesh = self._first.mesh
+        has_blocks = [control.every is not None for control in self.machinery.problem.scenario.controls.values()]
+        if np.any(np.ptp(np.nan_to_num([mesh.low, mesh.high]), axis=3)[..., has_blocks] > 0):
+            return False
+        start = self._start(guess)
+        return start is not None and bool(np.all(start[1].curvature > 0))
+
+    def begin(self, guess: Guess, limit: int, expected_gain: float) -> Stage | None:
+        start = self._start(guess)
+        if start is None:
+            return None
+        target = max(_ROUGH_GAP, self.machinery.tolerance)
+        stage = self._descend(*start, target, limit)
+        for _ in range(_ROUGH_REFINEMENTS):
+            mass = stage.evaluation.price.mass
+            if stage.evaluation.error <= _ROUGH_ERROR * mass:
+                break
+            edges = refined_edges(stage, _ROUGH_ERROR / 3 * mass, math.inf)
+            finer = self._move(stage, edges, _ROUGH_ACCURACY, target, limit)
+            if finer is None:
+                break
+            stage = finer
+        return stage
+
+    def variations(self, stage: Stage) -> list[Guess]:
+        return []
+
+    def refined(self, stage: Stage, allowance: float) -> Stage | None:
+        edges = refined_edges(stage, allowance, 0.3 * math.sqrt(self.machinery.tolerance))
+        if not stage.forward.mesh.steps < len(edges) - 1 <= self.max_steps:
+            return None
+        return self._move_accurately(stage, edges, 100 * allowance / self.search.scale(stage.cost))
+
+    def halved(self, stage: Stage) -> tuple[Stage, float]:
+        finer = None
+        if stage.forward.mesh.steps <= self.max_steps:
+            finer = self._move_accurately(stage, halved_edges(stage.forward.mesh.edges), 0.9 * self.machinery.tolerance)
+        if finer is None:
+            return stage, math.inf
+        return finer, abs(finer.cost - stage.cost) / self.search.scale(finer.cost)
+
+    def corrected(self, stage: Stage, path: Trajectory, cost_error: float) -> Stage | None:
+        """End a step wherever the fresh simulation met a condition on the state."""
+        edges = with_cuts(stage.forward.mesh.edges, switch_times(path))
+        if len(edges) == len(stage.forward.mesh.edges):
+            return None
+        return self._move_accurately(stage, edges, 0.9 * self.machinery.tolerance)
+
+    def controls(self, stage: Stage) -> Floats:
+        return stage.forward.controls
+
+    def prices(self, stage: Stage) -> Floats:
+        return np.zeros(len(self.machinery.problem.model.constraints))

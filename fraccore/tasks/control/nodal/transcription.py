@@ -1,0 +1,85 @@
+"""A problem with bounds alone, on a fixed mesh whose nodes carry the variables."""
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.optimise.programme import NO_ROWS, Evaluation, Price
+from fraccore.solvers.lanes import WIDTH
+from fraccore.solvers.march import residual_error
+from fraccore.tasks.control.mesh import Forward, Mesh, Stuck, blocked, flat
+from fraccore.tasks.control.method import Guess
+from fraccore.tasks.control.nodal.variables import NodalVariables
+
+_CUTS = 12
+"""How often steps that fail are cut before a control is given up."""
+_HUGE = 1e300
+_NOTHING = np.empty(0)
+
+
+class NodalTranscription:
+    """A `Programme`. Each step is solved to a relative `accuracy`."""
+
+    rows = NO_ROWS
+
+    def __init__(self, mesh: Mesh, accuracy: float) -> None:
+        machinery = mesh.machinery
+        self.mesh = mesh
+        self.accuracy = accuracy
+        self.variables = NodalVariables(
+            machinery,
+            mesh.times.ravel(),
+            mesh.weights.ravel(),
+            mesh.free.T.repeat(WIDTH, axis=1),
+            flat(mesh.low),
+            flat(mesh.high),
+            held=WIDTH if machinery.holds_last else 1,
+        )
+        self.box = self.variables.box
+
+    def _price(self, z: Floats, near: Evaluation | None) -> Price | Stuck:
+        controls = blocked(self.variables.to_nodes(z))
+        forward = self.mesh.forward(controls, near.price.forward if near else None, self.accuracy)
+        if isinstance(forward, Stuck):
+            return forward
+        return Price(z, forward.cost, forward.mass, _NOTHING, forward)
+
+    def _differentiate(self, price: Price, near: Evaluation | None) -> Evaluation | Stuck | None:
+        if not price.mass < np.inf:
+            return None
+        forward: Forward = price.forward
+        guess = self.mesh.costates_near(near.price.forward, near.backward) if near else None
+        backward = self.mesh.backward(forward, 0.0, 0.0, guess, self.accuracy)
+        if isinstance(backward, Stuck):
+            return backward
+        gradient = self.variables.integrate(flat(backward.slopes))
+        if not np.abs(gradient).sum() < np.inf:
+            return None
+        curvature = np.fmin(self.variables.integrate(flat(backward.curvatures)), _HUGE)
+        error = residual_error(self.mesh.lengths, forward.rates, backward.mirror, self.mesh.machinery.adjoint.layout)
+        return Evaluation(price, _NOTHING, gradient, curvature, error, backward)
+
+    def price(self, z: Floats, near: Evaluation | None) -> Price | None:
+        price = self._price(z, near)
+        return None if isinstance(price, Stuck) else price
+
+    def differentiate(self, price: Price, multipliers: Floats, near: Evaluation | None) -> Evaluation | None:
+        evaluation = self._differentiate(price, near)
+        return None if isinstance(evaluation, Stuck) else evaluation
+
+    def attempt(self, guess: Guess, near: Evaluation | None) -> Evaluation | Stuck | None:
+        """Evaluate the allowed control nearest to a guess, or say which step fails."""
+        price = self._price(self.variables.from_nodes(flat(guess(self.mesh))), near)
+        return price if isinstance(price, Stuck) else self._differentiate(price, near)
+
+
+def settle(
+    transcription: NodalTranscription, guess: Guess, near: Evaluation | None
+) -> tuple[NodalTranscription, Evaluation] | None:
+    """Evaluate a guess, on a finer mesh if need be: steps that fail are cut."""
+    for _ in range(_CUTS):
+        outcome = transcription.attempt(guess, near)
+        if not isinstance(outcome, Stuck):
+            return None if outcome is None else (transcription, outcome)
+        mesh = transcription.mesh
+        transcription = NodalTranscription(Mesh(mesh.machinery, mesh.cut_at(outcome)), transcription.accuracy)
+    return None

@@ -1,0 +1,153 @@
+"""Runs the task `control`, and says how far its answer can be trusted."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Failed
+from fraccore.core.monitor import Monitor
+from fraccore.model.problem import Problem
+from fraccore.optimise.search import Search
+from fraccore.scenario.results import Alternative, Baseline, Notice, ResultDocument, notice
+from fraccore.simulation.readout import cost_of, describe, number
+from fraccore.simulation.simulate import solve
+from fraccore.simulation.solution import Solution
+from fraccore.solvers.dense import observe
+from fraccore.tasks.control.explore import Explorer, Outcome
+from fraccore.tasks.control.levels.choose import Chooser
+from fraccore.tasks.control.machinery import Machinery
+from fraccore.tasks.control.nodal.on_grid import sweep_on_grid
+from fraccore.tasks.control.optimum import Optimum
+from fraccore.tasks.control.policy import policy_scenario
+from fraccore.tasks.control.starts import survey
+from fraccore.tasks.control.verdict import remarks, shortfalls
+
+_ITERATIONS = 10_000
+_SWEEPS = 1000
+_TIGHTEST = 1e-12
+
+
+def _baseline(machinery: Machinery) -> tuple[Baseline | None, list[Notice]]:
+    """The run without control. A model may blow up when left alone, and still have an optimal control."""
+    problem = machinery.problem
+    try:
+        solution = solve(problem, machinery.resting, max(machinery.tolerance, _TIGHTEST), machinery.monitor)
+        run = describe(problem, solution)
+    except Failed as failure:
+        return None, [notice("no-baseline", f"There is no baseline. Without control: {failure}")]
+    baseline: Baseline = {
+        "states": run["states"],
+        "outputs": run["outputs"],
+        "summary": run["summary"],
+        "cost": run["cost"],
+    }
+    if "constraints" in run:
+        baseline["constraints"] = run["constraints"]
+    if "caps" in run:
+        baseline["caps"] = run["caps"]
+    if run["convergence"]["converged"]:
+        return baseline, []
+    return baseline, [notice("baseline-not-converged", "The run without control did not reach the tolerance.")]
+
+
+def _on_scheme(machinery: Machinery, search: Search, optimum: Optimum) -> tuple[Optimum, Search]:
+    """Under a classic scheme, sweep as the papers do, or else simulate the policy that was found."""
+    problem = machinery.problem
+    solver = problem.scenario.solver
+    if solver.optimiser == "forward-backward":
+        return sweep_on_grid(machinery, replace(search, remaining=solver.max_iterations or _SWEEPS), optimum.cost)
+    solution = solve(problem, optimum.policy.signals(machinery), machinery.tolerance, search.monitor)
+    shift = abs(cost_of(problem.model, solution)["total"] - optimum.cost) / search.scale(optimum.cost)
+    return replace(optimum, solution=solution, error=optimum.error + shift, steps=solution.convergence["steps"]), search
+
+
+def _bounds(machinery: Machinery, solution: Solution) -> dict[str, dict[str, Floats]]:
+    names = list(machinery.problem.model.controls)
+    values = observe(machinery.bounds, machinery.resting, machinery.integrator.times, solution.states)[:, 1:-1]
+    values[np.isinf(values)] = np.nan
+    return {name: {"min": values[row], "max": values[len(names) + row]} for row, name in enumerate(names)}
+
+
+def _alternative(problem: Problem, optimum: Optimum) -> Alternative:
+    run = describe(problem, optimum.solution)
+    return {
+        "cost": optimum.cost,
+        "controls": run["controls"],
+        "summary": run["summary"],
+        "states": run["states"],
+        "outputs": run["outputs"],
+    }
+
+
+def _new_search(problem: Problem, monitor: Monitor) -> Search:
+    solver = problem.scenario.solver
+    deadline = time.monotonic() + (solver.time_limit or math.inf)
+    if solver.optimiser != "forward-backward":
+        return Search(monitor, solver.max_iterations or _ITERATIONS, deadline=deadline)
+    if solver.method == "galerkin":
+        return Search(monitor, solver.max_iterations or _SWEEPS, deadline=deadline)
+    # Here `max_iterations` is for the sweep on the grid. This search finds the optimum that checks it.
+    return Search(monitor, _ITERATIONS, deadline=deadline)
+
+
+def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ResultDocument:
+    problem = machinery.problem
+    scenario = problem.scenario
+    optimum = outcome.best
+    result = describe(problem, optimum.solution)
+    faults = shortfalls(problem, search, optimum)
+    result["warnings"] = [*faults, *result["warnings"], *remarks(machinery, search, optimum)]
+
+    convergence = result["convergence"]
+    convergence["converged"] &= not faults
+    # The gap bounds what is left to gain.
+    error = max(optimum.error, optimum.gap) if scenario.solver.method == "galerkin" else optimum.error
+    convergence["error_estimate"] = number(error)
+    convergence["optimality_gap"] = number(optimum.gap)
+    convergence["tolerance"] = scenario.tolerance
+    convergence["steps"] = optimum.steps
+    convergence["optimiser"] = optimum.optimiser
+    convergence["iterations"] = len(search.history)
+    convergence["history"] = search.history
+
+    scales = scenario.time_scale ** (1 - np.array(problem.orders))
+    result["costates"] = dict(zip(problem.model.states, optimum.costates / scales[:, None], strict=True))
+    result["bounds"] = _bounds(machinery, optimum.solution)
+    result["policy"] = {name: optimum.policy.schedule(row) for row, name in enumerate(scenario.controls)}
+    result["policy_scenario"] = policy_scenario(scenario, result["policy"])
+    result["alternatives"] = [_alternative(problem, other) for other in outcome.others]
+    if optimum.prices is not None:
+        for constraint, price in zip(result.get("constraints", {}).values(), optimum.prices.tolist(), strict=True):
+            constraint["multiplier"] = price
+    return result
+
+
+def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Solution]:
+    """The result, and the simulation under the optimal control."""
+    search = _new_search(problem, monitor)
+    machinery = Machinery(problem, monitor)
+    with monitor.stage(0, 0.05):
+        baseline, warnings = _baseline(machinery)
+    on_scheme = problem.scenario.solver.method != "galerkin"
+    with np.errstate(all="ignore"):
+        with monitor.stage(0, 0):
+            constants = survey(machinery, search)
+        machinery = machinery.with_reaches(constants.reaches)
+        search.reference = (abs(baseline["cost"]["total"]) if baseline else 0.0) or constants.typical_cost
+        with monitor.stage(0.05, 0.2 if on_scheme else 1):
+            explorer = Explorer(machinery, search, constants)
+            choice = Chooser(explorer).choose() if problem.scenario.level_controls else None
+            outcome = choice.outcome if choice else explorer.run()
+        if on_scheme:
+            with monitor.stage(0.2, 1):
+                optimum, search = _on_scheme(machinery, search, outcome.best)
+            outcome = outcome._replace(best=optimum)
+    result = _report(machinery, search, outcome)
+    if choice:
+        choice.annotate(result)
+    result["baseline"] = baseline
+    result["warnings"] = list({remark["message"]: remark for remark in [*result["warnings"], *warnings]}.values())
+    return result, outcome.best.solution

@@ -1,0 +1,83 @@
+"""A control as straight pieces, which any solver can be driven by, and as the schedules that a result reports."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fraccore.core.arrays import Flags, Floats
+from fraccore.scenario.document import Scenario
+from fraccore.scenario.results import PolicySchedule
+from fraccore.simulation.signals import resting_coefficients
+from fraccore.solvers.system import Signals
+from fraccore.tasks.control.machinery import Machinery
+
+ROUNDING = 1e-12
+"""Of a control's size."""
+_SHARP_JUMP = 0.02
+"""Of a control's size. After a larger jump, a solver starts again with short steps."""
+
+
+class Policy(NamedTuple):
+    """Every control, straight on each piece between `edges`. The other arrays are [piece, control]."""
+
+    edges: Floats
+    starts: Floats
+    ends: Floats
+    free: Flags
+
+    def signals(self, machinery: Machinery) -> Signals:
+        layout = machinery.system.layout
+        resting = machinery.resting
+        edges = np.append(self.edges, 2 * self.edges[-1])
+        coefficients = resting_coefficients(machinery.problem, edges)
+        proposed = coefficients[:, layout.controls - layout.signals : layout.free - layout.signals]
+        proposed[:-1, :, 0] = self.starts + (self.ends - self.starts) / 2
+        proposed[:-1, :, 1] = (self.ends - self.starts) / (2 * math.sqrt(3))
+        proposed[-1, :, 0] = self.ends[-1]
+        free = coefficients[:, layout.free - layout.signals : layout.counting - layout.signals, 0]
+        free[:-1] = self.free
+        free[-1] = self.free[-1]
+        sharp = np.zeros(len(edges), bool)
+        jumps = np.abs(self.starts[1:] - self.ends[:-1])
+        sharp[1:-2] = (jumps > _SHARP_JUMP * np.abs(self.starts).max(axis=0)).any(axis=1)
+        sharp[np.searchsorted(self.edges, resting.edges[resting.sharp]).clip(max=len(self.edges) - 1)] = True
+        return Signals(edges, sharp, coefficients)
+
+    def schedule(self, control: int) -> PolicySchedule:
+        """One control as a schedule, without the knots that change nothing."""
+        starts = self.starts[:, control]
+        ends = self.ends[:, control]
+        if np.array_equal(starts, ends):
+            changes = np.diff(starts, prepend=np.nan) != 0
+            return {"times": self.edges[:-1][changes].tolist(), "values": starts[changes].tolist(), "between": "step"}
+        lengths = np.diff(self.edges)
+        slopes = (ends - starts) / lengths
+        jumps = starts[1:] != ends[:-1]
+        bends = np.abs(np.diff(slopes)) * np.minimum(lengths[1:], lengths[:-1]) > ROUNDING * np.abs(starts).max()
+        kept = np.column_stack([np.append(True, jumps), np.append(jumps | bends, True)])
+        times = np.column_stack([self.edges[:-1], self.edges[1:]])[kept]
+        return {"times": times.tolist(), "values": np.column_stack([starts, ends])[kept].tolist(), "between": "linear"}
+
+
+def policy_scenario(scenario: Scenario, schedules: dict[str, PolicySchedule]) -> dict[str, Any]:
+    """The scenario that simulates a policy."""
+    document = scenario.to_dict()
+    document["task"] = "simulate"
+    for key in ("compare", "decisions", "sensitivity"):
+        document.pop(key, None)
+    solver = document["solver"]
+    for key in ("optimiser", "relaxation", "max_iterations", "time_limit"):
+        solver.pop(key, None)
+    for name in scenario.free_controls:
+        control = document["controls"][name]
+        control["value"] = schedules[name]
+        for key in ("min", "max"):
+            # A bound that changes is known only to rounding, so it could refuse the policy that keeps it.
+            if not isinstance(control.get(key), float):
+                control.pop(key, None)
+        # Levels would stand in for a bound that was dropped, and could refuse the value outside the window.
+        if any(key not in control for key in scenario.controls[name].given("min", "max")):
+            control.pop("levels", None)
+            control.pop("hold", None)
+    return document

@@ -1,0 +1,61 @@
+"""The refinement loop: refine where the error seems to be, and when it seems gone, check whether it is."""
+
+import math
+
+from fraccore.optimise.search import Search
+from fraccore.tasks.control.method import Method, Stage
+from fraccore.tasks.control.optimum import Optimum, trajectory, verify
+
+_MAX_ROUNDS = 40
+_MAX_CHECKS = 8
+_MAX_CORRECTIONS = 6
+_DOUBT = 3.0
+"""How many times its estimated error a rough cost may still fall."""
+_FIRST_CAUTION = 0.6
+"""The share of the tolerance that refinement aims for. It falls each time that a check fails."""
+
+
+def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_beat: float = math.inf) -> Optimum:
+    """Refine a coarse optimum until its cost has settled and its constraints hold, or nothing more can be done.
+
+    It is left rough once it plainly costs more than `to_beat`.
+    """
+    caution = _FIRST_CAUTION
+    checks = 0
+    for round_number in range(_MAX_ROUNDS):
+        search.monitor.advance(1 - 0.7**round_number)
+        if search.is_spent:
+            break
+        finer = method.refined(stage, caution * tolerance * search.scale(stage.cost))
+        if finer is not None:
+            stage = finer
+            continue
+        stage, change = method.halved(stage)
+        checks += 1
+        if stage.cost - _DOUBT * max(change, tolerance) * search.scale(stage.cost) > to_beat:
+            break
+        is_last = checks == _MAX_CHECKS or change == math.inf or search.is_spent
+        if change <= tolerance or is_last:
+            stage, optimum = _correct(method, search, stage, change, tolerance)
+            if optimum.is_settled(tolerance) or optimum.prices is None or change == 0 or is_last:
+                return optimum
+        if stage.halving is None:
+            caution /= 10
+        elif checks > 2:
+            caution /= 2
+    return verify(method, search, stage, math.inf, tolerance).optimum
+
+
+def _correct(method: Method, search: Search, stage: Stage, change: float, tolerance: float) -> tuple[Stage, Optimum]:
+    """Simulate afresh, and mend what that shows, until the two agree."""
+    verified = verify(method, search, stage, change, tolerance)
+    for _ in range(_MAX_CORRECTIONS):
+        if verified.optimum.is_settled(tolerance) or change > tolerance or search.is_spent:
+            break
+        path = trajectory(stage, verified, tolerance)
+        corrected = method.corrected(stage, path, verified.mesh_error)
+        if corrected is None:
+            break
+        stage = corrected
+        verified = verify(method, search, stage, change, tolerance)
+    return stage, verified.optimum

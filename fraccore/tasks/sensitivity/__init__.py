@@ -1,0 +1,1 @@
+"""The task `sensitivity`: which inputs move which numbers of a result."""
