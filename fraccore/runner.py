@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.core.monitor import Monitor
@@ -24,7 +25,7 @@ def _local_tables(folder: Path | str) -> Tables:
 
     def load(data: Data) -> Table:
         if data.file is None:
-            raise Refused(Fault("/dataset", "no-server", "A `dataset` lives on a server. Here, name a `file`."))
+            raise Refused(Fault("/dataset", FaultCode.NO_SERVER, "A `dataset` lives on a server. Here, name a `file`."))
         if (data.file, data.read_as) not in known:
             content = read_data_file(Path(folder, data.file), "/file")
             try:

@@ -15,6 +15,10 @@ class Fault:
     position: int | None = None
     """Where in an expression the fault starts, counting characters from 0."""
 
+    def __post_init__(self) -> None:
+        # Callers get plain text, also where the code was given as a member of the catalogue.
+        object.__setattr__(self, "code", str(self.code))
+
 
 class Refused(ValueError):
     """The input was not accepted. `faults` lists everything that is wrong with it."""
@@ -31,8 +35,9 @@ class Failed(RuntimeError):
     """The scenario was accepted, but has no numbers to give: a blow-up, say."""
 
     def __init__(self, code: str, detail: str) -> None:
-        super().__init__(code, detail)
-        self.code, self.detail = code, detail
+        super().__init__(str(code), detail)
+        self.code = str(code)
+        self.detail = detail
 
     def __str__(self) -> str:
         return self.detail

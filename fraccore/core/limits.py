@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault
 
 
@@ -24,7 +25,7 @@ class Limits:
         limit = getattr(self, name)
         if count <= limit:
             return []
-        return [Fault(where, "limit", f"{count:,} {what} are over the limit {name} = {limit:,}.")]
+        return [Fault(where, FaultCode.LIMIT, f"{count:,} {what} are over the limit {name} = {limit:,}.")]
 
 
 DEFAULT_LIMITS = Limits()

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FaultCode, WarningCode
+from fraccore.core.verdict import Notice, notice
 from fraccore.data import dates, numbers
 from fraccore.data.table import GAP, Column, refuse
-from fraccore.scenario.results import Notice, notice
 from fraccore.scenario.studies import ReadAs
 
 _DATE_NAME = re.compile(r"^(.*[\W_])?(date|dates|data|day|fecha|jour|tag)(rep)?$|^date[\W_]|datum$", re.IGNORECASE)
@@ -82,7 +83,7 @@ class Typist:
             value = numbers.to_numbers(example[0] + GAP, mark)[0]
             other = "comma" if mark == "point" else "point"
             message = f"In '{name}', {example[0]} was read as {value:g}. If that is wrong, give decimal={other}."
-            self.warnings.append(notice("ambiguous-numbers", message))
+            self.warnings.append(notice(WarningCode.AMBIGUOUS_NUMBERS, message))
         return mark
 
     def dates(self, name: str, labels: list[str], readings: dict[str, Floats]) -> Floats:
@@ -91,7 +92,7 @@ class Typist:
             return readings[""]
         asked = self.options.date_order
         if asked and asked not in readings:
-            refuse("bad-date", f"The dates in '{name}' cannot all be read {asked}.", "date_order")
+            refuse(FaultCode.BAD_DATE, f"The dates in '{name}' cannot all be read {asked}.", "date_order")
         orders = [asked] if asked else [order for order in readings if order in self.orders] or list(readings)
         if len(orders) > 1 and not np.array_equal(readings[orders[0]], readings[orders[1]], equal_nan=True):
             orders = [self._likelier_order(name, labels, readings)]
@@ -106,9 +107,9 @@ class Typist:
         if len(likely) != 1 and "." in labels[0]:
             likely, reason = ["day-first"], "as dotted dates are"
         if len(likely) != 1:
-            refuse("ambiguous-dates", f"{doubt} Say which with {remedy}.", "date_order")
+            refuse(FaultCode.AMBIGUOUS_DATES, f"{doubt} Say which with {remedy}.", "date_order")
         message = f"{doubt} They were read {likely[0]}, {reason}. To be sure, give {remedy}."
-        self.warnings.append(notice("ambiguous-dates", message))
+        self.warnings.append(notice(WarningCode.AMBIGUOUS_DATES, message))
         return likely[0]
 
     def _remark_on_text(self, name: str, column: Column) -> None:
@@ -117,7 +118,7 @@ class Typist:
             odd = [label for label in sample if not test(label) and not label.isdigit()]
             if odd and len(odd) <= 0.25 * len(sample):
                 message = f"'{name}' is kept as text, because '{odd[0]:.60}' is not a {kind}."
-                self.warnings.append(notice("mixed-column", message))
+                self.warnings.append(notice(WarningCode.MIXED_COLUMN, message))
             elif sample and not odd and kind == "date" and not any(map(str.isdigit, sample)):
                 message = f"'{name}' is kept as text, because it mixes day-first and month-first dates."
-                self.warnings.append(notice("mixed-column", message))
+                self.warnings.append(notice(WarningCode.MIXED_COLUMN, message))

@@ -11,6 +11,7 @@ from typing import Any
 
 import charset_normalizer
 
+from fraccore.core.codes import FaultCode
 from fraccore.data.table import refuse
 from fraccore.scenario.studies import ReadAs
 
@@ -40,7 +41,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
     """The text, and the encoding that gave it."""
     for mark, name in _OTHER_FORMATS.items():
         if data.startswith(mark):
-            refuse("not-a-table", f"This file is {name}. Send CSV, TSV or a workbook.")
+            refuse(FaultCode.NOT_A_TABLE, f"This file is {name}. Send CSV, TSV or a workbook.")
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:2000].count(0) > len(data[:2000]) / 4:
         encoding = "utf-16-le" if data[1:2000:2].count(0) > data[:2000:2].count(0) else "utf-16-be"
@@ -51,7 +52,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
             encoding = encoding or _legacy_encoding(data)
             return data.decode(encoding), encoding
     except (LookupError, ValueError):
-        refuse("bad-encoding", f"The file cannot be read as {encoding}. Name its `encoding`.", "encoding")
+        refuse(FaultCode.BAD_ENCODING, f"The file cannot be read as {encoding}. Name its `encoding`.", "encoding")
 
 
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:
@@ -64,7 +65,9 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
                 raise csv.Error
             yield row
     except csv.Error:
-        refuse("open-quote", f"A cell that ends near line {reader.line_num:,} is too long. Is a quote left open?")
+        refuse(
+            FaultCode.OPEN_QUOTE, f"A cell that ends near line {reader.line_num:,} is too long. Is a quote left open?"
+        )
 
 
 def _regularity(sample: str, delimiter: str) -> float:
@@ -83,9 +86,9 @@ def read_delimited(data: bytes, options: ReadAs) -> tuple[Iterator[list[str]], d
     text, encoding = decode(data, options.encoding)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
-        refuse("not-a-table", "This is not text. Send CSV, TSV or a workbook, or name the `encoding`.")
+        refuse(FaultCode.NOT_A_TABLE, "This is not text. Send CSV, TSV or a workbook, or name the `encoding`.")
     if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[\[{])", text):
-        refuse("not-a-table", "This is a web page, XML or JSON. Send CSV, TSV or a workbook.")
+        refuse(FaultCode.NOT_A_TABLE, "This is a web page, XML or JSON. Send CSV, TSV or a workbook.")
     delimiter: str | None = options.delimiter
     if declared := re.match(r'"?sep=([,;|\t])"?[\r\n]+', text):
         text, delimiter = text[declared.end() :], delimiter or declared[1].replace("\t", "tab")

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from itertools import chain, islice, pairwise, zip_longest
 from typing import NamedTuple
 
+from fraccore.core.codes import FaultCode, WarningCode
+from fraccore.core.verdict import Notice, notice
 from fraccore.data.dates import is_date
 from fraccore.data.numbers import is_blank, is_number
 from fraccore.data.table import GAP, refuse
-from fraccore.scenario.results import Notice, notice
 from fraccore.scenario.studies import ReadAs
 
 Row = list[str]
@@ -113,13 +114,13 @@ def _gather(rows: Iterator[Row], header: Row | None, usual: list[str]) -> tuple[
                 footers.append(" ".join(filter(None, chunk.pop())))
         width = max(map(len, chunk))
         if width > _MAX_COLUMNS:
-            refuse("limit", f"A row has {width:,} cells, over the limit of {_MAX_COLUMNS:,}.")
+            refuse(FaultCode.LIMIT, f"A row has {width:,} cells, over the limit of {_MAX_COLUMNS:,}.")
         parts += [[GAP * count] for _ in range(len(parts), width)]
         for part, cells in zip_longest(parts, zip_longest(*chunk, fillvalue="")):
             part.append(GAP.join(cells) + GAP if cells else GAP * len(chunk))
         count, chunk = count + len(chunk), following
     message = f"Left out {len(footers)} rows below the table, as totals or notes: {' / '.join(footers[::-1]):.200}"
-    return ["".join(part) for part in parts], [notice("footer", message)] if footers else []
+    return ["".join(part) for part in parts], [notice(WarningCode.FOOTER, message)] if footers else []
 
 
 def find_table(source: Iterator[Row], options: ReadAs) -> Layout:
@@ -127,19 +128,19 @@ def find_table(source: Iterator[Row], options: ReadAs) -> Layout:
     rows = filter(any, ([cell.strip() if cell.isascii() else tidy(cell) for cell in row] for row in source))
     head = list(islice(rows, _HEAD + (options.skip or 0)))
     if len(head) <= (options.skip or 0):
-        refuse("empty", "The file has no rows.")
+        refuse(FaultCode.EMPTY, "The file has no rows.")
     usual = _usual_kinds(head[options.skip or 0 :])
     place, first = _find_start(head, usual, options)
     header = None if place is None else head[place]
     body = (row for row in chain(head[first:], rows) if row != header and not row[0].startswith("# "))
     columns, warnings = _gather(body, header, usual)
     if not columns or (header is None and len(head) == 1 and usual.count("date") > 2):
-        refuse("empty", "The file has a header but no rows under it.")
+        refuse(FaultCode.EMPTY, "The file has a header but no rows under it.")
     if header and all(len(row) == len(header) + 1 and row[-1] for row in head[first:]):
         header = ["", *header]  # R writes no name over its row numbers.
     if header and (extra := [column for column in columns[len(header) :] if column.strip(GAP)]):
         row = len(extra[0]) - len(extra[0].lstrip(GAP)) + 1
         message = f"Row {row:,} has more cells than the header has names. Is there a delimiter inside a cell?"
-        warnings.append(notice("long-row", message))
+        warnings.append(notice(WarningCode.LONG_ROW, message))
     columns += [GAP * columns[0].count(GAP)] * (len(header or ()) - len(columns))
     return Layout(header, columns, first if place is None else place, warnings)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
+from fraccore.core.codes import FaultCode, WarningCode
+from fraccore.core.verdict import Notice, notice
 from fraccore.data import dates
 from fraccore.data.columns import Typist
 from fraccore.data.delimited import read_delimited
@@ -14,7 +16,6 @@ from fraccore.data.layout import find_table
 from fraccore.data.numbers import is_blank
 from fraccore.data.table import GAP, Column, Table, refuse
 from fraccore.data.workbook import SIGNATURES, read_workbook
-from fraccore.scenario.results import Notice, notice
 from fraccore.scenario.studies import ReadAs
 
 _TIME_NAME = re.compile(r"(t|times?|days?|weeks?|months?|years?|jours?|tag|woche|d[ií]a|giorno)(\W.*|_.*)?", re.I)
@@ -40,7 +41,7 @@ def _lengthen(texts: dict[str, str], days: list[str], typist: Typist) -> dict[st
     others = {f"{name}_1" if name in ("date", "value") else name: texts[name] for name in texts if name not in days}
     rows = texts[days[0]].count(GAP)
     if rows * len(days) * (len(others) + 2) > _MAX_CELLS:
-        refuse("limit", f"With a row for each date, this table would have over {_MAX_CELLS:,} cells.")
+        refuse(FaultCode.LIMIT, f"With a row for each date, this table would have over {_MAX_CELLS:,} cells.")
     columns = typist.columns({**others, "value": "".join(texts[day] for day in days)})
     value = columns.pop("value")
     value.values = value.values.reshape(len(days), rows).T.ravel()
@@ -83,7 +84,9 @@ def _falling_totals(columns: dict[str, Column]) -> Iterator[Notice]:
             if len(rows):
                 places = clock.cells(rows[:5]) if clock else [f"row {row + 1}" for row in rows[:5]]
                 where = ", ".join(map(str, places)) + (f" and {len(rows) - 5} more" if len(rows) > 5 else "")
-                yield notice("falling-total", f"'{name}' looks like a cumulative count, but it falls at {where}.")
+                yield notice(
+                    WarningCode.FALLING_TOTAL, f"'{name}' looks like a cumulative count, but it falls at {where}."
+                )
 
 
 def read_table(data: bytes, options: ReadAs | None = None) -> Table:
@@ -106,7 +109,7 @@ def inline_table(columns: Mapping[str, list[Any]], options: ReadAs | None = None
     """A table from JSON lists."""
     lengths = {len(cells) for cells in columns.values()}
     if len(lengths) != 1 or 0 in lengths:
-        refuse("bad-value", f"The columns and `time` must have one length above 0, not {sorted(lengths)}.")
+        refuse(FaultCode.BAD_VALUE, f"The columns and `time` must have one length above 0, not {sorted(lengths)}.")
     typist = Typist(options or ReadAs(), ",")
     texts = {
         name: "".join(("" if cell is None else str(cell).strip().replace(GAP, "")) + GAP for cell in cells)

@@ -6,18 +6,21 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
+from fraccore.core.codes import FaultCode, WarningCode
 from fraccore.core.errors import Fault, Refused, pointer, suggest
+from fraccore.core.verdict import Notice
 from fraccore.data import dates
 from fraccore.data.layout import tidy
 from fraccore.data.numbers import decimal_marks, is_blank, to_numbers
 from fraccore.data.reading import inline_table, time_columns
 from fraccore.data.table import GAP, Column, Table
 from fraccore.scenario.calendar import SECONDS
-from fraccore.scenario.results import Notice
 from fraccore.scenario.studies import Data
 
 Tables = Callable[[Data], Table]
 """Fetches the table of a `dataset` or a `file`, or raises `Refused` with a pointer from within `data`."""
+_GUESSES = (WarningCode.AMBIGUOUS_NUMBERS, WarningCode.AMBIGUOUS_DATES)
+"""The warnings about a table that a fit repeats."""
 
 
 class Rows(NamedTuple):
@@ -30,7 +33,15 @@ class Rows(NamedTuple):
     warnings: list[Notice]
 
 
-def _refuse(keys: tuple[str, ...], code: str, detail: str) -> NoReturn:
+class ColumnRefused(Refused):
+    """One of the columns that were asked for is missing, or does not hold numbers."""
+
+    def __init__(self, column: str, *faults: Fault) -> None:
+        super().__init__(*faults)
+        self.column = column
+
+
+def _refuse(keys: tuple[str, ...], code: FaultCode, detail: str) -> NoReturn:
     raise Refused(Fault(pointer(*keys), code, detail))
 
 
@@ -42,7 +53,7 @@ def _loosely(text: str) -> str:
 def _column(table: Table, name: str, keys: tuple[str, ...]) -> Column:
     alike = [name] if name in table.columns else [other for other in table.columns if _loosely(other) == _loosely(name)]
     if len(alike) != 1:
-        _refuse(keys, "unknown-column", f"The data have no column '{name}'. {suggest(name, table.columns)}")
+        _refuse(keys, FaultCode.UNKNOWN_COLUMN, f"The data have no column '{name}'. {suggest(name, table.columns)}")
     return table.columns[alike[0]]
 
 
@@ -52,7 +63,9 @@ def _matches(column: Column, wanted: Any, keys: tuple[str, ...]) -> list[float]:
         return [_value_in(column, wanted, keys)]
     text = _loosely(str(wanted))
     if not (places := [float(place) for place, label in enumerate(column.labels) if _loosely(label) == text]):
-        _refuse(keys, "unknown-value", f"No row has the value {wanted!r:.60}. {suggest(str(wanted), column.labels)}")
+        _refuse(
+            keys, FaultCode.UNKNOWN_VALUE, f"No row has the value {wanted!r:.60}. {suggest(str(wanted), column.labels)}"
+        )
     return places
 
 
@@ -63,10 +76,12 @@ def _value_in(column: Column, wanted: Any, keys: tuple[str, ...]) -> float:
         try:
             return float(text)
         except ValueError:
-            _refuse(keys, "bad-value", f"The column holds numbers, but '{text:.60}' is not one.")
+            _refuse(keys, FaultCode.BAD_VALUE, f"The column holds numbers, but '{text:.60}' is not one.")
     readings = list(dates.readings([text]).values())
     if len({reading[0] for reading in readings}) != 1:
-        _refuse(keys, "bad-date", f"The column holds dates. Write '{text:.60}' as year-month-day, like 2020-03-14.")
+        _refuse(
+            keys, FaultCode.BAD_DATE, f"The column holds dates. Write '{text:.60}' as year-month-day, like 2020-03-14."
+        )
     return float(readings[0][0])
 
 
@@ -83,7 +98,7 @@ def _kept(table: Table, where: dict[str, Any]) -> Flags:
 def _clock(table: Table, data: Data) -> Column:
     if isinstance(data.time, list):
         if len(data.time) != table.rows:
-            _refuse(("time",), "bad-value", f"There are {len(data.time)} times but {table.rows} rows.")
+            _refuse(("time",), FaultCode.BAD_VALUE, f"There are {len(data.time)} times but {table.rows} rows.")
         clock = inline_table({"time": data.time}, data.read_as).columns["time"]
     elif data.time is not None:
         clock = _column(table, data.time, ("time",))
@@ -91,10 +106,12 @@ def _clock(table: Table, data: Data) -> Column:
         clock = table.columns[found[0]]
     else:
         choices = ", ".join(found or list(table.columns)[:20])
-        _refuse(("time",), "missing", f"It is not plain which column is the time. Name it in `time`: {choices}.")
+        _refuse(
+            ("time",), FaultCode.MISSING, f"It is not plain which column is the time. Name it in `time`: {choices}."
+        )
     if clock.kind == "text":
         odd = next((label for label in clock.labels if not dates.is_date(label)), clock.labels[0])
-        _refuse(("time",), "bad-date", f"The times must be all numbers or all dates, but one is '{odd:.60}'.")
+        _refuse(("time",), FaultCode.BAD_DATE, f"The times must be all numbers or all dates, but one is '{odd:.60}'.")
     return clock
 
 
@@ -106,7 +123,7 @@ def _numbers(name: str, column: Column, rows: Any) -> Floats:
     if marks := decimal_marks(text := GAP.join(cells) + GAP):
         return to_numbers(text, marks[0])
     odd = next((cell for cell in cells if not is_blank(cell) and not decimal_marks(cell + GAP)), cells[0])
-    _refuse((), "not-a-number", f"The column '{name}' cannot be fitted: '{odd:.60}' is not a number.")
+    _refuse((), FaultCode.NOT_A_NUMBER, f"The column '{name}' cannot be fitted: '{odd:.60}' is not a number.")
 
 
 def _shared_time(table: Table, clock: Column, rows: Any) -> NoReturn:
@@ -114,7 +131,7 @@ def _shared_time(table: Table, clock: Column, rows: Any) -> NoReturn:
     texts = [name for name in differing if table.columns[name].kind == "text"] or differing
     hint = f" They differ in {', '.join(texts[:5])}." if texts else ""
     detail = f"{len(rows)} rows have the time {clock.cells(rows[:1])[0]}.{hint}"
-    _refuse(("where",), "repeated-time", f'{detail} Choose one with `where`, or add them up with "sum": true.')
+    _refuse(("where",), FaultCode.REPEATED_TIME, f'{detail} Choose one with `where`, or add them up with "sum": true.')
 
 
 def select(data: Data, names: Collection[str], tables: Tables) -> Rows:
@@ -132,14 +149,17 @@ def select(data: Data, names: Collection[str], tables: Tables) -> Rows:
         kept &= clock.values >= clock.values[earlier].max()
     rows = np.flatnonzero(kept)
     if not len(rows):
-        _refuse((), "no-rows", "No row is left after `where`, `from` and `to`.")
+        _refuse((), FaultCode.NO_ROWS, "No row is left after `where`, `from` and `to`.")
     times, places, counts = np.unique(clock.values[rows], return_inverse=True, return_counts=True)
     if counts.max() > 1 and not data.sum:
         _shared_time(table, clock, rows[places == np.argmax(counts > 1)])
     columns = {}
     for name in names:
-        values = _numbers(name, _column(table, name, ()), rows)
+        try:
+            values = _numbers(name, _column(table, name, ()), rows)
+        except Refused as refusal:
+            raise ColumnRefused(name, *refusal.faults) from None
         known = np.bincount(places, np.isfinite(values)) > 0
         columns[name] = np.where(known, np.bincount(places, np.nan_to_num(values)), np.nan)
-    doubts = [warning for warning in table.warnings if warning["code"].startswith("ambiguous")]
+    doubts = [warning for warning in table.warnings if warning["code"] in _GUESSES]
     return Rows(Column(clock.kind, times), columns, first, last, doubts)

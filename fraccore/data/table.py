@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NoReturn
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
+from fraccore.core.verdict import Notice
 from fraccore.scenario.calendar import iso_dates
-from fraccore.scenario.results import Notice
 
 Kind = Literal["number", "date", "text"]
 GAP = "\x00"
@@ -45,6 +46,6 @@ class Table:
         return len(next(iter(self.columns.values())).values)
 
 
-def refuse(code: str, detail: str, option: str = "") -> NoReturn:
+def refuse(code: FaultCode, detail: str, option: str = "") -> NoReturn:
     """Give up on a file. `option` is the key of `ReadAs` that would settle it."""
     raise Refused(Fault(f"/{option}" if option else "", code, detail))

@@ -8,6 +8,7 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import suggest
 from fraccore.data.table import GAP, refuse
 from fraccore.scenario.studies import ReadAs
@@ -22,7 +23,7 @@ def _check_size(data: bytes) -> None:
     """A sheet is loaded as one rectangle, so a few bytes could ask for all the memory there is."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
-            refuse("limit", f"The workbook unpacks to over {_MAX_UNPACKED >> 20} MB. Save the sheet as CSV.")
+            refuse(FaultCode.LIMIT, f"The workbook unpacks to over {_MAX_UNPACKED >> 20} MB. Save the sheet as CSV.")
         for name in archive.namelist():
             rows, letters = 0, set()
             for cell in _FILLED_CELL.finditer(archive.read(name) if "worksheets/" in name else b""):
@@ -30,7 +31,9 @@ def _check_size(data: bytes) -> None:
                 letters.add(cell[1])
             widths = [sum((code - 64) * 26**place for place, code in enumerate(word[::-1])) for word in letters]
             if rows * max(widths, default=0) > _MAX_CELLS:
-                refuse("limit", f"A sheet spans over {_MAX_CELLS:,} cells. Clear stray cells, or save it as CSV.")
+                refuse(
+                    FaultCode.LIMIT, f"A sheet spans over {_MAX_CELLS:,} cells. Clear stray cells, or save it as CSV."
+                )
 
 
 def _text(cell: Any) -> str:
@@ -49,7 +52,10 @@ def read_workbook(data: bytes, options: ReadAs) -> tuple[Iterator[list[str]], di
             _check_size(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if options.sheet is not None and options.sheet not in book.sheet_names:
-            refuse("unknown-name", f"There is no sheet '{options.sheet}'. {suggest(options.sheet, book.sheet_names)}")
+            refuse(
+                FaultCode.UNKNOWN_NAME,
+                f"There is no sheet '{options.sheet}'. {suggest(options.sheet, book.sheet_names)}",
+            )
         chosen = None
         for name in [options.sheet] if options.sheet else book.sheet_names:
             sheet = book.get_sheet_by_name(name)
@@ -58,8 +64,10 @@ def read_workbook(data: bytes, options: ReadAs) -> tuple[Iterator[list[str]], di
                 break
             chosen = sheet if sheet.height and not chosen else chosen
     except (CalamineError, zipfile.BadZipFile, OSError, EOFError, RuntimeError) as error:
-        refuse("not-a-table", f"This is not a workbook that can be opened: {error}. Send xlsx, xls, ods or CSV.")
+        refuse(
+            FaultCode.NOT_A_TABLE, f"This is not a workbook that can be opened: {error}. Send xlsx, xls, ods or CSV."
+        )
     if chosen is None:
-        refuse("empty", "The workbook has no cells.")
+        refuse(FaultCode.EMPTY, "The workbook has no cells.")
     rows = ([_text(cell) for cell in row] for row in chosen.iter_rows())
     return rows, {"format": "workbook", "sheet": chosen.name, "sheets": book.sheet_names}

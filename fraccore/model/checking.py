@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.catalogue import builtin_models
@@ -24,7 +25,7 @@ _VERBATIM = ("variants", "sweep", "fit")
 def expand(document: Any, patch: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """A scenario with its built-in model written out, and then a variant's patch applied. `model` is kept."""
     if not isinstance(document, Mapping):
-        raise Refused(Fault("", "bad-value", 'A scenario is a JSON object, such as {"model": "seihr"}.'))
+        raise Refused(Fault("", FaultCode.BAD_VALUE, 'A scenario is a JSON object, such as {"model": "seihr"}.'))
     whole = merge(_builtin((patch if patch and "model" in patch else document).get("model")), document)
     whole.update({key: document[key] for key in _VERBATIM if document.get(key) is not None})
     whole.pop("$schema", None)
@@ -46,7 +47,7 @@ def _builtin(name: Any) -> dict[str, Any]:
     models = builtin_models()
     if not isinstance(name, str) or name not in models:
         detail = f"{name!r:.60} is not a built-in model. {suggest(str(name), models)}"
-        raise Refused(Fault("/model", "unknown-model", detail))
+        raise Refused(Fault("/model", FaultCode.UNKNOWN_MODEL, detail))
     return models[name]["scenario"]
 
 
@@ -77,9 +78,9 @@ def _faults_behind(faults: list[Fault], document: dict[str, Any], limits: Limits
     try:
         _check_meaning(Scenario.model_validate({"horizon": 1e15, **mended}), limits)
     except Refused as refusal:
-        hidden = [f for f in refusal.faults if f.code != "no-effect"]
+        hidden = [f for f in refusal.faults if f.code != FaultCode.NO_EFFECT]
         if "/decisions" in patched:
-            hidden = [f for f in hidden if (f.pointer, f.code) != ("/controls", "missing")]
+            hidden = [f for f in hidden if (f.pointer, f.code) != ("/controls", FaultCode.MISSING)]
         return [f for f in hidden if not any(f"{f.pointer}/".startswith(f"{at}/") for at in patched)]
     except ValidationError:
         pass
@@ -104,7 +105,7 @@ def _unused_additions(problem: Problem, base: dict[str, Any]) -> list[Fault]:
     return [
         Fault(
             pointer("parameters", name),
-            "unused-parameter",
+            FaultCode.UNUSED_PARAMETER,
             f"The model has no parameter '{name}', and nothing uses it. {suggest(name, base['parameters'])}",
         )
         for name in problem.scenario.parameters

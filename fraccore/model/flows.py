@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
+from fraccore.core.codes import WarningCode
+from fraccore.core.verdict import Notice, notice
 from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Notice, notice
 
 Terms: TypeAlias = dict[tuple[Node, ...], float]
 """A sum of products: factors → coefficient."""
@@ -109,4 +110,4 @@ def conservation_warnings(problem: Problem) -> list[Notice]:
         if source and target and orders[source] != orders[target]
     }
     message = f"Flows between states of different orders do not conserve people: {', '.join(list(pairs)[:8])}."
-    return [notice("not-conserved", message)] if pairs else []
+    return [notice(WarningCode.NOT_CONSERVED, message)] if pairs else []

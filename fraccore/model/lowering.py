@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import reduce
 from itertools import pairwise
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import suggest
 from fraccore.model.graph import Graph, Node
 from fraccore.model.operations import FUNCTIONS
@@ -70,7 +71,7 @@ class Lowering:
                 return apply("select", left, 1, apply("select", right, 1, 0))
         return apply(_SIGNS[sign], left, right)
 
-    def _refuse(self, code: str, detail: str, position: int) -> Node:
+    def _refuse(self, code: FaultCode, detail: str, position: int) -> Node:
         self.errors.append(ExpressionError(code, detail, position))
         return self.graph.slot("?")
 
@@ -86,7 +87,7 @@ class Lowering:
             hint = f"For a product, write {'*'.join(name)}."
         else:
             hint = suggest(name, self.scope)
-        return self._refuse("unknown-name", f"'{name}' is not declared. {hint}", tree.position)
+        return self._refuse(FaultCode.UNKNOWN_NAME, f"'{name}' is not declared. {hint}", tree.position)
 
     def _call(self, tree: Call) -> Node:
         name, count = tree.name, len(tree.arguments)
@@ -94,11 +95,11 @@ class Lowering:
             return self._declared_name_called(tree)
         if name not in FUNCTIONS:
             hint = "The natural logarithm is log." if name == "ln" else suggest(name, [*FUNCTIONS, *self.scope])
-            return self._refuse("unknown-function", f"'{name}' is not a function. {hint}", tree.position)
+            return self._refuse(FaultCode.UNKNOWN_FUNCTION, f"'{name}' is not a function. {hint}", tree.position)
         operation = FUNCTIONS[name]
         if count != operation.arity and not (operation.folds and count > operation.arity):
             detail = f"{name} takes {operation.arity} argument{'s' * (operation.arity > 1)}, not {count}."
-            return self._refuse("arguments", detail, tree.position)
+            return self._refuse(FaultCode.ARGUMENTS, detail, tree.position)
         nodes = [self.lower(argument) for argument in tree.arguments]
         if operation.folds:
             return reduce(lambda left, right: self.graph.apply(operation.name, left, right), nodes)
@@ -111,7 +112,7 @@ class Lowering:
         shifted = isinstance(argument, Chain) and argument.operands[0] == Name("t") and argument.signs[0] in "+-"
         if Name("t") in walk(argument) and (name in self.states or (shifted and self.scope[name].varies)):
             detail = f"{unparse(tree):.80} is a delay, and delays are not supported. For a product, write *."
-            return self._refuse("delay", detail, tree.position)
+            return self._refuse(FaultCode.DELAY, detail, tree.position)
         hint = " The gamma function is gammafn(…)." if name == "gamma" else ""
         detail = f"'{name}' is declared, so it is not a function. Write {name}*(…) to multiply.{hint}"
-        return self._refuse("missing-star", detail, tree.position)
+        return self._refuse(FaultCode.MISSING_STAR, detail, tree.position)

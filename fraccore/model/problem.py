@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.core.limits import Limits
 from fraccore.model.blueprint import split
@@ -46,7 +47,9 @@ def bind(scenario: Scenario, limits: Limits) -> Problem:
     values = evaluate(model.constant_steps, dict(zip(model.slots, numbers, strict=True)))
     detail = "With these parameters this has no finite value. Look for 1/0, log(0) or an overflow."
     faults = [
-        Fault(at, "not-finite", detail) for node, at in model.constants.items() if not math.isfinite(values[node])
+        Fault(at, FaultCode.NOT_FINITE, detail)
+        for node, at in model.constants.items()
+        if not math.isfinite(values[node])
     ]
     if faults:
         raise Refused(*faults)

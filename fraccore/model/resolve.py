@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.blueprint import Blueprint, ScheduleShape, Shape
@@ -35,7 +36,7 @@ class _Resolver:
         self.trees: dict[Keys, Tree | None] = {}
         self.lowering = Lowering(self.graph, self.scope, frozenset(name for name, _ in blueprint.equations))
 
-    def refuse(self, keys: Keys, code: str, detail: str, position: int | None = None) -> None:
+    def refuse(self, keys: Keys, code: FaultCode, detail: str, position: int | None = None) -> None:
         self.faults.append(Fault(pointer(*keys), code, detail, position))
 
     def values(self) -> Iterator[tuple[Keys, Shape]]:
@@ -81,7 +82,7 @@ class _Resolver:
             self.refuse(keys, error.code, error.detail, error.position)
         self.lowering.errors.clear()
         if node.op == "number" and not math.isfinite(node.value):
-            self.refuse(keys, "not-finite", "This has no finite value. Look for 1/0, log(0) or an overflow.")
+            self.refuse(keys, FaultCode.NOT_FINITE, "This has no finite value. Look for 1/0, log(0) or an overflow.")
         return node
 
     def expression(self, keys: Keys, text: str) -> Node:
@@ -100,9 +101,9 @@ class _Resolver:
         if dynamic or node.varies & Varies.STATE:
             used = f"'{dynamic[0]}'" if dynamic else "a state"
             hint = " Move it to `definitions`." if keys[0] == "parameters" and not timeless else ""
-            self.refuse(keys, "not-constant", f"A value may use only parameters, but this uses {used}.{hint}")
+            self.refuse(keys, FaultCode.NOT_CONSTANT, f"A value may use only parameters, but this uses {used}.{hint}")
         elif timeless and node.varies:
-            self.refuse(keys, "not-constant", "This must be a number, but it changes with time.")
+            self.refuse(keys, FaultCode.NOT_CONSTANT, "This must be a number, but it changes with time.")
         elif not node.varies:
             self.model.constants[node] = pointer(*keys)
         return node
@@ -125,12 +126,12 @@ class _Resolver:
                 if only_a_label and self.sections.get(name) != "equations":
                     continue
                 if name in RESERVED:
-                    self.refuse(keys, "reserved-name", f"'{name}' is reserved. Choose another name.")
+                    self.refuse(keys, FaultCode.RESERVED_NAME, f"'{name}' is reserved. Choose another name.")
                 elif not is_name(name):
                     detail = f"'{name:.60}' is not a name. Start with a letter; use letters, digits and _."
-                    self.refuse(keys, "bad-name", detail)
+                    self.refuse(keys, FaultCode.BAD_NAME, detail)
                 elif name in self.sections:
-                    self.refuse(keys, "duplicate-name", f"'{name}' is already in `{self.sections[name]}`.")
+                    self.refuse(keys, FaultCode.DUPLICATE_NAME, f"'{name}' is already in `{self.sections[name]}`.")
                 else:
                     self.sections[name] = section
                     self.scope[name] = self.graph.input(name, Varies.STATE if section == "equations" else Varies.NEVER)
@@ -161,7 +162,7 @@ class _Resolver:
             except graphlib.CycleError as error:
                 cycle = error.args[1][::-1]
                 detail = f"These use each other in a circle: {' → '.join(cycle)}. Break the circle."
-                self.refuse((self.sections[cycle[0]], cycle[0]), "cycle", detail)
+                self.refuse((self.sections[cycle[0]], cycle[0]), FaultCode.CYCLE, detail)
                 if len(self.faults) > 100:
                     raise Refused(*self.faults) from None
                 uses[cycle[0]] = set()
@@ -179,7 +180,7 @@ class _Resolver:
     def is_state(self, section: str, name: str) -> bool:
         if name not in self.lowering.states:
             detail = f"'{name}' is not a state. {suggest(name, self.model.states)}"
-            self.refuse((section, name), "unknown-name", detail)
+            self.refuse((section, name), FaultCode.UNKNOWN_NAME, detail)
         return name in self.lowering.states
 
     def per_state(self, section: str) -> dict[str, Node]:
@@ -191,16 +192,16 @@ class _Resolver:
         tree = self.tree(keys, text)
         if not (isinstance(tree, Chain) and tree.signs in (("<=",), ("<",), (">=",), (">",), ("==",))):
             if tree:
-                self.refuse(keys, "not-a-comparison", "Write one comparison with <=, >= or ==, as in I <= 0.1.")
+                self.refuse(keys, FaultCode.NOT_A_COMPARISON, "Write one comparison with <=, >= or ==, as in I <= 0.1.")
             return
         left, right = (self.lower(keys, operand) for operand in tree.operands)
         sign = -1.0 if ">" in tree.signs[0] else 1.0
         if not left.varies:
             left, right, sign = right, left, -sign
         if not left.varies and not self.faults:
-            self.refuse(keys, "constant-constraint", "Neither side changes. Use a state or a control.")
+            self.refuse(keys, FaultCode.CONSTANT_CONSTRAINT, "Neither side changes. Use a state or a control.")
         if kind == "integral" and right.varies:
-            self.refuse(keys, "not-constant", "An integral is compared with a constant, as in u <= 30.")
+            self.refuse(keys, FaultCode.NOT_CONSTANT, "An integral is compared with a constant, as in u <= 30.")
         if not right.varies:
             self.model.constants[right] = pointer(*keys)
         equal = tree.signs == ("==",)
@@ -211,7 +212,9 @@ class _Resolver:
         step = self.scope["h"] = self.graph.slot("h")
         self.model.denominator = step, self.expression(("solver", "denominator"), text)
         if self.model.denominator[1].varies:
-            self.refuse(("solver", "denominator"), "not-constant", "φ(h) may use only h and constant parameters.")
+            self.refuse(
+                ("solver", "denominator"), FaultCode.NOT_CONSTANT, "φ(h) may use only h and constant parameters."
+            )
 
     def optional(self, keys: Keys, text: str | None) -> Node | None:
         return None if text is None else self.expression(keys, text)
@@ -232,7 +235,7 @@ class _Resolver:
         model.disease_free, initial = self.per_state("disease_free"), self.per_state("initial")
         for name in model.states:
             if name not in initial:
-                self.refuse(("initial", name), "missing", f"The state '{name}' needs a value in `initial`.")
+                self.refuse(("initial", name), FaultCode.MISSING, f"The state '{name}' needs a value in `initial`.")
         for constraint in blueprint.constraints:
             self.constraint(*constraint)
         if blueprint.denominator is not None:

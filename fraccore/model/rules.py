@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.conditions import controls_only_in_conditions
@@ -46,11 +47,13 @@ def _times(scenario: Scenario) -> Iterator[Fault]:
     horizon = scenario.horizon
 
     def late(where: str, time: float) -> Fault:
-        return Fault(where, "past-horizon", f"The time {time:g} leaves nothing before the horizon, {horizon:g}.")
+        return Fault(
+            where, FaultCode.PAST_HORIZON, f"The time {time:g} leaves nothing before the horizon, {horizon:g}."
+        )
 
     if isinstance(scenario.times, list) and scenario.times[-1] > horizon * (1 + 1e-14):
         detail = f"The output time {scenario.times[-1]:g} is past the horizon, {horizon:g}."
-        yield Fault("/times", "past-horizon", detail)
+        yield Fault("/times", FaultCode.PAST_HORIZON, detail)
     if scenario.cost and (scenario.cost.start or 0) >= horizon:
         yield late("/cost/from", scenario.cost.start or 0)
     for name, control in scenario.controls.items():
@@ -58,48 +61,48 @@ def _times(scenario: Scenario) -> Iterator[Fault]:
         if start >= horizon:
             yield late(pointer("controls", name, "from"), start)
         if control.until is not None and control.until <= start:
-            yield Fault(pointer("controls", name, "until"), "bad-value", f"`until` must be after {start:g}.")
+            yield Fault(pointer("controls", name, "until"), FaultCode.BAD_VALUE, f"`until` must be after {start:g}.")
         if control.every and min(control.until or horizon, horizon) - start > MAX_BLOCKS * control.every:
             detail = f"That makes over {MAX_BLOCKS:,} blocks. Leave `every` out for a continuous control."
-            yield Fault(pointer("controls", name, "every"), "limit", detail)
+            yield Fault(pointer("controls", name, "every"), FaultCode.LIMIT, detail)
 
 
 def _operator(scenario: Scenario) -> Iterator[Fault]:
     for name in scenario.orders:
         if name not in scenario.equations:
             detail = f"'{name}' is not a state. {suggest(name, scenario.equations)}"
-            yield Fault(pointer("orders", name), "unknown-name", detail)
+            yield Fault(pointer("orders", name), FaultCode.UNKNOWN_NAME, detail)
     if scenario.normalisation is not None and scenario.operator == "caputo":
-        yield Fault("/normalisation", "no-effect", "The Caputo operator has no normalisation. Remove it.")
+        yield Fault("/normalisation", FaultCode.NO_EFFECT, "The Caputo operator has no normalisation. Remove it.")
 
 
 def _task(scenario: Scenario) -> Iterator[Fault]:
     task = scenario.task
     if scenario.cost and scenario.cost.running is None and scenario.cost.terminal is None:
-        yield Fault("/cost", "missing", "A cost needs `running`, `terminal` or both.")
+        yield Fault("/cost", FaultCode.MISSING, "A cost needs `running`, `terminal` or both.")
     if task == "control" and not scenario.cost:
-        yield Fault("/cost", "missing", 'The task `control` needs a cost, such as {"running": "I + u^2"}.')
+        yield Fault("/cost", FaultCode.MISSING, 'The task `control` needs a cost, such as {"running": "I + u^2"}.')
     if task == "control" and not (scenario.controls or scenario.decisions):
         detail = 'The task `control` needs `controls`, such as {"u": {"min": 0, "max": 1}}, or `decisions`.'
-        yield Fault("/controls", "missing", detail)
+        yield Fault("/controls", FaultCode.MISSING, detail)
     if task in ("fit", "sensitivity") and getattr(scenario, task) is None:
-        yield Fault(f"/{task}", "missing", f"The task `{task}` needs the key `{task}`.")
+        yield Fault(f"/{task}", FaultCode.MISSING, f"The task `{task}` needs the key `{task}`.")
     for key, owner in (("fit", "fit"), ("sensitivity", "sensitivity"), ("compare", "control")):
         if task != owner and getattr(scenario, key) is not None:
-            yield Fault(f"/{key}", "no-effect", f'`{key}` needs "task": "{owner}", but the task is {task}.')
+            yield Fault(f"/{key}", FaultCode.NO_EFFECT, f'`{key}` needs "task": "{owner}", but the task is {task}.')
     if scenario.disease_free and not scenario.infections:
-        yield Fault("/disease_free", "no-effect", "`disease_free` needs `infections`, to know the infected.")
+        yield Fault("/disease_free", FaultCode.NO_EFFECT, "`disease_free` needs `infections`, to know the infected.")
 
 
 def _levels(scenario: Scenario) -> Iterator[Fault]:
     for name, control in scenario.controls.items():
         if control.levels and control.every is None:
             detail = '`levels` needs `every`, the time between two decisions, such as "every": 7.'
-            yield Fault(pointer("controls", name, "every"), "missing", detail)
+            yield Fault(pointer("controls", name, "every"), FaultCode.MISSING, detail)
         if control.hold is not None and not control.levels:
-            yield Fault(pointer("controls", name, "hold"), "no-effect", "`hold` needs `levels`.")
+            yield Fault(pointer("controls", name, "hold"), FaultCode.NO_EFFECT, "`hold` needs `levels`.")
     if scenario.solver.optimiser == "forward-backward" and scenario.level_controls:
-        yield Fault("/solver/optimiser", "not-applicable", "forward-backward cannot keep to `levels`.")
+        yield Fault("/solver/optimiser", FaultCode.NOT_APPLICABLE, "forward-backward cannot keep to `levels`.")
 
 
 def _solver(scenario: Scenario) -> Iterator[Fault]:
@@ -107,18 +110,20 @@ def _solver(scenario: Scenario) -> Iterator[Fault]:
     if solver.method == "galerkin":
         for key in solver.given("steps", "history"):
             detail = f"`{key}` belongs to the uniform methods. Set `method` too, say to pece."
-            yield Fault(f"/solver/{key}", "no-effect", detail)
+            yield Fault(f"/solver/{key}", FaultCode.NO_EFFECT, detail)
     elif scenario.task == "fit":
-        yield Fault("/solver/method", "not-applicable", "A fit uses the method galerkin. Remove `method`.")
+        yield Fault("/solver/method", FaultCode.NOT_APPLICABLE, "A fit uses the method galerkin. Remove `method`.")
     if solver.denominator is not None and solver.method != "toufik-atangana":
-        yield Fault("/solver/denominator", "no-effect", "`denominator` belongs to the method toufik-atangana.")
+        yield Fault("/solver/denominator", FaultCode.NO_EFFECT, "`denominator` belongs to the method toufik-atangana.")
     if solver.method == "l1" and scenario.operator != "caputo":
         detail = f"The scheme l1 is for the Caputo operator, not {scenario.operator}. Try trapezoid."
-        yield Fault("/solver/method", "not-applicable", detail)
+        yield Fault("/solver/method", FaultCode.NOT_APPLICABLE, detail)
     if solver.relaxation is not None and solver.optimiser != "forward-backward":
-        yield Fault("/solver/relaxation", "no-effect", "`relaxation` belongs to the optimiser forward-backward.")
+        yield Fault(
+            "/solver/relaxation", FaultCode.NO_EFFECT, "`relaxation` belongs to the optimiser forward-backward."
+        )
     if solver.optimiser == "forward-backward" and scenario.constraints:
-        yield Fault("/solver/optimiser", "not-applicable", "forward-backward cannot keep `constraints`.")
+        yield Fault("/solver/optimiser", FaultCode.NOT_APPLICABLE, "forward-backward cannot keep `constraints`.")
 
 
 def denominator_at(problem: Problem, h: float) -> float:
@@ -140,17 +145,19 @@ def undecidable_controls(problem: Problem) -> Iterator[Fault]:
                 f"'{name}' stands only in conditions, so the cost has no slope in it. To choose one number, such as "
                 "a day or a threshold, make it a parameter and give its range in `decisions`."
             )
-            yield Fault(pointer("controls", name), "only-in-conditions", detail)
+            yield Fault(pointer("controls", name), FaultCode.ONLY_IN_CONDITIONS, detail)
 
 
 def bad_numbers(problem: Problem) -> Iterator[Fault]:
     """The faults that show once the constants are worked out."""
     model = problem.model
     if (normalisation := problem.normalisation) is not None and normalisation <= 0:
-        yield Fault("/normalisation", "bad-value", f"The normalisation must be above 0; it is {normalisation:g}.")
+        yield Fault(
+            "/normalisation", FaultCode.BAD_VALUE, f"The normalisation must be above 0; it is {normalisation:g}."
+        )
     step = problem.scenario.horizon / (problem.scenario.solver.steps or 400)
     if not 0 < (spacing := denominator_at(problem, step)) < np.inf:
-        yield Fault("/solver/denominator", "bad-value", f"φ(h) must be above 0, but φ({step:g}) = {spacing:g}.")
+        yield Fault("/solver/denominator", FaultCode.BAD_VALUE, f"φ(h) must be above 0, but φ({step:g}) = {spacing:g}.")
     if model.controls:
         yield from _broken_bounds(problem)
 
@@ -184,11 +191,15 @@ def _broken_bounds(problem: Problem) -> Iterator[Fault]:
         most = problem.values.get(control.high, np.inf)
         if beyond := [level for level in problem.scenario.controls[name].levels or () if not least <= level <= most]:
             bound = f"below min = {least:g}" if beyond[0] < least else f"above max = {most:g}"
-            yield Fault(pointer("controls", name, "levels"), "bad-value", f"The level {beyond[0]:g} is {bound}.")
+            yield Fault(
+                pointer("controls", name, "levels"), FaultCode.BAD_VALUE, f"The level {beyond[0]:g} is {bound}."
+            )
         elif crossed.any():
             at = np.argmax(crossed)
-            yield Fault(pointer("controls", name), "bad-value", f"min = {low[at]:g} is above max = {high[at]:g}.")
+            yield Fault(
+                pointer("controls", name), FaultCode.BAD_VALUE, f"min = {low[at]:g} is above max = {high[at]:g}."
+            )
         elif outside.any():
             at = np.argmax(outside)
             detail = f"The value {value[at]:g} is outside the bounds, {low[at]:g} to {high[at]:g}."
-            yield Fault(pointer("controls", name, "value"), "bad-value", detail)
+            yield Fault(pointer("controls", name, "value"), FaultCode.BAD_VALUE, detail)

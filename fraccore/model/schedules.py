@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, pointer
 from fraccore.model.graph import Node
 from fraccore.model.model import ScheduleNodes
@@ -53,7 +54,7 @@ def bad_times(schedule: NumericSchedule, nodes: ScheduleNodes) -> Iterator[Fault
             detail = f"The time {times[place]:g} is given three times. Give it twice, for a jump."
     else:
         return
-    yield Fault(pointer(*nodes.keys, "times"), "bad-value", detail)
+    yield Fault(pointer(*nodes.keys, "times"), FaultCode.BAD_VALUE, detail)
 
 
 def _knots_around(schedule: NumericSchedule, times: Floats, side: Side) -> tuple[Ints, Ints]:

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+from fraccore.core.codes import FaultCode
+
 _PASTED = str.maketrans("−–×·⋅∗÷’\u200b\ufeff", "--****/'  ")
 _SIGNS = {"≤": "<=", "≥": ">=", "≠": "!=", "**": "^"}
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -72,7 +74,7 @@ Tree: TypeAlias = Number | Name | Call | Prefix | Chain
 class ExpressionError(ValueError):
     """A fault in an expression, and the character at which it starts."""
 
-    def __init__(self, code: str, detail: str, position: int) -> None:
+    def __init__(self, code: FaultCode, detail: str, position: int) -> None:
         super().__init__(detail)
         self.code, self.detail, self.position = code, detail, position
 
@@ -110,7 +112,7 @@ def _tokens(typed: str) -> Iterator[_Token]:
             yield _Token("number", found[0], start)
         elif not character.isspace():
             detail = f"{character!r} has no meaning in an expression. {_HINTS.get(character, 'Remove it.')}"
-            raise ExpressionError("syntax", detail, start)
+            raise ExpressionError(FaultCode.SYNTAX, detail, start)
         start = end
     yield _Token("end", "", len(text))
 
@@ -143,10 +145,10 @@ class _Parser:
         kind, text, position = self.take()
         if depth > self.max_depth:
             detail = f"The expression nests deeper than the limit max_expression_depth = {self.max_depth}."
-            raise ExpressionError("limit", detail, position)
+            raise ExpressionError(FaultCode.LIMIT, detail, position)
         if kind == "number":
             if math.isinf(float(text)):
-                raise ExpressionError("not-finite", f"{text} is too large a number.", position)
+                raise ExpressionError(FaultCode.NOT_FINITE, f"{text} is too large a number.", position)
             return Number(float(text))
         if kind == "name":
             return Call(text, self.arguments(depth), position) if self.next.text == "(" else Name(text, position)
@@ -158,7 +160,7 @@ class _Parser:
             tree = self.expression(NOT if text == "not" else MINUS, depth + 1)
             return tree if text == "+" else Prefix(text, tree)
         found = f"'{text}'" if text else "the end"
-        raise ExpressionError("syntax", f"Expected a number, a name or '(', but found {found}.", position)
+        raise ExpressionError(FaultCode.SYNTAX, f"Expected a number, a name or '(', but found {found}.", position)
 
     def arguments(self, depth: int) -> tuple[Tree, ...]:
         arguments: list[Tree] = []
@@ -175,9 +177,9 @@ class _Parser:
             return
         if kind in ("name", "number") or text == "(":
             detail = f"Write * between '{before}' and '{text}' to multiply them."
-            raise ExpressionError("missing-star", detail, position)
+            raise ExpressionError(FaultCode.MISSING_STAR, detail, position)
         problems = {"": "A ')' is missing.", ")": "This ')' has no '('.", ",": "Write decimals with a point."}
-        raise ExpressionError("syntax", problems.get(text, f"'{text}' is out of place."), position)
+        raise ExpressionError(FaultCode.SYNTAX, problems.get(text, f"'{text}' is out of place."), position)
 
 
 def parse(text: str, max_depth: int = 100) -> Tree:

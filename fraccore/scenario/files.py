@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import yaml
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.scenario.reading import MAX_NESTING, Pairs, plain, read_json
@@ -36,7 +37,7 @@ def _read(path: Path, limit: str, where: str) -> bytes:
             raise Refused(*too_large)
         return path.read_bytes()
     except OSError as error:
-        raise Refused(Fault(where, "unreadable", f"Cannot read {path}: {error.strerror}.")) from None
+        raise Refused(Fault(where, FaultCode.UNREADABLE, f"Cannot read {path}: {error.strerror}.")) from None
 
 
 def read_data_file(path: Path, where: str) -> bytes:
@@ -56,7 +57,7 @@ def _built(root: yaml.Node) -> Any:
 
     def build(node: yaml.Node, depth: int) -> Any:
         if depth > MAX_NESTING or next(budget, None) is None:
-            raise Refused(Fault("", "limit", "The file nests too deeply, or its aliases make it too large."))
+            raise Refused(Fault("", FaultCode.LIMIT, "The file nests too deeply, or its aliases make it too large."))
         if isinstance(node, yaml.MappingNode):
             own = Pairs((key.value, build(value, depth + 1)) for key, value in node.value if key.value != "<<")
             for base in (build(value, depth + 1) for key, value in node.value if key.value == "<<"):
@@ -101,14 +102,14 @@ class ScenarioFile:
         except (yaml.YAMLError, RecursionError) as error:
             mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
             place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-            raise Refused(Fault("", "not-yaml", f"This is not YAML: {problem}{place}.")) from None
+            raise Refused(Fault("", FaultCode.NOT_YAML, f"This is not YAML: {problem}{place}.")) from None
         return root and _built(root)
 
     def explain(self, refusal: Refused) -> list[str]:
         """Each fault as `file:line: pointer: detail`. JSON is near enough to YAML to have its lines found alike."""
         try:
             root = yaml.compose(self.text.replace("\t", " "), _Loader)
-            lines = dict(_lines(root, ())) if root and refusal.faults[0].code != "limit" else {}
+            lines = dict(_lines(root, ())) if root and refusal.faults[0].code != FaultCode.LIMIT else {}
         except (yaml.YAMLError, RecursionError):
             lines = {}
         found = []

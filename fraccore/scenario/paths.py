@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, suggest
 from fraccore.scenario.document import Scenario
 
@@ -24,7 +25,7 @@ def locate(path: str, whole: Mapping[str, Any], where: str) -> Keys:
     """The keys that a path stands for in a scenario. `where` points at the path, for a refusal."""
 
     def refusal(detail: str) -> Refused:
-        return Refused(Fault(where, "unknown-path", f"'{path:.80}' is not in the scenario. {detail}"))
+        return Refused(Fault(where, FaultCode.UNKNOWN_PATH, f"'{path:.80}' is not in the scenario. {detail}"))
 
     parameters = whole.get("parameters")
     parameters, parts = parameters if isinstance(parameters, dict) else {}, path.split(".")

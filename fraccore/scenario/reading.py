@@ -8,6 +8,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.scenario.document import Scenario
 
@@ -27,11 +28,11 @@ def read_json(text: str | bytes) -> Any:
         written = json.loads(text.lstrip("\ufeff") if isinstance(text, str) else text, object_pairs_hook=Pairs)
     except json.JSONDecodeError as error:
         detail = f"This is not JSON: {error.msg} at line {error.lineno}, column {error.colno}."
-        raise Refused(Fault("", "not-json", detail)) from None
+        raise Refused(Fault("", FaultCode.NOT_JSON, detail)) from None
     except RecursionError:
-        raise Refused(Fault("", "limit", f"A scenario may nest {MAX_NESTING} levels deep.")) from None
+        raise Refused(Fault("", FaultCode.LIMIT, f"A scenario may nest {MAX_NESTING} levels deep.")) from None
     except ValueError as error:
-        raise Refused(Fault("", "not-json", f"This is not JSON in UTF-8: {error}.")) from None
+        raise Refused(Fault("", FaultCode.NOT_JSON, f"This is not JSON in UTF-8: {error}.")) from None
     return plain(written)
 
 
@@ -46,14 +47,14 @@ def plain(document: Any) -> Any:
 
     def convert(value: Any, keys: tuple[str | int, ...]) -> Any:
         if len(keys) > MAX_NESTING:
-            raise Refused(Fault("", "limit", f"A scenario may nest {MAX_NESTING} levels deep."))
+            raise Refused(Fault("", FaultCode.LIMIT, f"A scenario may nest {MAX_NESTING} levels deep."))
         if isinstance(value, (Pairs, Mapping)):
             found = {}
             for key, item in value if isinstance(value, Pairs) else value.items():
                 name = convert(str(key), keys)
                 if name in found:
                     detail = f"The key '{name}' is written twice. Keep one."
-                    faults.append(Fault(pointer(*keys, name), "duplicate-key", detail))
+                    faults.append(Fault(pointer(*keys, name), FaultCode.DUPLICATE_KEY, detail))
                 found[name] = convert(item, (*keys, name))
             return found
         if hasattr(value, "tolist"):
@@ -61,10 +62,10 @@ def plain(document: Any) -> Any:
         if isinstance(value, (list, tuple, range)):
             return [convert(item, (*keys, index)) for index, item in enumerate(value)]
         if isinstance(value, str) and _UNWRITABLE.search(value):
-            faults.append(Fault(pointer(*keys), "bad-text", "Text may hold no NUL and no lone surrogate."))
+            faults.append(Fault(pointer(*keys), FaultCode.BAD_TEXT, "Text may hold no NUL and no lone surrogate."))
             return writable(value)
         if isinstance(value, (int, float)) and not abs(value) < 1.7e308:
-            faults.append(Fault(pointer(*keys), "not-finite", "A number must be finite. A blank is null."))
+            faults.append(Fault(pointer(*keys), FaultCode.NOT_FINITE, "A number must be finite. A blank is null."))
         return float(value) if isinstance(value, int) and 2**63 <= abs(value) < 1.7e308 else value
 
     converted = convert(document, ())
@@ -94,23 +95,27 @@ def _fault(item: ErrorDetails) -> Fault:
     where, name, given = pointer(*keys), str(keys[-1]) if keys else "scenario", item["input"]
     match item["type"]:
         case "extra_forbidden":
-            return Fault(where, "unknown-key", f"'{name}' is not a key here. {suggest(name, _keys_beside(keys))}")
+            return Fault(
+                where, FaultCode.UNKNOWN_KEY, f"'{name}' is not a key here. {suggest(name, _keys_beside(keys))}"
+            )
         case "missing":
             hint = ", or name a built-in `model`" if len(keys) == 1 else ""
-            return Fault(where, "missing", f"'{name}' is missing. Add it{hint}.")
+            return Fault(where, FaultCode.MISSING, f"'{name}' is missing. Add it{hint}.")
         case "literal_error":
             choices = re.findall("'([^']*)'", item["ctx"]["expected"])
             return Fault(
-                where, "unknown-choice", f"{given!r:.60} is not a known {name}. {suggest(str(given), choices)}"
+                where, FaultCode.UNKNOWN_CHOICE, f"{given!r:.60} is not a known {name}. {suggest(str(given), choices)}"
             )
         case "value_error":
-            return Fault(where, "bad-value", str(item["ctx"]["error"]))
+            return Fault(where, FaultCode.BAD_VALUE, str(item["ctx"]["error"]))
         case "greater_than" | "greater_than_equal" | "less_than" | "less_than_equal":
             ((sign, bound),) = item["ctx"].items()
-            return Fault(where, "bad-value", f"'{name}' must be {_BOUNDS[sign]} {float(bound):g}; it is {given!r:.60}.")
+            return Fault(
+                where, FaultCode.BAD_VALUE, f"'{name}' must be {_BOUNDS[sign]} {float(bound):g}; it is {given!r:.60}."
+            )
         case "model_type" | "dict_type":
-            return Fault(where, "bad-value", f"'{name}' should be an object, not {given!r:.60}.")
-    return Fault(where, "bad-value", f"{item['msg'].replace('Input', repr(name), 1)}; it is {given!r:.60}.")
+            return Fault(where, FaultCode.BAD_VALUE, f"'{name}' should be an object, not {given!r:.60}.")
+    return Fault(where, FaultCode.BAD_VALUE, f"{item['msg'].replace('Input', repr(name), 1)}; it is {given!r:.60}.")
 
 
 def _documents_in(annotation: Any) -> Iterator[type[BaseModel]]:

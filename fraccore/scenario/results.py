@@ -6,17 +6,11 @@ from pydantic import GetPydanticSchema
 from typing_extensions import TypedDict
 
 from fraccore.core.arrays import Floats
+from fraccore.core.verdict import Notice
 
 Series = Annotated[Floats, GetPydanticSchema(lambda _, handler: handler(list[float | None]))]
 Number = float | None
 Matrix = list[list[Number]]
-
-
-class Notice(TypedDict):
-    """Something to know about a result: a stable code, and the same in plain words."""
-
-    code: str
-    message: str
 
 
 class Error(TypedDict):
@@ -270,7 +264,3 @@ class ResultDocument(Scalars, total=False):
     bands: dict[str, Band]
     points: list[Point]
     provenance: Provenance
-
-
-def notice(code: str, message: str) -> Notice:
-    return {"code": code, "message": message}

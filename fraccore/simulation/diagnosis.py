@@ -3,13 +3,14 @@
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FailureCode, WarningCode
 from fraccore.core.errors import Failed
+from fraccore.core.verdict import Notice, notice
 from fraccore.model.calculus import gradient
 from fraccore.model.compiled import directions, once_per_model, tangent
 from fraccore.model.graph import Varies
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Notice, notice
 from fraccore.simulation.machine import function_of, system_of
 from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_STEPS, Steps
 from fraccore.solvers.dense import Trajectory, observe, sample
@@ -41,11 +42,12 @@ def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
     where = f"t = {time:.6g}, where {names[blamed]} = {last[blamed]:.6g}"
     if steps.status == TOO_MANY_STEPS:
         return Failed(
-            "too-many-steps", f"{len(steps.mesh):,} steps reached only {where}. The solution varies too fast."
+            FailureCode.TOO_MANY_STEPS, f"{len(steps.mesh):,} steps reached only {where}. The solution varies too fast."
         )
     if steps.status != CHATTERING and time > 0 and growth[blamed] > 10:
         return Failed(
-            "blow-up", f"The state {names[blamed]} blows up at t = {time:.6g}: it has reached {last[blamed]:.3g}."
+            FailureCode.BLOW_UP,
+            f"The state {names[blamed]} blows up at t = {time:.6g}: it has reached {last[blamed]:.3g}.",
         )
     times = np.minimum(time + np.array([1e-12, 1e-9]) * problem.scenario.horizon, problem.scenario.horizon)
     onward = np.column_stack([last, np.where(np.abs(last) < 1e-6 * np.abs(before), -1e-9 * before, last)])
@@ -55,14 +57,17 @@ def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
         detail = (
             f"The equation of {name} has no finite value at t = {time:.6g}, where {name} = {last[undefined[0]]:.6g}."
         )
-        return Failed("not-finite", f"{detail} Look for 1/0, or a root or logarithm of a negative number.")
+        return Failed(FailureCode.NOT_FINITE, f"{detail} Look for 1/0, or a root or logarithm of a negative number.")
     if system_of(problem).switch_count:
         hint = "A condition on the state may switch back and forth without end: smooth it, with tanh say."
     elif problem.scenario.operator != "caputo":
         hint = "Under this operator y = y₀ + a·f(y) + … has no solution once the model grows as fast as 1/a."
     else:
         hint = "The solution may be singular there."
-    return Failed("chattering" if steps.status == CHATTERING else "stalled", f"No step succeeds past {where}. {hint}")
+    return Failed(
+        FailureCode.CHATTERING if steps.status == CHATTERING else FailureCode.STALLED,
+        f"No step succeeds past {where}. {hint}",
+    )
 
 
 @once_per_model
@@ -97,10 +102,10 @@ def doubts(problem: Problem, operator: Operator, steps: Steps, path: Trajectory)
     found = []
     if steps.unresolved:
         message = "At this order the model moves faster than the shortest step that floats allow. Raise the order."
-        found.append(notice("order-too-low", message))
+        found.append(notice(WarningCode.ORDER_TOO_LOW, message))
     if operator.order.max() == 1 and _regrows(problem, path):
         message = "A state falls below 1e-240, where floats lose it, and should later grow back. It cannot be followed."
-        found.append(notice("underflow", message))
+        found.append(notice(WarningCode.UNDERFLOW, message))
     if problem.scenario.operator != "caputo" and operator.a.any():
         feedback = strongest_feedback(system_of(problem), operator, path)
         if feedback >= 1 and not _is_linear(problem.model):
@@ -108,7 +113,7 @@ def doubts(problem: Problem, operator: Operator, steps: Steps, path: Trajectory)
                 f"The model grows so fast that a·λ reaches {feedback:.3g}. From 1 on, the equation of this operator "
                 "can have several solutions or none, and this one may not be the one you mean."
             )
-            found.append(notice("ill-posed", message))
+            found.append(notice(WarningCode.ILL_POSED, message))
     return found
 
 
@@ -124,4 +129,4 @@ def jump_warnings(problem: Problem, operator: Operator, path: Trajectory) -> lis
     names = list(problem.model.states)
     listed = ", ".join(f"{names[i]} by {jumps[i]:+.6g}" for i in large[np.argsort(-np.abs(jumps[large]))][:5])
     message = f"Under this operator the states jump just after t = 0, and wherever their rates do. At 0: {listed}."
-    return [notice("initial-jump", message)]
+    return [notice(WarningCode.INITIAL_JUMP, message)]

@@ -5,10 +5,12 @@ import math
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Cancelled
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import is_converged, notice
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Convergence, notice
+from fraccore.scenario.results import Convergence
 from fraccore.simulation.diagnosis import doubts, failure, jump_warnings
 from fraccore.simulation.machine import function_of, operator_of, system_of
 from fraccore.simulation.readout import readout
@@ -82,9 +84,9 @@ class Integrator:
                 f"The last two solves {reached}, against a tolerance of {tolerance:g}. The model may magnify "
                 "rounding, as a chaotic one does. Ask for a looser tolerance or a shorter horizon."
             )
-            warnings.append(notice("tolerance-missed", message))
+            warnings.append(notice(WarningCode.TOLERANCE_MISSED, message))
         convergence: Convergence = {
-            "converged": not warnings,
+            "converged": is_converged(warnings),
             "error_estimate": error if error < math.inf else None,
             "tolerance": tolerance,
             "method": "galerkin",

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FailureCode, WarningCode
 from fraccore.core.errors import Failed
+from fraccore.core.verdict import judge, notice
 from fraccore.model import hamiltonian
 from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import CostValue, Number, ResultDocument, Summary, notice
+from fraccore.scenario.results import CostValue, Number, ResultDocument, Summary
 from fraccore.simulation.constraints import caps_of, constraint_nodes, constraint_rows, measure_constraints
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.solution import Solution
@@ -66,7 +68,7 @@ def cost_of(model: Model, solution: Solution) -> CostValue:
     running, terminal = float(solution.summary[rows.running, INTEGRAL]), float(solution.rows[rows.terminal, -1])
     if not math.isfinite(running + terminal):
         part = "terminal" if math.isfinite(running) else "running"
-        raise Failed("cost-not-finite", f"The {part} cost has no finite value. Look for 1/0 or log(0) in it.")
+        raise Failed(FailureCode.COST_NOT_FINITE, f"The {part} cost has no finite value. Look for 1/0 or log(0) in it.")
     return {"total": running + terminal, "running": running, "terminal": terminal}
 
 
@@ -105,6 +107,6 @@ def describe(problem: Problem, solution: Solution) -> ResultDocument:
     for row, label in labels:
         if table[row][DOUBT] > max(1e-6, 10 * problem.scenario.tolerance) * table[row][MASS]:
             message = f"The integral of {label} could not be resolved. It may be singular, or oscillate very fast."
-            solution.warnings.append(notice("unresolved-integral", message))
-            solution.convergence["converged"] = False
+            solution.warnings.append(notice(WarningCode.UNRESOLVED_INTEGRAL, message))
+    judge(document)
     return document

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.scenario.results import Convergence, Notice
+from fraccore.core.verdict import Notice
+from fraccore.scenario.results import Convergence
 
 
 def relative_error(values: Floats, other: Floats, sizes: Floats, noise: Floats | float = 0.0) -> float:

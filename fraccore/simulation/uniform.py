@@ -7,12 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FailureCode, WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, is_converged, notice
 from fraccore.model.compiled import equations
 from fraccore.model.problem import Problem
 from fraccore.model.rules import denominator_at
-from fraccore.scenario.results import Convergence, Notice, notice
+from fraccore.scenario.results import Convergence
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import even_times, function_of, load_system, operator_of
 from fraccore.simulation.readout import number, readout
@@ -60,7 +62,9 @@ def divergence(problem: Problem, run: GridSolution) -> Failed:
     if scenario.operator != "caputo":
         hint += " Under this operator an explicit scheme diverges at any step once a·|λ| > 1."
     where = f"at t = {run.times[reached]:.6g}, where {name} = {last[np.argmax(np.abs(last))]:.3g}"
-    return Failed("diverged", f"{scenario.solver.method} with {len(run.times) - 1:,} steps diverges {where}. {hint}")
+    return Failed(
+        FailureCode.DIVERGED, f"{scenario.solver.method} with {len(run.times) - 1:,} steps diverges {where}. {hint}"
+    )
 
 
 def _interpolate(run: GridSolution, times: Floats) -> Floats:
@@ -122,15 +126,15 @@ def refine_grid(
     warnings = []
     if not error <= USELESS:
         message = f"With {steps:,} steps the error of {solver.method} is over half the solution: it may be diverging."
-        warnings.append(notice("scheme-inaccurate", message))
+        warnings.append(notice(WarningCode.SCHEME_INACCURATE, message))
     elif not solver.steps and error > tolerance:
         message = (
             f"{solver.method} reached an error of {error:.1e} with {steps:,} steps, and would not reach {tolerance:g} "
             f"within max_steps = {limit:,}. Loosen the tolerance, give `steps`, or use the default method."
         )
-        warnings.append(notice("tolerance-missed", message))
+        warnings.append(notice(WarningCode.TOLERANCE_MISSED, message))
     convergence: Convergence = {
-        "converged": not warnings,
+        "converged": is_converged(warnings),
         "error_estimate": number(error),
         "tolerance": tolerance,
         "method": solver.method,
@@ -171,7 +175,6 @@ def solve_uniform(problem: Problem, signals: Signals, times: Floats, tolerance: 
         raise divergence(problem, run)
     solution = read_grid(problem, run, signals, times, convergence)
     solution.warnings = warnings + doubts
-    convergence["converged"] &= reference is not None
     return solution
 
 
@@ -182,9 +185,12 @@ def _reference(
         with monitor.stage(0, 0):
             solution = Integrator(problem, times, monitor).solve(signals, min(max(tolerance / 10, 1e-12), 1e-8))[0]
     except Failed as failure:
-        return None, [notice("unchecked", f"The default method, which checks this run, fails: {failure}")]
-    doubts = [warning for warning in solution.warnings if warning["code"] != "tolerance-missed"]
+        return None, [notice(WarningCode.UNCHECKED, f"The default method, which checks this run, fails: {failure}")]
+    doubts = [warning for warning in solution.warnings if warning["code"] != WarningCode.TOLERANCE_MISSED]
     error = solution.convergence["error_estimate"]
-    if error is None or error > 1e-4 or any(warning["code"] != "initial-jump" for warning in doubts):
-        return None, [*doubts, notice("unchecked", "The default method, which checks this run, does not converge.")]
+    if error is None or error > 1e-4 or not is_converged(doubts):
+        return None, [
+            *doubts,
+            notice(WarningCode.UNCHECKED, "The default method, which checks this run, does not converge."),
+        ]
     return solution.states, doubts

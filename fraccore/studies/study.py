@@ -6,11 +6,13 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import fraccore
+from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed, Refused
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, notice
 from fraccore.model.problem import Problem
 from fraccore.scenario.calendar import dates_of
-from fraccore.scenario.results import Convergence, Error, Notice, Provenance, ResultDocument, notice
+from fraccore.scenario.results import Convergence, Error, Provenance, ResultDocument
 
 
 class Piece(NamedTuple):
@@ -92,7 +94,7 @@ class Tally:
         self.failed = self.unconverged = 0
         self.first_error = ""
         self.worst: Convergence = {
-            "converged": True,
+            "converged": False,
             "error_estimate": None,
             "tolerance": 0.0,
             "method": method,
@@ -110,10 +112,10 @@ class Tally:
             worst["tolerance"] = max(worst["tolerance"], found["tolerance"])
             if found["error_estimate"] is not None:
                 worst["error_estimate"] = max(worst["error_estimate"] or 0.0, found["error_estimate"])
-        worst["converged"] = not (self.failed or self.unconverged)
 
-    def remarks(self, what: str, count: int) -> Iterator[Notice]:
+    def remarks(self, what: str, count: int, failed: WarningCode, unconverged: WarningCode) -> Iterator[Notice]:
+        """Yield the warnings about the runs that failed or did not converge, under these two codes."""
         if self.failed:
-            yield notice(f"{what}-failed", f"{self.failed:,} of {count:,} {what} failed. The first: {self.first_error}")
+            yield notice(failed, f"{self.failed:,} of {count:,} {what} failed. The first: {self.first_error}")
         if self.unconverged:
-            yield notice(f"{what}-not-converged", f"{self.unconverged:,} of {count:,} {what} did not converge.")
+            yield notice(unconverged, f"{self.unconverged:,} of {count:,} {what} did not converge.")

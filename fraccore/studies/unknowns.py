@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.model.checking import check
 from fraccore.model.problem import Problem, bind
@@ -18,13 +19,15 @@ def locate_number(
     """The keys of a path to one number, which is in one of `sections` and not yet `taken`."""
     keys = locate(path, whole, where)
     if keys in taken:
-        raise Refused(Fault(where, "duplicate-key", f"'{path}' is here twice, under two names. Keep one."))
+        raise Refused(Fault(where, FaultCode.DUPLICATE_KEY, f"'{path}' is here twice, under two names. Keep one."))
     if keys[0] not in sections:
-        raise Refused(Fault(where, "bad-path", f"'{path}' cannot vary here. Choose from: {', '.join(sections)}."))
+        raise Refused(
+            Fault(where, FaultCode.BAD_PATH, f"'{path}' cannot vary here. Choose from: {', '.join(sections)}.")
+        )
     value = lookup(whole, ".".join(map(str, keys)))
     if isinstance(value, (dict, list)):
         hint = f" Name one of its values, as in {path}.values.0." if "values" in value else ""
-        raise Refused(Fault(where, "bad-path", f"'{path}' is not one number.{hint}"))
+        raise Refused(Fault(where, FaultCode.BAD_PATH, f"'{path}' is not one number.{hint}"))
     return keys
 
 
@@ -44,7 +47,7 @@ def locate_unknowns(problem: Problem, bounds: Mapping[str, Bounds], at: Keys, mo
             try:
                 check(replaced(whole, keys, end), problem.limits)
             except Refused as refusal:
-                hard = [fault for fault in refusal.faults if fault.code != "not-finite"]
+                hard = [fault for fault in refusal.faults if fault.code != FaultCode.NOT_FINITE]
                 faults += [Fault(where, fault.code, f"At {end:g}: {fault.detail}") for fault in hard]
         places.append(keys)
     if faults:

@@ -8,15 +8,17 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from pydantic import Field, ValidationError
 
+from fraccore.core.codes import FaultCode, WarningCode
 from fraccore.core.errors import Failed, Fault, Refused, pointer
 from fraccore.core.limits import KEPT_WHOLE, Limits
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import judge
 from fraccore.model.checking import check, check_shape, expand
 from fraccore.model.rules import stored_numbers
 from fraccore.scenario.base import Document
 from fraccore.scenario.paths import Keys, locate, replaced
 from fraccore.scenario.reading import shape_faults
-from fraccore.scenario.results import ResultDocument, Scalars, notice
+from fraccore.scenario.results import ResultDocument, Scalars
 from fraccore.scenario.studies import Axis, Range
 from fraccore.studies.study import OfProblem, Piece, Study, Tally, error_of
 from fraccore.tasks.single import Single
@@ -89,7 +91,7 @@ class Sweep(Study):
     def _add_variant(self, name: str | None, patch: dict[str, Any]) -> Iterator[Fault]:
         """Plan a variant's first point, and yield each fault, pointed at the key that brought it in."""
         for key in set(_GRID_KEYS) & set(patch):
-            yield Fault(pointer("variants", str(name), key), "unknown-key", f"A variant cannot have `{key}`.")
+            yield Fault(pointer("variants", str(name), key), FaultCode.UNKNOWN_KEY, f"A variant cannot have `{key}`.")
         places: list[Keys] = []
         try:
             whole = {key: value for key, value in expand(self.document, patch).items() if key not in _GRID_KEYS}
@@ -208,8 +210,11 @@ class Sweep(Study):
             for code, message in {item["code"]: item["message"] for item in record.get("warnings", ())}.items():
                 counts[code] += 1
                 messages.setdefault(code, f"At point {record['index']}: {message}")
-        remarks = [*tally.remarks("points", self.size)]
+        remarks = [*tally.remarks("points", self.size, WarningCode.POINTS_FAILED, WarningCode.POINTS_NOT_CONVERGED)]
         remarks += [
-            notice(code, f"{count:,} of {self.size:,} points warn. {messages[code]}") for code, count in counts.items()
+            {"code": code, "message": f"{count:,} of {self.size:,} points warn. {messages[code]}"}
+            for code, count in counts.items()
         ]
-        return {"convergence": tally.worst, "warnings": remarks}
+        result: ResultDocument = {"convergence": tally.worst, "warnings": remarks}
+        judge(result)
+        return result

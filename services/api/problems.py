@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.scenario.reading import writable
 from fraccore.scenario.writing import to_json
@@ -58,7 +59,9 @@ def _answer(request: Request, error: Exception) -> Response:
             return _refusal(error.faults)
         case RequestValidationError():
             found = [(item["loc"], item["msg"]) for item in error.errors()]
-            return _refusal([Fault(pointer(*at[1:]), "bad-parameter", f"{at[-1]}: {text}.") for at, text in found])
+            return _refusal(
+                [Fault(pointer(*at[1:]), FaultCode.BAD_PARAMETER, f"{at[-1]}: {text}.") for at, text in found]
+            )
         case Gone():
             return reply(404, "It was deleted while it was being read.")
         case ClientDisconnect():

@@ -4,8 +4,9 @@ from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
+from fraccore.core.verdict import Notice
 from fraccore.model.catalogue import BuiltinModel
-from fraccore.scenario.results import Convergence, Error, Notice, ResultDocument
+from fraccore.scenario.results import Convergence, Error, ResultDocument
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 

@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault
 from fraccore.scenario.writing import to_json
 
@@ -20,7 +21,7 @@ async def read_body(request: Request, limit_name: str) -> bytes:
     """Whatever its Content-Type, because `curl -d` sends the wrong one."""
     limit, declared = getattr(request.app.state.settings, limit_name), request.headers.get("Content-Length", "0")
     detail = f"The body is over the limit {limit_name} = {limit:,}."
-    too_large, body = Problem(413, detail, [Fault("", "limit", detail)]), bytearray()
+    too_large, body = Problem(413, detail, [Fault("", FaultCode.LIMIT, detail)]), bytearray()
     if int(declared) > limit:
         raise too_large
     async for chunk in request.stream():

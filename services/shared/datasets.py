@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 from sqlalchemy import delete, insert, select
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.data.table import Column, Table
 from fraccore.scenario.studies import Data
@@ -90,8 +91,8 @@ class OwnTables:
     def __call__(self, data: Data) -> Table:
         if data.dataset is None:
             detail = "The service reads no file or URL. Upload the file to /v1/datasets, and give its ID as `dataset`."
-            raise Refused(Fault("/file", "no-files", detail))
+            raise Refused(Fault("/file", FaultCode.NO_FILES, detail))
         if (about := describe(self.database, self.owner, data.dataset)) is None:
-            raise Refused(Fault("/dataset", "unknown-dataset", f"There is no dataset '{data.dataset:.60}'."))
+            raise Refused(Fault("/dataset", FaultCode.UNKNOWN_DATASET, f"There is no dataset '{data.dataset:.60}'."))
         self.used.add(data.dataset)
         return _table(self.database, to_json(about))

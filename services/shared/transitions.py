@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, exc, func, insert, select, update
 
+from fraccore.core.codes import FailureCode
 from fraccore.scenario.results import Error
 from fraccore.scenario.writing import to_json
 
@@ -241,7 +242,12 @@ def reap(database: Database) -> Iterator[tuple[str, bool]]:
                 continue
             if given_up := part.losses + 1 >= MAX_LOSSES:
                 detail = f"Its worker died or froze in all {MAX_LOSSES} attempts. It may have run out of memory."
-                _end(connection, job.serial, "failed", error=_json({"code": "worker-lost", "detail": detail}))
+                _end(
+                    connection,
+                    job.serial,
+                    "failed",
+                    error=_json({"code": FailureCode.WORKER_LOST.value, "detail": detail}),
+                )
             else:
                 _requeue(connection, job, part.id, 1)
         yield job.id, given_up

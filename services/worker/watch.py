@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import psutil
 
+from fraccore.core.codes import FailureCode
 from fraccore.core.monitor import Monitor
 from fraccore.scenario.results import Error
 
@@ -68,10 +69,13 @@ class Watch:
         """The limit that the job is past, if any."""
         seconds, megabytes = self.settings.max_job_seconds, self.settings.max_job_memory_mb
         if shift.job_seconds > seconds:
-            return {"code": "time-limit", "detail": f"The job ran past the time limit max_job_seconds = {seconds:g}."}
+            return {
+                "code": FailureCode.TIME_LIMIT.value,
+                "detail": f"The job ran past the time limit max_job_seconds = {seconds:g}.",
+            }
         if self.process.memory_info().rss - shift.memory > megabytes * 2**20:
             return {
-                "code": "memory-limit",
+                "code": FailureCode.MEMORY_LIMIT.value,
                 "detail": f"The job grew past the memory limit max_job_memory_mb = {megabytes}.",
             }
         return None

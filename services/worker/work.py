@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import lru_cache
 from typing import Any, TypeVar
 
+from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Cancelled, Failed, Refused
 from fraccore.report.catalogue import figure_names
 from fraccore.scenario.results import Error, ResultDocument
@@ -73,13 +74,13 @@ class Worker:
         except (Failed, Refused) as problem:
             return error_of(problem)
         except MemoryError:
-            return {"code": "memory-limit", "detail": "The job needs more memory than the worker has."}
+            return {"code": FailureCode.MEMORY_LIMIT.value, "detail": "The job needs more memory than the worker has."}
         except (Superseded, Cancelled, Gone, *UNAVAILABLE):
             raise
         except Exception:
             log.exception("job crashed", job=claim.job_id)
             return {
-                "code": "internal-error",
+                "code": FailureCode.INTERNAL_ERROR.value,
                 "detail": "This is a fault in fraccore. The worker's log has the details.",
             }
         return None

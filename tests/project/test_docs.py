@@ -12,6 +12,7 @@ import pytest
 
 import fraccore
 from examples.outbreak import make_data
+from fraccore.core.codes.page import codes_page
 from fraccore.model.catalogue import examples
 from fraccore.model.schema import scenario_schema
 from fraccore.scenario.document import Scenario
@@ -83,6 +84,7 @@ def test_every_key_and_setting_is_documented():
 
 def test_files_that_the_project_makes_are_up_to_date():
     assert json.loads((ROOT / "docs/scenario.schema.json").read_text()) == scenario_schema()
+    assert (ROOT / "docs/codes.md").read_text() == codes_page()
     assert (ROOT / "examples/outbreak/cases.csv").read_text() == make_data.table()
 
 

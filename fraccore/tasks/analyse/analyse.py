@@ -6,10 +6,12 @@ from collections.abc import Collection
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Check, Notice, ResultDocument, notice
+from fraccore.scenario.results import Check, ResultDocument
 from fraccore.simulation.readout import number
 from fraccore.simulation.simulate import simulate
 from fraccore.tasks.analyse import checks
@@ -30,21 +32,21 @@ def _threshold(field: Field, result: ResultDocument, wanted: Collection[str]) ->
     warnings = result["warnings"]
     if (rest := disease_free(field)) is None:
         message = "There is no R0: without infection the other states do not come to rest. Give `disease_free`."
-        warnings.append(notice("no-disease-free-state", message))
+        warnings.append(notice(WarningCode.NO_DISEASE_FREE_STATE, message))
         return None
     generation = next_generation(field, rest.state)
     names = [name for name in field.names if name in field.problem.model.infections]
     result["next_generation"] = {"infected": names, "F": as_matrix(generation.new), "V": as_matrix(generation.moves)}
     if not field.at_rest(rest.state[:, None], ~field.counters)[0]:
         message = "The state at which R0 was read is not an equilibrium. Check `disease_free` and `infections`."
-        warnings.append(notice("not-an-equilibrium", message))
+        warnings.append(notice(WarningCode.NOT_AN_EQUILIBRIUM, message))
     if not math.isfinite(generation.r0):
         message = "There is no R0: V is singular, or not finite. Every state in `infections` needs a way out."
-        warnings.append(notice("no-r0", message))
+        warnings.append(notice(WarningCode.NO_R0, message))
         return rest
     if min(generation.new.min(), np.linalg.inv(generation.moves).min()) < -1e-10 * (1 + generation.r0):
         message = "F or V⁻¹ has a negative entry, so R0 may be no threshold. Check the terms in `infections`."
-        warnings.append(notice("not-a-threshold", message))
+        warnings.append(notice(WarningCode.NOT_A_THRESHOLD, message))
     result["r0"] = generation.r0
     if "r0_sensitivity" in wanted:
         result["r0_sensitivity"] = {name: number(v) for name, v in elasticities(field, rest, generation).items()}
@@ -75,12 +77,12 @@ def _trajectory(problem: Problem, monitor: Monitor) -> ResultDocument:
     try:
         return simulate(problem, monitor)
     except Failed as failure:
-        return {"warnings": [notice("no-trajectory", f"There is no trajectory: {failure}")]}
+        return {"warnings": [notice(WarningCode.NO_TRAJECTORY, f"There is no trajectory: {failure}")]}
 
 
 def _frozen_rates(problem: Problem) -> list[Notice]:
     message = "The rates vary in time, and were read at t = 0. Choose another time with `at`."
-    return [notice("rates-vary", message)] if problem.scenario.at is None and varies_in_time(problem) else []
+    return [notice(WarningCode.RATES_VARY, message)] if problem.scenario.at is None and varies_in_time(problem) else []
 
 
 def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS) -> ResultDocument:
@@ -106,15 +108,15 @@ def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS)
         from fraccore.tasks.analyse.formulas import formulas  # SymPy takes half a second to import.
 
         result["formulas"] = formulas(field, rest, math.nan if result["r0"] is None else result["r0"])
-    convergence = result.setdefault(
+    result.setdefault(
         "convergence",
         {
-            "converged": not traced,
+            "converged": False,
             "error_estimate": None,
             "tolerance": scenario.tolerance,
             "method": "newton",
             "steps": 0,
         },
     )
-    convergence["converged"] &= result["r0"] is not None or not field.infected.any()
+    judge(result)
     return result

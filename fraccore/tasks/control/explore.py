@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
 from fraccore.optimise.search import Search
 from fraccore.tasks.control.constants import PRICE_ACCURACY, Constant
@@ -153,7 +154,7 @@ class Explorer:
         """Refine the coarse optima that may turn out best, and only simulate the others."""
         tolerance = self.machinery.tolerance
         detail = "The model, its cost or their derivatives are not finite under any starting control."
-        failure = Failed("no-start", detail)
+        failure = Failed(FailureCode.NO_START, detail)
         optima: list[Optimum] = []
         worth_refining = math.inf
         for stage in self.candidates(methods[0]):

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, distinct, judge, notice
 from fraccore.model.problem import Problem
 from fraccore.optimise.search import Search
-from fraccore.scenario.results import Alternative, Baseline, Notice, ResultDocument, notice
+from fraccore.scenario.results import Alternative, Baseline, ResultDocument
 from fraccore.simulation.readout import cost_of, describe, number
 from fraccore.simulation.simulate import solve
 from fraccore.simulation.solution import Solution
@@ -37,7 +39,7 @@ def _baseline(machinery: Machinery) -> tuple[Baseline | None, list[Notice]]:
         solution = solve(problem, machinery.resting, max(machinery.tolerance, _TIGHTEST), machinery.monitor)
         run = describe(problem, solution)
     except Failed as failure:
-        return None, [notice("no-baseline", f"There is no baseline. Without control: {failure}")]
+        return None, [notice(WarningCode.NO_BASELINE, f"There is no baseline. Without control: {failure}")]
     baseline: Baseline = {
         "states": run["states"],
         "outputs": run["outputs"],
@@ -50,7 +52,9 @@ def _baseline(machinery: Machinery) -> tuple[Baseline | None, list[Notice]]:
         baseline["caps"] = run["caps"]
     if run["convergence"]["converged"]:
         return baseline, []
-    return baseline, [notice("baseline-not-converged", "The run without control did not reach the tolerance.")]
+    return baseline, [
+        notice(WarningCode.BASELINE_NOT_CONVERGED, "The run without control did not reach the tolerance.")
+    ]
 
 
 def _on_scheme(machinery: Machinery, search: Search, optimum: Optimum) -> tuple[Optimum, Search]:
@@ -100,9 +104,9 @@ def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ResultDoc
     result = describe(problem, optimum.solution)
     faults = shortfalls(problem, search, optimum)
     result["warnings"] = [*faults, *result["warnings"], *remarks(machinery, search, optimum)]
+    judge(result)
 
     convergence = result["convergence"]
-    convergence["converged"] &= not faults
     # The gap bounds what is left to gain.
     error = max(optimum.error, optimum.gap) if scenario.solver.method == "galerkin" else optimum.error
     convergence["error_estimate"] = number(error)
@@ -149,5 +153,6 @@ def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Soluti
     if choice:
         choice.annotate(result)
     result["baseline"] = baseline
-    result["warnings"] = list({remark["message"]: remark for remark in [*result["warnings"], *warnings]}.values())
+    result["warnings"] = distinct([*result["warnings"], *warnings])
+    judge(result)
     return result, outcome.best.solution

@@ -5,12 +5,14 @@ from functools import cached_property
 from itertools import combinations, pairwise
 from typing import Any
 
+from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed, Refused
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.flows import integrates_infections
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.paths import replaced
-from fraccore.scenario.results import Notice, ResultDocument, Strategy, notice
+from fraccore.scenario.results import ResultDocument, Strategy
 from fraccore.simulation.readout import number, readout
 from fraccore.solvers.dense import INTEGRAL
 from fraccore.studies.study import OfProblem, Piece, Tally, error_of
@@ -96,7 +98,7 @@ class Comparison(OfProblem):
             strategy[key] = number(
                 solution.rows[row, -1] if measure.integral is None else solution.summary[row, INTEGRAL]
             )
-        feasible = all(warning["code"] != "infeasible" for warning in document["warnings"])
+        feasible = all(warning["code"] != WarningCode.INFEASIBLE for warning in document["warnings"])
         convergence = {key: value for key, value in document["convergence"].items() if key != "history"}
         strategy |= {"cost": document["cost"], "feasible": feasible, "converged": convergence["converged"]}
         if "decisions" in document:
@@ -112,16 +114,19 @@ class Comparison(OfProblem):
             document = piece.document
         assert document is not None
         document["strategies"] = rank(strategies)
-        document["convergence"]["converged"] &= tally.worst["converged"]
-        document["warnings"] += tally.remarks("strategies", self.size)
+        document["warnings"] += tally.remarks(
+            "strategies", self.size, WarningCode.STRATEGIES_FAILED, WarningCode.STRATEGIES_NOT_CONVERGED
+        )
         document["warnings"] += self._remarks(strategies)
+        judge(document)
         return self.dated(document)
 
     def _remarks(self, strategies: list[Strategy]) -> Iterator[Notice]:
         problem, compare = self.problem, self.problem.scenario.compare
         if unmet := sum(not item["feasible"] and item["cost"] is not None for item in strategies):
             yield notice(
-                "strategies-infeasible", f"{unmet} strategies cannot keep the constraints, and are not ranked."
+                WarningCode.STRATEGIES_INFEASIBLE,
+                f"{unmet} strategies cannot keep the constraints, and are not ranked.",
             )
         counts_flow = compare and compare.harm.integral and integrates_infections(problem.model, "harm")
         if counts_flow and min(problem.orders) < 1:
@@ -129,4 +134,4 @@ class Comparison(OfProblem):
                 "`harm` integrates a new-infection term. Below order 1 the integral of a flow does not count people. "
                 'Add a state such as "C": "infection", and use {"final": "C"}.'
             )
-            yield notice("integral-of-a-flow", message)
+            yield notice(WarningCode.INTEGRAL_OF_A_FLOW, message)

@@ -1,10 +1,11 @@
 """Why an optimum is not converged, and what else to know about it."""
 
+from fraccore.core.codes import WarningCode
+from fraccore.core.verdict import Notice, notice
 from fraccore.model.conditions import controls_in_conditions
 from fraccore.model.flows import conservation_warnings
 from fraccore.model.problem import Problem
 from fraccore.optimise.search import Search
-from fraccore.scenario.results import Notice, notice
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.method import NEARLY_FEASIBLE
 from fraccore.tasks.control.optimum import Optimum
@@ -16,7 +17,7 @@ def _broken_constraints(optimum: Optimum) -> list[Notice]:
         if not item.holds:
             is_near = optimum.prices is not None and item.violation <= NEARLY_FEASIBLE * item.size
             message = f"The constraint '{name}' is not met: the least violation found is {item.violation:.4g}."
-            warnings.append(notice("nearly-met" if is_near else "infeasible", message))
+            warnings.append(notice(WarningCode.NEARLY_MET if is_near else WarningCode.INFEASIBLE, message))
     return warnings
 
 
@@ -27,14 +28,14 @@ def shortfalls(problem: Problem, search: Search, optimum: Optimum) -> list[Notic
     warnings = []
     if search.ran_late:
         message = f"The search stopped at `time_limit`, {scenario.solver.time_limit:g} s. This is its best so far."
-        warnings.append(notice("time-limit", message))
+        warnings.append(notice(WarningCode.TIME_LIMIT, message))
     for name in controls_in_conditions(problem.model):
         if name in scenario.free_controls and scenario.level_controls != scenario.free_controls:
             message = (
                 f"The control '{name}' stands in a condition, where the optimiser cannot see its effect. "
                 "To choose a date or a threshold, make it a parameter and list it under `decisions`."
             )
-            warnings.append(notice("control-in-condition", message))
+            warnings.append(notice(WarningCode.CONTROL_IN_CONDITION, message))
     if broken := _broken_constraints(optimum):
         return warnings + broken
     if warnings:
@@ -43,10 +44,10 @@ def shortfalls(problem: Problem, search: Search, optimum: Optimum) -> list[Notic
     if not optimum.gap <= tolerance:
         cause = spent or " The cost may have a kink or a jump in the control there, or no least value."
         message = f"The optimality gap is {optimum.gap:.1e}, over the tolerance {tolerance:g}.{cause}"
-        warnings.append(notice("not-optimal", message))
+        warnings.append(notice(WarningCode.NOT_OPTIMAL, message))
     if not optimum.error <= tolerance and not scenario.solver.steps:
         message = f"The cost had not settled on {optimum.steps:,} steps: its error is about {optimum.error:.1e}.{spent}"
-        warnings.append(notice("tolerance-missed", message))
+        warnings.append(notice(WarningCode.TOLERANCE_MISSED, message))
     return warnings
 
 
@@ -58,8 +59,8 @@ def remarks(machinery: Machinery, search: Search, optimum: Optimum) -> list[Noti
             "What is read at the horizon depends on the control at that very instant, which has no running cost. "
             "The control is held at its limit from the left, so it may move sharply just before the end."
         )
-        warnings.append(notice("terminal-control", message))
+        warnings.append(notice(WarningCode.TERMINAL_CONTROL, message))
     if optimum.cost != 0 and search.is_zero(optimum.cost):
         message = "The least cost is zero to twelve digits, so errors are relative to the baseline's."
-        warnings.append(notice("zero-cost", message))
+        warnings.append(notice(WarningCode.ZERO_COST, message))
     return warnings

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
+from fraccore.core.codes import WarningCode
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, judge, notice
 from fraccore.data.selection import Tables
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.paths import Keys, lookup, replaced
-from fraccore.scenario.results import Goodness, Interval, Notice, ResultDocument, notice
+from fraccore.scenario.results import Goodness, Interval, ResultDocument
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.readout import number
 from fraccore.simulation.simulate import simulate
@@ -135,21 +137,25 @@ class Fitting(Single):
         ready = fitted.scenario.to_dict()
         document["fitted_scenario"] = {key: value for key, value in ready.items() if key not in ("task", "fit")}
         convergence, history = document["convergence"], found.search.history
-        convergence["converged"] &= found.gap <= fitted.scenario.tolerance and not found.search.timed_out
         convergence["optimiser"], convergence["iterations"] = "gauss-newton", len(history)
         convergence["optimality_gap"], convergence["history"] = number(found.gap), history
         document["warnings"] += [*self._remarks(found, document), *self.data.warnings, *found.uncertainty.warnings]
+        judge(document)
         return document
 
     def _remarks(self, found: _Fitted, document: ResultDocument) -> Iterator[Notice]:
         if found.search.timed_out:
             message = f"The search stopped at the `time_limit` of {self.problem.scenario.solver.time_limit:g} s."
-            yield notice("time-limit", f"{message} These are the best values so far, and their intervals are unsure.")
+            yield notice(
+                WarningCode.TIME_LIMIT, f"{message} These are the best values so far, and their intervals are unsure."
+            )
         elif not found.gap <= self.problem.scenario.tolerance:
             message = f"The search stopped with an optimality gap of {found.gap:.1e}, over the tolerance."
-            yield notice("not-optimal", f"{message} Estimate fewer unknowns, or narrow their bounds.")
+            yield notice(WarningCode.NOT_OPTIMAL, f"{message} Estimate fewer unknowns, or narrow their bounds.")
         for column in self.data.columns:
             curve = document["fitted"][column.name]
             if column.since is not None and np.any(curve < -1e-6 * np.nanmax(np.abs(curve))):
                 message = f"The fitted increase of '{column.name}' is negative at times."
-                yield notice("negative-increase", f"{message} Below order 1 a model's own count of people can fall.")
+                yield notice(
+                    WarningCode.NEGATIVE_INCREASE, f"{message} Below order 1 a model's own count of people can fall."
+                )

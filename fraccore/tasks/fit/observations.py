@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
+from fraccore.core.codes import FaultCode, WarningCode
 from fraccore.core.errors import Fault, Refused, pointer
-from fraccore.data.selection import Rows, Tables, select
+from fraccore.core.verdict import Notice, notice
+from fraccore.data.selection import ColumnRefused, Rows, Tables, select
 from fraccore.data.table import Column
 from fraccore.scenario.calendar import EPOCH, SECONDS, seconds_of
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.results import Notice, notice
 from fraccore.scenario.studies import Data, Fit, Observation
 
 Place = tuple[str, ...]
@@ -53,11 +54,11 @@ class Observations:
         self.columns = [self._observed(name, entry) for name, entry in fit.observe.items()]
         if (rows := sum(int(column.used.sum()) for column in self.columns)) <= len(fit.estimate):
             detail = f"{rows} rows cannot fix {len(fit.estimate)} unknowns and their errors. Give more rows."
-            raise Refused(Fault("/fit/data", "too-few-rows", detail))
+            raise Refused(Fault("/fit/data", FaultCode.TOO_FEW_ROWS, detail))
 
     def _place(self, name: str, entry: Observation) -> Place:
         if entry.data is None and self.fit.data is None:
-            raise Refused(Fault("/fit/data", "missing", f"'{name}' has no data. Give `data`."))
+            raise Refused(Fault("/fit/data", FaultCode.MISSING, f"'{name}' has no data. Give `data`."))
         return ("fit", "data") if entry.data is None else ("fit", "observe", name, "data")
 
     def _load(self, place: Place, tables: Tables) -> Iterator[Fault]:
@@ -65,15 +66,16 @@ class Observations:
         assert isinstance(data, Data)
         names = {self.fit.observe[name].column or name: name for name, at in self.places.items() if at == place}
         if data.read_as is not None and data.dataset is not None:
-            yield Fault(pointer(*place, "read_as"), "no-effect", "A dataset is read when it is uploaded. Say it there.")
+            yield Fault(
+                pointer(*place, "read_as"), FaultCode.NO_EFFECT, "A dataset is read when it is uploaded. Say it there."
+            )
         try:
             self.sources[place] = select(data, names, tables)
             self.warnings += self.sources[place].warnings
         except Refused as refusal:
+            keys = ("fit", "observe", names[refusal.column]) if isinstance(refusal, ColumnRefused) else place
             for fault in refusal.faults:
-                named = [entry for column, entry in names.items() if f"column '{column}'" in fault.detail]
-                at = pointer("fit", "observe", named[0]) if named and not fault.pointer else pointer(*place)
-                yield Fault(at + fault.pointer, fault.code, fault.detail)
+                yield Fault(pointer(*keys) + fault.pointer, fault.code, fault.detail)
 
     def _first_date(self) -> date | None:
         dated = [rows for rows in self.sources.values() if rows.clock.kind == "date"]
@@ -102,14 +104,18 @@ class Observations:
             since = np.maximum(since[kept], 0)
         times, values = times[kept], values[kept]
         if len(times) <= self.fit.holdout:
-            raise Refused(Fault(where, "too-few-rows", f"'{name}' has {len(times)} rows from time 0 on: none to fit."))
+            raise Refused(
+                Fault(where, FaultCode.TOO_FEW_ROWS, f"'{name}' has {len(times)} rows from time 0 on: none to fit.")
+            )
         if times[-1] > self.scenario.horizon * (1 + 1e-12):
             detail = f"The data reach time {times[-1]:g}, past the horizon. Raise it, or set `from` and `to` in `data`."
-            raise Refused(Fault("/horizon", "past-horizon", detail))
+            raise Refused(Fault("/horizon", FaultCode.PAST_HORIZON, detail))
         held, loss = np.arange(len(times)) >= len(times) - self.fit.holdout, entry.loss or self.fit.loss
         used = ~held & ((values >= 0) | (loss == "least-squares"))
         if not used.any():
-            raise Refused(Fault(where, "too-few-rows", f"'{name}' has only negative values, which {loss} cannot fit."))
+            raise Refused(
+                Fault(where, FaultCode.TOO_FEW_ROWS, f"'{name}' has only negative values, which {loss} cannot fit.")
+            )
         self.warnings += self._remarks(name, entry, values, loss)
         return Observed(
             name, np.minimum(times, self.scenario.horizon), since, values, used, held, loss, entry.weight or 1
@@ -118,15 +124,17 @@ class Observations:
     def _remarks(self, name: str, entry: Observation, values: Floats, loss: str) -> Iterator[Notice]:
         negative = int((values < 0).sum())
         if negative and entry.cumulative:
-            yield notice("falling-total", f"The cumulative count '{name}' falls in {negative} rows.")
+            yield notice(WarningCode.FALLING_TOTAL, f"The cumulative count '{name}' falls in {negative} rows.")
         if negative and loss != "least-squares":
-            yield notice("rows-left-out", f"{negative} negative values of '{name}' are left out of the {loss} loss.")
+            yield notice(
+                WarningCode.ROWS_LEFT_OUT, f"{negative} negative values of '{name}' are left out of the {loss} loss."
+            )
         if entry.level is not None and _looks_cumulative(values):
             message = (
                 f"'{name}' looks like a running total. Its errors then add up from row to row, and the intervals "
                 'are far too narrow. Fit its `increase`, with "cumulative": true.'
             )
-            yield notice("level-of-a-total", message)
+            yield notice(WarningCode.LEVEL_OF_A_TOTAL, message)
 
     def inline(self, place: Place) -> dict[str, Any]:
         """The rows that were picked, as `data` that needs no file."""

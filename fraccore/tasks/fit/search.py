@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
 from fraccore.scenario.results import Iteration
 from fraccore.tasks.fit.curves import Curves, differences
@@ -163,10 +164,11 @@ class Search:
         best, *self.rivals = sorted(found, key=lambda optimum: optimum.unlikelihood)
         best = self.settle(np.where(best.point < 1e-6, 0, np.where(best.point > 1 - 1e-6, 1, best.point)), FINE)
         if np.isinf(best.unlikelihood) and self.timed_out:
-            raise Failed("time-limit", "No solvable point was found within `time_limit`. Allow more time.")
+            raise Failed(FailureCode.TIME_LIMIT, "No solvable point was found within `time_limit`. Allow more time.")
         if np.isinf(best.unlikelihood):
             raise Failed(
-                "no-solution", "The model could not be solved from any start. Narrow the bounds in `estimate`."
+                FailureCode.NO_SOLUTION,
+                "The model could not be solved from any start. Narrow the bounds in `estimate`.",
             )
         return best
 

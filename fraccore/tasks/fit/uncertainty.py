@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from fraccore.core.arrays import Flags, Floats
-from fraccore.scenario.results import Interval, Notice, notice
+from fraccore.core.codes import WarningCode
+from fraccore.core.verdict import Notice, notice
+from fraccore.scenario.results import Interval
 from fraccore.tasks.fit.losses import LeastSquares, Poisson
 from fraccore.tasks.fit.search import RESOLUTION, Optimum, Search
 
@@ -47,15 +49,19 @@ class Uncertainty:
             if type(loss) is Poisson and squares > chdtri(count, 0.01):
                 variances[start:end] = squares / count
                 message = f"'{column.name}' scatters {squares / count:.3g} times as much as Poisson counts do."
-                self._warn("overdispersed", f"{message} The intervals allow for that. Try the loss negative-binomial.")
+                self._warn(
+                    WarningCode.OVERDISPERSED,
+                    f"{message} The intervals allow for that. Try the loss negative-binomial.",
+                )
             if len(own) >= 10 and squares and (echo := float(own[1:] @ own[:-1]) / squares) > 3 / len(own) ** 0.5:
                 message = f"Neighbouring residuals of '{column.name}' are alike (correlation {echo:.2f})."
                 self._warn(
-                    "correlated-residuals", f"{message} The model misses something, and the intervals are too narrow."
+                    WarningCode.CORRELATED_RESIDUALS,
+                    f"{message} The model misses something, and the intervals are too narrow.",
                 )
         return variances
 
-    def _warn(self, code: str, message: str) -> None:
+    def _warn(self, code: WarningCode, message: str) -> None:
         self.warnings.append(notice(code, message))
 
     def margins(self, slopes: Floats) -> Floats:
@@ -82,18 +88,22 @@ class Uncertainty:
         low[vague | pressed], high[vague | pressed] = 0, 1
         if on_bound.any():
             message = f"On a bound: {self._names(on_bound)}. The best value may lie beyond it"
-            self._warn("on-a-bound", f"{message}{', so the interval is the whole range' if pressed.any() else ''}.")
+            self._warn(
+                WarningCode.ON_A_BOUND, f"{message}{', so the interval is the whole range' if pressed.any() else ''}."
+            )
         if vague.any():
             message = (
                 f"The data cannot fix, or cannot tell apart: {self._names(vague)}. Each interval is the whole range."
             )
-            self._warn("not-identifiable", f"{message} Hold one of them at a known value, or observe more.")
+            self._warn(WarningCode.NOT_IDENTIFIABLE, f"{message} Hold one of them at a known value, or observe more.")
         if pairs := list(self._entangled()):
-            self._warn("correlated-estimates", f"The data can hardly tell apart {'; '.join(pairs[:5])}.")
+            self._warn(WarningCode.CORRELATED_ESTIMATES, f"The data can hardly tell apart {'; '.join(pairs[:5])}.")
         rivals = [r.point for r in self.search.rivals if r.unlikelihood < self.best.unlikelihood + self.quantile**2 / 2]
         if apart := [rival for rival in rivals if np.any((rival < low - 0.01) | (rival > high + 0.01))]:
             low, high = np.min([low, *(apart - margins)], axis=0), np.max([high, *(apart + margins)], axis=0)
-            self._warn("rival-optimum", "Other values fit about as well. The intervals are widened to hold them.")
+            self._warn(
+                WarningCode.RIVAL_OPTIMUM, "Other values fit about as well. The intervals are widened to hold them."
+            )
         triples = zip(*(self.box.values(end).tolist() for end in (point, low, high)), strict=True)
         return {
             path: {"value": v, "low": a, "high": b} for path, (v, a, b) in zip(self.box.paths, triples, strict=True)

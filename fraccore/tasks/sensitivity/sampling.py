@@ -10,12 +10,14 @@ import numpy as np
 import scipy
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FailureCode, FaultCode, WarningCode
 from fraccore.core.errors import Failed, Fault, Refused, pointer, suggest
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import judge, notice
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, count_times, stored_numbers
 from fraccore.scenario.paths import lookup
-from fraccore.scenario.results import Band, CostValue, Index, ResultDocument, Summary, notice
+from fraccore.scenario.results import Band, CostValue, Index, ResultDocument, Summary
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.simulate import simulate
 from fraccore.studies.study import OfProblem, Piece, Tally, error_of
@@ -51,7 +53,7 @@ def _unknown_targets(problem: Problem, targets: list[str], optimised: bool) -> I
         if not target.startswith(("equilibria.", "next_generation.")):
             hint = "R0 needs `infections`." if target == "r0" else suggest(target, known)
             detail = f"'{target:.80}' is not a number in this scenario's result. {hint}"
-            yield Fault(pointer("sensitivity", "of", place), "unknown-path", detail)
+            yield Fault(pointer("sensitivity", "of", place), FaultCode.UNKNOWN_PATH, detail)
 
 
 class Sensitivity(OfProblem):
@@ -68,7 +70,9 @@ class Sensitivity(OfProblem):
         faults = problem.limits.check("max_runs", self.size, "runs", "/sensitivity/samples")
         faults += [*_unknown_targets(problem, asked.of, asked.optimise), *broken_rules(self.base.scenario)]
         if asked.samples < len(asked.vary) + 4:
-            faults.append(Fault("/sensitivity/samples", "bad-value", "Take four more samples than inputs, at least."))
+            faults.append(
+                Fault("/sensitivity/samples", FaultCode.BAD_VALUE, "Take four more samples than inputs, at least.")
+            )
         try:
             self.places = locate_unknowns(self.base, asked.vary, ("sensitivity", "vary"), ("horizon", "at", "cost"))
         except Refused as refusal:
@@ -103,9 +107,10 @@ class Sensitivity(OfProblem):
             raise Refused(*faults)
         found: ResultDocument = analyse(problem, monitor, analysed) if analysed else {}
         if traced or self.parts - analysed:
-            sound = not found or found["convergence"]["converged"]
+            of_analysis = found.get("warnings", [])
             found.update(decide(problem, monitor)[0] if self.asked.optimise else simulate(problem, monitor))
-            found["convergence"]["converged"] &= sound
+            found["warnings"] += of_analysis
+            judge(found)
         return found
 
     def run(self, index: int, monitor: Monitor) -> Piece:
@@ -115,7 +120,7 @@ class Sensitivity(OfProblem):
             values = [lookup(result, target) for target in self.asked.of]
             for target, value in zip(self.asked.of, values, strict=True):
                 if not isinstance(value, (int, float)) or not math.isfinite(value):
-                    raise Failed("no-value", f"The run has no number at '{target}'.")
+                    raise Failed(FailureCode.NO_VALUE, f"The run has no number at '{target}'.")
         except (Failed, Refused) as problem:
             return Piece({"error": error_of(problem)})
         result["convergence"].pop("history", None)
@@ -139,21 +144,25 @@ class Sensitivity(OfProblem):
             for name, series in ({**document["states"], **document["outputs"]} if document else {}).items():
                 curves.setdefault(name, []).append(series)
         if np.isfinite(outputs[:, 0].reshape(-1, self.group)).all(axis=1).sum() < len(self.places) + 4:
-            raise Failed("samples-failed", f"Too few samples have a result. The first to fail: {tally.first_error}")
-        remarks, found = [*tally.remarks("samples", self.size)], dict[str, Any]()
+            raise Failed(
+                FailureCode.SAMPLES_FAILED, f"Too few samples have a result. The first to fail: {tally.first_error}"
+            )
+        remarks = [*tally.remarks("samples", self.size, WarningCode.SAMPLES_FAILED, WarningCode.SAMPLES_NOT_CONVERGED)]
+        found: dict[str, Any] = {}
         for target, column in zip(self.asked.of, outputs.T, strict=True):
             if np.nanmax(column) - np.nanmin(column) <= 10 * tally.worst["tolerance"] * np.nanmax(np.abs(column)):
                 message = f"'{target}' varies no more than the solver's error: it has no indices."
-                remarks.append(notice("constant-target", message))
+                remarks.append(notice(WarningCode.CONSTANT_TARGET, message))
                 found[target] = {path: dict.fromkeys(("value", "low", "high")) for path in self.asked.vary}
             else:
                 found[target] = dict(zip(self.asked.vary, self._indices(column), strict=True))
         if not curves:
             message = "There are no bands: the horizon varies, or there are too many output times."
-            remarks.append(notice("no-bands", message))
+            remarks.append(notice(WarningCode.NO_BANDS, message))
         result: ResultDocument = {"time": output_times(self.base.scenario), "indices": found}
         result["bands"] = {name: _band(np.array(series)) for name, series in curves.items()}
         result["convergence"], result["warnings"] = tally.worst, remarks
+        judge(result)
         return self.dated(result)
 
 

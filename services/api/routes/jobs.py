@@ -9,6 +9,7 @@ from fastapi.sse import EventSourceResponse
 from sqlalchemy import select
 from starlette.concurrency import run_in_threadpool
 
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.scenario.reading import read_json
 from fraccore.scenario.writing import to_json
@@ -45,7 +46,7 @@ def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Reco
         new = transitions.Submission(caller.owner, key, name, task, preview, study.size, " ".join(tables.used))
         job = transitions.submit(caller.database, new, text, limit)
     except transitions.KeyReused:
-        raise Refused(Fault("", "key-reused", "This Idempotency-Key was used for another scenario.")) from None
+        raise Refused(Fault("", FaultCode.KEY_REUSED, "This Idempotency-Key was used for another scenario.")) from None
     except transitions.QueueFull:
         raise Problem(429, f"The queue is at its limit, max_queued_jobs = {limit:,}.", Retry_After="5") from None
     caller.waker.wake(min(study.size, transitions.FIRST_PARTS))

@@ -3,9 +3,10 @@
 import math
 from time import monotonic
 
+from fraccore.core.codes import WarningCode
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, notice
 from fraccore.scenario.document import Solver
-from fraccore.scenario.results import Notice, notice
 
 _LEAST_SECONDS = 1e-3
 """The time limit of a run that starts when no time is left."""
@@ -46,14 +47,14 @@ class Budget:
     def check_time(self) -> None:
         if self.is_overdue:
             message = f"The search for the decisions stopped at the time limit of {self.time_limit:g} s."
-            raise SpentError(notice("time-limit", message))
+            raise SpentError(notice(WarningCode.TIME_LIMIT, message))
 
     def take_iteration(self) -> None:
         self.check_time()
         if self.iterations >= self.max_iterations:
             message = f"The decisions had not settled when all {self.max_iterations:,} `max_iterations` were used."
-            raise SpentError(notice("not-settled", message))
+            raise SpentError(notice(WarningCode.NOT_SETTLED, message))
         if self.failures >= MAX_FAILURES:
             message = f"The search for the decisions gave up after {self.failures} failures."
-            raise SpentError(notice("not-settled", message))
+            raise SpentError(notice(WarningCode.NOT_SETTLED, message))
         self.iterations += 1

@@ -6,10 +6,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Iteration, Notice, ResultDocument, notice
+from fraccore.scenario.results import Iteration, ResultDocument
 from fraccore.simulation.readout import describe, number
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
@@ -44,7 +46,7 @@ def decide(problem: Problem, monitor: Monitor) -> Run:
     result["decisions"] = search.space.values_at(best.price.point)
     with monitor.stage(1, 1):
         _add_rivals(result, search, best)
-        _judge(result, search, best)
+        _add_convergence(result, search, best)
         _add_multipliers(result, best)
     return result, solution
 
@@ -110,23 +112,31 @@ def _shortfalls(result: ResultDocument, search: Search, best: Descent) -> Iterat
     if search.stopped:
         yield search.stopped
     elif not best.pricer.is_feasible(best.price):
-        yield notice("infeasible", "None of the decisions that were tried keeps the constraints. These come nearest.")
+        yield notice(
+            WarningCode.INFEASIBLE, "None of the decisions that were tried keeps the constraints. These come nearest."
+        )
     elif not all(item.get("holds", True) for item in result.get("constraints", {}).values()):
-        yield notice("nearly-met", "These decisions kept the constraints in the search, but not in the last run.")
+        yield notice(
+            WarningCode.NEARLY_MET, "These decisions kept the constraints in the search, but not in the last run."
+        )
     elif search.budget.failures:
-        yield notice("not-settled", "The solver failed for some decisions, which may be better than these.")
+        yield notice(WarningCode.NOT_SETTLED, "The solver failed for some decisions, which may be better than these.")
     elif math.isinf(best.gap):
         message = "The decisions did not settle: the search stalled, or the runs next to them failed or fell short."
-        yield notice("not-settled", message)
+        yield notice(WarningCode.NOT_SETTLED, message)
     elif best.gap > tolerance:
-        yield notice("not-settled", f"The decisions did not settle: the cost may still fall by about {best.gap:.1e}.")
+        yield notice(
+            WarningCode.NOT_SETTLED, f"The decisions did not settle: the cost may still fall by about {best.gap:.1e}."
+        )
     elif scenario.solver.method == "galerkin":
         cost = result["cost"]["total"]
         if abs(cost - best.price.cost) > search.margin(best.price.cost, _AGREEMENT * tolerance):
             message = f"Two runs with these decisions cost {cost:.7g} and {best.price.cost:.7g}. It may jump here."
-            yield notice("tolerance-missed", message)
+            yield notice(WarningCode.TOLERANCE_MISSED, message)
         if _baseline_wins(result, search):
-            yield notice("not-optimal", "The baseline keeps the constraints within the tolerance, and costs less.")
+            yield notice(
+                WarningCode.NOT_OPTIMAL, "The baseline keeps the constraints within the tolerance, and costs less."
+            )
 
 
 def _baseline_wins(result: ResultDocument, search: Search) -> bool:
@@ -142,18 +152,20 @@ def _remarks(search: Search, best: Descent) -> Iterator[Notice]:
     failures = [price.failure for price in search.rough.prices.values() if isinstance(price.failure, Failed)]
     if failures:
         message = f"{len(failures)} of the decisions that were tried have no result. The first: {failures[0]}"
-        yield notice("decisions-failed", message)
+        yield notice(WarningCode.DECISIONS_FAILED, message)
     if cost_scale(best.price.cost, search.typical_cost) != abs(best.price.cost):
-        yield notice("zero-cost", "The least cost is zero to eight digits, so errors are relative to a typical cost.")
+        yield notice(
+            WarningCode.ZERO_COST, "The least cost is zero to eight digits, so errors are relative to a typical cost."
+        )
 
 
-def _judge(result: ResultDocument, search: Search, best: Descent) -> None:
+def _add_convergence(result: ResultDocument, search: Search, best: Descent) -> None:
     convergence = result["convergence"]
     shortfalls = list(_shortfalls(result, search, best))
     codes = {warning["code"] for warning in result["warnings"]}
     result["warnings"] += shortfalls
     result["warnings"] += [remark for remark in _remarks(search, best) if remark["code"] not in codes]
-    convergence["converged"] &= not shortfalls
+    judge(result)
     inner_gap = convergence.get("optimality_gap")
     inner_error = convergence["error_estimate"]
     convergence["optimality_gap"] = None if inner_gap is None else number(max(inner_gap, best.gap))

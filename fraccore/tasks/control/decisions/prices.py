@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed, Refused
 from fraccore.scenario.results import ResultDocument
 from fraccore.simulation.constraints import measure_constraints
@@ -28,7 +29,7 @@ _TIGHTEST = 1e-12
 """Rounding keeps many models from a tighter tolerance."""
 _ALLOWANCE_SHARE = 0.01
 """The share of the tolerance by which the search lets a constraint be broken. The rest is left for a replay."""
-_NO_SOLUTION = ("blow-up", "not-finite", "cost-not-finite")
+_NO_SOLUTION = (FailureCode.BLOW_UP, FailureCode.NOT_FINITE, FailureCode.COST_NOT_FINITE)
 """Failures that rule a point out. After any other, its cost is unknown."""
 _UNIFORM_KEYS = ("method", "steps", "history", "denominator")
 

@@ -5,16 +5,18 @@ from typing import Any, cast
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, notice
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Alternative, Baseline, Notice, ResultDocument, notice
+from fraccore.scenario.results import Alternative, Baseline, ResultDocument
 from fraccore.simulation.simulate import simulate
 from fraccore.tasks.control.decisions.descent import Descent
 from fraccore.tasks.control.decisions.space import DecisionSpace
 from fraccore.tasks.control.optimise import optimise
 
-BASELINE_CODES = ("no-baseline", "baseline-not-converged")
+BASELINE_CODES = (WarningCode.NO_BASELINE, WarningCode.BASELINE_NOT_CONVERGED)
 
 
 def _on_times(tree: Any, problem: Problem, times: Floats) -> Any:
@@ -37,10 +39,10 @@ def baseline_of(space: DecisionSpace, times: Floats, monitor: Monitor) -> tuple[
     try:
         run = simulate(problem, monitor)
     except Failed as failure:
-        return None, [notice("no-baseline", f"There is no baseline. At the scenario's own values: {failure}")]
+        return None, [notice(WarningCode.NO_BASELINE, f"There is no baseline. At the scenario's own values: {failure}")]
     warnings = []
     if not run["convergence"]["converged"]:
-        warnings.append(notice("baseline-not-converged", "The baseline did not reach the tolerance."))
+        warnings.append(notice(WarningCode.BASELINE_NOT_CONVERGED, "The baseline did not reach the tolerance."))
     return cast(Baseline, _parts(run, Baseline.__annotations__, problem, times)), warnings
 
 

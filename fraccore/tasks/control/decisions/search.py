@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.monitor import Monitor
-from fraccore.scenario.results import Notice
+from fraccore.core.verdict import Notice
 from fraccore.tasks.control.decisions.budget import MAX_FAILURES, Budget, SpentError
 from fraccore.tasks.control.decisions.descent import Descent, descend
 from fraccore.tasks.control.decisions.prices import OptimumPricer, Price, Pricer, SimulationPricer

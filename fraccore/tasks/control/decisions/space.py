@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.model.checking import check
 from fraccore.model.problem import Problem
@@ -70,7 +71,9 @@ class DecisionSpace:
                 continue
             self.places.append(keys)
             if keys[0] == "parameters" and keys[1] not in self.problem.model.mentioned:
-                yield Fault(where, "no-effect", f"No expression uses '{keys[1]}', so there is nothing to decide.")
+                yield Fault(
+                    where, FaultCode.NO_EFFECT, f"No expression uses '{keys[1]}', so there is nothing to decide."
+                )
 
     def _bad_ends(self) -> Iterator[Fault]:
         """Each range must be allowed up to its ends, with the others all low, or all high, or else as they are."""
@@ -88,7 +91,7 @@ class DecisionSpace:
         try:
             self._filled(values, {})
         except Refused as refusal:
-            return [fault for fault in refusal.faults if fault.code != "not-finite"]
+            return [fault for fault in refusal.faults if fault.code != FaultCode.NOT_FINITE]
         return []
 
     def _filled(self, values: dict[Keys, float], changes: dict[str, Any]) -> Problem:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraccore.core.codes import FailureCode, WarningCode
 from fraccore.core.errors import Failed
+from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.conditions import controls_in_conditions
-from fraccore.scenario.results import Notice, ResultDocument, notice
+from fraccore.scenario.results import ResultDocument
 from fraccore.tasks.control.chords import chords
 from fraccore.tasks.control.explore import Explorer, Outcome
 from fraccore.tasks.control.levels.branching import Tree, is_better
@@ -47,13 +49,13 @@ class Choice(NamedTuple):
     remarks: list[Notice]
 
     def annotate(self, result: ResultDocument) -> None:
+        result["warnings"] = [*self.shortfalls, *result["warnings"], *self.remarks]
+        judge(result)
         convergence = result["convergence"]
-        convergence["converged"] &= not self.shortfalls
         if not (self.is_exhaustive and convergence["converged"]):
             convergence["optimality_gap"] = None
         cost = result["cost"]["total"]
         result["relaxed_cost"] = None if self.relaxed_cost is None else min(self.relaxed_cost, cost)
-        result["warnings"] = [*self.shortfalls, *result["warnings"], *self.remarks]
         for constraint in result.get("constraints", {}).values():
             constraint["multiplier"] = None
 
@@ -153,7 +155,9 @@ class Chooser:
         with self.search.monitor.stage(_RELAXING, 1):
             is_done = tree.grow(_MAX_NODES if self.are_few else _NODES_AMONG_MANY)
         if tree.best is None:
-            raise Failed("no-start", "The model, its cost or their derivatives are not finite under any plan tried.")
+            raise Failed(
+                FailureCode.NO_START, "The model, its cost or their derivatives are not finite under any plan tried."
+            )
         best, is_shown = self._challenged(tree.best)
         return Outcome(replace(best, optimiser="branch-and-bound"), []), is_shown and (is_done or not self.are_few)
 
@@ -177,7 +181,7 @@ class Chooser:
             cause = "the work allowed ran out. Longer blocks or fewer levels make fewer plans"
         else:
             cause = "all `max_iterations` were used"
-        return [notice("not-optimal", f"Not every plan that might be better was ruled out: {cause}.")]
+        return [notice(WarningCode.NOT_OPTIMAL, f"Not every plan that might be better was ruled out: {cause}.")]
 
     def choose(self) -> Choice:
         monitor = self.search.monitor
@@ -188,7 +192,7 @@ class Chooser:
         remarks = []
         if self.effort.unsolved:
             message = "Under some plans the model could not be solved, as when it blows up. They were left out."
-            remarks.append(notice("plans-failed", message))
+            remarks.append(notice(WarningCode.PLANS_FAILED, message))
         ran_late = self.search.ran_late
         relaxed_cost = self._relaxed_cost(relaxed, outcome.best)
         self.search.ran_late = ran_late

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats, Ints
+from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
 from fraccore.scenario.document import Scenario
 from fraccore.solvers.legendre import TO_COEFFICIENTS, TO_PROBES
@@ -146,7 +147,7 @@ def plan_space(machinery: Machinery) -> PlanSpace:
         if not ladders[row].count:
             empty = starts[-1][~allowed.any(axis=1)]
             cause = f"in the block from t = {empty[0]:g}" if len(empty) else "for as long as `hold` asks"
-            raise Failed("no-plan", f"None of the levels of '{name}' lies between its bounds {cause}.")
+            raise Failed(FailureCode.NO_PLAN, f"None of the levels of '{name}' lies between its bounds {cause}.")
     places = np.argsort(np.argsort(np.concatenate(starts), kind="stable"))
     blocks = np.split(places, np.cumsum([len(own) for own in starts])[:-1])
     return PlanSpace(scenario, ladders, dict(zip(ladders, blocks, strict=True)))

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import rgamma
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import FailureCode, WarningCode
 from fraccore.core.errors import Failed
+from fraccore.core.verdict import notice
 from fraccore.model.hamiltonian import adjoint_program
 from fraccore.optimise.forward_backward import ForwardBackward, SweepState
 from fraccore.optimise.programme import NO_ROWS, Evaluation, Price
 from fraccore.optimise.search import Search, descend
-from fraccore.scenario.results import notice
 from fraccore.simulation.machine import even_times, load_system
 from fraccore.simulation.uniform import (
     divergence,
@@ -142,7 +143,7 @@ class GridTranscription:
         run = self._backward(forward)[0] if forward.run.complete else forward.run
         if not run.complete:
             return divergence(self.machinery.problem, run)
-        return Failed("no-start", "The cost or its derivatives are not finite under the baseline control.")
+        return Failed(FailureCode.NO_START, "The cost or its derivatives are not finite under the baseline control.")
 
     def policy(self, price: Price) -> Policy:
         """The control, linear between the nodes of the grid. One that is decided in blocks is constant there."""
@@ -201,14 +202,13 @@ def sweep_on_grid(machinery: Machinery, search: Search, best: float) -> tuple[Op
     if state.change > tolerance:
         hint = "Try a smaller `relaxation`, more `max_iterations`, or the default optimiser."
         message = f"The sweep did not settle: the control still changes by {state.change:.1e}. {hint}"
-        warnings.append(notice("not-settled", message))
+        warnings.append(notice(WarningCode.NOT_SETTLED, message))
     if price.cost - best > _ANOTHER_OPTIMUM * search.scale(best):
-        warnings.append(notice("local-optimum", f"The default optimiser finds the lower cost {best:.8g}."))
+        warnings.append(notice(WarningCode.LOCAL_OPTIMUM, f"The default optimiser finds the lower cost {best:.8g}."))
     policy = transcription.policy(price)
     times = machinery.integrator.times
     solution = read_grid(problem, price.forward.run, policy.signals(machinery), times, convergence)
     solution.warnings = warnings
-    convergence["converged"] = not warnings
     optimum = Optimum(
         policy=policy,
         solution=solution,

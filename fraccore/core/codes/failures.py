@@ -1,0 +1,65 @@
+"""The codes of runs and jobs that end with no numbers."""
+
+from fraccore.core.codes.code import Code
+
+
+class FailureCode(Code):
+    """Why a scenario that was accepted has no result."""
+
+    # Solving
+    BLOW_UP = (
+        "blow-up",
+        "A state grows without bound in finite time.",
+        "Check the signs in its equation, or shorten the horizon.",
+    )
+    NOT_FINITE = (
+        "not-finite",
+        "An equation has no finite value.",
+        "Look for 1/0, or a root or logarithm of a negative number.",
+    )
+    STALLED = ("stalled", "No step succeeds past some time.", "Look for a singularity there.")
+    CHATTERING = (
+        "chattering",
+        "A condition on the state switches back and forth without end.",
+        "Smooth the condition, with `tanh` for example.",
+    )
+    TOO_MANY_STEPS = (
+        "too-many-steps",
+        "The solution varies too fast for the limit on steps.",
+        "Shorten the horizon, or ask for a looser tolerance.",
+    )
+    DIVERGED = (
+        "diverged",
+        "A uniform scheme is unstable at this step size.",
+        "Take more steps, or use the method `trapezoid`.",
+    )
+    COST_NOT_FINITE = ("cost-not-finite", "The cost has no finite value.", "Look for 1/0 or log(0) in it.")
+
+    # Optimising, fitting and sampling
+    NO_START = (
+        "no-start",
+        "The model or its cost is not finite under any starting control.",
+        "Narrow the controls' bounds.",
+    )
+    NO_PLAN = ("no-plan", "None of a control's levels lies between its bounds.", "Widen the bounds, or add a level.")
+    NO_SOLUTION = (
+        "no-solution",
+        "A fit's model could not be solved from any start.",
+        "Narrow the bounds in `estimate`.",
+    )
+    NO_VALUE = ("no-value", "A sample has no number at one of the targets.", "Check the paths in `of`.")
+    SAMPLES_FAILED = ("samples-failed", "Too few samples have a result.", "Narrow the ranges in `vary`.")
+
+    # Limits and the service
+    TIME_LIMIT = (
+        "time-limit",
+        "The job ran past `MAX_JOB_SECONDS`, or a fit found no solvable point within `solver.time_limit`.",
+        "Allow more time.",
+    )
+    MEMORY_LIMIT = (
+        "memory-limit",
+        "The job needs more memory than the worker allows.",
+        "Ask for fewer times, states or points.",
+    )
+    WORKER_LOST = ("worker-lost", "The worker died each time that it ran the job.", "Read the worker's log.")
+    INTERNAL_ERROR = ("internal-error", "This is a fault in fraccore.", "Report it, with the worker's log.")

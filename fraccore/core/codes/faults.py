@@ -1,0 +1,104 @@
+"""The codes of the faults that a refusal lists."""
+
+from fraccore.core.codes.code import Code
+
+
+class FaultCode(Code):
+    """One kind of thing that can be wrong with a scenario, a file or a request."""
+
+    # The document
+    NOT_JSON = ("not-json", "The text is not JSON in UTF-8.", "Correct it at the line and column given.")
+    NOT_YAML = ("not-yaml", "The text is not YAML.", "Correct it at the line and column given.")
+    UNREADABLE = ("unreadable", "A file cannot be opened.", "Check its path and its permissions.")
+    BAD_TEXT = ("bad-text", "Text holds a NUL or a lone surrogate.", "Remove that character.")
+    DUPLICATE_KEY = ("duplicate-key", "A key or a path is written twice.", "Keep one.")
+    UNKNOWN_KEY = ("unknown-key", "A key does not exist in this place.", "Check its spelling.")
+    UNKNOWN_CHOICE = ("unknown-choice", "A value is not one of those allowed.", "Choose one of those listed.")
+    UNKNOWN_MODEL = ("unknown-model", "There is no built-in model of this name.", "Choose one of those listed.")
+    MISSING = ("missing", "A key that is needed is missing.", "Add it.")
+    BAD_VALUE = ("bad-value", "A value has the wrong type, or is out of range.", "Correct it.")
+    NOT_FINITE = (
+        "not-finite",
+        "A number, or an expression of constants, is not finite.",
+        "Look for 1/0, log(0) or an overflow.",
+    )
+    LIMIT = ("limit", "Something is larger than a limit allows.", "Make it smaller, or raise the limit.")
+    NO_EFFECT = ("no-effect", "A key could have no effect.", "Remove it, or add the key that it needs.")
+    NOT_APPLICABLE = ("not-applicable", "Two features cannot be combined.", "Remove one.")
+    PAST_HORIZON = ("past-horizon", "A time lies past the horizon.", "Lengthen the horizon.")
+    UNUSED_PARAMETER = (
+        "unused-parameter",
+        "A parameter was added to a built-in model, and nothing uses it.",
+        "Check its spelling.",
+    )
+    UNKNOWN_PATH = ("unknown-path", "A path leads to nothing.", "Check its spelling.")
+    BAD_PATH = ("bad-path", "A path leads to something that is not a single number.", "Choose a number.")
+
+    # Expressions
+    SYNTAX = ("syntax", "An expression is malformed.", "Correct it at `position`.")
+    MISSING_STAR = ("missing-star", "A product is written without its sign.", "Write `*`.")
+    UNKNOWN_NAME = ("unknown-name", "A name is not declared.", "Check its spelling, or declare it.")
+    UNKNOWN_FUNCTION = ("unknown-function", "There is no function of this name.", "Check its spelling.")
+    ARGUMENTS = (
+        "arguments",
+        "A function has the wrong number of arguments.",
+        "Give the number that the message names.",
+    )
+    DELAY = ("delay", "A state is called as a function of time.", "Write its name alone.")
+    BAD_NAME = (
+        "bad-name",
+        "A declared name cannot be written in an expression.",
+        "Use letters, digits and underscores.",
+    )
+    RESERVED_NAME = ("reserved-name", "A declared name is reserved.", "Choose another.")
+    DUPLICATE_NAME = ("duplicate-name", "A name is declared twice.", "Rename one.")
+    CYCLE = ("cycle", "Definitions or parameters depend on each other.", "Break the cycle.")
+    NOT_CONSTANT = (
+        "not-constant",
+        "A value that must be constant depends on time or on the state.",
+        "Use only constant parameters.",
+    )
+    NOT_A_COMPARISON = ("not-a-comparison", "A constraint is not one comparison.", "Write it with `<=`, `>=` or `==`.")
+    CONSTANT_CONSTRAINT = ("constant-constraint", "Neither side of a constraint changes.", "Use a state or a control.")
+    ONLY_IN_CONDITIONS = (
+        "only-in-conditions",
+        "A free control stands only in conditions, so the cost has no slope in it.",
+        "Make it a parameter, and list it under `decisions`.",
+    )
+
+    # Data
+    NOT_A_TABLE = ("not-a-table", "The file is not a table or a workbook.", "Send CSV, TSV or a workbook.")
+    EMPTY = ("empty", "The file has no rows.", "Check that it is the right file or sheet.")
+    BAD_ENCODING = (
+        "bad-encoding",
+        "The file cannot be read in this encoding.",
+        "Name the right one in `read_as.encoding`.",
+    )
+    OPEN_QUOTE = ("open-quote", "A quoted cell never ends.", "Close the quote.")
+    BAD_DATE = ("bad-date", "A cell or a value is not a date.", "Write it as year-month-day.")
+    AMBIGUOUS_DATES = (
+        "ambiguous-dates",
+        "The dates could be day-first or month-first, and nothing settles it.",
+        "Say which with `read_as.date_order`.",
+    )
+    UNKNOWN_COLUMN = ("unknown-column", "The data have no column of this name.", "Check its spelling.")
+    UNKNOWN_VALUE = ("unknown-value", "No row has the value that `where` asks for.", "Check its spelling.")
+    NOT_A_NUMBER = (
+        "not-a-number",
+        "A column to fit holds text.",
+        "Correct the cell, or leave its row out with `where`.",
+    )
+    REPEATED_TIME = (
+        "repeated-time",
+        "Several rows have the same time.",
+        "Choose one with `where`, or add them up with `sum`.",
+    )
+    NO_ROWS = ("no-rows", "No row is left after `where`, `from` and `to`.", "Widen them.")
+    TOO_FEW_ROWS = ("too-few-rows", "There are too few rows for the unknowns.", "Give more data, or estimate less.")
+
+    # The service
+    NO_FILES = ("no-files", "A server does not read a `file`.", "Upload it, and name the `dataset`.")
+    NO_SERVER = ("no-server", "A `dataset` lives on a server.", "Name a `file`.")
+    UNKNOWN_DATASET = ("unknown-dataset", "The owner has no dataset with this ID.", "Upload the file again.")
+    KEY_REUSED = ("key-reused", "This idempotency key was sent with another scenario.", "Use a new key.")
+    BAD_PARAMETER = ("bad-parameter", "A parameter of the request is malformed.", "Correct it.")
