@@ -1,10 +1,12 @@
 """A resolved model: every expression of a scenario as nodes of one graph."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from fraccore.model.graph import Graph, Node
 from fraccore.model.layout import arrange
+
+Value = TypeVar("Value")
 
 
 class ControlNodes(NamedTuple):
@@ -49,6 +51,11 @@ class Model:
     schedule_nodes: dict[Node, ScheduleNodes] = field(default_factory=dict)
     """For each of `schedules`, in the same order."""
     states: dict[str, Node] = field(default_factory=dict)
+    """All that is solved for: the scenario's states, and after them the hidden ones."""
+    hidden: set[str] = field(default_factory=set)
+    """The states that a rewrite added. No result names them."""
+    orders: dict[str, Node] = field(default_factory=dict)
+    """State → the order that a rewrite gave it, in place of the scenario's."""
     parameters: dict[str, Node] = field(default_factory=dict)
     controls: dict[str, ControlNodes] = field(default_factory=dict)
     rates: list[Node] = field(default_factory=list)
@@ -72,6 +79,10 @@ class Model:
     """How to work out `constants` and the controls' constant bounds."""
     derived: dict[tuple[Any, ...], Any] = field(default_factory=dict)
     """Derivatives and machine code, as `fraccore.model.compiled` makes them."""
+
+    def without_hidden(self, named: dict[str, Value]) -> dict[str, Value]:
+        """Return the entries that are not those of hidden states."""
+        return {name: value for name, value in named.items() if name not in self.hidden} if self.hidden else named
 
     @property
     def signal_groups(self) -> dict[str, list[Node]]:

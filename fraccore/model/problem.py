@@ -11,6 +11,7 @@ from fraccore.model.graph import Node, evaluate
 from fraccore.model.model import Model
 from fraccore.model.resolve import resolve
 from fraccore.model.schedules import NumericSchedule, bad_times, work_out
+from fraccore.operators import OPERATORS, IntegralForm, Operator
 from fraccore.scenario.document import Scenario
 
 
@@ -32,8 +33,17 @@ class Problem:
 
     @property
     def orders(self) -> list[float]:
-        own, common = self.scenario.orders, self.scenario.order
-        return [own.get(name, common) for name in self.model.states]
+        """The order of each state: the one that a rewrite gave it, or else the scenario's."""
+        own = self.scenario.orders | {name: self.values[node] for name, node in self.model.orders.items()}
+        return [own.get(name, self.scenario.order) for name in self.model.states]
+
+    @property
+    def operator(self) -> Operator:
+        return OPERATORS[self.scenario.operator]
+
+    def integral_form(self, order: float) -> IntegralForm:
+        """Return the operator's integral form at an order, under this problem's normalisation and time scale."""
+        return self.operator.integral_form(order, self.normalisation, self.scenario.time_scale)
 
     @property
     def normalisation(self) -> float | None:

@@ -12,6 +12,7 @@ from fraccore.model.conditions import controls_only_in_conditions
 from fraccore.model.graph import Node, ancestry, evaluate
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
+from fraccore.operators import CAPUTO, OPERATORS
 from fraccore.scenario.document import Scenario
 
 MAX_BLOCKS = 5000
@@ -72,8 +73,11 @@ def _operator(scenario: Scenario) -> Iterator[Fault]:
         if name not in scenario.equations:
             detail = f"'{name}' is not a state. {suggest(name, scenario.equations)}"
             yield Fault(pointer("orders", name), FaultCode.UNKNOWN_NAME, detail)
-    if scenario.normalisation is not None and scenario.operator == "caputo":
-        yield Fault("/normalisation", FaultCode.NO_EFFECT, "The Caputo operator has no normalisation. Remove it.")
+    operator = OPERATORS[scenario.operator]
+    if scenario.normalisation is not None and operator.normalisation is None:
+        yield Fault(
+            "/normalisation", FaultCode.NO_EFFECT, f"The {operator.title} operator has no normalisation. Remove it."
+        )
 
 
 def _task(scenario: Scenario) -> Iterator[Fault]:
@@ -115,7 +119,7 @@ def _solver(scenario: Scenario) -> Iterator[Fault]:
         yield Fault("/solver/method", FaultCode.NOT_APPLICABLE, "A fit uses the method galerkin. Remove `method`.")
     if solver.denominator is not None and solver.method != "toufik-atangana":
         yield Fault("/solver/denominator", FaultCode.NO_EFFECT, "`denominator` belongs to the method toufik-atangana.")
-    if solver.method == "l1" and scenario.operator != "caputo":
+    if solver.method == "l1" and scenario.operator != CAPUTO.name:
         detail = f"The scheme l1 is for the Caputo operator, not {scenario.operator}. Try trapezoid."
         yield Fault("/solver/method", FaultCode.NOT_APPLICABLE, detail)
     if solver.relaxation is not None and solver.optimiser != "forward-backward":

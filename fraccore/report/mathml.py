@@ -4,10 +4,10 @@ from html import escape
 
 from fraccore.model import syntax
 from fraccore.model.syntax import Call, Chain, Name, Number, Prefix, Tree
+from fraccore.operators import OPERATORS
 from fraccore.report.symbols import split_name
 
 _SIGNS = {"-": "−", "*": "·", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "and": "∧", "or": "∨", "not": "¬"}
-_OPERATORS = {"caputo": "C", "atangana-baleanu": "ABC", "caputo-fabrizio": "CF"}
 
 
 def _sign(sign: str) -> str:
@@ -75,7 +75,7 @@ def expression(text: str | float) -> str:
 def derivative(state: str, operator: str, order: float) -> str:
     if order == 1:
         return f"<mfrac><mrow><mi>d</mi>{name(state)}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
-    scripts = f"<mrow/><mn>{order:g}</mn><mprescripts/><mrow/><mtext>{_OPERATORS[operator]}</mtext>"
+    scripts = f"<mrow/><mn>{order:g}</mn><mprescripts/><mrow/><mtext>{OPERATORS[operator].symbol}</mtext>"
     return f"<mmultiscripts><mi>D</mi>{scripts}</mmultiscripts>{name(state)}"
 
 

@@ -2,17 +2,21 @@
 
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
+from fraccore.operators import OPERATORS
 from fraccore.scenario.base import Document, Expression, Positive
 from fraccore.scenario.studies import Axis, Bounds, Compare, Fit, Sensitivity
 
 Order = Annotated[float, Field(gt=0, le=1)]
 Task = Literal["simulate", "analyse", "analyze", "control", "fit", "sensitivity"]
-Operator = Literal["caputo", "atangana-baleanu", "caputo-fabrizio"]
 Method = Literal["galerkin", "euler", "pece", "l1", "trapezoid", "toufik-atangana"]
+if TYPE_CHECKING:
+    OperatorName = str
+else:
+    OperatorName = Literal[*OPERATORS]
 
 
 def _rising(times: list[float]) -> list[float]:
@@ -151,7 +155,7 @@ class Scenario(Document):
     initial: dict[str, Constant] = Field(default_factory=dict, description="State → its value at time 0.")
     order: Order = 1.0
     orders: dict[str, Order] = Field(default_factory=dict, description="State → an order of its own.")
-    operator: Operator = "caputo"
+    operator: OperatorName = "caputo"
     normalisation: Constant | None = Field(None, description="B of the non-singular operators.")
     time_scale: Positive = Field(1.0, description="θ: every right-hand side is multiplied by θ^(1−α).")
     horizon: float = Field(ge=1e-12, le=1e15, description="The end time. The start is 0.")

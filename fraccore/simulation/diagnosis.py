@@ -14,8 +14,8 @@ from fraccore.model.problem import Problem
 from fraccore.simulation.machine import function_of, system_of
 from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_STEPS, Steps
 from fraccore.solvers.dense import Trajectory, observe, sample
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.legendre import AT_END, AT_START
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import Signals
 from fraccore.solvers.uniqueness import strongest_feedback
 
@@ -60,7 +60,7 @@ def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
         return Failed(FailureCode.NOT_FINITE, f"{detail} Look for 1/0, or a root or logarithm of a negative number.")
     if system_of(problem).switch_count:
         hint = "A condition on the state may switch back and forth without end: smooth it, with tanh say."
-    elif problem.scenario.operator != "caputo":
+    elif problem.operator.is_non_singular:
         hint = "Under this operator y = y₀ + a·f(y) + … has no solution once the model grows as fast as 1/a."
     else:
         hint = "The solution may be singular there."
@@ -97,7 +97,7 @@ def _regrows(problem: Problem, path: Trajectory) -> bool:
     return bool(np.cumsum(growth * times[0]).max() > 400)
 
 
-def doubts(problem: Problem, operator: Operator, steps: Steps, path: Trajectory) -> list[Notice]:
+def doubts(problem: Problem, operator: DiscreteOperator, steps: Steps, path: Trajectory) -> list[Notice]:
     """Reasons for which two solves can agree and both be wrong."""
     found = []
     if steps.unresolved:
@@ -106,7 +106,7 @@ def doubts(problem: Problem, operator: Operator, steps: Steps, path: Trajectory)
     if operator.order.max() == 1 and _regrows(problem, path):
         message = "A state falls below 1e-240, where floats lose it, and should later grow back. It cannot be followed."
         found.append(notice(WarningCode.UNDERFLOW, message))
-    if problem.scenario.operator != "caputo" and operator.a.any():
+    if problem.operator.is_non_singular and operator.a.any():
         feedback = strongest_feedback(system_of(problem), operator, path)
         if feedback >= 1 and not _is_linear(problem.model):
             message = (
@@ -117,9 +117,9 @@ def doubts(problem: Problem, operator: Operator, steps: Steps, path: Trajectory)
     return found
 
 
-def jump_warnings(problem: Problem, operator: Operator, path: Trajectory) -> list[Notice]:
+def jump_warnings(problem: Problem, operator: DiscreteOperator, path: Trajectory) -> list[Notice]:
     """Where a > 0 a state jumps at once unless its rate starts at 0. That is the operator, not an error."""
-    if problem.scenario.operator == "caputo":
+    if not problem.operator.is_non_singular:
         return []
     jumps = np.where(operator.a > 0, path.coefficients[0] @ AT_START - path.initial, 0)
     sizes = np.abs(path.coefficients[:, :, 0]).max(axis=0)

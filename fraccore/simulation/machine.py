@@ -10,14 +10,15 @@ from fraccore.model.compiled import equations, functions
 from fraccore.model.graph import Node
 from fraccore.model.problem import Problem
 from fraccore.scenario.document import Scenario
+from fraccore.solvers.discrete_operator import DiscreteOperator, discretise
 from fraccore.solvers.lanes import WIDTH
-from fraccore.solvers.operators import Operator, make_operator
 from fraccore.solvers.system import Function, System
 
 
-def operator_of(problem: Problem) -> Operator:
-    scenario = problem.scenario
-    return make_operator(scenario.operator, tuple(problem.orders), problem.normalisation, scenario.time_scale)
+def operator_of(problem: Problem) -> DiscreteOperator:
+    orders = problem.orders
+    forms = {order: problem.integral_form(order) for order in set(orders)}
+    return discretise(tuple([forms[order] for order in orders]))
 
 
 def load_system(program: Program, problem: Problem) -> System:

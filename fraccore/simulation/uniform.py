@@ -59,7 +59,7 @@ def divergence(problem: Problem, run: GridSolution) -> Failed:
     last = run.states[:, -1] if reached else np.array(problem.initial)
     name = list(problem.model.states)[int(np.argmax(np.abs(last)))]
     hint = "Take more steps, or the implicit method trapezoid."
-    if scenario.operator != "caputo":
+    if problem.operator.is_non_singular:
         hint += " Under this operator an explicit scheme diverges at any step once a·|λ| > 1."
     where = f"at t = {run.times[reached]:.6g}, where {name} = {last[np.argmax(np.abs(last))]:.3g}"
     return Failed(

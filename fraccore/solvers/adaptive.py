@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, highest, largest, load, lowest, store, total, transform
 from fraccore.solvers.legendre import AT_END, NODES, TO_COEFFICIENTS, tail
 from fraccore.solvers.memory import SHORTEST, Exponentials, Memory, new_memory, recall, remember
 from fraccore.solvers.monitor import should_stop
 from fraccore.solvers.newton import linearise, time_scale
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.step import NOT_FINITE, SOLVED, Step, new_step, solve_step
 from fraccore.solvers.switches import first_crossing, read_sides
 from fraccore.solvers.system import EPSILON, Signals, System, set_time
@@ -223,7 +223,7 @@ def _try_step(run: _Run, row: Floats, coefficients: Floats) -> None:
 @kernel
 def integrate(
     system: System,
-    operator: Operator,
+    operator: DiscreteOperator,
     sums: Exponentials,
     signals: Signals,
     initial: Floats,

@@ -4,12 +4,12 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.model.layout import Layout
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import kernel
 from fraccore.solvers.lanes import largest, load, store, transform
 from fraccore.solvers.legendre import TO_COEFFICIENTS, tail
 from fraccore.solvers.memory import Exponentials, new_memory, recall, remember
 from fraccore.solvers.monitor import should_stop
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.step import SOLVED, new_step, solve_step
 from fraccore.solvers.system import System
 
@@ -21,7 +21,7 @@ _EARLY_SHARE = 1e-3
 @kernel
 def march(
     system: System,
-    operator: Operator,
+    operator: DiscreteOperator,
     sums: Exponentials,
     lengths: Floats,
     initial: Floats,
@@ -79,7 +79,7 @@ def residual_error(lengths: Floats, rates: Floats, mirrored: Floats, layout: Lay
 
 @kernel
 def roughness(
-    operator: Operator, lengths: Floats, initial: Floats, states: Floats, rates: Floats, early: int
+    operator: DiscreteOperator, lengths: Floats, initial: Floats, states: Floats, rates: Floats, early: int
 ) -> Floats:
     """For each step, what it leaves unresolved of any state, relative to that state's present size.
 

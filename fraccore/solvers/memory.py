@@ -16,10 +16,10 @@ import numpy as np
 from scipy.special import ive
 
 from fraccore.core.arrays import Floats, Ints
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, lane, load, magnitude, splat, store, total, transform
 from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, TO_NODES
-from fraccore.solvers.operators import Operator
 
 SHORTEST = 1e-270
 """The shortest step, over the horizon."""
@@ -97,7 +97,7 @@ def few_exponentials(spacing: float, slowest: float) -> Exponentials:
 
 
 @kernel
-def new_memory(sums: Exponentials, operator: Operator, initial: Floats, horizon: float) -> Memory:
+def new_memory(sums: Exponentials, operator: DiscreteOperator, initial: Floats, horizon: float) -> Memory:
     n, lowest = len(initial), 1.0
     for order in operator.order:
         lowest = min(lowest, order)
@@ -138,7 +138,7 @@ def _fold_slow_terms(memory: Memory, i: int, order: float) -> None:
 
 
 @helper
-def extend_weights(memory: Memory, operator: Operator, blocks: int) -> None:
+def extend_weights(memory: Memory, operator: DiscreteOperator, blocks: int) -> None:
     """Fill `weights` for this many blocks of terms."""
     spacing, start = memory.kernel.spacing, memory.blocks[2] * WIDTH
     for i in range(len(operator.order)):
@@ -193,7 +193,7 @@ def _absorb(memory: Memory, first: int, stop: int) -> None:
 
 
 @helper
-def _prepare(memory: Memory, operator: Operator, h: float) -> int:
+def _prepare(memory: Memory, operator: DiscreteOperator, h: float) -> int:
     """Bring in the faster terms that a shorter step needs. They remember nothing but the last step."""
     if memory.reach < 0:
         return 0
@@ -214,7 +214,7 @@ def _prepare(memory: Memory, operator: Operator, h: float) -> int:
 
 
 @helper
-def recall(memory: Memory, operator: Operator, h: float, base: Floats, sizes: Floats) -> None:
+def recall(memory: Memory, operator: DiscreteOperator, h: float, base: Floats, sizes: Floats) -> None:
     """Set `base` to y₀ plus the past's share of b·I^α f, at the nodes of a next step of length h.
 
     That share has the coefficients m_j = (−1)^j Σ_l z_l·μ_j(λ_l·h). `sizes` gets the sum of its terms'

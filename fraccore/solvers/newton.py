@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, Lanes, call, finite, load, splat, store, total, transform
 from fraccore.solvers.legendre import WEIGHTS
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import System
 
 
@@ -55,7 +55,7 @@ def linearise(newton: Newton, system: System, inputs: Floats) -> None:
 
 
 @helper
-def time_scale(newton: Newton, operator: Operator) -> float:
+def time_scale(newton: Newton, operator: DiscreteOperator) -> float:
     """The time h at which b·h^α·‖J‖ reaches 1.
 
     The norm is a bound on the Perron root of |J|, from a few power steps, so the states' units drop out.
@@ -85,7 +85,7 @@ def _times(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @helper
-def factor_modes(newton: Newton, operator: Operator, gains: Floats) -> None:
+def factor_modes(newton: Newton, operator: DiscreteOperator, gains: Floats) -> None:
     """LU in every lane at once, with the inverse pivots on the diagonal.
 
     There is no pivoting. The factors only steer an iteration whose convergence is tested.
@@ -130,7 +130,7 @@ def _eliminate(newton: Newton, vector: Floats, i: int, first: int, stop: int) ->
 
 
 @helper
-def solve_modes(newton: Newton, operator: Operator, vector: Floats) -> None:
+def solve_modes(newton: Newton, operator: DiscreteOperator, vector: Floats) -> None:
     n, modes = len(vector), operator.modes
     for i in range(n):
         s_re, s_im = _eliminate(newton, vector, i, 0, i)
@@ -147,7 +147,7 @@ def solve_modes(newton: Newton, operator: Operator, vector: Floats) -> None:
 
 
 @helper
-def factor_dense(newton: Newton, operator: Operator, gains: Floats) -> None:
+def factor_dense(newton: Newton, operator: DiscreteOperator, gains: Floats) -> None:
     """LU of the whole system. Rows are swapped only within a state, as states have different units."""
     n, matrix = len(gains), newton.dense
     for row in range(n * WIDTH):

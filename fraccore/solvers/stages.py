@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, finite, lane, load, splat, store, transform
 from fraccore.solvers.legendre import AT_END, TO_COEFFICIENTS, WEIGHTS
@@ -28,7 +29,6 @@ from fraccore.solvers.memory import (
     interpolate_moments,
     new_memory,
 )
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import Function
 
 FORGOTTEN = 300.0
@@ -110,7 +110,7 @@ def _apply(room: _Room, first_output: int, outputs: int, target: Floats, size: i
 
 @helper
 def _respond(
-    room: _Room, operator: Operator, memory: Memory, structure: Structure, step: int, h: float, size: int
+    room: _Room, operator: DiscreteOperator, memory: Memory, structure: Structure, step: int, h: float, size: int
 ) -> None:
     """Fill `response`, by solving the step's linearised equations for each entry of x."""
     n = len(operator.a)
@@ -196,7 +196,7 @@ def _add_horizon(
 @kernel
 def linearise_steps(
     function: Function,
-    operator: Operator,
+    operator: DiscreteOperator,
     sums: Exponentials,
     lengths: Floats,
     terms: Ints,

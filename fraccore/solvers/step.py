@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, finite, largest, load, splat, store, total, transform
 from fraccore.solvers.newton import Newton, factor_dense, factor_modes, linearise, new_newton, solve_dense, solve_modes
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import EPSILON, System
 
 FIXED_POINT, MODES, DENSE = range(3)
@@ -24,7 +24,7 @@ class Step(NamedTuple):
     """An equation, and room to work on one step of it."""
 
     system: System
-    operator: Operator
+    operator: DiscreteOperator
     newton: Newton
     base: Floats
     rates: Floats
@@ -41,7 +41,7 @@ class Step(NamedTuple):
 
 
 @kernel
-def new_step(system: System, operator: Operator) -> Step:
+def new_step(system: System, operator: DiscreteOperator) -> Step:
     n = len(operator.a)
     rows, scalars = np.zeros((4, n, WIDTH)), np.zeros((3, n))
     stiffness = np.zeros(1, np.int64)

@@ -4,11 +4,11 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.solvers.dense import Trajectory, set_inputs
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import kernel
 from fraccore.solvers.lanes import WIDTH, load
 from fraccore.solvers.legendre import NODES
 from fraccore.solvers.newton import linearise, new_newton
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import System
 
 
@@ -30,7 +30,7 @@ def _jacobians(system: System, path: Trajectory) -> Floats:
     return found
 
 
-def strongest_feedback(system: System, operator: Operator, path: Trajectory) -> float:
+def strongest_feedback(system: System, operator: DiscreteOperator, path: Trajectory) -> float:
     """The largest real eigenvalue of a·∂f/∂y, or 0 where none can reach 1."""
     matrices = operator.a[:, None] * _jacobians(system, path)
     with np.errstate(all="ignore"):

@@ -12,7 +12,6 @@ from fraccore.core.limits import NO_LIMITS
 from fraccore.model.checking import check
 from fraccore.model.problem import Problem
 from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, STABILITY, label, legend, panels
-from fraccore.solvers.operators import coefficients
 
 _MAX_BARS = 20
 
@@ -33,14 +32,10 @@ def convergence(document: Mapping[str, Any]) -> Figure:
 
 
 def _shade_unstable(axes: Axes, problem: Problem, reach: float) -> None:
-    """The image of Matignon's wedge, |arg μ| < απ/2, under λ = μ/(b + aμ). Mixed orders have no such region."""
+    """Shade the operator's unstable region. Mixed orders have no such region."""
     if len(set(problem.orders)) > 1:
         return
-    scenario = problem.scenario
-    a, b, order = coefficients(scenario.operator, problem.orders[0], problem.normalisation, scenario.time_scale)
-    ray = np.append(0, np.geomspace(1e-4, 1e8 if a else 20, 400)) * reach * b * np.exp(0.5j * np.pi * order)
-    edge = np.concatenate([ray, np.abs(ray[-1:]), ray[::-1].conj()])
-    edge /= b + a * edge
+    edge = problem.integral_form(problem.orders[0]).unstable_region(reach)
     axes.fill(edge.real, edge.imag, color=RED, alpha=0.15, linewidth=0, label="unstable region")
 
 

@@ -7,8 +7,8 @@ from scipy.fft import irfft, rfft
 
 from fraccore.core.arrays import Floats
 from fraccore.core.monitor import Monitor
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.lanes import WIDTH
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import System
 from fraccore.solvers.uniform.kernels import TILE, Grid, advance
 from fraccore.solvers.uniform.schemes import Scheme
@@ -63,7 +63,7 @@ def _spread(grid: Grid, node: int, spectra: dict[int, np.ndarray]) -> None:
 def solve_on_grid(
     scheme: Scheme,
     system: System,
-    operator: Operator,
+    operator: DiscreteOperator,
     times: Floats,
     spacing: float,
     signals: Floats,

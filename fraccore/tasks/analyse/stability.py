@@ -11,10 +11,10 @@ from scipy.linalg import matrix_balance, null_space
 from scipy.optimize import brentq
 
 from fraccore.core.arrays import Floats
+from fraccore.operators import CAPUTO, IntegralForm
 from fraccore.scenario.results import Equilibrium, Matrix
 from fraccore.simulation.machine import operator_of
 from fraccore.simulation.readout import number
-from fraccore.solvers.operators import coefficients
 from fraccore.tasks.analyse.field import Field
 
 
@@ -37,24 +37,17 @@ def spectrum(matrix: Floats) -> tuple[np.ndarray, int]:
     return values, deficit
 
 
-def _margin(values: np.ndarray, a: float, b: float, order: float) -> float:
-    """By what angle the worst eigenvalue clears the unstable wedge."""
-    return float(np.abs(np.angle(b * values / (1 - a * values))).min(initial=math.pi)) - order * math.pi / 2
-
-
 def critical_order(field: Field, values: np.ndarray) -> float | None:
     """With these eigenvalues, the lowest order at which stability is lost: 0 if it never holds."""
-    scenario, values = field.problem.scenario, values[values != 0]
-    if scenario.operator == "caputo":
-        order = 2 * _margin(values, 0, 1, 0) / math.pi
+    values = values[values != 0]
+    if field.problem.operator is CAPUTO:
+        order = 2 * float(np.abs(np.angle(values)).min(initial=math.pi)) / math.pi
         return order if order <= 1 else None
     if not len(values) or values.real.max() < 0:
         return None
 
     def margin(order: float) -> float:
-        return _margin(
-            values, *coefficients(scenario.operator, order, field.problem.normalisation, scenario.time_scale)
-        )
+        return field.problem.integral_form(order).stability_margin(values)
 
     orders = np.linspace(1e-6, 1, 101)
     stable = np.array([margin(order) > 0 for order in orders])
@@ -92,7 +85,7 @@ def _verdict(field: Field, jacobian: Floats, values: np.ndarray) -> bool | None:
     operator, moving = operator_of(field.problem), ~field.counters
     a, b, orders = operator.a[moving], operator.b[moving], operator.order[moving]
     if len(set(zip(a, b, orders, strict=True))) == 1:
-        margin = _margin(values[values != 0], a[0], b[0], orders[0])
+        margin = IntegralForm(a[0], b[0], orders[0]).stability_margin(values[values != 0])
         return False if margin < -1e-9 else True if margin > 1e-9 and values.all() else None
     implicit = np.eye(len(a)) - a[:, None] * jacobian
     if spectrum(jacobian)[1] or np.linalg.cond(implicit) > 1e14:
@@ -129,12 +122,11 @@ def _dimension(field: Field, point: Floats, jacobian: Floats, deficit: int) -> i
 
 def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
     jacobian, moving = field.rates.jacobian(point), ~field.counters
-    state = {
-        name: value if rests else None for (name, value), rests in zip(field.named(point).items(), moving, strict=True)
-    }
+    values_or_none = [value if rests else None for value, rests in zip(point.tolist(), moving, strict=True)]
+    state = dict(zip(field.names, values_or_none, strict=True))
     found: Equilibrium = {
         "kind": "endemic" if point[field.infected].any() else "disease-free" if field.infected.any() else "equilibrium",
-        "state": state,
+        "state": field.problem.model.without_hidden(state),
         "dimension": 0,
         "jacobian": as_matrix(jacobian),
         "polynomial": None,

@@ -24,9 +24,9 @@ from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import load_functions, load_system, output_times
 from fraccore.simulation.readout import with_ends
 from fraccore.simulation.signals import signals_of
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import exponentials
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.system import Function
 from fraccore.tasks.control.windows import decision_times
 
@@ -48,7 +48,7 @@ class SecondOrder(NamedTuple):
 
     along: Function
     at_end: Function
-    operator: Operator
+    operator: DiscreteOperator
     directions: Ints
     """The input row for a change in each of those states, and then in each control."""
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats, Ints
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, Lanes, call, lane, largest, load, magnitude, splat, store, total, transform
 from fraccore.solvers.legendre import AT_END, NODES, NORMS, PROBES, TO_COEFFICIENTS, WEIGHTS, tail, values_at
 from fraccore.solvers.memory import Exponentials, Memory, new_memory, recall, remember
 from fraccore.solvers.monitor import should_stop
-from fraccore.solvers.operators import Operator
 from fraccore.solvers.step import SOLVED, Step, new_step, solve_step
 from fraccore.solvers.system import Function, Signals, System, set_signals, set_time
 from fraccore.tasks.control.levels.ladder import Plans
@@ -271,7 +271,7 @@ def _conclude(walker: _Walker, course: Course, plan: Plans, price: Floats) -> No
 @kernel
 def price_plans(
     system: System,
-    operator: Operator,
+    operator: DiscreteOperator,
     sums: Exponentials,
     initial: Floats,
     course: Course,

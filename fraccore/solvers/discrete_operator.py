@@ -1,4 +1,4 @@
-"""Every operator as three numbers a state: y = y₀ + a·f + b·I^α f."""
+"""An operator on one Galerkin step: y = y₀ + a·f + b·I^α f, with I^α as a matrix."""
 
 import math
 from functools import lru_cache
@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import gamma, rgamma
 
 from fraccore.core.arrays import Floats
+from fraccore.operators import IntegralForm
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, TO_NODES
 
 
-class Operator(NamedTuple):
+class DiscreteOperator(NamedTuple):
     """The operator of each state, and what a Galerkin step needs of it."""
 
     a: Floats
@@ -24,18 +25,6 @@ class Operator(NamedTuple):
     modes: Floats
     """Where all states share that matrix, its eigenvectors and eigenvalues: see `_modes`."""
     common: bool
-
-
-def coefficients(name: str, order: float, normalisation: float | None, time_scale: float) -> tuple[float, float, float]:
-    """a, b and the order of the integral."""
-    scale = time_scale ** (1 - order)
-    if name == "caputo":
-        return 0.0, scale, order
-    if name == "caputo-fabrizio":
-        scale /= normalisation or 1.0
-        return (1 - order) * scale, order * scale, 1.0
-    scale /= normalisation or 1 - order + order * order / math.gamma(1 + order)
-    return (1 - order) * scale, order * scale, order
 
 
 def galerkin_matrix(order: float) -> Floats:
@@ -68,8 +57,9 @@ def _modes(order: float) -> Floats:
 
 
 @lru_cache(maxsize=128)
-def make_operator(name: str, orders: tuple[float, ...], normalisation: float | None, time_scale: float) -> Operator:
-    rows = [coefficients(name, order, normalisation, time_scale) for order in orders]
-    a, b, order = np.array(rows).T.copy()
-    integrals = np.array([_integral(row[2]) for row in rows])
-    return Operator(a, b, order, integrals, _modes(rows[0][2]), len({row[2] for row in rows}) == 1)
+def discretise(forms: tuple[IntegralForm, ...]) -> DiscreteOperator:
+    """Build the step's matrices from each state's integral form."""
+    a, b, order = np.array(forms).T.copy()
+    integrals = np.array([_integral(form.order) for form in forms])
+    is_common = len({form.order for form in forms}) == 1
+    return DiscreteOperator(a, b, order, integrals, _modes(forms[0].order), is_common)
