@@ -12,6 +12,7 @@ from fraccore.model.blueprint import Blueprint, ScheduleShape, Shape
 from fraccore.model.graph import Graph, Node, Varies, ancestry
 from fraccore.model.lowering import Lowering
 from fraccore.model.model import ConstraintNodes, ControlNodes, Model, ScheduleNodes
+from fraccore.model.rewriting import rewrite
 from fraccore.model.syntax import Call, Chain, ExpressionError, Name, Tree, is_name, parse, walk
 
 RESERVED = ("t", "order", "horizon")
@@ -245,12 +246,20 @@ class _Resolver:
         model.initial = [initial[name] for name in model.states]
         model.parameters = {name: self.scope[name] for name, _ in blueprint.parameters}
         model.controls = {name: model.controls[name] for name, *_ in blueprint.controls}
-        bounds = [node for c in model.controls.values() for node in (c.low, c.high, c.default) if not node.varies]
-        model.constant_steps = [n for n in ancestry([*model.constants, *bounds]) if n.op != "slot"]
         return model
+
+
+def _constant_steps(model: Model) -> list[Node]:
+    """Return the steps that work out the model's constants and its controls' constant bounds."""
+    bounds = [node for control in model.controls.values() for node in (control.low, control.high, control.default)]
+    wanted = [*model.constants, *(node for node in bounds if not node.varies)]
+    return [node for node in ancestry(wanted) if node.op != "slot"]
 
 
 @lru_cache(maxsize=64)
 def resolve(blueprint: Blueprint, limits: Limits) -> Model:
-    """The model of a blueprint, or `Refused`."""
-    return _Resolver(blueprint, limits).build()
+    """Return the model of a blueprint, resolved and rewritten, or raise `Refused`."""
+    model = _Resolver(blueprint, limits).build()
+    rewrite(model, blueprint)
+    model.constant_steps = _constant_steps(model)
+    return model

@@ -85,10 +85,10 @@ def describe(problem: Problem, solution: Solution) -> ResultDocument:
         summary[name] = {"peak": peak, "peak_time": peak_time, "minimum": minimum, "final": final, "integral": integral}
     document: ResultDocument = {
         "time": output_times(problem.scenario),
-        "states": dict(zip(model.states, series, strict=False)),
+        "states": model.without_hidden(dict(zip(model.states, series, strict=False))),
         "outputs": dict(zip(model.outputs, series[rows.outputs :], strict=False)),
         "controls": dict(zip(model.controls, series[rows.controls :], strict=False)),
-        "summary": summary,
+        "summary": model.without_hidden(summary),
     }
     if problem.scenario.cost:
         document["cost"] = cost_of(model, solution)

@@ -12,8 +12,9 @@ from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.problem import Problem
 from fraccore.scenario.results import Check, ResultDocument
-from fraccore.simulation.readout import number
-from fraccore.simulation.simulate import simulate
+from fraccore.simulation.readout import describe, number
+from fraccore.simulation.signals import signals_of
+from fraccore.simulation.simulate import solve
 from fraccore.tasks.analyse import checks
 from fraccore.tasks.analyse.attraction import attraction
 from fraccore.tasks.analyse.disease_free import DiseaseFree, disease_free
@@ -72,12 +73,13 @@ def _checks(field: Field, points: list[Floats], stable: list[Floats], monitor: M
     return found | {"attraction": attraction(field, region, stable, monitor)}
 
 
-def _trajectory(problem: Problem, monitor: Monitor) -> ResultDocument:
-    """A model that blows up still has equilibria."""
+def _trajectory(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Floats | None]:
+    """Simulate, and return the result and all states at the output times. A model that blows up has none."""
     try:
-        return simulate(problem, monitor)
+        solution = solve(problem, signals_of(problem), problem.scenario.tolerance, monitor)
+        return describe(problem, solution), solution.states[:, 1:-1]
     except Failed as failure:
-        return {"warnings": [notice(WarningCode.NO_TRAJECTORY, f"There is no trajectory: {failure}")]}
+        return {"warnings": [notice(WarningCode.NO_TRAJECTORY, f"There is no trajectory: {failure}")]}, None
 
 
 def _frozen_rates(problem: Problem) -> list[Notice]:
@@ -88,15 +90,18 @@ def _frozen_rates(problem: Problem) -> list[Notice]:
 def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS) -> ResultDocument:
     """The analysis, beside the trajectory if `r_effective` is wanted."""
     scenario, traced = problem.scenario, "r_effective" in wanted
-    with monitor.stage(0, 0.3):
-        result: ResultDocument = _trajectory(problem, monitor) if traced else {"warnings": []}
+    result: ResultDocument = {"warnings": []}
+    states = None
+    if traced:
+        with monitor.stage(0, 0.3):
+            result, states = _trajectory(problem, monitor)
     result["warnings"] += _frozen_rates(problem)
     result.update({"r0": None, "next_generation": None, "r0_sensitivity": None, "r_effective": None})
     with np.errstate(all="ignore"), monitor.stage(0.3, 0.8):
         field = Field(problem)
         rest = _threshold(field, result, wanted) if field.infected.any() else None
-        if field.infected.any() and "states" in result:
-            result["r_effective"] = effective(field, result["time"], np.array(list(result["states"].values())))
+        if field.infected.any() and states is not None:
+            result["r_effective"] = effective(field, result["time"], np.ascontiguousarray(states))
         if "equilibria" in wanted or "checks" in wanted:
             points = find_equilibria(field, rest and rest.state, monitor)
             result["equilibria"] = [describe_equilibrium(field, point) for point in points]

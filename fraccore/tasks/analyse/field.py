@@ -99,7 +99,7 @@ class Field:
         return observe(function, self.signals, times, np.zeros((len(self.names), len(times))))
 
     def named(self, point: Floats) -> dict[str, float]:
-        return dict(zip(self.names, point.tolist(), strict=True))
+        return self.problem.model.without_hidden(dict(zip(self.names, point.tolist(), strict=True)))
 
     def at_rest(self, points: Floats, rows: Flags) -> Flags:
         """Whether each point is an equilibrium of these rows, to nine digits of their terms."""

@@ -114,7 +114,7 @@ def _each(names: list[str], work: Callable[[str], Expr | None]) -> Named:
 
 @once_per_model
 def _written(model: Model, state: tuple[Expr, ...], r0: Expr | None) -> tuple[Named, Formula | None, Named | None]:
-    rest = _each(list(model.states), dict(zip(model.states, state, strict=True)).get)
+    rest = _each(list(model.without_hidden(model.states)), dict(zip(model.states, state, strict=True)).get)
     if r0 is None:
         return rest, None, None
     return (
@@ -185,7 +185,8 @@ def _optimality(
         low, high = (node if value is None else exact(value) for node, value in zip(nodes, numbers[name], strict=True))
         return _control_law(hamiltonian, name, low, high)
 
-    return _each(list(model.states), lambda name: hamiltonian.diff(symbol(name))), _each(list(numbers), law)
+    adjoint = _each(list(model.without_hidden(model.states)), lambda name: hamiltonian.diff(symbol(name)))
+    return adjoint, _each(list(numbers), law)
 
 
 def _bounds(problem: Problem) -> tuple[tuple[str, float | None, float | None], ...]:

@@ -118,7 +118,8 @@ def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ResultDoc
     convergence["history"] = search.history
 
     scales = scenario.time_scale ** (1 - np.array(problem.orders))
-    result["costates"] = dict(zip(problem.model.states, optimum.costates / scales[:, None], strict=True))
+    costates = dict(zip(problem.model.states, optimum.costates / scales[:, None], strict=True))
+    result["costates"] = problem.model.without_hidden(costates)
     result["bounds"] = _bounds(machinery, optimum.solution)
     result["policy"] = {name: optimum.policy.schedule(row) for row, name in enumerate(scenario.controls)}
     result["policy_scenario"] = policy_scenario(scenario, result["policy"])

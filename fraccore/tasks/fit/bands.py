@@ -46,4 +46,4 @@ def add_curves(document: ResultDocument, problem: Problem, uncertainty: Uncertai
     for column in search.columns:
         document["observed"][column.name][np.searchsorted(times, column.times)] = column.values
     document["fitted"] = {column.name: bands[column.name]["median"] for column in columns}
-    document["bands"] = bands
+    document["bands"] = model.without_hidden(bands)

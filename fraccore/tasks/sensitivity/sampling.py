@@ -33,7 +33,11 @@ _BAND_NUMBERS = 5_000_000
 
 def _unknown_targets(problem: Problem, targets: list[str], optimised: bool) -> Iterator[Fault]:
     model, scenario = problem.model, problem.scenario
-    known = [f"summary.{name}.{key}" for name in (*model.states, *model.outputs) for key in Summary.__annotations__]
+    known = [
+        f"summary.{name}.{key}"
+        for name in (*model.without_hidden(model.states), *model.outputs)
+        for key in Summary.__annotations__
+    ]
     known += [f"cost.{key}" for key in CostValue.__annotations__] if scenario.cost else []
     if optimised:
         known += [f"baseline.{path}" for path in known]
