@@ -16,8 +16,8 @@ from fraccore.result import Result
 from fraccore.scenario.files import read_data_file
 from fraccore.scenario.results import Point
 from fraccore.scenario.studies import Data, ReadAs
+from fraccore.studies.sweep import Sweep
 from fraccore.tasks.planning import plan
-from fraccore.tasks.sweep import Sweep
 
 
 def _local_tables(folder: Path | str) -> Tables:

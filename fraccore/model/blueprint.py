@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, TypeAlias
 
-from fraccore.scenario.base import Document
 from fraccore.scenario.document import Scenario, Schedule
+from fraccore.scenario.traits import PlacedExpression
 
 
 class ScheduleShape(NamedTuple):
@@ -35,23 +35,18 @@ class Blueprint(NamedTuple):
     lyapunov: str | None
     denominator: str | None
     constraints: tuple[tuple[str, str, str], ...]
-    measures: tuple[tuple[tuple[str, ...], str], ...]
+    measures: tuple[PlacedExpression, ...]
     """The expressions that a study reads off a run, each with the keys that lead to it."""
 
 
-def _chosen(document: Document, *keys: str) -> tuple[str, str]:
-    key = document.given(*keys)[0]
-    return key, getattr(document, key)
-
-
-def _measures(scenario: Scenario) -> tuple[tuple[tuple[str, ...], str], ...]:
-    found: list[tuple[tuple[str, ...], tuple[str, str]]] = []
-    if scenario.compare:
-        found += [(("compare", key), _chosen(item, "integral", "final")) for key, item in scenario.compare]
-    if scenario.fit:
-        observed = scenario.fit.observe.items()
-        found += [(("fit", "observe", key), _chosen(item, "level", "increase")) for key, item in observed]
-    return tuple(((*keys, kind), text) for keys, (kind, text) in found)
+def _measures(scenario: Scenario) -> tuple[PlacedExpression, ...]:
+    """Return the expressions in the tasks' own keys."""
+    measures = []
+    for key, _ in scenario.own_keys:
+        content = key.get(scenario)
+        if content is not None:
+            measures += [((key.name, *keys), text) for keys, text in key.expressions(content)]
+    return tuple(measures)
 
 
 def _schedule_shape(schedule: Schedule) -> ScheduleShape:
@@ -92,7 +87,7 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         cost.terminal if cost else None,
         scenario.lyapunov,
         scenario.solver.denominator,
-        tuple([(name, *_chosen(item, "path", "integral", "final")) for name, item in constraints]),
+        tuple([(name, *item.chosen("path", "integral", "final")) for name, item in constraints]),
         _measures(scenario),
     )
     return blueprint, numbers, schedules

@@ -10,34 +10,46 @@ from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.catalogue import builtin_models
 from fraccore.model.problem import Problem, bind
-from fraccore.model.rules import bad_numbers, broken_rules, over_limits, undecidable_controls
+from fraccore.model.rules import bad_numbers, broken_rules, over_limits
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.reading import merge, plain, shape_faults
+from fraccore.scenario.reading import is_within, keys_of, merge, plain, shape_faults
 
 _STAND_INS: dict[str, Any] = {
-    **dict.fromkeys(("equations", "definitions", "outputs", "parameters", "initial"), "1"),
+    "equations": "1",
+    "definitions": "1",
+    "outputs": "1",
+    "parameters": "1",
+    "initial": "1",
     "controls": {},
 }
+"""What takes the place of a misshapen entry, so that the expressions that use its name can still be checked."""
+_STAND_IN_HORIZON = 1e15
+"""The longest allowed, so that no time is past it."""
 _VERBATIM = ("variants", "sweep", "fit")
 """Keys in which null is content: a patch of its own, or a blank cell."""
 
 
 def expand(document: Any, patch: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """A scenario with its built-in model written out, and then a variant's patch applied. `model` is kept."""
+    """Return a scenario with its built-in model written out, and then a variant's patch applied. `model` is kept."""
     if not isinstance(document, Mapping):
         raise Refused(Fault("", FaultCode.BAD_VALUE, 'A scenario is a JSON object, such as {"model": "seihr"}.'))
-    whole = merge(_builtin((patch if patch and "model" in patch else document).get("model")), document)
+    name = patch["model"] if patch and "model" in patch else document.get("model")
+    whole = merge(_builtin(name), document)
     whole.update({key: document[key] for key in _VERBATIM if document.get(key) is not None})
     whole.pop("$schema", None)
     return merge(whole, patch) if patch else whole
 
 
-def check(whole: Mapping[str, Any], limits: Limits) -> Problem:
-    """Check one expanded scenario, apart from what its studies ask."""
+def check(whole: Mapping[str, Any], limits: Limits, scenario_type: type[Scenario] = Scenario) -> Problem:
+    """Check one expanded scenario, apart from what its studies ask.
+
+    `scenario_type` brings the tasks, with their keys and rules. The default has only what a simulation needs.
+    """
     document = {key: value for key, value in whole.items() if key != "model"}
-    problem = _check_meaning(check_shape(document, limits), limits)
-    if (base := _builtin(whole.get("model"))) and (unused := _unused_additions(problem, base)):
-        raise Refused(*unused)
+    problem = _check_meaning(check_shape(document, limits, scenario_type), limits)
+    builtin = _builtin(whole.get("model"))
+    if builtin:
+        _refuse_unused_additions(problem, builtin)
     return problem
 
 
@@ -51,40 +63,52 @@ def _builtin(name: Any) -> dict[str, Any]:
     return models[name]["scenario"]
 
 
-def check_shape(document: dict[str, Any], limits: Limits) -> Scenario:
+def check_shape(document: dict[str, Any], limits: Limits, scenario_type: type[Scenario]) -> Scenario:
+    """Return the document as a scenario, or raise `Refused`."""
     try:
-        return Scenario.model_validate(document)
+        return scenario_type.model_validate(document)
     except ValidationError:
+        # It may hold only NumPy values or tuples. Converting is slow, so that waits until it is needed.
         document = plain(document)
     try:
-        return Scenario.model_validate(document)
+        return scenario_type.model_validate(document)
     except ValidationError as error:
-        faults = shape_faults(error)
-    raise Refused(*faults, *_faults_behind(faults, document, limits))
+        faults = shape_faults(error, scenario_type)
+    raise Refused(*faults, *_faults_behind(faults, document, limits, scenario_type))
 
 
-def _faults_behind(faults: list[Fault], document: dict[str, Any], limits: Limits) -> list[Fault]:
-    """Faults of meaning in the rest of a misshapen scenario, so that one reply lists them all."""
-    patched, mended = [], dict(document)
+def _faults_behind(
+    faults: list[Fault], document: dict[str, Any], limits: Limits, scenario_type: type[Scenario]
+) -> list[Fault]:
+    """Return the faults of meaning in the rest of a misshapen scenario, so that one reply lists them all."""
+    mended = dict(document)
+    mended_at = []
     for fault in faults:
-        key, *rest = (part.replace("~1", "/").replace("~0", "~") for part in fault.pointer.split("/")[1:])
-        if key in _STAND_INS and not rest:
-            return []
-        if key in _STAND_INS:
-            mended[key] = {**mended[key], rest[0]: _STAND_INS[key]}
-        else:
+        key, *rest = keys_of(fault.pointer)
+        if key not in _STAND_INS:
             mended.pop(key, None)
-        patched.append(pointer(key, *rest[:1]) if key in _STAND_INS else pointer(key))
+            mended_at.append(pointer(key))
+        elif rest:
+            mended[key] = {**mended[key], rest[0]: _STAND_INS[key]}
+            mended_at.append(pointer(key, rest[0]))
+        else:
+            return []
     try:
-        _check_meaning(Scenario.model_validate({"horizon": 1e15, **mended}), limits)
+        _check_meaning(scenario_type.model_validate({"horizon": _STAND_IN_HORIZON, **mended}), limits)
     except Refused as refusal:
-        hidden = [f for f in refusal.faults if f.code != FaultCode.NO_EFFECT]
-        if "/decisions" in patched:
-            hidden = [f for f in hidden if (f.pointer, f.code) != ("/controls", FaultCode.MISSING)]
-        return [f for f in hidden if not any(f"{f.pointer}/".startswith(f"{at}/") for at in patched)]
+        return [fault for fault in refusal.faults if not _comes_of_mending(fault, mended_at)]
     except ValidationError:
         pass
     return []
+
+
+def _comes_of_mending(fault: Fault, mended_at: list[str]) -> bool:
+    """Return whether a fault may be due only to what was dropped or replaced at these pointers."""
+    if fault.code == FaultCode.NO_EFFECT:
+        return True
+    if fault.code == FaultCode.MISSING and fault.pointer == "/controls" and "/decisions" in mended_at:
+        return True
+    return any(is_within(fault.pointer, where) for where in mended_at)
 
 
 def _check_meaning(scenario: Scenario, limits: Limits) -> Problem:
@@ -95,19 +119,20 @@ def _check_meaning(scenario: Scenario, limits: Limits) -> Problem:
         problem = bind(scenario, limits)
     except Refused as refusal:
         raise Refused(*faults, *refusal.faults) from None
-    if faults := [*faults, *bad_numbers(problem), *undecidable_controls(problem)]:
+    faults += bad_numbers(problem)
+    faults += scenario.traits.model_rules(problem)
+    if faults:
         raise Refused(*faults)
     return problem
 
 
-def _unused_additions(problem: Problem, base: dict[str, Any]) -> list[Fault]:
-    """A parameter added to a built-in model, and used nowhere, is most likely a misspelt override."""
-    return [
-        Fault(
-            pointer("parameters", name),
-            FaultCode.UNUSED_PARAMETER,
-            f"The model has no parameter '{name}', and nothing uses it. {suggest(name, base['parameters'])}",
-        )
-        for name in problem.scenario.parameters
-        if name not in base["parameters"] and name not in problem.model.mentioned
-    ]
+def _refuse_unused_additions(problem: Problem, builtin: dict[str, Any]) -> None:
+    """Refuse a parameter that is added to a built-in model and used nowhere: most likely a misspelt override."""
+    faults = []
+    for name in problem.scenario.parameters:
+        if name not in builtin["parameters"] and name not in problem.model.mentioned:
+            hint = suggest(name, builtin["parameters"])
+            detail = f"The model has no parameter '{name}', and nothing uses it. {hint}"
+            faults.append(Fault(pointer("parameters", name), FaultCode.UNUSED_PARAMETER, detail))
+    if faults:
+        raise Refused(*faults)

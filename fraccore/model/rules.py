@@ -8,7 +8,6 @@ from fraccore.core.arrays import Floats
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, pointer, suggest
 from fraccore.core.limits import Limits
-from fraccore.model.conditions import controls_only_in_conditions
 from fraccore.model.graph import Node, ancestry, evaluate
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
@@ -27,7 +26,7 @@ def count_times(scenario: Scenario) -> int:
 def stored_numbers(scenario: Scenario) -> int:
     """About how many numbers the series of one result hold."""
     series = 1 + len(scenario.equations) + len(scenario.outputs) + len(scenario.controls)
-    return count_times(scenario) * series * (3 if scenario.task == "control" else 1)
+    return count_times(scenario) * series * scenario.traits.stored_runs
 
 
 def over_limits(scenario: Scenario, limits: Limits) -> list[Fault]:
@@ -41,7 +40,15 @@ def over_limits(scenario: Scenario, limits: Limits) -> list[Fault]:
 
 def broken_rules(scenario: Scenario) -> list[Fault]:
     """The faults that can be seen without reading an expression."""
-    return [*_times(scenario), *_operator(scenario), *_task(scenario), *_levels(scenario), *_solver(scenario)]
+    return [
+        *_times(scenario),
+        *_operator(scenario),
+        *_cost(scenario),
+        *_task(scenario),
+        *_infections(scenario),
+        *_levels(scenario),
+        *_solver(scenario),
+    ]
 
 
 def _times(scenario: Scenario) -> Iterator[Fault]:
@@ -80,20 +87,25 @@ def _operator(scenario: Scenario) -> Iterator[Fault]:
         )
 
 
-def _task(scenario: Scenario) -> Iterator[Fault]:
-    task = scenario.task
+def _cost(scenario: Scenario) -> Iterator[Fault]:
     if scenario.cost and scenario.cost.running is None and scenario.cost.terminal is None:
         yield Fault("/cost", FaultCode.MISSING, "A cost needs `running`, `terminal` or both.")
-    if task == "control" and not scenario.cost:
-        yield Fault("/cost", FaultCode.MISSING, 'The task `control` needs a cost, such as {"running": "I + u^2"}.')
-    if task == "control" and not (scenario.controls or scenario.decisions):
-        detail = 'The task `control` needs `controls`, such as {"u": {"min": 0, "max": 1}}, or `decisions`.'
-        yield Fault("/controls", FaultCode.MISSING, detail)
-    if task in ("fit", "sensitivity") and getattr(scenario, task) is None:
-        yield Fault(f"/{task}", FaultCode.MISSING, f"The task `{task}` needs the key `{task}`.")
-    for key, owner in (("fit", "fit"), ("sensitivity", "sensitivity"), ("compare", "control")):
-        if task != owner and getattr(scenario, key) is not None:
-            yield Fault(f"/{key}", FaultCode.NO_EFFECT, f'`{key}` needs "task": "{owner}", but the task is {task}.')
+
+
+def _task(scenario: Scenario) -> Iterator[Fault]:
+    """Yield the faults under the task's own rules, and those of keys that it lacks or that belong to another."""
+    task = scenario.traits
+    yield from task.rules(scenario)
+    for key, owner in scenario.own_keys:
+        is_given = key.get(scenario) is not None
+        if owner is task and key.required and not is_given:
+            yield Fault(pointer(key.name), FaultCode.MISSING, f"The task `{task.name}` needs the key `{key.name}`.")
+        elif owner is not task and is_given:
+            detail = f'`{key.name}` needs "task": "{owner.name}", but the task is {scenario.task}.'
+            yield Fault(pointer(key.name), FaultCode.NO_EFFECT, detail)
+
+
+def _infections(scenario: Scenario) -> Iterator[Fault]:
     if scenario.disease_free and not scenario.infections:
         yield Fault("/disease_free", FaultCode.NO_EFFECT, "`disease_free` needs `infections`, to know the infected.")
 
@@ -115,8 +127,6 @@ def _solver(scenario: Scenario) -> Iterator[Fault]:
         for key in solver.given("steps", "history"):
             detail = f"`{key}` belongs to the uniform methods. Set `method` too, say to pece."
             yield Fault(f"/solver/{key}", FaultCode.NO_EFFECT, detail)
-    elif scenario.task == "fit":
-        yield Fault("/solver/method", FaultCode.NOT_APPLICABLE, "A fit uses the method galerkin. Remove `method`.")
     if solver.denominator is not None and solver.method != "toufik-atangana":
         yield Fault("/solver/denominator", FaultCode.NO_EFFECT, "`denominator` belongs to the method toufik-atangana.")
     if solver.method == "l1" and scenario.operator != CAPUTO.name:
@@ -136,20 +146,6 @@ def denominator_at(problem: Problem, h: float) -> float:
         return h
     step, node = problem.model.denominator
     return evaluate(ancestry([node]), {**problem.values, step: h})[node]
-
-
-def undecidable_controls(problem: Problem) -> Iterator[Fault]:
-    """The free controls that the task `control` has no derivative to move."""
-    scenario = problem.scenario
-    if scenario.task != "control" or scenario.level_controls == scenario.free_controls:
-        return
-    for name in controls_only_in_conditions(problem.model):
-        if name in scenario.free_controls:
-            detail = (
-                f"'{name}' stands only in conditions, so the cost has no slope in it. To choose one number, such as "
-                "a day or a threshold, make it a parameter and give its range in `decisions`."
-            )
-            yield Fault(pointer("controls", name), FaultCode.ONLY_IN_CONDITIONS, detail)
 
 
 def bad_numbers(problem: Problem) -> Iterator[Fault]:

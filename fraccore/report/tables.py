@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from fraccore.scenario.results import Index, ResultDocument
 from fraccore.scenario.writing import to_json
 
 Row = list[Any]
@@ -71,14 +70,18 @@ def _series_table(document: Mapping[str, Any]) -> tuple[list[str], Iterator[Row]
     return [name for name, _ in columns], rows()
 
 
-def table_of(document: ResultDocument) -> tuple[list[str], Iterator[Row]]:
+def table_of(document: Mapping[str, Any]) -> tuple[list[str], Iterator[Row]]:
     """A row a point, a row an index, or else a row an output time. Points are read twice, and never held."""
     if "points" in document:
         names = list({name: None for point in document["points"] for name in _point_row(point)})
         return names, ([*map(_point_row(point).get, names)] for point in document["points"])
     if "indices" in document:
         found = [(t, path, dict(index)) for t, paths in document["indices"].items() for path, index in paths.items()]
-        keys = [key for key in Index.__annotations__ if any(key in index for *_, index in found)]
+        keys = [
+            key
+            for key in ("value", "low", "high", "total", "total_low", "total_high")
+            if any(key in index for *_, index in found)
+        ]
         return ["target", "path", *keys], ([target, path, *map(index.get, keys)] for target, path, index in found)
     return _series_table(document)
 

@@ -24,10 +24,16 @@ class Document(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
 
     def given(self, *keys: str) -> list[str]:
-        """Those of `keys` that have a value."""
+        """Return those of `keys` that have a value."""
         return [key for key in keys if getattr(self, key) is not None]
 
+    def chosen(self, *keys: str) -> tuple[str, Any]:
+        """Return the first of `keys` that has a value, and that value."""
+        key = self.given(*keys)[0]
+        return key, getattr(self, key)
+
     def exactly_one(self, *keys: str) -> Self:
+        """Return this document, or raise unless exactly one of `keys` has a value."""
         if len(self.given(*keys)) != 1:
             raise ValueError(f"Give exactly one of: {', '.join(keys)}.")
         return self

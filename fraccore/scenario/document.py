@@ -1,22 +1,25 @@
-"""The scenario, as Pydantic types. These check its shape; `fraccore.model` checks its meaning."""
+"""The keys that all tasks share, as Pydantic types. These check shape; `fraccore.model` checks meaning."""
 
+from collections.abc import Mapping
 from datetime import date
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from fraccore.operators import OPERATORS
 from fraccore.scenario.base import Document, Expression, Positive
-from fraccore.scenario.studies import Axis, Bounds, Compare, Fit, Sensitivity
+from fraccore.scenario.studies import Axis, Bounds
+from fraccore.scenario.traits import DEFAULT_TASK, OwnKey, TaskTraits
 
 Order = Annotated[float, Field(gt=0, le=1)]
-Task = Literal["simulate", "analyse", "analyze", "control", "fit", "sensitivity"]
 Method = Literal["galerkin", "euler", "pece", "l1", "trapezoid", "toufik-atangana"]
 if TYPE_CHECKING:
     OperatorName = str
+    TaskName = str
 else:
     OperatorName = Literal[*OPERATORS]
+    TaskName = Literal[DEFAULT_TASK]
 
 
 def _rising(times: list[float]) -> list[float]:
@@ -50,7 +53,7 @@ class Schedule(Document):
     between: Literal["step", "linear"] = "step"
 
     @model_validator(mode="after")
-    def _one_value_a_time(self) -> Self:
+    def _one_value_per_time(self) -> Self:
         if len(self.times) != len(self.values):
             raise ValueError(f"There are {len(self.times)} times but {len(self.values)} values.")
         return self
@@ -143,9 +146,16 @@ class Solver(Document):
 
 
 class Scenario(Document):
-    """A model and what to do with it."""
+    """A model, with the shared keys alone. `fraccore.tasks.registry.FullScenario` adds the tasks and their keys."""
 
-    task: Task = "simulate"
+    model_config = ConfigDict(title="Scenario")
+
+    tasks: ClassVar[Mapping[str, TaskTraits]] = {DEFAULT_TASK: TaskTraits(name=DEFAULT_TASK)}
+    """The tasks that `task` may name, each under its name and its aliases."""
+    own_keys: ClassVar[tuple[tuple[OwnKey[Any], TaskTraits], ...]] = ()
+    """Each key that belongs to one task, with that task."""
+
+    task: TaskName = DEFAULT_TASK
     name: str | None = Field(None, max_length=500)
     description: str | None = None
     equations: dict[str, Expression] = Field(min_length=1, description="State → its right-hand side.")
@@ -175,13 +185,14 @@ class Scenario(Document):
     solver: Solver = Solver()
     sweep: dict[str, Axis] = Field(default_factory=dict, description="Path → the values to run.")
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict, description="Name → merge patch.")
-    compare: Compare | None = None
-    fit: Fit | None = None
-    sensitivity: Sensitivity | None = None
+
+    @property
+    def traits(self) -> TaskTraits:
+        return self.tasks[self.task]
 
     @property
     def tolerance(self) -> float:
-        return self.solver.tolerance or (1e-6 if self.task == "control" else 1e-8)
+        return self.solver.tolerance or self.traits.tolerance
 
     @property
     def constraint_tolerance(self) -> float:
@@ -198,6 +209,6 @@ class Scenario(Document):
         return [name for name in self.free_controls if self.controls[name].levels]
 
     def to_dict(self) -> dict[str, Any]:
-        """The scenario as JSON, whole and ready to submit."""
+        """Return the scenario as JSON, whole and ready to submit."""
         document = self.model_dump(mode="json", by_alias=True, exclude_none=True)
         return {key: value for key, value in document.items() if value != {}}

@@ -1,6 +1,9 @@
-"""Paths: a parameter's bare name, or dotted keys."""
+"""Paths: a parameter's bare name, or dotted keys.
 
-from collections.abc import Mapping
+A name may hold dots itself. So a path is resolved once, into a tuple of keys, and only that tuple is carried on.
+"""
+
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -11,44 +14,61 @@ from fraccore.scenario.document import Scenario
 
 Keys = tuple[str | int, ...]
 Tree = TypeVar("Tree")
-_ROOTS = [key for key in Scenario.model_fields if key not in ("sweep", "variants")]
+GRID_KEYS = ("sweep", "variants")
+MAX_INDEX_DIGITS = 8
+"""No list is longer, and `int` refuses a text of thousands of digits."""
 _CLOSED = ("parameters", "initial", "controls", "equations", "definitions", "outputs", "constraints", "decisions")
 """A path may change an entry of these, but not add one."""
 
 
-def _next_key(node: Mapping[str, Any], parts: list[str]) -> int:
-    """How many of the parts make the next key, which may hold dots itself."""
-    return next((size for size in range(len(parts), 1, -1) if ".".join(parts[:size]) in node), 1)
+def _parts_in_next_key(node: Mapping[str, Any], parts: list[str]) -> int:
+    """Return how many of the parts make the next key, which may hold dots itself."""
+    for count in range(len(parts), 1, -1):
+        if ".".join(parts[:count]) in node:
+            return count
+    return 1
 
 
-def locate(path: str, whole: Mapping[str, Any], where: str) -> Keys:
-    """The keys that a path stands for in a scenario. `where` points at the path, for a refusal."""
+def _section(whole: Mapping[str, Any], key: str) -> dict[str, Any]:
+    """Return an object of a scenario that is not yet checked, and so may have something else there."""
+    section = whole.get(key)
+    return section if isinstance(section, dict) else {}
+
+
+def _hint_for_root(path: str, whole: Mapping[str, Any], roots: list[str]) -> str:
+    if path == "model":
+        return "Use `variants` to change the model."
+    if path in _section(whole, "initial"):
+        return suggest(path, [f"initial.{path}"])
+    return suggest(path, [*_section(whole, "parameters"), *roots])
+
+
+def locate(path: str, whole: Mapping[str, Any], where: str, scenario_type: type[Scenario]) -> Keys:
+    """Return the keys that a path stands for in a scenario. `where` points at the path, for a refusal."""
 
     def refusal(detail: str) -> Refused:
         return Refused(Fault(where, FaultCode.UNKNOWN_PATH, f"'{path:.80}' is not in the scenario. {detail}"))
 
-    parameters = whole.get("parameters")
-    parameters, parts = parameters if isinstance(parameters, dict) else {}, path.split(".")
+    parameters = _section(whole, "parameters")
+    parts = path.split(".")
     if path in parameters or isinstance(parameters.get(parts[0]), dict):
         parts.insert(0, "parameters")
-    if parts[0] not in _ROOTS:
-        states = [f"initial.{path}"] if isinstance(whole.get("initial"), dict) and path in whole["initial"] else []
-        raise refusal(
-            "Use `variants` to change the model."
-            if path == "model"
-            else suggest(path, states or [*parameters, *_ROOTS])
-        )
+    roots = [key for key in scenario_type.model_fields if key not in GRID_KEYS]
+    if parts[0] not in roots:
+        raise refusal(_hint_for_root(path, whole, roots))
     keys: list[str | int] = []
     node: Any = whole
     while parts:
         if isinstance(node, list):
-            if not (parts[0].isdecimal() and len(parts[0]) < 9 and int(parts[0]) < len(node)):
+            part = parts.pop(0)
+            if not (part.isdecimal() and len(part) <= MAX_INDEX_DIGITS and int(part) < len(node)):
                 raise refusal(f"That list has the places 0 to {len(node) - 1}.")
-            keys.append(int(parts.pop(0)))
-            node = node[int(keys[-1])]
+            keys.append(int(part))
+            node = node[int(part)]
         elif isinstance(node, dict):
-            size = _next_key(node, parts)
-            key, parts = ".".join(parts[:size]), parts[size:]
+            count = _parts_in_next_key(node, parts)
+            key = ".".join(parts[:count])
+            parts = parts[count:]
             if key not in node and len(keys) == 1 and keys[0] in _CLOSED:
                 raise refusal(suggest(key, node))
             keys.append(key)
@@ -59,28 +79,48 @@ def locate(path: str, whole: Mapping[str, Any], where: str) -> Keys:
 
 
 def replaced(tree: Tree, keys: Keys, value: Any) -> Tree:
-    """A copy of nested dicts, lists or documents with one value changed. Nothing is validated."""
+    """Return a copy of nested dicts, lists or documents with one value changed. Nothing is validated.
+
+    In a dict, None removes the key.
+    """
     if not keys:
         return value
-    key, rest = keys[0], keys[1:]
+    key = keys[0]
+    rest = keys[1:]
     if isinstance(tree, BaseModel):
         name = "start" if key == "from" else str(key)
         return tree.model_copy(update={name: replaced(getattr(tree, name), rest, value)})
-    copy: Any = list(tree) if isinstance(tree, list) else dict(tree) if isinstance(tree, dict) else {}
-    copy[key] = replaced(copy[int(key)] if isinstance(copy, list) else copy.get(key), rest, value)
-    if copy[key] is None and isinstance(copy, dict):
+    copy: Any
+    if isinstance(tree, list):
+        copy = list(tree)
+        copy[key] = replaced(copy[key], rest, value)
+        return copy
+    copy = dict(tree) if isinstance(tree, dict) else {}
+    copy[key] = replaced(copy.get(key), rest, value)
+    if copy[key] is None:
         del copy[key]
     return copy
 
 
-def lookup(tree: Any, path: str) -> Any:
-    """What a path leads to in a result, or None."""
-    parts = path.split(".")
+def lookup(tree: Any, keys: Keys) -> Any:
+    """Return what the keys lead to in nested dicts, lists and arrays, or None."""
     try:
-        while parts:
-            size = _next_key(tree, parts) if isinstance(tree, Mapping) else 1
-            key, parts = ".".join(parts[:size]), parts[size:]
-            tree = tree[key] if isinstance(tree, Mapping) else tree[int(key)]
-    except (LookupError, TypeError, ValueError):
+        for key in keys:
+            tree = tree[key]
+    except (LookupError, TypeError):
         return None
     return tree
+
+
+def leaves(tree: Any, keys: Keys = ()) -> Iterator[tuple[Keys, Any]]:
+    """Yield the values in nested dicts, apart from None, each with the keys that lead to it after `keys`."""
+    if isinstance(tree, Mapping):
+        for key, value in tree.items():
+            yield from leaves(value, (*keys, key))
+    elif tree is not None:
+        yield keys, tree
+
+
+def dotted(keys: Keys) -> str:
+    """Return the keys as a path, for people to read. It is never split again."""
+    return ".".join(map(str, keys))

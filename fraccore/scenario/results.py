@@ -1,4 +1,7 @@
-"""The result, as types. In Python a series is a NumPy array; in JSON it is a list, with null for NaN."""
+"""The parts of a result that tasks share, as types. Each task's `result.py` adds its own.
+
+In Python a series is a NumPy array; in JSON it is a list, with null for NaN.
+"""
 
 from typing import Annotated, Any, Literal, NotRequired
 
@@ -81,96 +84,6 @@ class Cap(TypedDict):
     bound: Series
 
 
-class Baseline(TypedDict):
-    """The run with every control at its `value`, and every decision as the scenario has it."""
-
-    states: dict[str, Series]
-    outputs: dict[str, Series]
-    summary: dict[str, Summary]
-    cost: CostValue
-    constraints: NotRequired[dict[str, ConstraintValue]]
-    caps: NotRequired[dict[str, Cap]]
-
-
-class Alternative(TypedDict):
-    """Another local optimum. It need not be refined to the tolerance."""
-
-    cost: float
-    controls: dict[str, Series]
-    summary: dict[str, Summary]
-    states: dict[str, Series]
-    outputs: dict[str, Series]
-    decisions: NotRequired[dict[str, float]]
-
-
-class PolicySchedule(TypedDict):
-    """A control as a scenario's schedule. In a linear one, a time given twice is a jump."""
-
-    times: list[float]
-    values: list[float]
-    between: Literal["step", "linear"]
-
-
-class Strategy(TypedDict):
-    """The optimum with only `controls` free."""
-
-    controls: list[str]
-    harm: Number
-    averted: Number
-    spend: Number
-    cost: CostValue | None
-    acer: Number
-    icer: Number
-    dominated: bool | None
-    dominance: Literal["strict", "extended"] | None
-    feasible: bool
-    converged: bool
-    decisions: NotRequired[dict[str, float]]
-
-
-class NextGeneration(TypedDict):
-    infected: list[str]
-    F: Matrix
-    V: Matrix
-
-
-class Formula(TypedDict):
-    text: str
-    latex: str
-
-
-class Formulas(TypedDict):
-    """Each is null where there is no closed form, or none came quickly."""
-
-    r0: Formula | None
-    r0_derivatives: dict[str, Formula | None] | None
-    disease_free: dict[str, Formula | None] | None
-    adjoint: dict[str, Formula | None] | None
-    controls: dict[str, Formula | None] | None
-
-
-class Equilibrium(TypedDict):
-    """`stable` is null where linearisation cannot tell. `dimension` is 1 for a line of equilibria."""
-
-    kind: Literal["disease-free", "endemic", "equilibrium"]
-    state: dict[str, Number]
-    dimension: int
-    jacobian: Matrix
-    polynomial: list[Number] | None
-    eigenvalues: Matrix
-    stable: bool | None
-    critical_order: Number
-
-
-class Check(TypedDict):
-    """Numerical evidence, never a proof. `holds` is null where the check does not apply."""
-
-    holds: bool | None
-    detail: str
-    value: NotRequired[Number]
-    counter_example: NotRequired[dict[str, float]]
-
-
 class Interval(TypedDict):
     """A value with its 95% interval."""
 
@@ -179,32 +92,10 @@ class Interval(TypedDict):
     high: Number
 
 
-class Index(Interval):
-    """A PRCC, or a first-order Sobol index with the total one beside it."""
-
-    total: NotRequired[Number]
-    total_low: NotRequired[Number]
-    total_high: NotRequired[Number]
-
-
 class Band(TypedDict):
     low: Series
     median: Series
     high: Series
-
-
-class Goodness(TypedDict):
-    loss: Number
-    rmse: Number
-    aic: Number
-    holdout_rmse: Number
-
-
-class IntegerOrder(TypedDict):
-    """The same fit without memory."""
-
-    estimates: dict[str, Interval]
-    goodness: Goodness
 
 
 class Scalars(TypedDict, total=False):
@@ -213,21 +104,6 @@ class Scalars(TypedDict, total=False):
     summary: dict[str, Summary]
     cost: CostValue
     constraints: dict[str, ConstraintValue]
-    decisions: dict[str, float]
-    relaxed_cost: Number
-    strategies: list[Strategy]
-    r0: Number
-    next_generation: NextGeneration | None
-    r0_sensitivity: dict[str, Number] | None
-    formulas: Formulas
-    equilibria: list[Equilibrium]
-    equilibrium_search: str
-    checks: dict[str, Check]
-    estimates: dict[str, Interval]
-    goodness: Goodness
-    integer_order: IntegerOrder
-    fitted_scenario: dict[str, Any]
-    indices: dict[str, dict[str, Index]]
     convergence: Convergence
     warnings: list[Notice]
 
@@ -240,7 +116,6 @@ class Point(Scalars):
     values: dict[str, Any]
     status: Literal["succeeded", "failed"]
     error: Error | None
-    baseline: NotRequired[dict[str, Any]]
 
 
 class ResultDocument(Scalars, total=False):
@@ -251,16 +126,6 @@ class ResultDocument(Scalars, total=False):
     states: dict[str, Series]
     outputs: dict[str, Series]
     controls: dict[str, Series]
-    bounds: dict[str, dict[str, Series]]
-    costates: dict[str, Series]
     caps: dict[str, Cap]
-    baseline: Baseline | None
-    alternatives: list[Alternative]
-    policy: dict[str, PolicySchedule]
-    policy_scenario: dict[str, Any]
-    r_effective: Series | None
-    observed: dict[str, Series]
-    fitted: dict[str, Series]
-    bands: dict[str, Band]
     points: list[Point]
     provenance: Provenance

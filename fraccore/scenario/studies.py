@@ -1,12 +1,11 @@
-"""The parts of a scenario that ask for many runs: sweeps, comparisons, fits and sensitivity."""
+"""The parts from which studies build their keys: a sweep's axes, an unknown's bounds, and a source of data."""
 
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from fraccore.scenario.base import Document, Expression, Positive
+from fraccore.scenario.base import Document
 
-Loss = Literal["least-squares", "log", "poisson", "negative-binomial"]
 Scale = Literal["linear", "log"]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
@@ -30,24 +29,6 @@ Axis = Annotated[
     Annotated[list[Any], Field(min_length=1), Tag("<list>")] | Annotated[Range, Tag("<range>")],
     Discriminator(lambda value: "<range>" if isinstance(value, (dict, Range)) else "<list>"),
 ]
-
-
-class Measure(Document):
-    """One number from a run: the integral of an expression, or its value at the horizon."""
-
-    integral: Expression | None = None
-    final: Expression | None = None
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        return self.exactly_one("integral", "final")
-
-
-class Compare(Document):
-    """Optimise every subset of the free controls, and rank the subsets on these two."""
-
-    harm: Measure
-    spend: Measure
 
 
 class Bounds(Document):
@@ -91,44 +72,3 @@ class Data(Document):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         return self.exactly_one("dataset", "file", "columns")
-
-
-class Observation(Document):
-    """Ties a column to the level of an expression, or to its increase since the row before."""
-
-    level: Expression | None = None
-    increase: Expression | None = None
-    cumulative: bool = Field(False, description="The column is a running total: difference it first.")
-    data: Data | None = None
-    column: str | None = None
-    loss: Loss | None = None
-    weight: Positive | None = None
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        if self.cumulative and self.level is not None:
-            raise ValueError("`cumulative` turns the column into increases, so it goes with `increase`.")
-        return self.exactly_one("level", "increase")
-
-
-class Fit(Document):
-    """What to estimate, and from what."""
-
-    data: Data | None = None
-    observe: dict[str, Observation] = Field(min_length=1)
-    estimate: dict[str, Bounds] = Field(min_length=1, max_length=100)
-    loss: Loss = "least-squares"
-    holdout: int = Field(0, ge=0, description="How many of the last rows to keep out, and forecast.")
-    starts: int | None = Field(None, ge=1, le=200, description="Starting points: 4 for each column, up to 16.")
-    seed: Seed = 0
-
-
-class Sensitivity(Document):
-    """Which inputs to vary, and which numbers of the result to explain."""
-
-    method: Literal["prcc", "sobol"] = "prcc"
-    vary: dict[str, Bounds] = Field(min_length=1, max_length=100)
-    of: list[str] = Field(min_length=1, max_length=100)
-    samples: int = Field(1024, ge=8, description="For Sobol, the base size: each costs two runs and one an input.")
-    optimise: bool = Field(False, description="Optimise the controls anew for each sample.")
-    seed: Seed = 0

@@ -1,12 +1,13 @@
 """Numbers of a scenario that vary between bounds, as fits, sensitivity studies and decisions have."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.model.checking import check
 from fraccore.model.problem import Problem, bind
+from fraccore.scenario.document import Scenario
 from fraccore.scenario.paths import Keys, locate, lookup, replaced
 from fraccore.scenario.studies import Bounds
 
@@ -14,41 +15,54 @@ _SECTIONS = ("parameters", "initial", "order", "orders", "time_scale", "normalis
 
 
 def locate_number(
-    path: str, whole: Mapping[str, Any], where: str, sections: Sequence[str], taken: Sequence[Keys]
+    path: str,
+    whole: Mapping[str, Any],
+    where: str,
+    sections: Sequence[str],
+    taken: Sequence[Keys],
+    scenario_type: type[Scenario],
 ) -> Keys:
-    """The keys of a path to one number, which is in one of `sections` and not yet `taken`."""
-    keys = locate(path, whole, where)
+    """Return the keys of a path to one number, which must be in one of `sections` and not yet `taken`."""
+    keys = locate(path, whole, where, scenario_type)
     if keys in taken:
         raise Refused(Fault(where, FaultCode.DUPLICATE_KEY, f"'{path}' is here twice, under two names. Keep one."))
     if keys[0] not in sections:
-        raise Refused(
-            Fault(where, FaultCode.BAD_PATH, f"'{path}' cannot vary here. Choose from: {', '.join(sections)}.")
-        )
-    value = lookup(whole, ".".join(map(str, keys)))
+        detail = f"'{path}' cannot vary here. Choose from: {', '.join(sections)}."
+        raise Refused(Fault(where, FaultCode.BAD_PATH, detail))
+    value = lookup(whole, keys)
     if isinstance(value, (dict, list)):
         hint = f" Name one of its values, as in {path}.values.0." if "values" in value else ""
         raise Refused(Fault(where, FaultCode.BAD_PATH, f"'{path}' is not one number.{hint}"))
     return keys
 
 
+def _bad_ends(problem: Problem, whole: dict[str, Any], keys: Keys, bounds: Bounds, where: str) -> Iterator[Fault]:
+    """Yield the faults of the scenario at each end of a range. An end may lack a finite value, as 1/0 does."""
+    for end in (bounds.min, bounds.max):
+        try:
+            check(replaced(whole, keys, end), problem.limits, type(problem.scenario))
+        except Refused as refusal:
+            for fault in refusal.faults:
+                if fault.code != FaultCode.NOT_FINITE:
+                    yield Fault(where, fault.code, f"At {end:g}: {fault.detail}")
+
+
 def locate_unknowns(problem: Problem, bounds: Mapping[str, Bounds], at: Keys, more: Sequence[str] = ()) -> list[Keys]:
-    """The keys of each path, which must take any number between its bounds."""
+    """Return the keys of each path, which must take any number between its bounds.
+
+    `at` leads to `bounds` in the scenario. `more` names the sections that may vary besides the usual ones.
+    """
     whole = problem.scenario.to_dict()
     places: list[Keys] = []
     faults = []
-    for path, limits in bounds.items():
+    for path, own_bounds in bounds.items():
         where = pointer(*at, path)
         try:
-            keys = locate_number(path, whole, where, (*_SECTIONS, *more), places)
+            keys = locate_number(path, whole, where, (*_SECTIONS, *more), places, type(problem.scenario))
         except Refused as refusal:
             faults += refusal.faults
             continue
-        for end in (limits.min, limits.max):
-            try:
-                check(replaced(whole, keys, end), problem.limits)
-            except Refused as refusal:
-                hard = [fault for fault in refusal.faults if fault.code != FaultCode.NOT_FINITE]
-                faults += [Fault(where, fault.code, f"At {end:g}: {fault.detail}") for fault in hard]
+        faults += _bad_ends(problem, whole, keys, own_bounds, where)
         places.append(keys)
     if faults:
         raise Refused(*faults)
@@ -56,7 +70,7 @@ def locate_unknowns(problem: Problem, bounds: Mapping[str, Bounds], at: Keys, mo
 
 
 def with_values(problem: Problem, places: Sequence[Keys], values: Sequence[float]) -> Problem:
-    """The same problem with other numbers. The model is not compiled again."""
+    """Return the same problem with other numbers. The model is not compiled again."""
     scenario = problem.scenario
     for keys, value in zip(places, values, strict=True):
         scenario = replaced(scenario, keys, float(value))

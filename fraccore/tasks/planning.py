@@ -1,40 +1,53 @@
 """From a document to a checked study. Nothing is differentiated or compiled here."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from fraccore.core.limits import Limits
 from fraccore.data.selection import Tables
 from fraccore.model.checking import check, expand
 from fraccore.scenario.reading import plain
+from fraccore.scenario.results import Scalars
 from fraccore.studies.study import OfProblem, Study
+from fraccore.studies.sweep import Sweep, SweepHooks
 from fraccore.tasks.control.decisions.space import DecisionSpace
-from fraccore.tasks.control.strategies import Comparison
-from fraccore.tasks.fit.fitting import Fitting
-from fraccore.tasks.sensitivity.sampling import Sensitivity
+from fraccore.tasks.registry import REGISTERED, TASKS, FullScenario
 from fraccore.tasks.single import Single
-from fraccore.tasks.sweep import Sweep
+
+_PLANNERS = {name: task.load_planner() for name, task in TASKS.items()}
+_SCALAR_KEYS = frozenset(Scalars.__annotations__).union(*(task.scalars.__annotations__ for task in REGISTERED))
+_INNER_RUNS = [key for task in REGISTERED for key in task.inner_runs]
 
 
 def _plan_one(whole: dict[str, Any], limits: Limits, tables: Tables) -> OfProblem:
-    problem = check(whole, limits)
+    problem = check(whole, limits, FullScenario)
     if problem.scenario.decisions:
+        # `decisions` is a shared key, so its paths and ranges are checked under every task.
         DecisionSpace(problem)
-    study: OfProblem
-    if problem.scenario.fit:
-        study = Fitting(problem, tables)
-    elif problem.scenario.sensitivity:
-        study = Sensitivity(problem)
-    else:
-        study = Comparison(problem) if problem.scenario.compare else Single(problem)
+    study = _PLANNERS[problem.scenario.task](problem, tables)
     study.model = whole.get("model")
     return study
 
 
+def _make_brief(study: OfProblem) -> None:
+    if isinstance(study, Single):
+        study.brief = True
+
+
+def _scalars_of(document: Mapping[str, Any]) -> dict[str, Any]:
+    scalars = {key: value for key, value in document.items() if key in _SCALAR_KEYS}
+    for key in _INNER_RUNS:
+        if document.get(key):
+            scalars[key] = _scalars_of(document[key])
+    return scalars
+
+
 def plan(document: Any, limits: Limits, tables: Tables) -> Study:
-    """The study that a scenario asks for, or `Refused` with every fault."""
+    """Return the study that a scenario asks for, or raise `Refused` with every fault."""
     if not isinstance(document, Mapping) or not (document.get("sweep") or document.get("variants")):
         return _plan_one(expand(document), limits, tables)
-    sweep = Sweep(plain(document), limits, lambda whole: _plan_one(whole, limits, tables))
+    hooks = SweepHooks(FullScenario, partial(_plan_one, limits=limits, tables=tables), _make_brief, _scalars_of)
+    sweep = Sweep(plain(document), limits, hooks)
     sweep.model = document.get("model")
     return sweep

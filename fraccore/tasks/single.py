@@ -1,28 +1,30 @@
 """The study of one run."""
 
-from collections.abc import Collection, Iterable
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Self
 
 from fraccore.core.monitor import Monitor
+from fraccore.data.selection import Tables
+from fraccore.model.problem import Problem
 from fraccore.scenario.results import ResultDocument
-from fraccore.simulation.simulate import simulate
 from fraccore.studies.study import OfProblem, Piece
-from fraccore.tasks.analyse.analyse import PARTS, analyse
-from fraccore.tasks.control.decisions.decide import decide
 
 
 class Single(OfProblem):
-    """The task `simulate`, `analyse` or `control`."""
+    """A task that needs only to say what its one run gives."""
 
-    parts: Collection[str] = PARTS
-    """What an analysis works out."""
+    brief = False
+    """Whether this is a point of a large sweep, which keeps only scalars and may skip the dearest of those."""
 
+    @classmethod
+    def plan(cls, problem: Problem, tables: Tables) -> Self:
+        """Return the study of a problem. This is the `Planner` of a task that reads no data."""
+        return cls(problem)
+
+    @abstractmethod
     def result(self, monitor: Monitor) -> ResultDocument:
-        match self.problem.scenario.task:
-            case "simulate":
-                return simulate(self.problem, monitor)
-            case "control":
-                return decide(self.problem, monitor)[0]
-        return analyse(self.problem, monitor, self.parts)
+        """Run the task."""
 
     def run(self, index: int, monitor: Monitor) -> Piece:
         return Piece({}, self.result(monitor))

@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic import TypeAdapter
 
-from fraccore.model.schema import scenario_schema
+from fraccore.tasks.schema import scenario_schema
 
 from .schemas import ProblemDocument
 

@@ -6,7 +6,8 @@ from typing_extensions import TypedDict
 
 from fraccore.core.verdict import Notice
 from fraccore.model.catalogue import BuiltinModel
-from fraccore.scenario.results import Convergence, Error, ResultDocument
+from fraccore.scenario.results import Convergence, Error
+from fraccore.tasks.schema import FullResult
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -64,7 +65,7 @@ class Job(TypedDict):
 class EndedJob(Job):
     """A job that ended while the request waited. `result` is null unless it succeeded."""
 
-    result: ResultDocument | None
+    result: FullResult | None
 
 
 class JobPage(TypedDict):

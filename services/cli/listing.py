@@ -7,8 +7,8 @@ from typing import Any
 from fraccore.client import Client, ServiceError
 from fraccore.core.errors import Refused, suggest
 from fraccore.model.catalogue import builtin_models
-from fraccore.model.schema import scenario_schema
 from fraccore.report.summary import Section, aligned, show
+from fraccore.tasks.schema import scenario_schema
 
 from .running import FAILED, REFUSED, complain
 

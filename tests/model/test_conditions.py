@@ -5,6 +5,7 @@ from fraccore.core.errors import Refused
 from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.model.checking import check
 from fraccore.model.conditions import controls_in_conditions
+from fraccore.tasks.registry import FullScenario
 from tests.scenarios import DECAY
 
 STEERED = DECAY | {"task": "control", "controls": {"u": {"min": 0, "max": 1}}, "cost": {"running": "y"}}
@@ -41,4 +42,4 @@ def test_a_control_that_is_only_tested_is_refused(change):
     ],
 )
 def test_other_controls_are_accepted(change, tested):
-    assert controls_in_conditions(check(STEERED | change, DEFAULT_LIMITS).model) == tested
+    assert controls_in_conditions(check(STEERED | change, DEFAULT_LIMITS, FullScenario).model) == tested

@@ -14,9 +14,8 @@ import fraccore
 from examples.outbreak import make_data
 from fraccore.core.codes.page import codes_page
 from fraccore.model.catalogue import examples
-from fraccore.model.schema import scenario_schema
-from fraccore.scenario.document import Scenario
-from fraccore.scenario.results import ResultDocument
+from fraccore.tasks.registry import FullScenario
+from fraccore.tasks.schema import FullResult, scenario_schema
 from services.cli.main import main
 from services.shared.settings import Settings
 from tests.harness import ROOT, Service, until
@@ -77,7 +76,7 @@ def test_every_key_and_setting_is_documented():
     def missing(names, page):
         return [name for name in names if f"`{name}`" not in (ROOT / "docs" / page).read_text()]
 
-    assert missing(Scenario.model_fields, "scenarios.md") == missing(ResultDocument.__annotations__, "results.md") == []
+    assert missing(FullScenario.model_fields, "scenarios.md") == missing(FullResult.__annotations__, "results.md") == []
     assert missing(map(str.upper, Settings.model_fields), "deployment.md") == []
     assert all(f"`fraccore.{name}" in (ROOT / "docs/python.md").read_text() for name in fraccore.__all__)
 

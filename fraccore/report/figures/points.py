@@ -11,7 +11,7 @@ from fraccore.core.arrays import Floats
 from fraccore.report.figures.series import curves_of
 from fraccore.report.figures.style import BLUE, COLOURS, DASHES, GREY, label, legend, panels, time_label
 from fraccore.report.summary import headline
-from fraccore.scenario.paths import lookup
+from fraccore.report.tables import flatten
 
 _MAX_CURVES = 8
 _MAX_NUMBERS = 6
@@ -63,7 +63,10 @@ def sweep(document: Mapping[str, Any]) -> Figure:
         list(headline(first, scenario))[:_MAX_NUMBERS] or ["convergence.error_estimate"],
         list(first["values"]),
     )
-    rows = [(p["variant"], list(p["values"].values()), [lookup(p, name) for name in names]) for p in document["points"]]
+    rows = [
+        (p["variant"], list(p["values"].values()), [dict(flatten(p, "")).get(f".{name}") for name in names])
+        for p in document["points"]
+    ]
     table = dict(zip(names, np.array([numbers for *_, numbers in rows], dtype=float).T, strict=True))
     asked = scenario.get("sweep", {})
     sizes = [axis["count"] if isinstance(axis, dict) else len(axis) for axis in asked.values()]

@@ -11,7 +11,7 @@ from sympy.printing.str import StrPrinter
 
 from fraccore.model.graph import Node, ancestry
 from fraccore.model.operations import OPERATIONS
-from fraccore.scenario.results import Formula
+from fraccore.tasks.analyse.result import Formula
 
 Expr: TypeAlias = Any
 Value = TypeVar("Value")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Check, ResultDocument
 from fraccore.simulation.readout import describe, number
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
@@ -22,13 +22,14 @@ from fraccore.tasks.analyse.equilibria import MAX_LISTED, count_starts, find_equ
 from fraccore.tasks.analyse.field import Field, varies_in_time
 from fraccore.tasks.analyse.region import Region
 from fraccore.tasks.analyse.reproduction import effective, elasticities, next_generation
+from fraccore.tasks.analyse.result import AnalysisResult, Check
 from fraccore.tasks.analyse.stability import as_matrix, describe_equilibrium
 
 PARTS = ("r0", "next_generation", "r0_sensitivity", "r_effective", "equilibria", "checks", "formulas")
 """The keys of a result that are worked out only if wanted."""
 
 
-def _threshold(field: Field, result: ResultDocument, wanted: Collection[str]) -> DiseaseFree | None:
+def _threshold(field: Field, result: AnalysisResult, wanted: Collection[str]) -> DiseaseFree | None:
     """Add R0 and what goes with it, or a warning that says why there is none."""
     warnings = result["warnings"]
     if (rest := disease_free(field)) is None:
@@ -73,11 +74,11 @@ def _checks(field: Field, points: list[Floats], stable: list[Floats], monitor: M
     return found | {"attraction": attraction(field, region, stable, monitor)}
 
 
-def _trajectory(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Floats | None]:
+def _trajectory(problem: Problem, monitor: Monitor) -> tuple[AnalysisResult, Floats | None]:
     """Simulate, and return the result and all states at the output times. A model that blows up has none."""
     try:
         solution = solve(problem, signals_of(problem), problem.scenario.tolerance, monitor)
-        return describe(problem, solution), solution.states[:, 1:-1]
+        return cast(AnalysisResult, describe(problem, solution)), solution.states[:, 1:-1]
     except Failed as failure:
         return {"warnings": [notice(WarningCode.NO_TRAJECTORY, f"There is no trajectory: {failure}")]}, None
 
@@ -87,10 +88,10 @@ def _frozen_rates(problem: Problem) -> list[Notice]:
     return [notice(WarningCode.RATES_VARY, message)] if problem.scenario.at is None and varies_in_time(problem) else []
 
 
-def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS) -> ResultDocument:
+def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS) -> AnalysisResult:
     """The analysis, beside the trajectory if `r_effective` is wanted."""
     scenario, traced = problem.scenario, "r_effective" in wanted
-    result: ResultDocument = {"warnings": []}
+    result: AnalysisResult = {"warnings": []}
     states = None
     if traced:
         with monitor.stage(0, 0.3):

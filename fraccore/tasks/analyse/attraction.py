@@ -4,7 +4,6 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.core.monitor import Monitor
-from fraccore.scenario.results import Check
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import operator_of
 from fraccore.solvers.adaptive import DONE
@@ -13,6 +12,7 @@ from fraccore.solvers.system import Signals
 from fraccore.tasks.analyse.checks import broken, passed, untested
 from fraccore.tasks.analyse.field import Field, varies_in_time
 from fraccore.tasks.analyse.region import Region
+from fraccore.tasks.analyse.result import Check
 from fraccore.tasks.analyse.stability import reduced, spectrum
 
 _STARTS = 8

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.scenario.results import Check
 from fraccore.tasks.analyse.disease_free import susceptibles
 from fraccore.tasks.analyse.field import Expressions, Field
 from fraccore.tasks.analyse.region import Region
+from fraccore.tasks.analyse.result import Check
 
 EVIDENCE = "This is numerical evidence, not a proof."
 _NOISE = 1e-11

@@ -11,11 +11,11 @@ from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node, ancestry, evaluate
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Formula, Formulas
 from fraccore.tasks.analyse.algebra import Expr, exact, formula, symbol, to_sympy, within_time
 from fraccore.tasks.analyse.disease_free import DiseaseFree
 from fraccore.tasks.analyse.field import Field
 from fraccore.tasks.analyse.reproduction import values_at
+from fraccore.tasks.analyse.result import Formula, Formulas
 
 Named = dict[str, Formula | None]
 

@@ -12,10 +12,11 @@ from scipy.optimize import brentq
 
 from fraccore.core.arrays import Floats
 from fraccore.operators import CAPUTO, IntegralForm
-from fraccore.scenario.results import Equilibrium, Matrix
+from fraccore.scenario.results import Matrix
 from fraccore.simulation.machine import operator_of
 from fraccore.simulation.readout import number
 from fraccore.tasks.analyse.field import Field
+from fraccore.tasks.analyse.result import Equilibrium
 
 
 def as_matrix(values: Floats) -> Matrix:

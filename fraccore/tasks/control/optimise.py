@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +14,6 @@ from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice, distinct, judge, notice
 from fraccore.model.problem import Problem
 from fraccore.optimise.search import Search
-from fraccore.scenario.results import Alternative, Baseline, ResultDocument
 from fraccore.simulation.readout import cost_of, describe, number
 from fraccore.simulation.simulate import solve
 from fraccore.simulation.solution import Solution
@@ -24,6 +24,7 @@ from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.nodal.on_grid import sweep_on_grid
 from fraccore.tasks.control.optimum import Optimum
 from fraccore.tasks.control.policy import policy_scenario
+from fraccore.tasks.control.result import Alternative, Baseline, ControlResult
 from fraccore.tasks.control.starts import survey
 from fraccore.tasks.control.verdict import remarks, shortfalls
 
@@ -97,11 +98,11 @@ def _new_search(problem: Problem, monitor: Monitor) -> Search:
     return Search(monitor, _ITERATIONS, deadline=deadline)
 
 
-def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ResultDocument:
+def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlResult:
     problem = machinery.problem
     scenario = problem.scenario
     optimum = outcome.best
-    result = describe(problem, optimum.solution)
+    result = cast(ControlResult, describe(problem, optimum.solution))
     faults = shortfalls(problem, search, optimum)
     result["warnings"] = [*faults, *result["warnings"], *remarks(machinery, search, optimum)]
     judge(result)
@@ -130,7 +131,7 @@ def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ResultDoc
     return result
 
 
-def optimise(problem: Problem, monitor: Monitor) -> tuple[ResultDocument, Solution]:
+def optimise(problem: Problem, monitor: Monitor) -> tuple[ControlResult, Solution]:
     """The result, and the simulation under the optimal control."""
     search = _new_search(problem, monitor)
     machinery = Machinery(problem, monitor)

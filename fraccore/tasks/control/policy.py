@@ -7,10 +7,10 @@ import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.results import PolicySchedule
 from fraccore.simulation.signals import resting_coefficients
 from fraccore.solvers.system import Signals
 from fraccore.tasks.control.machinery import Machinery
+from fraccore.tasks.control.result import PolicySchedule
 
 ROUNDING = 1e-12
 """Of a control's size."""

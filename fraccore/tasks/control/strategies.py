@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import combinations, pairwise
-from typing import Any
+from typing import Any, cast
 
 from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed, Refused
@@ -12,11 +12,12 @@ from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.flows import integrates_infections
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.paths import replaced
-from fraccore.scenario.results import ResultDocument, Strategy
 from fraccore.simulation.readout import number, readout
 from fraccore.solvers.dense import INTEGRAL
 from fraccore.studies.study import OfProblem, Piece, Tally, error_of
 from fraccore.tasks.control.decisions.decide import decide
+from fraccore.tasks.control.keys import COMPARE_KEY
+from fraccore.tasks.control.result import ControlResult, Strategy
 
 _TIE = 1e-5
 """Harms or spends this close, as a share of the largest, count as equal: neither is what was minimised."""
@@ -79,8 +80,7 @@ class Comparison(OfProblem):
 
     def run(self, index: int, monitor: Monitor) -> Piece:
         scenario, subset = self.problem.scenario, self.subsets[index]
-        assert scenario.compare is not None
-        measures = dict(scenario.compare)
+        measures = dict(COMPARE_KEY.of(scenario))
         for name in set(scenario.controls) - set(subset):
             scenario = replaced(scenario, ("controls", name, "fixed"), True)
         strategy = dict.fromkeys(key for key in Strategy.__annotations__ if key != "decisions") | {
@@ -105,13 +105,13 @@ class Comparison(OfProblem):
             strategy["decisions"] = document["decisions"]
         return Piece({"strategy": strategy, "convergence": convergence}, document if index == self.size - 1 else None)
 
-    def combine(self, pieces: Iterable[Piece]) -> ResultDocument:
+    def combine(self, pieces: Iterable[Piece]) -> ControlResult:
         tally, strategies, document = Tally("compare"), [], None
         for piece in pieces:
             strategies.append(piece.record["strategy"])
             if strategies[-1]["feasible"] or "error" in piece.record:
                 tally.add(piece.record)
-            document = piece.document
+            document = cast(ControlResult | None, piece.document)
         assert document is not None
         document["strategies"] = rank(strategies)
         document["warnings"] += tally.remarks(
@@ -119,16 +119,17 @@ class Comparison(OfProblem):
         )
         document["warnings"] += self._remarks(strategies)
         judge(document)
-        return self.dated(document)
+        self.dated(document)
+        return document
 
     def _remarks(self, strategies: list[Strategy]) -> Iterator[Notice]:
-        problem, compare = self.problem, self.problem.scenario.compare
+        problem, compare = self.problem, COMPARE_KEY.of(self.problem.scenario)
         if unmet := sum(not item["feasible"] and item["cost"] is not None for item in strategies):
             yield notice(
                 WarningCode.STRATEGIES_INFEASIBLE,
                 f"{unmet} strategies cannot keep the constraints, and are not ranked.",
             )
-        counts_flow = compare and compare.harm.integral and integrates_infections(problem.model, "harm")
+        counts_flow = compare.harm.integral and integrates_infections(problem.model, "harm")
         if counts_flow and min(problem.orders) < 1:
             message = (
                 "`harm` integrates a new-infection term. Below order 1 the integral of a flow does not count people. "

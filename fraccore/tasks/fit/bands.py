@@ -6,9 +6,10 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Band, ResultDocument
+from fraccore.scenario.results import Band
 from fraccore.tasks.fit.curves import Curves, differences
 from fraccore.tasks.fit.observations import Observed
+from fraccore.tasks.fit.result import FitResult
 from fraccore.tasks.fit.search import FINE
 from fraccore.tasks.fit.uncertainty import Uncertainty
 
@@ -22,7 +23,7 @@ def _everywhere(column: Observed, times: Floats) -> Observed:
     return replace(column, times=times, since=since)
 
 
-def add_curves(document: ResultDocument, problem: Problem, uncertainty: Uncertainty) -> None:
+def add_curves(document: FitResult, problem: Problem, uncertainty: Uncertainty) -> None:
     """Add `observed`, `fitted` and `bands`. The document's times include those of the data."""
     times, search, point, model = document["time"], uncertainty.search, uncertainty.best.point, problem.model
     columns = [_everywhere(column, times) for column in search.columns]

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,14 +14,16 @@ from fraccore.core.verdict import Notice, judge, notice
 from fraccore.data.selection import Tables
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.paths import Keys, lookup, replaced
-from fraccore.scenario.results import Goodness, Interval, ResultDocument
+from fraccore.scenario.results import Interval
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.readout import number
 from fraccore.simulation.simulate import simulate
 from fraccore.studies.unknowns import locate_unknowns, with_values
 from fraccore.tasks.fit.bands import add_curves
 from fraccore.tasks.fit.curves import Box, Curves
+from fraccore.tasks.fit.keys import FIT_KEY
 from fraccore.tasks.fit.observations import Observations
+from fraccore.tasks.fit.result import FitResult, Goodness
 from fraccore.tasks.fit.search import FINE, Optimum, Search
 from fraccore.tasks.fit.uncertainty import Uncertainty
 from fraccore.tasks.single import Single
@@ -38,7 +40,7 @@ class _Fitted(NamedTuple):
 
 
 def _present_value(problem: Problem, keys: Keys) -> float:
-    value = lookup(problem.scenario.to_dict(), ".".join(map(str, keys)))
+    value = lookup(problem.scenario.to_dict(), keys)
     if isinstance(value, str) and keys[0] == "initial":
         return problem.initial[list(problem.model.states).index(str(keys[1]))]
     if isinstance(value, str) and keys[0] == "parameters":
@@ -66,8 +68,7 @@ class Fitting(Single):
     """One run, which holds the whole search."""
 
     def __init__(self, problem: Problem, tables: Tables) -> None:
-        assert problem.scenario.fit is not None
-        self.fit = problem.scenario.fit
+        self.fit = FIT_KEY.of(problem.scenario)
         self.places = locate_unknowns(problem, self.fit.estimate, ("fit", "estimate"))
         self.data = Observations(problem.scenario, self.fit, tables)
         super().__init__(bind(replaced(problem.scenario, ("start_date",), self.data.start_date), problem.limits))
@@ -112,14 +113,15 @@ class Fitting(Single):
         found.search.timed_out |= plain.search.timed_out
         return found, plain
 
-    def _trajectory(self, fitted: Problem, monitor: Monitor) -> ResultDocument:
+    def _trajectory(self, fitted: Problem, monitor: Monitor) -> FitResult:
         """At the output times and the data's. An output time that only rounding parts from a row gives way."""
         rows, asked = np.unique(np.concatenate([c.times for c in self.data.columns])), output_times(fitted.scenario)
         nearest = rows[np.minimum(np.searchsorted(rows, asked * (1 - 1e-12)), len(rows) - 1)]
         times = np.union1d(rows, asked[np.abs(nearest - asked) > 1e-12 * asked])
-        return simulate(bind(replaced(fitted.scenario, ("times",), times.tolist()), fitted.limits), monitor)
+        problem = bind(replaced(fitted.scenario, ("times",), times.tolist()), fitted.limits)
+        return cast(FitResult, simulate(problem, monitor))
 
-    def result(self, monitor: Monitor) -> ResultDocument:
+    def result(self, monitor: Monitor) -> FitResult:
         deadline = time.monotonic() + (self.problem.scenario.solver.time_limit or math.inf)
         box, plain = Box(self.fit.estimate, self.places), None
         given = np.array([_present_value(self.problem, keys) for keys in self.places])
@@ -143,7 +145,7 @@ class Fitting(Single):
         judge(document)
         return document
 
-    def _remarks(self, found: _Fitted, document: ResultDocument) -> Iterator[Notice]:
+    def _remarks(self, found: _Fitted, document: FitResult) -> Iterator[Notice]:
         if found.search.timed_out:
             message = f"The search stopped at the `time_limit` of {self.problem.scenario.solver.time_limit:g} s."
             yield notice(

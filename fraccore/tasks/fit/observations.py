@@ -15,7 +15,8 @@ from fraccore.data.selection import ColumnRefused, Rows, Tables, select
 from fraccore.data.table import Column
 from fraccore.scenario.calendar import EPOCH, SECONDS, seconds_of
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.studies import Data, Fit, Observation
+from fraccore.scenario.studies import Data
+from fraccore.tasks.fit.keys import Fit, Observation
 
 Place = tuple[str, ...]
 

@@ -4,8 +4,8 @@ import numpy as np
 import scipy
 
 from fraccore.core.arrays import Floats
-from fraccore.scenario.results import Index
 from fraccore.simulation.readout import number
+from fraccore.tasks.sensitivity.result import Index
 
 _Z = 1.959963984540054
 _RESAMPLES = 200

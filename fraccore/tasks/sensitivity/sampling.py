@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +11,13 @@ import scipy
 
 from fraccore.core.arrays import Floats
 from fraccore.core.codes import FailureCode, FaultCode, WarningCode
-from fraccore.core.errors import Failed, Fault, Refused, pointer, suggest
+from fraccore.core.errors import Failed, Fault, Refused
 from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import judge, notice
 from fraccore.model.problem import Problem, bind
-from fraccore.model.rules import bad_numbers, broken_rules, count_times, stored_numbers
+from fraccore.model.rules import bad_numbers, broken_rules, stored_numbers
 from fraccore.scenario.paths import lookup
-from fraccore.scenario.results import Band, CostValue, Index, ResultDocument, Summary
+from fraccore.scenario.results import Band, ResultDocument
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.simulate import simulate
 from fraccore.studies.study import OfProblem, Piece, Tally, error_of
@@ -25,54 +25,31 @@ from fraccore.studies.unknowns import locate_unknowns, with_values
 from fraccore.tasks.analyse.analyse import analyse
 from fraccore.tasks.control.decisions.decide import decide
 from fraccore.tasks.sensitivity import indices
+from fraccore.tasks.sensitivity.keys import SENSITIVITY_KEY
+from fraccore.tasks.sensitivity.result import Index, SensitivityResult
+from fraccore.tasks.sensitivity.targets import locate_targets
 
 _ANALYSED = ("r0", "r0_sensitivity", "next_generation", "equilibria", "r_effective")
 _BAND_SAMPLES = 1024
 _BAND_NUMBERS = 5_000_000
 
 
-def _unknown_targets(problem: Problem, targets: list[str], optimised: bool) -> Iterator[Fault]:
-    model, scenario = problem.model, problem.scenario
-    known = [
-        f"summary.{name}.{key}"
-        for name in (*model.without_hidden(model.states), *model.outputs)
-        for key in Summary.__annotations__
-    ]
-    known += [f"cost.{key}" for key in CostValue.__annotations__] if scenario.cost else []
-    if optimised:
-        known += [f"baseline.{path}" for path in known]
-        known += [f"constraints.{name}.{key}" for name in scenario.constraints for key in ("violation", "multiplier")]
-        known += [f"decisions.{path}" for path in scenario.decisions]
-    known += ["r0", *(f"r0_sensitivity.{name}" for name in model.parameters)] if model.infections else []
-    series = [f"{group}.{name}" for group in ("states", "outputs", "controls") for name in getattr(model, group)]
-    for place, target in enumerate(targets):
-        stem, _, last = target.rpartition(".")
-        timed = (
-            last.removeprefix("-").isdecimal()
-            and len(last) < 9
-            and -count_times(scenario) <= int(last) < count_times(scenario)
-        )
-        if target in known or (timed and stem in (*series, "r_effective")):
-            continue
-        if not target.startswith(("equilibria.", "next_generation.")):
-            hint = "R0 needs `infections`." if target == "r0" else suggest(target, known)
-            detail = f"'{target:.80}' is not a number in this scenario's result. {hint}"
-            yield Fault(pointer("sensitivity", "of", place), FaultCode.UNKNOWN_PATH, detail)
-
-
-class Sensitivity(OfProblem):
+class Sampling(OfProblem):
     """Runs stand in groups: of one for PRCC, and of A, B and each mixture of them for Sobol."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        assert problem.scenario.sensitivity is not None
-        self.asked = asked = problem.scenario.sensitivity
+        self.asked = asked = SENSITIVITY_KEY.of(problem.scenario)
         self.group = len(asked.vary) + 2 if asked.method == "sobol" else 1
         self.size = asked.samples * self.group
         task = "control" if asked.optimise else "simulate"
         self.base = bind(problem.scenario.model_copy(update={"task": task, "sensitivity": None}), problem.limits)
         faults = problem.limits.check("max_runs", self.size, "runs", "/sensitivity/samples")
-        faults += [*_unknown_targets(problem, asked.of, asked.optimise), *broken_rules(self.base.scenario)]
+        try:
+            self.targets = locate_targets(problem, asked.of, asked.optimise)
+        except Refused as refusal:
+            faults += refusal.faults
+        faults += broken_rules(self.base.scenario)
         if asked.samples < len(asked.vary) + 4:
             faults.append(
                 Fault("/sensitivity/samples", FaultCode.BAD_VALUE, "Take four more samples than inputs, at least.")
@@ -83,7 +60,7 @@ class Sensitivity(OfProblem):
             faults += refusal.faults
         if faults:
             raise Refused(*faults)
-        self.parts = {target.split(".")[0] for target in asked.of}
+        self.parts = {str(keys[0]) for keys in self.targets}
         room = min(_BAND_NUMBERS, problem.limits.max_stored_numbers) // stored_numbers(self.base.scenario)
         horizon_varies = ("horizon",) in self.places or (asked.optimise and "horizon" in problem.scenario.decisions)
         self.band_samples = 0 if horizon_varies or room < 40 else min(room, _BAND_SAMPLES)
@@ -121,7 +98,7 @@ class Sensitivity(OfProblem):
         traced = index % self.group == 0 and index // self.group < self.band_samples
         try:
             result = self._result(index, traced, monitor)
-            values = [lookup(result, target) for target in self.asked.of]
+            values = [lookup(result, keys) for keys in self.targets]
             for target, value in zip(self.asked.of, values, strict=True):
                 if not isinstance(value, (int, float)) or not math.isfinite(value):
                     raise Failed(FailureCode.NO_VALUE, f"The run has no number at '{target}'.")
@@ -163,7 +140,7 @@ class Sensitivity(OfProblem):
         if not curves:
             message = "There are no bands: the horizon varies, or there are too many output times."
             remarks.append(notice(WarningCode.NO_BANDS, message))
-        result: ResultDocument = {"time": output_times(self.base.scenario), "indices": found}
+        result: SensitivityResult = {"time": output_times(self.base.scenario), "indices": found}
         result["bands"] = {name: _band(np.array(series)) for name, series in curves.items()}
         result["convergence"], result["warnings"] = tally.worst, remarks
         judge(result)

@@ -10,9 +10,9 @@ from fraccore.core.errors import suggest
 from fraccore.core.limits import NO_LIMITS
 from fraccore.report import summary, tables
 from fraccore.report.catalogue import TITLES, figure_names
-from fraccore.scenario.results import ResultDocument
+from fraccore.studies.sweep import Sweep
 from fraccore.tasks.planning import plan
-from fraccore.tasks.sweep import Sweep
+from fraccore.tasks.schema import FullResult
 
 from ...shared.datasets import OwnTables
 from ...shared.results import Stored
@@ -62,7 +62,7 @@ def get_scenario(caller: Calling, job: OwnJob) -> Response:
     return send_json(Stored(caller.database, job.serial, job.size).scenario())
 
 
-@router.get("/result", response_model=ResultDocument)
+@router.get("/result", response_model=FullResult)
 def get_result(stored: Result) -> Response:
     """The whole result."""
     return send(stored.as_json())
@@ -90,7 +90,7 @@ def get_summary(stored: Result) -> Digest:
     }
 
 
-@router.get("/points/{index}", response_model=ResultDocument)
+@router.get("/points/{index}", response_model=FullResult)
 def get_point(caller: Calling, stored: Result, index: int) -> Response:
     """One point of a sweep. In a job of over 1,000 points it has no series, but the scenario that makes them."""
     if not (0 <= index < stored.size and stored.lists_points()):

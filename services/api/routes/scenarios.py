@@ -7,9 +7,9 @@ from starlette.concurrency import run_in_threadpool
 
 from fraccore.core.errors import suggest
 from fraccore.model.catalogue import BuiltinModel, builtin_models, examples
-from fraccore.model.schema import scenario_schema
 from fraccore.scenario.reading import read_json
 from fraccore.tasks.planning import plan
+from fraccore.tasks.schema import scenario_schema
 
 from ...shared.datasets import OwnTables
 from ..context import Calling

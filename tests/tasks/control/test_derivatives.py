@@ -15,6 +15,7 @@ from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh
 from fraccore.tasks.control.nodal.refinement import first_edges
 from fraccore.tasks.control.nodal.transcription import NodalTranscription
+from fraccore.tasks.registry import FullScenario
 from tests.scenarios import LOCKDOWN
 
 OPERATORS = ["caputo", "atangana-baleanu", "caputo-fabrizio"]
@@ -33,7 +34,7 @@ EVERYTHING = LOCKDOWN | {
 
 
 def machinery_of(scenario):
-    return Machinery(check(scenario, DEFAULT_LIMITS), fraccore.Monitor())
+    return Machinery(check(scenario, DEFAULT_LIMITS, FullScenario), fraccore.Monitor())
 
 
 @pytest.mark.parametrize("operator", OPERATORS)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Iteration, ResultDocument
+from fraccore.scenario.results import Iteration
 from fraccore.simulation.readout import describe, number
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
@@ -23,6 +24,7 @@ from fraccore.tasks.control.decisions.slopes import multipliers_at
 from fraccore.tasks.control.decisions.space import DecisionSpace
 from fraccore.tasks.control.decisions.trail import cost_scale
 from fraccore.tasks.control.optimise import optimise
+from fraccore.tasks.control.result import ControlResult
 
 _SEARCH_END = 0.9
 """The share of the progress that the search takes."""
@@ -74,13 +76,13 @@ def _final_run(best: Descent, monitor: Monitor) -> Run:
 def _simulated(problem: Problem, monitor: Monitor) -> Run:
     """The run of a problem that has no controls."""
     solution = solve(problem, signals_of(problem), problem.scenario.tolerance, monitor)
-    result = describe(problem, solution)
+    result = cast(ControlResult, describe(problem, solution))
     result["policy"] = {}
     result["policy_scenario"] = problem.scenario.model_copy(update={"task": "simulate", "compare": None}).to_dict()
     return result, solution
 
 
-def _restore_solver(result: ResultDocument, problem: Problem) -> None:
+def _restore_solver(result: ControlResult, problem: Problem) -> None:
     """Take the search's own settings out of a result."""
     result["convergence"]["tolerance"] = problem.scenario.tolerance
     solver = result.get("policy_scenario", {}).get("solver", {})
@@ -92,7 +94,7 @@ def _restore_solver(result: ResultDocument, problem: Problem) -> None:
             solver.pop(key, None)
 
 
-def _add_rivals(result: ResultDocument, search: Search, best: Descent) -> None:
+def _add_rivals(result: ControlResult, search: Search, best: Descent) -> None:
     monitor = search.budget.monitor
     result["baseline"], warnings = baseline_of(search.space, result["time"], monitor)
     result["warnings"] = [item for item in result["warnings"] if item["code"] not in BASELINE_CODES] + warnings
@@ -106,7 +108,7 @@ def _add_rivals(result: ResultDocument, search: Search, best: Descent) -> None:
     result["alternatives"] = sorted(alternatives, key=lambda alternative: alternative["cost"])
 
 
-def _shortfalls(result: ResultDocument, search: Search, best: Descent) -> Iterator[Notice]:
+def _shortfalls(result: ControlResult, search: Search, best: Descent) -> Iterator[Notice]:
     scenario = search.space.problem.scenario
     tolerance = scenario.tolerance
     if search.stopped:
@@ -139,7 +141,7 @@ def _shortfalls(result: ResultDocument, search: Search, best: Descent) -> Iterat
             )
 
 
-def _baseline_wins(result: ResultDocument, search: Search) -> bool:
+def _baseline_wins(result: ControlResult, search: Search) -> bool:
     baseline = result["baseline"]
     if baseline is None or search.space.own_point() is None:
         return False
@@ -159,7 +161,7 @@ def _remarks(search: Search, best: Descent) -> Iterator[Notice]:
         )
 
 
-def _add_convergence(result: ResultDocument, search: Search, best: Descent) -> None:
+def _add_convergence(result: ControlResult, search: Search, best: Descent) -> None:
     convergence = result["convergence"]
     shortfalls = list(_shortfalls(result, search, best))
     codes = {warning["code"] for warning in result["warnings"]}
@@ -186,7 +188,7 @@ def _improvements(pricer: SimulationPricer) -> Iterator[Iteration]:
             yield {"cost": price.cost, "optimality_gap": None, "steps": price.steps}
 
 
-def _add_multipliers(result: ResultDocument, best: Descent) -> None:
+def _add_multipliers(result: ControlResult, best: Descent) -> None:
     """With free controls, their multipliers stand, unless the decisions are as far as the constraints let them go."""
     constraints = result.get("constraints", {}).values()
     pricer = best.pricer

@@ -10,7 +10,6 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed, Refused
-from fraccore.scenario.results import ResultDocument
 from fraccore.simulation.constraints import measure_constraints
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.readout import cost_of
@@ -20,8 +19,9 @@ from fraccore.tasks.control.decisions.budget import Budget
 from fraccore.tasks.control.decisions.residuals import Residuals, even_cuts, focused_cuts, residuals_of
 from fraccore.tasks.control.decisions.space import INSIDE, DecisionSpace
 from fraccore.tasks.control.optimise import optimise
+from fraccore.tasks.control.result import ControlResult
 
-Run = tuple[ResultDocument, Solution]
+Run = tuple[ControlResult, Solution]
 
 _SIMULATION_SHARE = 1e-4
 """A simulation's tolerance over the search's. Differences of costs must be well above their noise."""

@@ -10,11 +10,12 @@ from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice, notice
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import Alternative, Baseline, ResultDocument
+from fraccore.scenario.results import ResultDocument
 from fraccore.simulation.simulate import simulate
 from fraccore.tasks.control.decisions.descent import Descent
 from fraccore.tasks.control.decisions.space import DecisionSpace
 from fraccore.tasks.control.optimise import optimise
+from fraccore.tasks.control.result import Alternative, Baseline
 
 BASELINE_CODES = (WarningCode.NO_BASELINE, WarningCode.BASELINE_NOT_CONVERGED)
 

@@ -65,7 +65,7 @@ class DecisionSpace:
         for path in self.bounds:
             where = pointer("decisions", path)
             try:
-                keys = locate_number(path, self.whole, where, _SECTIONS, self.places)
+                keys = locate_number(path, self.whole, where, _SECTIONS, self.places, type(self.problem.scenario))
             except Refused as refusal:
                 yield from refusal.faults
                 continue
@@ -100,7 +100,7 @@ class DecisionSpace:
             whole = replaced(whole, keys, value)
         if isinstance(whole["times"], list) and isinstance(whole["horizon"], float):
             whole["times"] = _times_within(whole["times"], whole["horizon"])
-        checked = check(whole, self.problem.limits)
+        checked = check(whole, self.problem.limits, type(self.problem.scenario))
         return dataclasses.replace(checked, scenario=checked.scenario.model_copy(update={"decisions": {}}))
 
     def values_at(self, point: Floats) -> dict[str, float]:
@@ -126,7 +126,7 @@ class DecisionSpace:
 
     def _own_value(self, keys: Keys) -> Any:
         model = self.problem.model
-        value = lookup(self.whole, ".".join(map(str, keys)))
+        value = lookup(self.whole, keys)
         match keys:
             case ("parameters", str(name)) if isinstance(value, str):
                 return self.problem.values.get(model.parameters[name].arguments[0])

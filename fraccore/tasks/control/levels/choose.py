@@ -10,7 +10,6 @@ from fraccore.core.codes import FailureCode, WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.conditions import controls_in_conditions
-from fraccore.scenario.results import ResultDocument
 from fraccore.tasks.control.chords import chords
 from fraccore.tasks.control.explore import Explorer, Outcome
 from fraccore.tasks.control.levels.branching import Tree, is_better
@@ -23,6 +22,7 @@ from fraccore.tasks.control.levels.space import plan_space
 from fraccore.tasks.control.mesh import Mesh
 from fraccore.tasks.control.optimum import Optimum, costates_at
 from fraccore.tasks.control.policy import Policy
+from fraccore.tasks.control.result import ControlResult
 
 _RELAXING = 0.4
 """The share of the time, the iterations and the progress that the relaxed problem may take."""
@@ -48,7 +48,7 @@ class Choice(NamedTuple):
     shortfalls: list[Notice]
     remarks: list[Notice]
 
-    def annotate(self, result: ResultDocument) -> None:
+    def annotate(self, result: ControlResult) -> None:
         result["warnings"] = [*self.shortfalls, *result["warnings"], *self.remarks]
         judge(result)
         convergence = result["convergence"]

@@ -1,0 +1,265 @@
+"""`sweep` and `variants`: a grid of scenarios, each a study of its own."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from fraccore.core.codes import FaultCode, WarningCode
+from fraccore.core.errors import Failed, Fault, Refused, pointer
+from fraccore.core.limits import KEPT_WHOLE, Limits
+from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import judge
+from fraccore.model.checking import check, check_shape, expand
+from fraccore.model.rules import stored_numbers
+from fraccore.scenario.base import Document
+from fraccore.scenario.document import Scenario
+from fraccore.scenario.paths import GRID_KEYS, Keys, locate, replaced
+from fraccore.scenario.reading import is_within, keys_of, shape_faults
+from fraccore.scenario.results import ResultDocument
+from fraccore.scenario.studies import Axis, Range
+from fraccore.studies.study import OfProblem, Piece, Study, Tally, error_of
+
+_CHECKED_VALUES = 50
+"""So many of an axis's values are checked at the door, and its last. A later bad one fails only its points."""
+_SCALARS_PER_SERIES = 10
+"""About how many numbers a point keeps for each state and output."""
+_EXACT_INTEGERS = 2**53
+
+
+class SweepHooks(NamedTuple):
+    """What a sweep needs from the tasks, none of which it knows."""
+
+    scenario_type: type[Scenario]
+    plan: Callable[[dict[str, Any]], OfProblem]
+    """From a point's scenario to its study."""
+    make_brief: Callable[[OfProblem], None]
+    """Tells a study that only its scalars will be kept."""
+    scalars_of: Callable[[ResultDocument], dict[str, Any]]
+
+
+class _Grid(Document):
+    sweep: dict[str, Axis] = Field(default_factory=dict)
+    variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+class _Variant(NamedTuple):
+    name: str | None
+    whole: dict[str, Any]
+    places: list[Keys]
+    """The keys of each swept path in `whole`."""
+
+    def with_values(self, values: Iterable[Any]) -> dict[str, Any]:
+        """Return the scenario with one value for each swept path."""
+        whole = self.whole
+        for keys, value in zip(self.places, values, strict=True):
+            whole = replaced(whole, keys, value)
+        return dict(whole)
+
+
+def _values(axis: Axis) -> list[Any]:
+    """Return an axis's values. Rounding to 15 digits makes 0.1 + 0.2 the 0.3 that was meant."""
+    if not isinstance(axis, Range):
+        return axis
+    space = np.geomspace if axis.scale == "log" else np.linspace
+    inner = space(axis.start, axis.to, axis.count)[1:-1].tolist()
+    values = [axis.start, *(float(f"{value:.15g}") for value in inner), axis.to][: axis.count]
+    if all(value.is_integer() and abs(value) < _EXACT_INTEGERS for value in values):
+        return [int(value) for value in values]
+    return values
+
+
+def _read_grid(document: Mapping[str, Any]) -> _Grid:
+    try:
+        return _Grid.model_validate({key: document[key] for key in GRID_KEYS if document.get(key) is not None})
+    except ValidationError as error:
+        raise Refused(*shape_faults(error, _Grid)) from None
+
+
+def _is_patched(patch: dict[str, Any], where: str) -> bool:
+    """Return whether a patch sets the entry, at most two keys deep, in which a pointer lies."""
+    node: Any = patch
+    for key in keys_of(where)[:2]:
+        if isinstance(node, dict):
+            node = node.get(key)
+    return node is not None
+
+
+class Sweep(Study):
+    """Variants change slowest, then the keys of `sweep` in their order."""
+
+    lists_points = True
+
+    def __init__(self, document: Mapping[str, Any], limits: Limits, hooks: SweepHooks) -> None:
+        self.document = document
+        self.limits = limits
+        self.hooks = hooks
+        grid = _read_grid(document)
+        where = "/sweep" if grid.sweep else "/variants"
+        self.patches = grid.variants
+        self.shape = [axis.count if isinstance(axis, Range) else len(axis) for axis in grid.sweep.values()]
+        self.size = max(len(grid.variants), 1) * math.prod(self.shape)
+        if too_many := limits.check("max_runs", self.size, "points", where):
+            raise Refused(*too_many)
+
+        self.axes = {path: _values(axis) for path, axis in grid.sweep.items()}
+        self.variants: list[_Variant] = []
+        self.total_runs = 0
+        self.stored_numbers = 0
+        faults: list[Fault] = []
+        for name, patch in grid.variants.items():
+            faults += self._add_variant(name, patch)
+        if not grid.variants:
+            faults += self._add_variant(None, {})
+        faults += limits.check("max_runs", self.total_runs, "runs", where)
+        faults += limits.check("max_stored_numbers", self.stored_numbers, "numbers to store", where)
+        if faults:
+            raise Refused(*faults)
+
+    @property
+    def runs(self) -> int:
+        return self.total_runs
+
+    def _add_variant(self, name: str | None, patch: dict[str, Any]) -> Iterator[Fault]:
+        """Plan a variant's first point, and yield each fault, pointed at the key that brought it in."""
+        for key in GRID_KEYS:
+            if key in patch:
+                detail = f"A variant cannot have `{key}`."
+                yield Fault(pointer("variants", str(name), key), FaultCode.UNKNOWN_KEY, detail)
+        places: list[Keys] = []
+        try:
+            whole = self._scenario_of(patch)
+            places = [locate(path, whole, pointer("sweep", path), self.hooks.scenario_type) for path in self.axes]
+            variant = _Variant(name, whole, places)
+            self.variants.append(variant)
+            study = self._first_sound_point(variant)
+            if len(self.variants) == 1:
+                yield from self._misshapen_values(variant)
+        except Refused as refusal:
+            yield from (self._pointed(fault, name, patch, places) for fault in refusal.faults)
+            return
+        points = math.prod(self.shape)
+        self.total_runs += points * study.runs
+        self.stored_numbers += points * self._numbers_per_point(study.problem.scenario)
+
+    def _numbers_per_point(self, scenario: Scenario) -> int:
+        if self.size <= KEPT_WHOLE:
+            return stored_numbers(scenario)
+        return _SCALARS_PER_SERIES * (len(scenario.equations) + len(scenario.outputs))
+
+    def _scenario_of(self, patch: dict[str, Any]) -> dict[str, Any]:
+        """Return a variant's scenario, without the keys that are there for the tasks of other variants."""
+        whole = {key: value for key, value in expand(self.document, patch).items() if key not in GRID_KEYS}
+        tasks = [other.get("task", self.document.get("task")) for other in self.patches.values()]
+        for key, owner in self.hooks.scenario_type.own_keys:
+            names = (owner.name, *owner.aliases)
+            if whole.get("task") not in names and key.name not in patch and any(task in names for task in tasks):
+                whole.pop(key.name, None)
+        return whole
+
+    def _first_sound_point(self, variant: _Variant) -> OfProblem:
+        """Plan the first point, or else the middle one, or else the last.
+
+        Numbers that spoil one point, such as a zero under a fraction bar, fail only that point.
+        """
+        refusals = []
+        for share in (0, 0.5, 1):
+            values = [axis[int(share * (len(axis) - 1))] for axis in self.axes.values()]
+            try:
+                return self.hooks.plan(variant.with_values(values))
+            except Refused as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
+
+    def _misshapen_values(self, variant: _Variant) -> Iterator[Fault]:
+        """Yield the faults of values that are wrong whatever the others are."""
+        first = variant.with_values(axis[0] for axis in self.axes.values())
+        first.pop("model", None)
+        for (path, axis), keys in zip(self.axes.items(), variant.places, strict=True):
+            for value in [*axis[:_CHECKED_VALUES], axis[-1]]:
+                checker = check if isinstance(value, str) else check_shape
+                try:
+                    checker(replaced(first, keys, value), self.limits, self.hooks.scenario_type)
+                except Refused as refusal:
+                    own = [fault for fault in refusal.faults if fault.pointer.startswith(pointer(*keys))]
+                    yield from (Fault(pointer("sweep", path), fault.code, fault.detail) for fault in own)
+
+    def _pointed(self, fault: Fault, name: str | None, patch: dict[str, Any], places: list[Keys]) -> Fault:
+        """Return a point's fault, pointed at the axis or the variant that caused it, if one did."""
+        for path, keys in zip(self.axes, places, strict=False):
+            if is_within(fault.pointer, pointer(*keys)):
+                return Fault(pointer("sweep", path), fault.code, fault.detail)
+        if name is not None and _is_patched(patch, fault.pointer):
+            return Fault(pointer("variants", name) + fault.pointer, fault.code, fault.detail, fault.position)
+        return fault
+
+    def _point(self, index: int) -> tuple[_Variant, dict[str, Any]]:
+        """Return a point's variant, and its value for each swept path."""
+        values = []
+        for axis in reversed(self.axes.values()):
+            index, place = divmod(index, len(axis))
+            values.append(axis[place])
+        return self.variants[index], dict(zip(self.axes, reversed(values), strict=True))
+
+    def study_of(self, index: int) -> OfProblem:
+        variant, values = self._point(index)
+        return self.hooks.plan(variant.with_values(values.values()))
+
+    def scenario(self) -> dict[str, Any]:
+        """Return the scenario with its model written out, unless the variants name models of their own."""
+        if any("model" in patch for patch in self.patches.values()):
+            return dict(self.document)
+        whole = expand(self.document)
+        try:
+            checked = check(whole, self.limits, self.hooks.scenario_type).scenario
+        except Refused:
+            return {key: value for key, value in whole.items() if key != "model"}
+        return checked.to_dict() | {key: whole[key] for key in GRID_KEYS if key in whole}
+
+    def run(self, index: int, monitor: Monitor) -> Piece:
+        variant, values = self._point(index)
+        record = {"index": index, "variant": variant.name, "values": values, "status": "succeeded", "error": None}
+        try:
+            study = self.hooks.plan(variant.with_values(values.values()))
+            if self.size <= KEPT_WHOLE:
+                document = study.complete(monitor)
+                return Piece(record | self.hooks.scalars_of(document), document)
+            self.hooks.make_brief(study)
+            document = study.combine(study.pieces(monitor))
+        except (Failed, Refused) as problem:
+            return Piece(record | {"status": "failed", "error": error_of(problem)})
+        document["convergence"].pop("history", None)
+        return Piece(record | self.hooks.scalars_of(document))
+
+    def whole_point(self, piece: Piece) -> ResultDocument:
+        """Return all that is kept of a point. Without its series, it still gets the scenario that makes them."""
+        document = cast(ResultDocument, piece.record | dict(piece.document or {}))
+        if "provenance" not in document:
+            try:
+                document["provenance"] = self.study_of(piece.record["index"]).provenance(0.0)
+            except Refused:
+                variant, values = self._point(piece.record["index"])
+                document["provenance"] = {**self.provenance(0.0), "scenario": variant.with_values(values.values())}
+        return document
+
+    def combine(self, pieces: Iterable[Piece]) -> ResultDocument:
+        tally = Tally("sweep")
+        counts: Counter[str] = Counter()
+        first_messages: dict[str, str] = {}
+        for piece in pieces:
+            tally.add(piece.record)
+            messages = {warning["code"]: warning["message"] for warning in piece.record.get("warnings", ())}
+            for code, message in messages.items():
+                counts[code] += 1
+                first_messages.setdefault(code, f"At point {piece.record['index']}: {message}")
+        warnings = [*tally.remarks("points", self.size, WarningCode.POINTS_FAILED, WarningCode.POINTS_NOT_CONVERGED)]
+        for code, count in counts.items():
+            warnings.append(
+                {"code": code, "message": f"{count:,} of {self.size:,} points warn. {first_messages[code]}"}
+            )
+        result: ResultDocument = {"convergence": tally.worst, "warnings": warnings}
+        judge(result)
+        return result

@@ -1,0 +1,34 @@
+"""The result of `fit`, as types."""
+
+from typing import Any
+
+from typing_extensions import TypedDict
+
+from fraccore.scenario.results import Band, Interval, Number, ResultDocument, Series
+
+
+class Goodness(TypedDict):
+    loss: Number
+    rmse: Number
+    aic: Number
+    holdout_rmse: Number
+
+
+class IntegerOrder(TypedDict):
+    """The same fit without memory."""
+
+    estimates: dict[str, Interval]
+    goodness: Goodness
+
+
+class FitScalars(TypedDict, total=False):
+    estimates: dict[str, Interval]
+    goodness: Goodness
+    integer_order: IntegerOrder
+    fitted_scenario: dict[str, Any]
+
+
+class FitResult(ResultDocument, FitScalars, total=False):
+    observed: dict[str, Series]
+    fitted: dict[str, Series]
+    bands: dict[str, Band]

@@ -1,0 +1,23 @@
+"""The key `sensitivity`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from fraccore.scenario.base import Document
+from fraccore.scenario.studies import Bounds, Seed
+from fraccore.scenario.traits import OwnKey
+
+
+class Sensitivity(Document):
+    """Which inputs to vary, and which numbers of the result to explain."""
+
+    method: Literal["prcc", "sobol"] = "prcc"
+    vary: dict[str, Bounds] = Field(min_length=1, max_length=100)
+    of: list[str] = Field(min_length=1, max_length=100)
+    samples: int = Field(1024, ge=8, description="For Sobol, the base size: each costs two runs and one an input.")
+    optimise: bool = Field(False, description="Optimise the controls anew for each sample.")
+    seed: Seed = 0
+
+
+SENSITIVITY_KEY = OwnKey("sensitivity", Sensitivity)

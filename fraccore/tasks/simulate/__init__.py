@@ -1,0 +1,1 @@
+"""The task `simulate`: one trajectory, with every control at its `value`."""

@@ -1,0 +1,16 @@
+"""Declares the task `simulate`, which has only the shared keys."""
+
+from fraccore.tasks.task import Planner, Task
+
+
+def _load_planner() -> Planner:
+    from fraccore.tasks.simulate.study import Simulation
+
+    return Simulation.plan
+
+
+TASK = Task(
+    name="simulate",
+    title="Simulate",
+    load_planner=_load_planner,
+)
