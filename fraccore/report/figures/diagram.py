@@ -10,27 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from fraccore.core.arrays import Floats
-from fraccore.core.limits import NO_LIMITS
 from fraccore.model.arrows import arrows
-from fraccore.model.checking import check
 from fraccore.model.flows import Terms
 from fraccore.model.graph import ancestry
 from fraccore.model.problem import Problem
 from fraccore.report.figures.style import GREY, ShownFigure, label
+from fraccore.report.stored import stored_problem
 from fraccore.report.symbols import symbol
 
 Ends = tuple[str | None, str | None]
-_MODEL_KEYS = (
-    "equations",
-    "definitions",
-    "outputs",
-    "parameters",
-    "initial",
-    "controls",
-    "infections",
-    "horizon",
-    "order",
-)
 _SPACING = np.array([1.9, 1.6])
 _HALF = np.array([0.36, 0.24])
 
@@ -136,7 +124,7 @@ def _draw_flows(axes: Axes, problem: Problem) -> list[Floats]:
 def diagram(document: Mapping[str, Any]) -> Figure:
     scenario, figure = document["provenance"]["scenario"], ShownFigure()
     axes = figure.add_axes((0, 0, 1, 1))
-    extent = _draw_flows(axes, check({key: scenario[key] for key in _MODEL_KEYS if key in scenario}, NO_LIMITS))
+    extent = _draw_flows(axes, stored_problem(scenario))
     low, high = np.min(extent, axis=0) - (0.7, 0.45), np.max(extent, axis=0) + np.array([0.7, 0.45])
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()

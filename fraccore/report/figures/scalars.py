@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fraccore.core.limits import NO_LIMITS
-from fraccore.model.checking import check
 from fraccore.model.problem import Problem
 from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, STABILITY, label, legend, panels
+from fraccore.report.stored import stored_problem
 
 _MAX_BARS = 20
 
@@ -42,7 +41,7 @@ def _shade_unstable(axes: Axes, problem: Problem, reach: float) -> None:
 def eigenvalues(document: Mapping[str, Any]) -> Figure:
     named = {f"{place}. {item['kind']}": item for place, item in enumerate(document["equilibria"][:6], 1)}
     figure, found = panels(list(named), "real part", (3.1, 2.7))
-    problem = check(document["provenance"]["scenario"], NO_LIMITS)
+    problem = stored_problem(document["provenance"]["scenario"])
     for name, axes in found.items():
         real, imaginary = np.array(named[name]["eigenvalues"], dtype=float).reshape(-1, 2).T
         reach = 1.25 * float(np.nanmax(np.hypot(real, imaginary), initial=0.0)) or 1.0
