@@ -151,7 +151,7 @@ def test_chaos_is_not_converged():
 
 
 def test_a_blow_up_names_the_time_and_the_state():
-    with pytest.raises(fraccore.Failed, match=r"y blows up at t = 1\b"):
+    with pytest.raises(fraccore.Failed, match=r"y blows up at t = 1: "):
         fraccore.run(BLOW_UP)
 
 
