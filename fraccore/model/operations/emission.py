@@ -33,12 +33,12 @@ def arithmetic(instruction: str) -> Emit:
 
 
 def intrinsic(function: str) -> Emit:
-    """A function that the processor has for whole vectors."""
+    """Emit a function that the processor has for whole vectors."""
     return lambda body, _, values: body.intrinsic(function, values[0])
 
 
 def library(function: str) -> Emit:
-    """A function of the C library."""
+    """Emit a call to a function of the C library."""
     return lambda body, _, values: body.each_lane(function, values)
 
 
@@ -47,7 +47,7 @@ def comparison(test: str) -> Emit:
 
 
 def extreme(test: str) -> Emit:
-    """The first value if it passes the test against the second, and NaN if either is."""
+    """Emit the first value if it passes the test against the second, and NaN if either is."""
 
     def emit(body: Instructions, _: "Node", values: Sequence[str]) -> str:
         first, second = values

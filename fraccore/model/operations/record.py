@@ -49,3 +49,16 @@ class Operation:
     @property
     def arity(self) -> int:
         return len(self.partials)
+
+
+def apply(name: str, first: "Node", *others: "Node | float") -> "Node":
+    """Return the node of the operation `name` on these arguments, for use in a derivative."""
+    return first.graph.apply(name, first, *others)
+
+
+def zero_slope(*_: "Node") -> float:
+    return 0.0
+
+
+def unit_slope(*_: "Node") -> float:
+    return 1.0
