@@ -9,13 +9,13 @@ from fraccore.model.operations import OPERATIONS, Rounding
 
 
 def partial(node: Node, index: int) -> Node:
-    """The derivative of a node in its argument number `index`."""
+    """Return the derivative of a node in its argument number `index`."""
     slope = OPERATIONS[node.op].partials[index](node, *node.arguments)
     return slope if isinstance(slope, Node) else node.graph.number(slope)
 
 
 def _chain(node: Node, index: int, slope: Node, change: Node) -> Node:
-    """slope × change for one argument, such that an untaken branch or an unmoved input adds 0, never NaN."""
+    """Return slope × change for one argument, such that an untaken branch or an unmoved input adds 0, never NaN."""
     if slope.op == "number" and math.isfinite(slope.value):
         return slope * change
     if index in OPERATIONS[node.op].ignorable:
@@ -26,7 +26,7 @@ def _chain(node: Node, index: int, slope: Node, change: Node) -> Node:
 
 
 def push_forward(roots: Sequence[Node], seeds: Mapping[Node, Node]) -> list[Node]:
-    """The change in each root when each node of `seeds` changes by its value: J·v."""
+    """Return the change in each root when each node of `seeds` changes by its value: J·v."""
     changes = dict(seeds)
     for node in ancestry(roots):
         if node not in seeds and any(argument in changes for argument in node.arguments):
@@ -43,8 +43,10 @@ def derivative(root: Node, variable: Node) -> Node:
 
 
 def gradient(root: Node, variables: Sequence[Node]) -> list[Node]:
-    """The derivative of `root` in each variable, in one reverse pass."""
-    graph, steps, moved = root.graph, ancestry([root]), set(variables)
+    """Return the derivative of `root` in each variable, in one reverse pass."""
+    graph = root.graph
+    steps = ancestry([root])
+    moved = set(variables)
     for node in steps:
         if not moved.isdisjoint(node.arguments):
             moved.add(node)
@@ -58,7 +60,7 @@ def gradient(root: Node, variables: Sequence[Node]) -> list[Node]:
 
 
 def _carried_noise(node: Node, bounds: Mapping[Node, Node]) -> Node:
-    """The noise of a node's arguments, each times the size of its slope."""
+    """Return the noise of a node's arguments, each times the size of its slope."""
     return node.graph.total(
         _chain(node, index, node.graph.apply("abs", partial(node, index)), bounds[argument])
         for index, argument in enumerate(node.arguments)
@@ -67,7 +69,7 @@ def _carried_noise(node: Node, bounds: Mapping[Node, Node]) -> Node:
 
 
 def _noise(node: Node, bounds: Mapping[Node, Node]) -> Node:
-    """The bound for a node, given those for its arguments."""
+    """Return the bound for a node, given those for its arguments."""
     size = node.graph.apply("abs", node)
     if not node.varies or not node.arguments:
         return size
@@ -84,7 +86,7 @@ def _noise(node: Node, bounds: Mapping[Node, Node]) -> Node:
 
 
 def rounding(roots: Sequence[Node]) -> list[Node]:
-    """For each root, a bound on its rounding noise in units of the machine's epsilon."""
+    """Return a bound on each root's rounding noise, in units of the machine's epsilon."""
     bounds: dict[Node, Node] = {}
     for node in ancestry(roots):
         bounds[node] = _noise(node, bounds)

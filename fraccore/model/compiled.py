@@ -37,39 +37,48 @@ def once_per_model(
 
 @once_per_model
 def directions(model: Model) -> list[Node]:
-    """The inputs for a direction in which to differentiate, one a state."""
+    """Return the inputs for a direction in which to differentiate, one per state."""
     return [model.graph.input(f"d{name}", Varies.STATE) for name in model.states]
 
 
 @once_per_model
 def state_inputs(model: Model) -> Inputs:
-    """The rows of a function of the state."""
+    """Return the rows of a function of the state."""
     states = list(model.states.values())
     return arrange(time=[model.time], unknowns=states, directions=directions(model), **model.signal_groups)
 
 
 def tangent(model: Model, rates: Sequence[Node], unknowns: Sequence[Node]) -> list[Node]:
+    """Return the change in the rates when the unknowns move along the model's `directions`."""
     return push_forward(rates, dict(zip(unknowns, directions(model), strict=True)))
 
 
 def switches(roots: Sequence[Node]) -> list[Node]:
-    """The expressions at whose zeros the roots may jump or kink."""
-    found = []
+    """Return the expressions at whose zeros the roots may jump or kink."""
+    expressions = []
     for node in ancestry(roots):
-        if node.varies and node.arguments and (switch := OPERATIONS[node.op].switch):
-            found.append(switch(*node.arguments))
-    return list(dict.fromkeys(found))
+        if node.varies and node.arguments:
+            switch = OPERATIONS[node.op].switch
+            if switch is not None:
+                expressions.append(switch(*node.arguments))
+    return list(dict.fromkeys(expressions))
 
 
 @once_per_model
 def equations(model: Model, width: int) -> Program:
-    """The functions of a `System`: the rates, their tangent, their rounding and their switches."""
-    of_state = [node for node in switches(model.rates) if node.varies != Varies.TIME]
-    functions = [model.rates, tangent(model, model.rates, list(model.states.values())), rounding(model.rates), of_state]
-    return Program(model.slots, state_inputs(model), functions if width > 1 else functions[:2], width)
+    """Compile the functions of a `System`: the rates, their tangent, their rounding and their switches.
+
+    The uniform schemes, whose width is 1, get only the first two.
+    """
+    state_switches = [node for node in switches(model.rates) if node.varies != Varies.TIME]
+    states = list(model.states.values())
+    groups = [model.rates, tangent(model, model.rates, states), rounding(model.rates), state_switches]
+    if width == 1:
+        groups = groups[:2]
+    return Program(model.slots, state_inputs(model), groups, width)
 
 
 @once_per_model
 def functions(model: Model, width: int, *groups: tuple[Node, ...]) -> Program:
-    """Any expressions of the time, the state, the direction and the signals."""
+    """Compile any expressions of the time, the state, the direction and the signals."""
     return Program(model.slots, state_inputs(model), groups, width)

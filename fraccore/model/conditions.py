@@ -9,7 +9,7 @@ _COMPARISONS = ("lt", "le", "eq")
 
 
 def _tested(node: Node) -> tuple[Node, ...]:
-    """The arguments that a node only tests."""
+    """Return the arguments that a node only tests."""
     if node.op in _COMPARISONS:
         return node.arguments
     if node.op == "select":
@@ -18,7 +18,7 @@ def _tested(node: Node) -> tuple[Node, ...]:
 
 
 def _roots(model: Model) -> list[Node]:
-    """What an optimum depends on: the rates, the cost and the constraints."""
+    """Return what an optimum depends on: the rates, the cost and the constraints."""
     costs = [node for node in (model.running, model.terminal) if node]
     sides = [node for item in model.constraints.values() for node in (item.left, item.right)]
     return [*model.rates, *costs, *sides]
@@ -36,13 +36,13 @@ def _reached_by_derivatives(roots: Iterable[Node]) -> set[Node]:
 
 
 def controls_in_conditions(model: Model) -> list[str]:
-    """The controls, fixed ones too, that a comparison or an `if` tests in the rates, the cost or the constraints."""
+    """Return the controls, fixed too, that a comparison or `if` tests in the rates, the cost or the constraints."""
     tested = set(ancestry(argument for node in ancestry(_roots(model)) for argument in _tested(node)))
     return [name for name, control in model.controls.items() if control.value in tested]
 
 
 def controls_only_in_conditions(model: Model) -> list[str]:
-    """Those of `controls_in_conditions` that stand nowhere else, so that every derivative in them is 0."""
+    """Return those of `controls_in_conditions` that stand nowhere else, so that every derivative in them is 0."""
     names = controls_in_conditions(model)
     if not names:
         return []

@@ -13,7 +13,10 @@ from fraccore.model.problem import Problem
 
 Terms: TypeAlias = dict[tuple[Node, ...], float]
 """A sum of products: factors → coefficient."""
+_MOST_FLOWS_LISTED = 8
 _MAX_TERMS = 64
+_MAX_FACTORS = 16
+"""Multiplying out can take exponential room, so a node that passes either limit stays one factor."""
 
 
 class Flow(NamedTuple):
@@ -26,14 +29,15 @@ class Flow(NamedTuple):
 
 def _product(left: Terms, right: Terms) -> Terms:
     terms: Terms = defaultdict(float)
-    for first, a in left.items():
-        for second, b in right.items():
-            terms[tuple(sorted(first + second, key=lambda node: node.serial))] += a * b
+    for left_factors, left_coefficient in left.items():
+        for right_factors, right_coefficient in right.items():
+            factors = tuple(sorted(left_factors + right_factors, key=lambda node: node.serial))
+            terms[factors] += left_coefficient * right_coefficient
     return terms
 
 
 def _expand(node: Node, known: dict[Node, Terms]) -> Terms:
-    """A node multiplied out, or as one factor if that would be long."""
+    """Return a node multiplied out, or as one factor if that would be long."""
     parts = [known[argument] for argument in node.arguments]
     terms: Terms = {(node,): 1.0}
     if node.op == "number":
@@ -48,66 +52,79 @@ def _expand(node: Node, known: dict[Node, Terms]) -> Terms:
         terms = _product(*parts)
     elif node.op == "div":
         terms = _product(parts[0], {(1 / node.arguments[1],): 1.0})
-    short = len(terms) <= _MAX_TERMS and all(len(factors) <= 16 for factors in terms)
-    return {factors: value for factors, value in terms.items() if value} if short else {(node,): 1.0}
+    if len(terms) > _MAX_TERMS or any(len(factors) > _MAX_FACTORS for factors in terms):
+        return {(node,): 1.0}
+    return {factors: coefficient for factors, coefficient in terms.items() if coefficient}
 
 
 def terms_of(roots: list[Node]) -> dict[Node, Terms]:
-    """The roots, and all that they use, multiplied out."""
+    """Return the roots, and all that they use, multiplied out."""
     known: dict[Node, Terms] = {}
     for node in ancestry(roots):
         known[node] = _expand(node, known)
     return known
 
 
+def _state_factors(terms: Iterable[tuple[Node, ...]]) -> set[tuple[Node, ...]]:
+    """Return, for each term that depends on the state, the factors through which it does."""
+    products = {tuple(factor for factor in factors if factor.varies & Varies.STATE) for factors in terms}
+    return products - {()}
+
+
 def integrates_infections(model: Model, measure: str) -> bool:
-    """Whether a measure holds a new-infection term, or else a flow that is a product of states."""
-
-    def shapes(terms: Iterable[tuple[Node, ...]]) -> set[tuple[Node, ...]]:
-        return {tuple(factor for factor in factors if factor.varies & Varies.STATE) for factors in terms} - {()}
-
+    """Return whether a measure holds a new-infection term, or else a flow that is a product of states."""
     known = terms_of([model.measures[measure], *model.infections.values()])
     declared = [factors for node in model.infections.values() for factors in known[node]]
-    moving = [flow.factors for flow in flows(model) if flow.source and flow.target]
-    infections = shapes(declared or moving)
-    found = infections & shapes(known[model.measures[measure]])
-    return any(len(shape) > 1 or shape[0] not in model.states.values() for shape in found)
+    between_states = [flow.factors for flow in flows(model) if flow.source and flow.target]
+    infections = _state_factors(declared or between_states)
+    shared = infections & _state_factors(known[model.measures[measure]])
+    return any(len(factors) > 1 or factors[0] not in model.states.values() for factors in shared)
+
+
+def _is_reversed(model: Model, factors: tuple[Node, ...], shares: dict[str, float]) -> bool:
+    """Return whether a term seems to flow into the only states that it depends on.
+
+    A flow such as (1 − p)·γ·I multiplies out with a reversed part, p·γ·I. It still flows from the state that it holds.
+    """
+    sources = {name for name, share in shares.items() if share < 0}
+    held = {name for name in shares if model.states[name] in factors}
+    if not sources or not held or held & sources:
+        return False
+    return not any(factor.varies & Varies.STATE for factor in factors if factor.label not in held)
 
 
 @once_per_model
 def flows(model: Model) -> list[Flow]:
-    """Each term that one equation loses, paired with the equations that gain it."""
+    """Pair each term that one equation loses with the equations that gain it."""
     known = terms_of(model.rates)
-    places: dict[tuple[Node, ...], dict[str, float]] = defaultdict(dict)
+    shares_by_term: dict[tuple[Node, ...], dict[str, float]] = defaultdict(dict)
     for name, rate in zip(model.states, model.rates, strict=True):
         for factors, coefficient in known[rate].items():
-            places[factors][name] = coefficient
-    found = []
-    for factors, shares in places.items():
+            shares_by_term[factors][name] = coefficient
+    paired = []
+    for factors, shares in shares_by_term.items():
+        if _is_reversed(model, factors, shares):
+            continue
         sources: list[str | None] = [name for name, share in shares.items() if share < 0]
         targets: list[str | None] = [name for name, share in shares.items() if share > 0]
-        own = [name for name in shares if model.states[name] in factors]
-        # A term such as (1 − p)·γ·I multiplies out with a reversed part. It flows from the state it holds.
-        if (
-            sources
-            and own
-            and not set(own) & set(sources)
-            and not any(f.varies & Varies.STATE for f in factors if f.label not in own)
-        ):
-            continue
-        found += [Flow(source, target, factors) for source in sources or [None] for target in targets or [None]]
-    return found
+        for source in sources or [None]:
+            for target in targets or [None]:
+                paired.append(Flow(source, target, factors))
+    return paired
 
 
 def conservation_warnings(problem: Problem) -> list[Notice]:
-    """With different orders, what leaves one state is not what arrives in the next."""
+    """Warn of flows between states of different orders: what leaves one is not what arrives in the other."""
     if not problem.scenario.orders:
         return []
     orders = dict(zip(problem.model.states, problem.orders, strict=True))
-    pairs = {
-        f"{source} → {target}": None
+    arrows = [
+        f"{source} → {target}"
         for source, target, _ in flows(problem.model)
         if source and target and orders[source] != orders[target]
-    }
-    message = f"Flows between states of different orders do not conserve people: {', '.join(list(pairs)[:8])}."
-    return [notice(WarningCode.NOT_CONSERVED, message)] if pairs else []
+    ]
+    if not arrows:
+        return []
+    listed = ", ".join(list(dict.fromkeys(arrows))[:_MOST_FLOWS_LISTED])
+    message = f"Flows between states of different orders do not conserve people: {listed}."
+    return [notice(WarningCode.NOT_CONSERVED, message)]

@@ -28,7 +28,10 @@ class Node:
     __slots__ = ("arguments", "graph", "label", "op", "serial", "value", "varies")
 
     def __init__(self, graph: "Graph", op: str, arguments: tuple["Node", ...] = (), label: str = "") -> None:
-        self.graph, self.op, self.arguments, self.label = graph, op, arguments, label
+        self.graph = graph
+        self.op = op
+        self.arguments = arguments
+        self.label = label
         self.serial = next(graph.serials)
         self.value = math.nan
         self.varies = 0
@@ -58,7 +61,7 @@ class Node:
 
 
 def calculate(op: str, *values: float) -> float:
-    """One operation in floating point. What has no finite value is NaN."""
+    """Apply one operation in floating point. What has no finite value is NaN."""
     try:
         return OPERATIONS[op].value(*values)
     except (ArithmeticError, ValueError):
@@ -71,7 +74,8 @@ class Graph:
     def __init__(self) -> None:
         self.serials = count()
         self._nodes: dict[tuple[object, ...], Node] = {}
-        self.zero, self.one = self.number(0.0), self.number(1.0)
+        self.zero = self.number(0.0)
+        self.one = self.number(1.0)
 
     def number(self, value: float) -> Node:
         node = Node(self, "number")
@@ -79,9 +83,11 @@ class Graph:
         return self._nodes.setdefault(("number", value), node)
 
     def slot(self, label: str) -> Node:
+        """Return a new place for one of a scenario's numbers."""
         return Node(self, "slot", label=label)
 
     def input(self, label: str, varies: Varies) -> Node:
+        """Return a new input of the compiled functions, such as a state."""
         node = Node(self, "input", label=label)
         node.varies = int(varies)
         return node
@@ -93,6 +99,7 @@ class Graph:
         return reduce(operator.add, nodes, self.zero)
 
     def apply(self, op: str, *operands: Node | float) -> Node:
+        """Return the node of an operation: an existing one, a simpler equivalent, or else a new one."""
         arguments = tuple(item if isinstance(item, Node) else self.number(item) for item in operands)
         key = (op, *arguments)
         if key not in self._nodes:
@@ -102,9 +109,11 @@ class Graph:
         return self._nodes[key]
 
     def _simplified(self, op: str, arguments: tuple[Node, ...]) -> Node | None:
+        """Return a simpler node with the same value, if there is one."""
         if all(argument.op == "number" for argument in arguments):
             return self.number(calculate(op, *(argument.value for argument in arguments)))
-        first, last = arguments[0], arguments[-1]
+        first = arguments[0]
+        last = arguments[-1]
         match op:
             case "add" | "sub" if last is self.zero:
                 return first
@@ -126,17 +135,19 @@ class Graph:
 
 
 def ancestry(roots: Iterable[Node]) -> list[Node]:
-    """The roots and all they depend on, each after its arguments."""
-    seen, pending = set(), list(roots)
+    """Return the roots and all they depend on, each after its arguments."""
+    seen = set()
+    pending = list(roots)
     while pending:
-        if (node := pending.pop()) not in seen:
+        node = pending.pop()
+        if node not in seen:
             seen.add(node)
             pending.extend(node.arguments)
     return sorted(seen, key=operator.attrgetter("serial"))
 
 
 def evaluate(steps: Iterable[Node], values: dict[Node, float]) -> dict[Node, float]:
-    """Add to `values`, which holds the slots and inputs, the value of each of an `ancestry`."""
+    """Work out each step of an `ancestry`, and add it to `values`, which must hold the slots and inputs."""
     for node in steps:
         if node.arguments:
             values[node] = calculate(node.op, *[values[argument] for argument in node.arguments])

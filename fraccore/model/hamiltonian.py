@@ -13,11 +13,13 @@ from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.layout import Inputs, arrange
 from fraccore.model.model import Model
 
-SLOPES, END_SLOPES = 4, 5
-"""Where `adjoint_program` has ∂H/∂u with ∂²H/∂u², and ∂Φ/∂y with ∂Φ/∂u."""
+SLOPES = 4
+"""The function of `adjoint_program` that gives ∂H/∂u, then ∂²H/∂u²."""
+END_SLOPES = 5
+"""The one that gives ∂Φ/∂y, then ∂Φ/∂u."""
 
 
-class Rows(NamedTuple):
+class RowNodes(NamedTuple):
     """The cost, then each constraint: its part along the path, and its part at the horizon."""
 
     along: tuple[Node, ...]
@@ -25,14 +27,18 @@ class Rows(NamedTuple):
 
 
 @once_per_model
-def rows(model: Model) -> Rows:
-    """A constraint's row must be at most 0, or equal to it. An integral's bound is its part at the end."""
+def rows(model: Model) -> RowNodes:
+    """Return the cost and the constraints as rows.
+
+    A constraint's row must be at most 0, or equal to it. An integral's bound is its part at the end.
+    """
     zero = model.graph.zero
-    along, at_end = [model.graph.apply("scale", model.running or 0, model.counting)], [model.terminal or zero]
+    along = [model.graph.apply("scale", model.running or 0, model.counting)]
+    at_end = [model.terminal or zero]
     for kind, left, right, sign, _ in model.constraints.values():
         along.append({"path": left - right, "integral": left, "final": zero}[kind] * sign)
         at_end.append({"path": zero, "integral": -right, "final": left - right}[kind] * sign)
-    return Rows(tuple(along), tuple(at_end))
+    return RowNodes(tuple(along), tuple(at_end))
 
 
 class AdjointInputs(Inputs):
@@ -53,7 +59,7 @@ class AdjointInputs(Inputs):
 
 @once_per_model
 def adjoint_inputs(model: Model) -> AdjointInputs:
-    """The rows of a function of the costates. Its signals are the states, the model's signals and the weights."""
+    """Return the rows of a function of the costates. Its signals are the states, the model's and the weights."""
     graph = model.graph
     inputs = arrange(
         time=[model.time],
@@ -88,22 +94,23 @@ def hamiltonian_slopes(model: Model) -> HamiltonianSlopes:
     hamiltonian = model.graph.total(multiplier * term for multiplier, term in terms)
     end = model.graph.total(weight * row for weight, row in zip(inputs.weights, at_end, strict=True))
     slopes = gradient(hamiltonian, variables)
-    n = len(model.states)
-    return HamiltonianSlopes(slopes[:n], slopes[n:], gradient(end, variables))
+    state_count = len(model.states)
+    return HamiltonianSlopes(slopes[:state_count], slopes[state_count:], gradient(end, variables))
 
 
 @once_per_model
 def adjoint_program(model: Model, width: int) -> Program:
-    """The costates as a `System`, followed by the functions `SLOPES` and `END_SLOPES`."""
+    """Compile the costates as a `System`, followed by the functions `SLOPES` and `END_SLOPES`."""
     inputs = adjoint_inputs(model)
     sources, slopes, end_slopes = hamiltonian_slopes(model)
     controls = [control.proposed for control in model.controls.values()]
     curvatures = [derivative(slope, control) for slope, control in zip(slopes, controls, strict=True)]
+    no_switches: list[Node] = []
     functions = [
         sources,
         tangent(model, sources, inputs.costates),
         rounding(sources) if width > 1 else [],
-        [],
+        no_switches,
         [*slopes, *curvatures],
         end_slopes,
     ]
@@ -112,7 +119,7 @@ def adjoint_program(model: Model, width: int) -> Program:
 
 @once_per_model
 def influential_states(model: Model) -> list[int]:
-    """The places of the states that can affect the cost or a constraint. A tally, such as R, usually cannot."""
+    """Return the places of the states that can affect the cost or a constraint. A tally, such as R, seldom can."""
     along, at_end = rows(model)
     states = list(model.states.values())
     places: list[int] = []
@@ -126,7 +133,7 @@ def influential_states(model: Model) -> list[int]:
 
 @once_per_model
 def second_order_program(model: Model, width: int) -> Program:
-    """Two functions that give changes along a direction in the `influential_states` and the controls.
+    """Compile two functions that give changes along a direction in the `influential_states` and the controls.
 
     Along the path they are those of f, the constraints' rows, ∂H/∂y and ∂H/∂u. At the horizon they are those of the
     constraints' rows, ∂Φ/∂y and ∂Φ/∂u.

@@ -24,13 +24,17 @@ from fraccore.model.syntax import (
 )
 
 _SIGNS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
+_LONGEST_PRODUCT = 4
+"""An unknown name of up to this many letters, such as SI, may be a product written without its signs."""
 
 
 class Lowering:
     """Lowers trees in one scope, collecting every fault instead of stopping at the first."""
 
     def __init__(self, graph: Graph, scope: Mapping[str, Node], states: frozenset[str]) -> None:
-        self.graph, self.scope, self.states = graph, scope, states
+        self.graph = graph
+        self.scope = scope
+        self.states = states
         self.errors: list[ExpressionError] = []
 
     def lower(self, tree: Tree) -> Node:
@@ -44,23 +48,31 @@ class Lowering:
             case Prefix(sign, operand):
                 node = self.lower(operand)
                 return -node if sign == "-" else self.graph.apply("eq", node, 0)
-            case Chain(signs, operands):
-                nodes = [self.lower(operand) for operand in operands]
-                if precedence(tree) == COMPARISON:
-                    tests = (self._join(s, *pair) for s, pair in zip(signs, pairwise(nodes), strict=True))
-                    return reduce(Node.__mul__, tests)
-                result = nodes[0]
-                for sign, node in zip(signs, nodes[1:], strict=True):
-                    result = self._join(sign, result, node)
-                return result
+            case Chain():
+                return self._chain(tree)
+
+    def _chain(self, tree: Chain) -> Node:
+        """Join the operands from the left. A chain of comparisons, as in a < b < c, holds if each of them does."""
+        nodes = [self.lower(operand) for operand in tree.operands]
+        if precedence(tree) == COMPARISON:
+            tests = (self._join(sign, *pair) for sign, pair in zip(tree.signs, pairwise(nodes), strict=True))
+            return reduce(Node.__mul__, tests)
+        result = nodes[0]
+        for sign, node in zip(tree.signs, nodes[1:], strict=True):
+            result = self._join(sign, result, node)
+        return result
 
     def _join(self, sign: str, left: Node, right: Node) -> Node:
         apply = self.graph.apply
         match sign:
-            case "<" | "<=":
-                return apply("lt" if sign == "<" else "le", left, right)
-            case ">" | ">=":
-                return apply("lt" if sign == ">" else "le", right, left)
+            case "<":
+                return apply("lt", left, right)
+            case "<=":
+                return apply("le", left, right)
+            case ">":
+                return apply("lt", right, left)
+            case ">=":
+                return apply("le", right, left)
             case "==":
                 return apply("eq", left, right)
             case "!=":
@@ -72,6 +84,7 @@ class Lowering:
         return apply(_SIGNS[sign], left, right)
 
     def _refuse(self, code: FaultCode, detail: str, position: int) -> Node:
+        """Record a fault, and return a stand-in so that lowering can go on."""
         self.errors.append(ExpressionError(code, detail, position))
         return self.graph.slot("?")
 
@@ -83,22 +96,26 @@ class Lowering:
             return self.graph.number(math.pi)
         if name in FUNCTIONS:
             hint = f"Declare it under `parameters`, or call the function as {name}(…)."
-        elif len(name) <= 4 and len(name) > 1 and all(letter in self.scope for letter in name):
+        elif 1 < len(name) <= _LONGEST_PRODUCT and all(letter in self.scope for letter in name):
             hint = f"For a product, write {'*'.join(name)}."
         else:
             hint = suggest(name, self.scope)
         return self._refuse(FaultCode.UNKNOWN_NAME, f"'{name}' is not declared. {hint}", tree.position)
 
     def _call(self, tree: Call) -> Node:
-        name, count = tree.name, len(tree.arguments)
-        if name in self.scope and not (name == "gammafn" or (count > 1 and name in FUNCTIONS)):
+        name = tree.name
+        count = len(tree.arguments)
+        # With one argument, a declared name such as gamma(1 - u) is likelier a product than a call.
+        is_surely_a_function = name == "gammafn" or (count > 1 and name in FUNCTIONS)
+        if name in self.scope and not is_surely_a_function:
             return self._declared_name_called(tree)
         if name not in FUNCTIONS:
             hint = "The natural logarithm is log." if name == "ln" else suggest(name, [*FUNCTIONS, *self.scope])
             return self._refuse(FaultCode.UNKNOWN_FUNCTION, f"'{name}' is not a function. {hint}", tree.position)
         operation = FUNCTIONS[name]
         if count != operation.arity and not (operation.folds and count > operation.arity):
-            detail = f"{name} takes {operation.arity} argument{'s' * (operation.arity > 1)}, not {count}."
+            noun = "argument" if operation.arity == 1 else "arguments"
+            detail = f"{name} takes {operation.arity} {noun}, not {count}."
             return self._refuse(FaultCode.ARGUMENTS, detail, tree.position)
         nodes = [self.lower(argument) for argument in tree.arguments]
         if operation.folds:
@@ -106,7 +123,9 @@ class Lowering:
         return self.graph.apply(operation.name, *nodes)
 
     def _declared_name_called(self, tree: Call) -> Node:
-        name, argument = tree.name, tree.arguments[0]
+        """Read S(t) as S. Refuse anything else, as a delay or as a product without its sign."""
+        name = tree.name
+        argument = tree.arguments[0]
         if tree.arguments == (Name("t"),):
             return self.scope[name]
         shifted = isinstance(argument, Chain) and argument.operands[0] == Name("t") and argument.signs[0] in "+-"

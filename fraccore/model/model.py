@@ -40,7 +40,7 @@ class ScheduleNodes(NamedTuple):
 
 @dataclass(eq=False)
 class Model:
-    """It holds no number that a scenario gives as a number: those fill its `slots`."""
+    """A scenario's structure. The values that the scenario gives as plain numbers are left out, to fill `slots`."""
 
     graph: Graph
     time: Node
@@ -82,7 +82,9 @@ class Model:
 
     def without_hidden(self, named: dict[str, Value]) -> dict[str, Value]:
         """Return the entries that are not those of hidden states."""
-        return {name: value for name, value in named.items() if name not in self.hidden} if self.hidden else named
+        if not self.hidden:
+            return named
+        return {name: value for name, value in named.items() if name not in self.hidden}
 
     @property
     def signal_groups(self) -> dict[str, list[Node]]:
@@ -100,7 +102,7 @@ class Model:
         return arrange(**self.signal_groups).nodes
 
     def control_row(self, name: str) -> int:
-        """Where in `signals` a control's proposed value stands."""
+        """Return where in `signals` a control's proposed value stands."""
         return list(self.controls).index(name)
 
     @property

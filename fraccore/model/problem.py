@@ -14,6 +14,8 @@ from fraccore.model.schedules import NumericSchedule, bad_times, work_out
 from fraccore.operators import OPERATORS, IntegralForm, Operator
 from fraccore.scenario.document import Scenario
 
+_NOT_FINITE = "With these parameters this has no finite value. Look for 1/0, log(0) or an overflow."
+
 
 @dataclass
 class Problem:
@@ -55,18 +57,18 @@ def bind(scenario: Scenario, limits: Limits) -> Problem:
     blueprint, numbers, schedules = split(scenario)
     model = resolve(blueprint, limits)  # type: ignore[arg-type]  # mypy doubts that a class hashes.
     values = evaluate(model.constant_steps, dict(zip(model.slots, numbers, strict=True)))
-    detail = "With these parameters this has no finite value. Look for 1/0, log(0) or an overflow."
     faults = [
-        Fault(at, FaultCode.NOT_FINITE, detail)
-        for node, at in model.constants.items()
+        Fault(where, FaultCode.NOT_FINITE, _NOT_FINITE)
+        for node, where in model.constants.items()
         if not math.isfinite(values[node])
     ]
     if faults:
         raise Refused(*faults)
-    resolved = []
+    numeric_schedules = []
     for schedule, nodes in zip(schedules, model.schedule_nodes.values(), strict=True):
-        resolved.append(work_out(schedule, nodes, values))
-        faults += bad_times(resolved[-1], nodes)
+        numeric = work_out(schedule, nodes, values)
+        numeric_schedules.append(numeric)
+        faults += bad_times(numeric, nodes)
     if faults:
         raise Refused(*faults)
-    return Problem(scenario, model, limits, numbers, resolved, values)
+    return Problem(scenario, model, limits, numbers, numeric_schedules, values)

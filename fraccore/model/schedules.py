@@ -29,7 +29,7 @@ class NumericSchedule(NamedTuple):
 
 
 def work_out(schedule: Schedule, nodes: ScheduleNodes, values: Mapping[Node, float]) -> NumericSchedule:
-    """The schedule with each expression replaced by its value."""
+    """Return the schedule with each expression replaced by its value."""
     lists = {"times": list(schedule.times), "values": list(schedule.values)}
     for (key, index), node in nodes.entries.items():
         lists[key][index] = values[node]
@@ -37,7 +37,7 @@ def work_out(schedule: Schedule, nodes: ScheduleNodes, values: Mapping[Node, flo
 
 
 def bad_times(schedule: NumericSchedule, nodes: ScheduleNodes) -> Iterator[Fault]:
-    """The first time that is out of order, if any is."""
+    """Yield a fault for the first time that is out of order, if any is."""
     times = schedule.times
     gaps = times[1:] - times[:-1]
     if schedule.between == "step":
@@ -58,13 +58,13 @@ def bad_times(schedule: NumericSchedule, nodes: ScheduleNodes) -> Iterator[Fault
 
 
 def _knots_around(schedule: NumericSchedule, times: Floats, side: Side) -> tuple[Ints, Ints]:
-    """The knots before and after each time. Outside the schedule's times, both are the nearest."""
+    """Return the knots before and after each time. Outside the schedule's times, both are the nearest."""
     following = np.searchsorted(schedule.times, times, "right" if side == "after" else "left")
     return np.maximum(following - 1, 0), np.minimum(following, len(schedule.times) - 1)
 
 
 def schedule_at(schedule: NumericSchedule, times: Floats, side: Side = "after", slack: float = 0.0) -> Floats:
-    """A schedule's values. At a jump it has the one from this `side`.
+    """Return a schedule's values. At a jump it has the one from this `side`.
 
     A jump that is within a relative `slack` of a time counts as being at that time.
     """
@@ -79,7 +79,7 @@ def schedule_at(schedule: NumericSchedule, times: Floats, side: Side = "after", 
 
 
 def entry_slopes(schedule: NumericSchedule, time: float) -> dict[tuple[str, int], float]:
-    """The derivative of the value just after `time` in each entry that moves it, such as ("values", 2)."""
+    """Return the derivative of the value just after `time` in each entry that moves it, such as ("values", 2)."""
     first, second = (int(knots[0]) for knots in _knots_around(schedule, np.array([time]), "after"))
     if schedule.between == "step" or first == second:
         return {("values", first): 1.0}

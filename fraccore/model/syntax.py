@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from fraccore.core.codes import FaultCode
 
 _PASTED = str.maketrans("−–×·⋅∗÷’\u200b\ufeff", "--****/'  ")
+"""What a word processor puts in place of plain signs. Each is one character, so positions stay as they are."""
 _SIGNS = {"≤": "<=", "≥": ">=", "≠": "!=", "**": "^"}
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _SIGN = re.compile(r"\*\*|[<>=!]=|[-+*/^(),<>≤≥≠]")
@@ -23,6 +24,8 @@ _HINTS = {
     **dict.fromkeys("[]{}", "Use round brackets."),
     **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "Write a power with ^, as in I^2."),
 }
+_UNEXPECTED = {"": "A ')' is missing.", ")": "This ')' has no '('.", ",": "Write decimals with a point."}
+"""What to say of a token that stands where an expression should have ended. The empty one is the end of the text."""
 KEYWORDS = frozenset({"and", "or", "not"})
 
 OR, AND, NOT, COMPARISON, SUM, PRODUCT, MINUS, POWER, ATOM = range(9)
@@ -76,7 +79,9 @@ class ExpressionError(ValueError):
 
     def __init__(self, code: FaultCode, detail: str, position: int) -> None:
         super().__init__(detail)
-        self.code, self.detail, self.position = code, detail, position
+        self.code = code
+        self.detail = detail
+        self.position = position
 
 
 class _Token(NamedTuple):
@@ -90,38 +95,52 @@ def _continues_name(character: str) -> bool:
 
 
 def is_name(text: str) -> bool:
-    """Whether `text`, written in an expression, would be read as one name."""
+    """Return whether `text`, written in an expression, would be read as one name."""
     if text in KEYWORDS or text != text.translate(_PASTED):
         return False
     return text[:1].isidentifier() and all(map(_continues_name, text))
 
 
-def _tokens(typed: str) -> Iterator[_Token]:
-    text, start = typed.translate(_PASTED), 0
-    while start < len(text):
-        character, end = text[start], start + 1
-        if character.isidentifier():
-            while end < len(text) and _continues_name(text[end]):
-                end += 1
-            yield _Token("sign" if text[start:end] in KEYWORDS else "name", text[start:end], start)
-        elif found := _SIGN.match(text, start):
-            end = found.end()
-            yield _Token("sign", _SIGNS.get(found[0], found[0]), start)
-        elif found := _NUMBER.match(text, start):
-            end = found.end()
-            yield _Token("number", found[0], start)
-        elif not character.isspace():
-            detail = f"{character!r} has no meaning in an expression. {_HINTS.get(character, 'Remove it.')}"
-            raise ExpressionError(FaultCode.SYNTAX, detail, start)
-        start = end
-    yield _Token("end", "", len(text))
+def _token_at(text: str, start: int) -> tuple[_Token, int]:
+    """Return the token that starts at a character other than a space, and where it ends."""
+    character = text[start]
+    if character.isidentifier():
+        end = start + 1
+        while end < len(text) and _continues_name(text[end]):
+            end += 1
+        word = text[start:end]
+        return _Token("sign" if word in KEYWORDS else "name", word, start), end
+    sign = _SIGN.match(text, start)
+    if sign:
+        return _Token("sign", _SIGNS.get(sign[0], sign[0]), start), sign.end()
+    number = _NUMBER.match(text, start)
+    if number:
+        return _Token("number", number[0], start), number.end()
+    detail = f"{character!r} has no meaning in an expression. {_HINTS.get(character, 'Remove it.')}"
+    raise ExpressionError(FaultCode.SYNTAX, detail, start)
+
+
+def _tokens(typed: str) -> list[_Token]:
+    text = typed.translate(_PASTED)
+    tokens = []
+    position = 0
+    while position < len(text):
+        if text[position].isspace():
+            position += 1
+        else:
+            token, position = _token_at(text, position)
+            tokens.append(token)
+    tokens.append(_Token("end", "", len(text)))
+    return tokens
 
 
 class _Parser:
     """Precedence climbing, with a bound on how deep it climbs."""
 
     def __init__(self, text: str, max_depth: int) -> None:
-        self.tokens, self.index, self.max_depth = list(_tokens(text)), 0, max_depth
+        self.tokens = _tokens(text)
+        self.index = 0
+        self.max_depth = max_depth
 
     @property
     def next(self) -> _Token:
@@ -132,16 +151,23 @@ class _Parser:
         return self.tokens[self.index - 1]
 
     def expression(self, floor: int, depth: int) -> Tree:
+        """Parse operands and the signs between them, for as long as the signs' precedence is at least `floor`."""
         tree = self.operand(depth)
-        while (level := PRECEDENCE.get(self.next.text, -1)) >= floor:
-            signs, operands = [], [tree]
+        while True:
+            level = PRECEDENCE.get(self.next.text)
+            if level is None or level < floor:
+                return tree
+            # Powers go right to left, and an exponent may start with a minus.
+            operand_floor = MINUS if level == POWER else level + 1
+            signs = []
+            operands = [tree]
             while PRECEDENCE.get(self.next.text) == level:
                 signs.append(self.take().text)
-                operands.append(self.expression(MINUS if level == POWER else level + 1, depth + 1))
+                operands.append(self.expression(operand_floor, depth + 1))
             tree = Chain(tuple(signs), tuple(operands))
-        return tree
 
     def operand(self, depth: int) -> Tree:
+        """Parse a number, a name, a call, a bracket, or a prefix with what follows it."""
         kind, text, position = self.take()
         if depth > self.max_depth:
             detail = f"The expression nests deeper than the limit max_expression_depth = {self.max_depth}."
@@ -151,7 +177,9 @@ class _Parser:
                 raise ExpressionError(FaultCode.NOT_FINITE, f"{text} is too large a number.", position)
             return Number(float(text))
         if kind == "name":
-            return Call(text, self.arguments(depth), position) if self.next.text == "(" else Name(text, position)
+            if self.next.text == "(":
+                return Call(text, self.arguments(depth), position)
+            return Name(text, position)
         if text == "(":
             tree = self.expression(OR, depth + 1)
             self.close(")")
@@ -159,10 +187,11 @@ class _Parser:
         if text in ("-", "+", "not"):
             tree = self.expression(NOT if text == "not" else MINUS, depth + 1)
             return tree if text == "+" else Prefix(text, tree)
-        found = f"'{text}'" if text else "the end"
-        raise ExpressionError(FaultCode.SYNTAX, f"Expected a number, a name or '(', but found {found}.", position)
+        instead = f"'{text}'" if text else "the end"
+        raise ExpressionError(FaultCode.SYNTAX, f"Expected a number, a name or '(', but found {instead}.", position)
 
     def arguments(self, depth: int) -> tuple[Tree, ...]:
+        """Parse a call's arguments, from its opening bracket to its closing one."""
         arguments: list[Tree] = []
         while not arguments or self.next.text == ",":
             self.take()
@@ -171,6 +200,7 @@ class _Parser:
         return tuple(arguments)
 
     def close(self, expected: str) -> None:
+        """Take the token that must end an expression, or say why another stands there."""
         before = self.tokens[self.index - 1].text
         kind, text, position = self.take()
         if text == expected:
@@ -178,12 +208,11 @@ class _Parser:
         if kind in ("name", "number") or text == "(":
             detail = f"Write * between '{before}' and '{text}' to multiply them."
             raise ExpressionError(FaultCode.MISSING_STAR, detail, position)
-        problems = {"": "A ')' is missing.", ")": "This ')' has no '('.", ",": "Write decimals with a point."}
-        raise ExpressionError(FaultCode.SYNTAX, problems.get(text, f"'{text}' is out of place."), position)
+        raise ExpressionError(FaultCode.SYNTAX, _UNEXPECTED.get(text, f"'{text}' is out of place."), position)
 
 
 def parse(text: str, max_depth: int = 100) -> Tree:
-    """The tree of an expression, or an `ExpressionError`."""
+    """Return the tree of an expression, or raise `ExpressionError`."""
     parser = _Parser(text, max_depth)
     tree = parser.expression(OR, 0)
     parser.close("")
@@ -204,7 +233,7 @@ def number_text(value: float) -> str:
 
 
 def unparse(tree: Tree, floor: int = OR) -> str:
-    """Text that parses back to `tree`."""
+    """Return text that parses back to `tree`, in brackets if its precedence is below `floor`."""
     level = precedence(tree)
     match tree:
         case Number(value):
@@ -223,10 +252,11 @@ def unparse(tree: Tree, floor: int = OR) -> str:
 
 
 def walk(tree: Tree) -> Iterator[Tree]:
-    """The tree and everything in it."""
+    """Yield the tree and everything in it."""
     pending = [tree]
     while pending:
-        yield (current := pending.pop())
+        current = pending.pop()
+        yield current
         match current:
             case Call(_, children) | Chain(_, children):
                 pending.extend(reversed(children))

@@ -1,0 +1,79 @@
+"""Reads the texts of one scenario into nodes, and collects every fault with its place."""
+
+import math
+
+from fraccore.core.codes import FaultCode
+from fraccore.core.errors import Fault, pointer
+from fraccore.core.limits import Limits
+from fraccore.model.graph import Node
+from fraccore.model.lowering import Lowering
+from fraccore.model.model import Model
+from fraccore.model.syntax import Call, ExpressionError, Name, Tree, parse, walk
+
+Keys = tuple[str, ...]
+"""The keys that lead to a place in a scenario."""
+
+
+class ExpressionReader:
+    """Parses each text once, and lowers it under the names that are in `scope` by then."""
+
+    def __init__(self, model: Model, limits: Limits, states: frozenset[str]) -> None:
+        self.model = model
+        self.limits = limits
+        self.states = states
+        self.scope: dict[str, Node] = {}
+        self.faults: list[Fault] = []
+        self._lowering = Lowering(model.graph, self.scope, states)
+        self._trees: dict[Keys, Tree | None] = {}
+        self._names: dict[Keys, list[str]] = {}
+
+    def refuse(self, keys: Keys, code: FaultCode, detail: str, position: int | None = None) -> None:
+        self.faults.append(Fault(pointer(*keys), code, detail, position))
+
+    def _parse(self, keys: Keys, text: str) -> Tree | None:
+        too_long = self.limits.check("max_expression_length", len(text), "characters", pointer(*keys))
+        if too_long:
+            self.faults += too_long
+            return None
+        try:
+            return parse(text, self.limits.max_expression_depth)
+        except ExpressionError as error:
+            self.refuse(keys, error.code, f"{error.detail} (character {error.position + 1})", error.position)
+            return None
+
+    def tree(self, keys: Keys, text: str) -> Tree | None:
+        """Return the tree of the text at `keys`, or None if that was refused."""
+        if keys not in self._trees:
+            tree = self._parse(keys, text)
+            self._trees[keys] = tree
+            if tree is not None:
+                self._names[keys] = [part.name for part in walk(tree) if isinstance(part, (Name, Call))]
+                self.model.mentioned.update(self._names[keys])
+        return self._trees[keys]
+
+    def names(self, keys: Keys, text: str) -> list[str]:
+        """Return the names that the text at `keys` uses or calls, from left to right."""
+        if self.tree(keys, text) is None:
+            return []
+        return self._names[keys]
+
+    def lower(self, keys: Keys, tree: Tree) -> Node:
+        node = self._lowering.lower(tree)
+        for error in self._lowering.errors:
+            self.refuse(keys, error.code, error.detail, error.position)
+        self._lowering.errors.clear()
+        if node.op == "number" and not math.isfinite(node.value):
+            self.refuse(keys, FaultCode.NOT_FINITE, "This has no finite value. Look for 1/0, log(0) or an overflow.")
+        return node
+
+    def read(self, keys: Keys, text: str) -> Node:
+        """Return the node of the text at `keys`. One that was refused gets a stand-in, so that reading can go on."""
+        tree = self.tree(keys, text)
+        if tree is None:
+            return self.model.graph.slot("?")
+        return self.lower(keys, tree)
+
+    def read_optional(self, keys: Keys, text: str | None) -> Node | None:
+        if text is None:
+            return None
+        return self.read(keys, text)
