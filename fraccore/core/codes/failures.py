@@ -41,13 +41,21 @@ class FailureCode(Code):
         "The model or its cost is not finite under any starting control.",
         "Narrow the controls' bounds.",
     )
-    NO_PLAN = ("no-plan", "None of a control's levels lies between its bounds.", "Widen the bounds, or add a level.")
+    NO_PLAN = (
+        "no-plan",
+        "In some block, or for as long as `hold` asks, none of a control's levels lies between its bounds.",
+        "Widen the bounds, or add a level.",
+    )
     NO_SOLUTION = (
         "no-solution",
         "A fit's model could not be solved from any start.",
         "Narrow the bounds in `estimate`.",
     )
-    NO_VALUE = ("no-value", "A sample has no number at one of the targets.", "Check the paths in `of`.")
+    NO_VALUE = (
+        "no-value",
+        "A sample has no number at one of the targets. The sample fails, and the job may go on.",
+        "Check the paths in `of`.",
+    )
     SAMPLES_FAILED = ("samples-failed", "Too few samples have a result.", "Narrow the ranges in `vary`.")
 
     # Limits and the service

@@ -22,7 +22,11 @@ class FaultCode(Code):
         "A number, or an expression of constants, is not finite.",
         "Look for 1/0, log(0) or an overflow.",
     )
-    LIMIT = ("limit", "Something is larger than a limit allows.", "Make it smaller, or raise the limit.")
+    LIMIT = (
+        "limit",
+        "Something is larger than a limit allows.",
+        "Make it smaller. A limit that the message names is a setting, which a server can raise.",
+    )
     NO_EFFECT = ("no-effect", "A key could have no effect.", "Remove it, or add the key that it needs.")
     NOT_APPLICABLE = ("not-applicable", "Two features cannot be combined.", "Remove one.")
     PAST_HORIZON = ("past-horizon", "A time lies past the horizon.", "Lengthen the horizon.")
@@ -32,31 +36,43 @@ class FaultCode(Code):
         "Check its spelling.",
     )
     UNKNOWN_PATH = ("unknown-path", "A path leads to nothing.", "Check its spelling.")
-    BAD_PATH = ("bad-path", "A path leads to something that is not a single number.", "Choose a number.")
+    BAD_PATH = (
+        "bad-path",
+        "A path leads to something that is not a single number, or that cannot vary in this task.",
+        "Choose another path.",
+    )
 
     # Expressions
     SYNTAX = ("syntax", "An expression is malformed.", "Correct it at `position`.")
     MISSING_STAR = ("missing-star", "A product is written without its sign.", "Write `*`.")
-    UNKNOWN_NAME = ("unknown-name", "A name is not declared.", "Check its spelling, or declare it.")
+    UNKNOWN_NAME = (
+        "unknown-name",
+        "A name is not declared, or is not that of a state or a sheet where one is needed.",
+        "Check its spelling, or declare it.",
+    )
     UNKNOWN_FUNCTION = ("unknown-function", "There is no function of this name.", "Check its spelling.")
     ARGUMENTS = (
         "arguments",
         "A function has the wrong number of arguments.",
         "Give the number that the message names.",
     )
-    DELAY = ("delay", "A state is called as a function of time.", "Write its name alone.")
+    DELAY = (
+        "delay",
+        "A state, or another value that changes, is asked for at a time other than `t`.",
+        "Delays are not supported. For a product, write `*`.",
+    )
     BAD_NAME = (
         "bad-name",
         "A declared name cannot be written in an expression.",
-        "Use letters, digits and underscores.",
+        "Start with a letter, and use letters, digits and underscores.",
     )
     RESERVED_NAME = ("reserved-name", "A declared name is reserved.", "Choose another.")
     DUPLICATE_NAME = ("duplicate-name", "A name is declared twice.", "Rename one.")
-    CYCLE = ("cycle", "Definitions or parameters depend on each other.", "Break the cycle.")
+    CYCLE = ("cycle", "Definitions, parameters, outputs or controls depend on each other.", "Break the cycle.")
     NOT_CONSTANT = (
         "not-constant",
-        "A value that must be constant depends on time or on the state.",
-        "Use only constant parameters.",
+        "A value depends on a state or a control, or on time where it must be constant.",
+        "Use only parameters, or move the expression to `definitions`.",
     )
     NOT_A_COMPARISON = ("not-a-comparison", "A constraint is not one comparison.", "Write it with `<=`, `>=` or `==`.")
     CONSTANT_CONSTRAINT = ("constant-constraint", "Neither side of a constraint changes.", "Use a state or a control.")
@@ -68,18 +84,22 @@ class FaultCode(Code):
 
     # Data
     NOT_A_TABLE = ("not-a-table", "The file is not a table or a workbook.", "Send CSV, TSV or a workbook.")
-    EMPTY = ("empty", "The file has no rows.", "Check that it is the right file or sheet.")
+    EMPTY = ("empty", "The file has no rows of data.", "Check that it is the right file or sheet.")
     BAD_ENCODING = (
         "bad-encoding",
         "The file cannot be read in this encoding.",
-        "Name the right one in `read_as.encoding`.",
+        "Name the right one with the option `encoding`.",
     )
     OPEN_QUOTE = ("open-quote", "A quoted cell never ends.", "Close the quote.")
-    BAD_DATE = ("bad-date", "A cell or a value is not a date.", "Write it as year-month-day.")
+    BAD_DATE = (
+        "bad-date",
+        "A cell or a value is not a date, or not one in the `date_order` given.",
+        "Write it as year-month-day.",
+    )
     AMBIGUOUS_DATES = (
         "ambiguous-dates",
         "The dates could be day-first or month-first, and nothing settles it.",
-        "Say which with `read_as.date_order`.",
+        "Say which with the option `date_order`.",
     )
     UNKNOWN_COLUMN = ("unknown-column", "The data have no column of this name.", "Check its spelling.")
     UNKNOWN_VALUE = ("unknown-value", "No row has the value that `where` asks for.", "Check its spelling.")
