@@ -20,7 +20,11 @@ _PENALTY_RISE = 5.0
 _ENOUGH_PROGRESS = 0.3
 """Unless the violation falls to this share, the penalty rises."""
 _INNER_ITERATIONS = 30
+_LOOSEST_INNER_GAP = 1e-2
+_INNER_MARGIN = 3
+"""An inner solve aims this many times below the present violation: more is wasted while the multipliers are wrong."""
 _NOISE = 1e-11
+"""The relative rounding of the penalised cost."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,11 @@ class _Penalised:
         return self.programme.box
 
     def _multipliers(self, rows: Floats) -> Floats:
-        pulls = self.estimates + self.penalty_parameter * self.programme.rows.weights * rows
-        return np.where(self.programme.rows.equal, pulls, np.maximum(pulls, 0))
+        unclipped = self.estimates + self.penalty_parameter * self.programme.rows.weights * rows
+        return np.where(self.programme.rows.equal, unclipped, np.maximum(unclipped, 0))
 
     def wrap(self, price: Price) -> Price:
+        """Return a price with its rows turned into a penalty."""
         squares = self._multipliers(price.rows) ** 2 - self.estimates**2
         penalty = float(squares @ (1 / self.programme.rows.weights)) / (2 * self.penalty_parameter)
         return Price(price.z, price.cost + penalty, price.mass + abs(penalty), np.empty(0), price)
@@ -79,7 +84,8 @@ class AugmentedLagrangian:
         violation = self.programme.rows.violation(evaluation.price.rows)
         penalised = _Penalised(self.programme, evaluation.multipliers, penalty_parameter)
         start = evaluate(penalised, evaluation.price.z, evaluation._replace(backward=evaluation))
-        solver = QuasiNewton(penalised, self.search, max(self.target, min(violation, 1e-2)) / 3, _NOISE)
+        inner_target = max(self.target, min(violation, _LOOSEST_INNER_GAP)) / _INNER_MARGIN
+        solver = QuasiNewton(penalised, self.search, inner_target, _NOISE)
         inner = None if start is None else (solver, solver.start(start))
         return AugmentedState(evaluation, gap, penalty_parameter, violation, inner)
 
@@ -90,6 +96,7 @@ class AugmentedLagrangian:
         return max(state.gap, self.programme.rows.violation(state.evaluation.price.rows)) <= self.target
 
     def step(self, state: AugmentedState) -> AugmentedState | None:
+        """Take one inner step, or update the multipliers and the penalty if the inner solve is over."""
         if state.inner is None:
             return None
         solver, inner = state.inner

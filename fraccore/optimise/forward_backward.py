@@ -11,6 +11,9 @@ from fraccore.optimise.search import Search, exploits_discretisation
 
 _FIRST_SHARE = 0.5
 _LEAST_SHARE = 1e-9
+_MOST_SHARE_FALL = 10
+_MOST_SHARE_RISE = 2
+"""The factors by which the share may change from one sweep to the next."""
 
 
 class SweepState(NamedTuple):
@@ -25,7 +28,7 @@ class SweepState(NamedTuple):
 
 
 def _control_law(box: Box, evaluation: Evaluation) -> Floats:
-    """At each time, the allowed control that minimises H: exactly if H is quadratic or linear in it."""
+    """Return the allowed control that minimises H at each time: exactly if H is quadratic or linear in it."""
     z = evaluation.price.z
     gradient = evaluation.gradient
     towards = np.where(gradient > 0, box.low, box.high)
@@ -51,9 +54,8 @@ class ForwardBackward:
         law = _control_law(box, evaluation)
         size = box.weights @ np.maximum(np.abs(law), np.abs(z))
         change = float(box.weights @ np.abs(law - z) / (size + TINY))
-        return SweepState(
-            evaluation, self.search.gap(box, evaluation), law - z, change, self.relaxation or _FIRST_SHARE
-        )
+        share = self.relaxation or _FIRST_SHARE
+        return SweepState(evaluation, self.search.gap(box, evaluation), law - z, change, share)
 
     def is_done(self, state: SweepState) -> bool:
         return max(state.gap, state.change) <= self.target
@@ -74,11 +76,11 @@ class ForwardBackward:
         return None
 
     def _aitken_share(self, share: float, last_move: Floats, state: SweepState) -> float:
-        """The next share by Aitken's rule, which halves an oscillation and doubles a crawl."""
+        """Return the next share by Aitken's rule, which halves an oscillation and doubles a crawl."""
         box = self.programme.box
         difference = state.move - last_move
         weighted = difference * box.weights / box.sizes(state.evaluation.price.z) ** 2
         aitken = -share * float(last_move @ weighted) / (float(difference @ weighted) + TINY)
         if not aitken > 0:
             return share
-        return min(max(aitken, share / 10), 2 * share, 1.0)
+        return min(max(aitken, share / _MOST_SHARE_FALL), _MOST_SHARE_RISE * share, 1.0)

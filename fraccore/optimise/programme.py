@@ -34,7 +34,9 @@ class Box:
 
     @cached_property
     def _bounded_sizes(self) -> Floats | None:
-        return np.maximum(self.spans, TINY)[self.groups] if not self.is_open.any() else None
+        if self.is_open.any():
+            return None
+        return np.maximum(self.spans, TINY)[self.groups]
 
     def clip(self, z: Floats) -> Floats:
         return np.minimum(np.maximum(z, self.low), self.high)
@@ -44,7 +46,7 @@ class Box:
         return np.asarray(np.bincount(self.groups, weighted, len(self.spans)) / self.group_weights)
 
     def sizes(self, z: Floats) -> Floats:
-        """For each variable, its group's span, or its typical value if the group is open."""
+        """Return each variable's size: its group's span, or the group's typical value if the group is open."""
         if self._bounded_sizes is not None:
             return self._bounded_sizes
         typical = np.sqrt(self.group_means(self.weights * z * z))
@@ -102,10 +104,10 @@ class Programme(Protocol):
     def rows(self) -> Rows: ...
 
     def price(self, z: Floats, near: Evaluation | None) -> Price | None:
-        """The price, or None where it does not exist. An evaluation `near` this one makes it quicker."""
+        """Return the price, or None where it does not exist. An evaluation `near` this one makes it quicker."""
 
     def differentiate(self, price: Price, multipliers: Floats, near: Evaluation | None) -> Evaluation | None:
-        """The evaluation, or None where the derivatives do not exist."""
+        """Return the evaluation, or None where the derivatives do not exist."""
 
 
 class Factored(Protocol):
@@ -120,7 +122,7 @@ class NewtonSystem(Protocol):
 
 class SecondOrderProgramme(Programme, Protocol):
     def newton_system(self, evaluation: Evaluation) -> NewtonSystem:
-        """The system with the Hessian H of the Lagrangian, and the Jacobian C of the rows."""
+        """Return the system with the Hessian H of the Lagrangian, and the Jacobian C of the rows."""
 
 
 def evaluate(programme: Programme, z: Floats, near: Evaluation | None) -> Evaluation | None:

@@ -18,6 +18,12 @@ _MEMORY = 20
 """How many past steps shape the Hessian."""
 _BACKTRACKS = 25
 _SUFFICIENT_DECREASE = 1e-4
+"""Armijo's constant: a step must gain this share of what its slope promises."""
+_CUT_AFTER_FAILURE = 4
+"""A step to a point with no cost is divided by this, as there is nothing to interpolate."""
+_LEAST_KEPT = 0.1
+_MOST_KEPT = 0.5
+"""The shares of a rejected step between which the next is interpolated."""
 _LEAST_CURVATURE = 1e-8
 """A step that shows less curvature than this, over its slope, is not remembered."""
 _BOOST = 8.0
@@ -54,7 +60,8 @@ class QuasiNewton:
 
     def start(self, evaluation: Evaluation) -> QuasiNewtonState:
         nothing = np.empty((0, len(evaluation.gradient)))
-        return QuasiNewtonState(evaluation, self.search.gap(self.programme.box, evaluation), nothing, nothing, 1.0, 0)
+        gap = self.search.gap(self.programme.box, evaluation)
+        return QuasiNewtonState(evaluation, gap, moves=nothing, changes=nothing, boost=1.0, iterations=0)
 
     def is_done(self, state: QuasiNewtonState) -> bool:
         too_coarse = state.evaluation.error > _TOO_COARSE * state.evaluation.price.mass
@@ -78,19 +85,21 @@ class QuasiNewton:
             changes = np.concatenate([state.changes[1 - _MEMORY :], change[None]])
             boost = state.boost
         else:
-            moves = changes = state.moves[:0]
+            moves = state.moves[:0]
+            changes = state.changes[:0]
             boost = min(_BOOST * state.boost, _MAX_BOOST)
         return QuasiNewtonState(accepted, self.search.gap(box, accepted), moves, changes, boost, state.iterations + 1)
 
     def _metric(self, evaluation: Evaluation) -> Floats:
-        """A diagonal guess at the Hessian. Where the cost is linear, the gradient's size stands in."""
+        """Return a diagonal guess at the Hessian. Where the cost is linear, the gradient's size stands in."""
         box = self.programme.box
-        pull = box.group_means(np.abs(evaluation.gradient))
-        density = _SLOPE_AS_CURVATURE * pull + _LEAST_METRIC * evaluation.price.mass / box.group_weights + TINY
+        mean_slopes = box.group_means(np.abs(evaluation.gradient))
+        density = _SLOPE_AS_CURVATURE * mean_slopes + _LEAST_METRIC * evaluation.price.mass / box.group_weights + TINY
         floor = density[box.groups] * box.weights / box.sizes(evaluation.price.z)
         return np.asarray(np.maximum(evaluation.curvature, floor))
 
     def _line_search(self, current: Evaluation, heading: Floats) -> Evaluation | None:
+        """Backtrack along the projected heading until the cost falls enough. Return None if it never does."""
         price = current.price
         share = 1.0
         for _ in range(_BACKTRACKS):
@@ -99,7 +108,7 @@ class QuasiNewton:
             slope = float(current.gradient @ move)
             trial = evaluate(self.programme, z, current) if slope < 0 else None
             if trial is None or exploits_discretisation(trial, current):
-                share /= 4
+                share /= _CUT_AFTER_FAILURE
                 continue
             rise = trial.price.cost - price.cost
             if abs(rise) <= self.noise * price.mass:
@@ -107,5 +116,5 @@ class QuasiNewton:
             if rise <= _SUFFICIENT_DECREASE * slope:
                 return trial
             parabola_minimum = slope / (2 * (slope - rise))
-            share *= min(max(parabola_minimum, 0.1), 0.5)
+            share *= min(max(parabola_minimum, _LEAST_KEPT), _MOST_KEPT)
         return None

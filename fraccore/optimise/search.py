@@ -37,7 +37,8 @@ class Search:
     @property
     def is_late(self) -> bool:
         """Whether the deadline has passed. Ask only where there is work left."""
-        self.ran_late = self.ran_late or time.monotonic() >= self.deadline
+        if time.monotonic() >= self.deadline:
+            self.ran_late = True
         return self.ran_late
 
     @property
@@ -48,11 +49,12 @@ class Search:
         return abs(cost) <= ZERO_COST * self.reference
 
     def scale(self, cost: float) -> float:
-        """What errors are relative to: the cost, unless that is zero to twelve digits."""
-        return (self.reference if self.is_zero(cost) else abs(cost)) or TINY
+        """Return what errors are relative to: the cost, unless that is zero to twelve digits."""
+        size = self.reference if self.is_zero(cost) else abs(cost)
+        return size or TINY
 
     def gap(self, box: Box, evaluation: Evaluation) -> float:
-        """The optimality gap. For a convex problem it bounds how far the cost is from the least, relative to it.
+        """Return the optimality gap. For a convex problem it bounds the cost's relative distance from the least.
 
         It is Σ ∂L/∂z·(z − z̄) + Σ |multiplier·c|, where z̄ is the bound that the descent heads for.
         """
@@ -90,7 +92,7 @@ class InnerSolver(Protocol[State]):
     def start(self, evaluation: Evaluation) -> State: ...
 
     def step(self, state: State) -> State | None:
-        """The next state, or None if no progress can be made."""
+        """Return the next state, or None if no progress can be made."""
 
     def is_done(self, state: State) -> bool: ...
 
@@ -110,7 +112,7 @@ def descend(solver: InnerSolver[State], start: Evaluation, limit: int, steps: Ca
 
 
 def exploits_discretisation(trial: Evaluation, before: Evaluation) -> bool:
-    """Whether a cost may be lower only because it is less accurate.
+    """Return whether a cost may be lower only because it is less accurate.
 
     An outbreak that the start never had can grow e²⁰-fold within one step of a mesh, and come out negative.
     """

@@ -20,8 +20,8 @@ _PINNED = 1e200
 """The curvature that keeps a variable in place where its bounds meet."""
 
 
-class Point(NamedTuple):
-    """Where the method stands."""
+class PrimalDual(NamedTuple):
+    """Where the method stands: the primal variables, the dual ones and the two parameters."""
 
     evaluation: Evaluation
     distances: Floats
@@ -48,6 +48,7 @@ class Direction(NamedTuple):
 
 
 def _reach(values: Floats, changes: Floats) -> float:
+    """Return the share of the changes at which the first of the positive values reaches 0."""
     fastest = -float((changes / values).min(initial=0.0))
     return 1 / fastest if fastest > 0 else np.inf
 
@@ -81,34 +82,34 @@ class Barrier:
         return np.concatenate([(z - self.box.low)[self.has_low], (self.box.high - z)[self.has_high]])
 
     def row_duals(self, multipliers: Floats, penalty_parameter: float) -> Floats:
-        """The duals of the slacks and the excesses: the room that each multiplier has within its limits."""
+        """Return the duals of the slacks and the excesses: the room that each multiplier has within its limits."""
         return np.asarray(np.concatenate([multipliers, -multipliers]) + penalty_parameter * self._penalty_shares)
 
     def residuals(self, rows: Floats, distances: Floats) -> Floats:
         return np.asarray(rows + distances[self.slack] - distances[self.excess])
 
     def pushed(self, gradient: Floats, pushes: Floats) -> Floats:
-        """A gradient, with a push away from each bound."""
+        """Return a gradient, with a push away from each bound."""
         gradient = gradient.copy()
         gradient[self.has_low] -= pushes[self.lower]
         gradient[self.has_high] += pushes[self.upper]
         return gradient
 
-    def diagonal(self, point: Point) -> Floats:
-        """What the bounds add to the Hessian's diagonal."""
+    def diagonal(self, point: PrimalDual) -> Floats:
+        """Return what the bounds add to the Hessian's diagonal."""
         ratios = point.duals / point.distances
         diagonal = np.where(self.movable, 0.0, _PINNED)
         diagonal[self.has_low] += ratios[self.lower]
         diagonal[self.has_high] += ratios[self.upper]
         return diagonal
 
-    def row_weights(self, point: Point, softness: float) -> Floats:
-        """The weight of each row's square in the Hessian. `softness` keeps it from drowning the rest in rounding."""
+    def row_weights(self, point: PrimalDual, softness: float) -> Floats:
+        """Return the weight of each row's square in the Hessian. `softness` keeps it from drowning the rest."""
         ratios = point.distances / point.duals
         return np.asarray(1 / (ratios[self.slack] + ratios[self.excess] + softness))
 
-    def direction(self, solve: Factored, point: Point, row_weights: Floats, products: Floats) -> Direction:
-        """Newton's step towards the point at which each distance times its dual is its entry of `products`."""
+    def direction(self, solve: Factored, point: PrimalDual, row_weights: Floats, products: Floats) -> Direction:
+        """Return Newton's step to the point at which each distance times its dual is its entry of `products`."""
         pushes = products / point.distances
         rests = products / point.duals
         forces = row_weights * self.residuals(point.evaluation.price.rows, rests)
@@ -126,8 +127,8 @@ class Barrier:
         primal_reach = _reach(point.distances, distances)
         return Direction(z, rows, multipliers, distances, duals, primal_reach, _reach(point.duals, duals))
 
-    def slope(self, point: Point, direction: Direction, multipliers: Floats) -> float:
-        """The slope of the barrier problem's Lagrangian along a direction, under these multipliers."""
+    def slope(self, point: PrimalDual, direction: Direction, multipliers: Floats) -> float:
+        """Return the slope of the barrier problem's Lagrangian along a direction, under these multipliers."""
         evaluation = point.evaluation
         return float(
             evaluation.gradient @ direction.z

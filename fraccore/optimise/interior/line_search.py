@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.optimise.interior.barrier import Barrier, Direction, Point
+from fraccore.optimise.interior.barrier import Barrier, Direction, PrimalDual
 from fraccore.optimise.programme import Price, Programme
 
 _LEAST_TO_BOUNDARY = 0.99
 _MOST_TO_BOUNDARY = 0.9999
+"""The share of the way to the boundary that a step may go. It rises as the barrier parameter falls."""
 _BACKTRACKS = 20
 _SUFFICIENT_DECREASE = 1e-4
 _NOISE = 1e-10
@@ -25,8 +26,8 @@ _MOST_DUAL = 1e8
 """Of the central value: how far the dual of a bound may stray."""
 
 
-class Step(NamedTuple):
-    point: Point
+class AcceptedStep(NamedTuple):
+    point: PrimalDual
     kept: float
     """The share of the longest possible step that was taken."""
 
@@ -34,18 +35,23 @@ class Step(NamedTuple):
 class _Merit:
     """The augmented Lagrangian about a point, under fixed multipliers."""
 
-    def __init__(self, barrier: Barrier, point: Point, direction: Direction, multipliers: Floats, scale: float) -> None:
+    def __init__(
+        self, barrier: Barrier, point: PrimalDual, direction: Direction, multipliers: Floats, scale: float
+    ) -> None:
         self.barrier = barrier
         self.point = point
         self.multipliers = multipliers
         self.prices = barrier.row_duals(multipliers, point.penalty_parameter)
         self.products = point.barrier_parameter * barrier.weights
         self.squares = barrier.residuals(point.evaluation.price.rows, point.distances) ** 2
-        self.stiffness = np.abs(multipliers) / _RESIDUAL_REACH + scale * barrier.rows.weights
+        self.penalty_parameters = np.abs(multipliers) / _RESIDUAL_REACH + scale * barrier.rows.weights
         slope = barrier.slope(point, direction, multipliers)
-        restoring = float(self.stiffness @ self.squares)
-        boost = min(2 * slope / restoring, _MAX_BOOST) if 2 * slope > restoring > 0 else 1.0
-        self.stiffness *= boost
+        restoring = float(self.penalty_parameters @ self.squares)
+        # The penalties must be high enough to make this a direction of descent.
+        boost = 1.0
+        if 2 * slope > restoring > 0:
+            boost = min(2 * slope / restoring, _MAX_BOOST)
+        self.penalty_parameters *= boost
         self.slope = min(slope - boost * restoring, 0.0)
 
     def with_best_slacks(self, price: Price, distances: Floats) -> Floats:
@@ -56,10 +62,11 @@ class _Merit:
         change = exact - stepped
         rise = self.prices[: len(exact)] * change - self.products[slack] * np.log(exact / stepped)
         best = distances.copy()
-        best[slack] = np.where(rise < self.stiffness * change**2 / 2, exact, stepped)
+        best[slack] = np.where(rise < self.penalty_parameters * change**2 / 2, exact, stepped)
         return best
 
     def rise(self, price: Price, distances: Floats) -> float:
+        """Return how much higher the merit is at a trial than at the point."""
         before = self.point.evaluation.price
         return float(
             price.cost
@@ -67,13 +74,13 @@ class _Merit:
             + self.multipliers @ (price.rows - before.rows)
             + self.prices @ (distances - self.point.distances)[self.barrier.of_rows]
             - self.products @ np.log(distances / self.point.distances)
-            + self.stiffness @ (self.barrier.residuals(price.rows, distances) ** 2 - self.squares) / 2
+            + self.penalty_parameters @ (self.barrier.residuals(price.rows, distances) ** 2 - self.squares) / 2
         )
 
 
 def line_search(
-    programme: Programme, barrier: Barrier, point: Point, direction: Direction, scale: float
-) -> Step | None:
+    programme: Programme, barrier: Barrier, point: PrimalDual, direction: Direction, scale: float
+) -> AcceptedStep | None:
     """Halve the step until the merit falls. `scale` is the size of the cost."""
     current = point.evaluation
     fraction = min(max(1 - point.barrier_parameter / scale, _LEAST_TO_BOUNDARY), _MOST_TO_BOUNDARY)
@@ -97,5 +104,5 @@ def line_search(
             bounds = barrier.of_bounds
             central = merit.products[bounds] / distances[bounds]
             duals[bounds] = np.minimum(np.maximum(duals[bounds], _LEAST_DUAL * central), _MOST_DUAL * central)
-            return Step(point._replace(evaluation=evaluation, distances=distances, duals=duals), kept)
+            return AcceptedStep(point._replace(evaluation=evaluation, distances=distances, duals=duals), kept)
     return None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.optimise.interior.barrier import Barrier, Point
+from fraccore.optimise.interior.barrier import Barrier, PrimalDual
 from fraccore.optimise.interior.line_search import line_search
 from fraccore.optimise.interior.start import first_point
 from fraccore.optimise.interior.steering import steer
@@ -52,7 +52,7 @@ _MAX_FAILURES = 3
 class InteriorState(NamedTuple):
     evaluation: Evaluation
     gap: float
-    point: Point | None
+    point: PrimalDual | None
     """None once there is nothing more to do."""
     ceiling: float = 0.0
     """Of the barrier parameter."""
@@ -84,32 +84,31 @@ class InteriorPoint:
         rows = evaluation.price.rows
         return np.where(self.programme.rows.equal, np.abs(rows), np.maximum(rows, 0))
 
-    def _state(self, evaluation: Evaluation, point: Point | None) -> InteriorState:
+    def _state(self, evaluation: Evaluation, point: PrimalDual | None) -> InteriorState:
         gap = self.search.gap(self.programme.box, evaluation)
         if gap <= self.target and self.programme.rows.violation(evaluation.price.rows) <= self.target:
             point = None
         return InteriorState(evaluation, gap, point)
 
+    def _first_penalty(self, evaluation: Evaluation) -> tuple[float, bool]:
+        """Return the penalty parameter to start with, and whether some row will give way at that price."""
+        if evaluation.multipliers.any():
+            needed = float((np.abs(evaluation.multipliers) / self._barrier.penalty_weights).max())
+            wanted = max(_WARM_PENALTY * self.typical_cost, _PENALTY_RISE * needed)
+            penalty = min(wanted, _MAX_PENALTY * self.typical_cost)
+            return penalty, 2 * needed > penalty
+        if self._violations(evaluation).max(initial=0.0) > _SLIGHT:
+            return _GENTLE_PENALTY * self.typical_cost, True
+        return _FIRST_PENALTY * self.typical_cost, False
+
     def start(self, evaluation: Evaluation) -> InteriorState:
         unmoved = InteriorState(evaluation, self.search.gap(self.programme.box, evaluation), None)
-        if (
-            not self.expected_gain
-            or max(unmoved.gap, self.programme.rows.violation(evaluation.price.rows)) <= self.target
-        ):
+        violation = self.programme.rows.violation(evaluation.price.rows)
+        if not self.expected_gain or max(unmoved.gap, violation) <= self.target:
             return unmoved
         barrier = self._barrier
         size = evaluation.price.mass or self.typical_cost
-        penalty = _FIRST_PENALTY * self.typical_cost
-        if evaluation.multipliers.any():
-            needed = float((np.abs(evaluation.multipliers) / barrier.penalty_weights).max())
-            penalty = min(
-                max(_WARM_PENALTY * self.typical_cost, _PENALTY_RISE * needed), _MAX_PENALTY * self.typical_cost
-            )
-            gives_way = 2 * needed > penalty
-        else:
-            gives_way = self._violations(evaluation).max(initial=0.0) > _SLIGHT
-            if gives_way:
-                penalty = _GENTLE_PENALTY * self.typical_cost
+        penalty, gives_way = self._first_penalty(evaluation)
         if gives_way:
             size += penalty * float(barrier.penalty_weights @ self._violations(evaluation))
         parameter = 2 * self.expected_gain * size / barrier.total_weight
@@ -121,8 +120,8 @@ class InteriorPoint:
     def is_done(self, state: InteriorState) -> bool:
         return state.point is None
 
-    def _error_left(self, point: Point) -> float:
-        """About how far the cost with its penalties is from its least value."""
+    def _error_left(self, point: PrimalDual) -> float:
+        """Return about how far the cost with its penalties is from its least value."""
         barrier = self._barrier
         box = self.programme.box
         evaluation = point.evaluation
@@ -134,17 +133,17 @@ class InteriorPoint:
             + np.abs(evaluation.multipliers) @ np.abs(residuals)
         )
 
-    def _penalties_paid(self, point: Point) -> float:
-        """What the rows cost that give way: those violated with a multiplier near its limit."""
+    def _penalties_paid(self, point: PrimalDual) -> float:
+        """Return what the rows cost that give way: those violated with a multiplier near its limit."""
         penalties = point.penalty_parameter * self._barrier.penalty_weights
         violations = self._violations(point.evaluation)
         gives_way = (violations > self.target) & (2 * np.abs(point.evaluation.multipliers) > penalties)
         return float(penalties[gives_way] @ violations[gives_way])
 
-    def _is_at_limit(self, point: Point) -> bool:
+    def _is_at_limit(self, point: PrimalDual) -> bool:
         return point.penalty_parameter >= _MAX_PENALTY * self.typical_cost
 
-    def _with_higher_penalty(self, point: Point) -> Point:
+    def _with_higher_penalty(self, point: PrimalDual) -> PrimalDual:
         barrier = self._barrier
         penalty = min(_PENALTY_RISE * point.penalty_parameter, _MAX_PENALTY * self.typical_cost)
         row_duals = barrier.row_duals(point.evaluation.multipliers, penalty)
@@ -152,7 +151,7 @@ class InteriorPoint:
             penalty_parameter=penalty, duals=np.concatenate([point.duals[barrier.of_bounds], row_duals])
         )
 
-    def _factor(self, point: Point, row_weights: Floats, last: float) -> tuple[Factored, float] | None:
+    def _factor(self, point: PrimalDual, row_weights: Floats, last: float) -> tuple[Factored, float] | None:
         """Factor the Newton system, with as little regularisation as makes it positive definite.
 
         Each variable is also damped by its own residual. That vanishes at the solution, and until then it keeps a
@@ -175,14 +174,18 @@ class InteriorPoint:
         return None
 
     def _barrier_range(self, state: InteriorState, error: float, scale: float) -> tuple[float, float]:
-        """The least and the greatest value that the next barrier parameter may have."""
+        """Return the least and the greatest value that the next barrier parameter may have."""
         assert state.point is not None
         share = _LEAST_BARRIER / self._barrier.total_weight
         final = share * self.target * scale
         present = state.point.barrier_parameter
         if state.is_jammed:
-            return share * max(error, self.target * scale), max(min(_BARRIER_RISE * present, state.ceiling), final)
-        return share * max(error * _AFTER_FULL_STEP, self.target * scale), max(min(present, state.ceiling), final)
+            greatest = _BARRIER_RISE * present
+        else:
+            greatest = present
+            error *= _AFTER_FULL_STEP
+        least = share * max(error, self.target * scale)
+        return least, max(min(greatest, state.ceiling), final)
 
     def step(self, state: InteriorState) -> InteriorState | None:
         point = state.point

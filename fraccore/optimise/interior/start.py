@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.optimise.interior.barrier import Barrier, Point
+from fraccore.optimise.interior.barrier import Barrier, PrimalDual
 from fraccore.optimise.programme import Evaluation, Programme
 
 _FARTHEST_PUSH = 0.1
@@ -13,6 +13,7 @@ _FARTHEST_PUSH = 0.1
 _LEAST_PUSH = 1e-3
 """Of the usual push, times the expected gain."""
 _BELOW_PENALTY = 0.999
+"""A multiplier stays within this share of its penalty, so that the duals of its slack and excess are positive."""
 
 
 def _inside(barrier: Barrier, evaluation: Evaluation, barrier_parameter: float, expected_gain: float) -> Floats:
@@ -26,7 +27,7 @@ def _inside(barrier: Barrier, evaluation: Evaluation, barrier_parameter: float, 
 
 
 def _central_multipliers(rows: Floats, products: Floats, penalties: Floats) -> Floats:
-    """The multipliers of inequalities whose slacks and excesses are central, and leave no residual."""
+    """Return the multipliers of inequalities whose slacks and excesses are central, and leave no residual."""
     least = products / penalties
     larger = least + (np.hypot(rows, 2 * least) + np.abs(rows)) / 2
     return np.where(rows < 0, products / larger, penalties - products / larger)
@@ -39,7 +40,7 @@ def first_point(
     barrier_parameter: float,
     penalty_parameter: float,
     expected_gain: float,
-) -> Point | None:
+) -> PrimalDual | None:
     """Start near an evaluation. If that has multipliers they are kept, and any violation is left as a residual."""
     price = programme.price(_inside(barrier, evaluation, barrier_parameter, expected_gain), evaluation)
     if price is None:
@@ -61,4 +62,4 @@ def first_point(
     slack, excess = np.split(np.tile(products, 2) / row_duals, 2)
     distances = np.concatenate([to_bounds, np.maximum(slack, np.where(equal, 0.0, -price.rows)), excess])
     duals = np.concatenate([barrier_parameter * barrier.weights[barrier.of_bounds] / to_bounds, row_duals])
-    return Point(inside, distances, duals, barrier_parameter, penalty_parameter)
+    return PrimalDual(inside, distances, duals, barrier_parameter, penalty_parameter)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.optimise.interior.barrier import Barrier, Direction, Point
+from fraccore.optimise.interior.barrier import Barrier, Direction, PrimalDual
 
 Towards: TypeAlias = Callable[[Floats], Direction]
 """Newton's direction towards given products of the distances and their duals."""
@@ -18,12 +18,18 @@ _LONG_ENOUGH = 0.9
 """A direction that reaches this far needs no more correcting."""
 _SPREAD = 10.0
 """A product within this factor of the central one is left as it is."""
+_AIM_FACTOR = 1.5
+_AIM_EXTRA = 0.2
+"""A corrector aims at this multiple of the present reach, plus this much."""
 _WORTHWHILE = 1.05
+"""A corrector must lengthen the reach by this factor."""
 _KEPT_SLOPE = 0.3
 """A corrector must keep this share of the descent."""
 
 
-def steer(barrier: Barrier, point: Point, towards: Towards, least: float, most: float) -> tuple[Point, Direction]:
+def steer(
+    barrier: Barrier, point: PrimalDual, towards: Towards, least: float, most: float
+) -> tuple[PrimalDual, Direction]:
     """Give the point a barrier parameter between `least` and `most`, and find a direction for that."""
     predictor = towards(np.zeros(len(barrier.weights)))
     primal_share = min(predictor.primal_reach, 1.0)
@@ -44,14 +50,16 @@ def steer(barrier: Barrier, point: Point, towards: Towards, least: float, most: 
     return point, _lengthened(barrier, point, towards, direction, products)
 
 
-def _lengthened(barrier: Barrier, point: Point, towards: Towards, direction: Direction, products: Floats) -> Direction:
+def _lengthened(
+    barrier: Barrier, point: PrimalDual, towards: Towards, direction: Direction, products: Floats
+) -> Direction:
     """Aim further than the direction reaches, and correct the products that would stray from the centre there."""
     central = point.barrier_parameter * barrier.weights
     multipliers = point.evaluation.multipliers
     for _ in range(_GONDZIO_CORRECTORS):
         if direction.reach > _LONG_ENOUGH:
             break
-        aim = min(1.5 * direction.reach + 0.2, 1.0)
+        aim = min(_AIM_FACTOR * direction.reach + _AIM_EXTRA, 1.0)
         reached = (point.distances + aim * direction.distances) * (point.duals + aim * direction.duals)
         wanted = np.minimum(np.maximum(reached, central / _SPREAD), _SPREAD * central)
         corrected = products + np.maximum(wanted - reached, -_SPREAD * central)
