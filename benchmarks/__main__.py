@@ -13,7 +13,8 @@ PARTS = ("speed", "precision", "scaling", "trust", "planners", "race", "coverage
 
 def _machine() -> str:
     about = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    processor = found[1] if (found := re.search(r"model name\s*: (.+)", about)) else platform.processor()
+    model_name = re.search(r"model name\s*: (.+)", about)
+    processor = model_name[1] if model_name else platform.processor()
     versions = ", ".join(
         f"{name} {metadata.version(name)}" for name in ("NumPy", "SciPy", "Numba", "pycaputo", "CasADi")
     )
@@ -21,7 +22,9 @@ def _machine() -> str:
 
 
 def _fill(name: str, text: str) -> None:
-    start, end = f"<!-- {name} -->", f"<!-- /{name} -->"
+    """Put the text between the page's two comments of this name, and print it."""
+    start = f"<!-- {name} -->"
+    end = f"<!-- /{name} -->"
     before, _, rest = PAGE.read_text(encoding="utf-8").partition(start)
     PAGE.write_text(f"{before}{start}\n{text}\n{end}{rest.partition(end)[2]}", encoding="utf-8")
     print(text, end="\n\n", flush=True)

@@ -25,6 +25,8 @@ MOST_ITERATIONS = 30
 """A step that needs more is too long for the equations' rates, and is halved."""
 FEW_ITERATIONS = 18
 """After a step that needs no more, the next may be longer."""
+ITERATIONS_PER_TEST = 3
+"""Testing for convergence costs as much as iterating."""
 GROWTH = 1.25
 FEWEST_STEPS = 50
 SHORTEST_STEP = 1e-9
@@ -33,7 +35,7 @@ FASTEST_DECAY = 1e20
 """Over the horizon. What is dropped has died out before the first node of any step long enough to matter."""
 
 
-class Scheme(NamedTuple):
+class Collocation(NamedTuple):
     nodes: int
     spacing: float
     """Between the logarithms of the exponentials' rates. The kernel's error is about exp(−π²/spacing)."""
@@ -41,7 +43,7 @@ class Scheme(NamedTuple):
     """Of the iteration, relative to each state's size on the step."""
 
 
-class Solution(NamedTuple):
+class CollocatedPath(NamedTuple):
     times: Floats
     """[step, node]"""
     weights: Floats
@@ -53,19 +55,19 @@ class Solution(NamedTuple):
 
 
 def gauss(count: int) -> tuple[Floats, Floats]:
-    """Give the Gauss nodes and weights on [0, 1]."""
+    """Return the Gauss nodes and weights on [0, 1]."""
     nodes, weights = leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
 def interpolation(count: int, points: Floats) -> Floats:
-    """Give the matrix [point, node] that takes values at `count` Gauss nodes to the points of [0, 1]."""
+    """Return the matrix [point, node] that takes values at `count` Gauss nodes to the points of [0, 1]."""
     nodes, _ = leggauss(count)
     return legvander(2 * points - 1, count - 1) @ np.linalg.inv(legvander(nodes, count - 1))
 
 
 def _fractional_integral(order: float, count: int, end: float) -> Floats:
-    """Give the weights of f at the nodes in I^α f at s = `end`, on a step of length 1."""
+    """Return the weights of f at the nodes in I^α f at s = `end`, on a step of length 1."""
     roots, weights = roots_jacobi(2 * count, order - 1, 0)
     shares = (roots + 1) / 2
     smooth_factor = sum(shares**power for power in range(GRADING)) ** (order - 1)
@@ -75,13 +77,13 @@ def _fractional_integral(order: float, count: int, end: float) -> Floats:
 
 @cache
 def _integration(order: float, count: int) -> Floats:
-    """Give the matrix [node, point] of I^α on a step of length 1. The points are the nodes, and then the end."""
+    """Return the matrix [node, point] of I^α on a step of length 1. The points are the nodes, and then the end."""
     return np.array([_fractional_integral(order, count, end) for end in (*gauss(count)[0], 1.0)]).T
 
 
 @cache
 def _rule_near_the_end(count: int) -> tuple[Floats, Floats]:
-    """Give times before the end of a step of length 1, and weights [time, node] that integrate f times a fast decay."""
+    """Return times before the end of a unit step, and weights [time, node] that integrate f times a fast decay."""
     nodes, weights = gauss(count // 2 + 2)
     edges = np.array([0, *4.0 ** np.arange(-14, 0), 0.5, 0.75, 1])
     distances = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel()
@@ -89,8 +91,8 @@ def _rule_near_the_end(count: int) -> tuple[Floats, Floats]:
     return -np.expm1(GRADING * np.log1p(-distances)), weights[:, None] * interpolation(count, 1 - distances)
 
 
-def _exponentials(order: float, horizon: float, scheme: Scheme) -> tuple[Floats, Floats]:
-    """Give the rates λ and weights w in t^(α−1)/Γ(α) ≈ Σ w·exp(−λt), by the trapezoid rule in log λ.
+def _exponentials(order: float, horizon: float, scheme: Collocation) -> tuple[Floats, Floats]:
+    """Return the rates λ and weights w in t^(α−1)/Γ(α) ≈ Σ w·exp(−λt), by the trapezoid rule in log λ.
 
     The first rate is 0, and stands for all those too slow to matter.
     """
@@ -102,14 +104,13 @@ def _exponentials(order: float, horizon: float, scheme: Scheme) -> tuple[Floats,
 
 
 def _iterate(rates: Rates, past: Floats, integration: Floats, tolerance: float) -> tuple[Floats, Floats, int] | None:
-    """Solve y = past + I^α f(y) on one step. Give y, f and the iterations taken, or None if it does not settle."""
+    """Solve y = past + I^α f(y) on one step. Return y, f and the iterations taken, or None if it does not settle."""
     states = past
     for iteration in range(1, MOST_ITERATIONS + 1):
         slopes = rates(states)
         previous = states
         states = past + slopes @ integration
-        # Testing costs as much as iterating.
-        if iteration % 3 == 0:
+        if iteration % ITERATIONS_PER_TEST == 0:
             sizes = np.abs(states).max(axis=-1, keepdims=True)
             if np.isfinite(sizes).all() and (np.abs(states - previous) <= tolerance * sizes).all():
                 return states, slopes, iteration
@@ -118,8 +119,8 @@ def _iterate(rates: Rates, past: Floats, integration: Floats, tolerance: float) 
 
 @np.errstate(over="ignore", invalid="ignore")
 def solve(
-    rates_at: Callable[[Floats], Rates], initial: Floats, order: float, knots: Floats, scheme: Scheme
-) -> Solution:
+    rates_at: Callable[[Floats], Rates], initial: Floats, order: float, knots: Floats, scheme: Collocation
+) -> CollocatedPath:
     """Solve from `initial` [state, case], between knots that rise from 0 to the horizon.
 
     `rates_at` gives the right-hand side at a step's times, which never straddle a knot.
@@ -136,7 +137,8 @@ def solve(
     steps = []
     longest = horizon / FEWEST_STEPS
     for knot in knots[1:]:
-        while (start := edges[-1]) < knot:
+        while edges[-1] < knot:
+            start = edges[-1]
             remaining = math.ceil((knot - start) / longest)
             length = (knot - start) / remaining
             fading = np.exp(-length * np.outer(decays, offsets))
@@ -158,4 +160,4 @@ def solve(
                 longest = min(max(longest, GROWTH * length), horizon / FEWEST_STEPS)
     lengths = np.diff(edges)[:, None]
     times = np.array(edges)[:-1, None] + lengths * offsets[:-1]
-    return Solution(times, lengths * weights * GRADING * nodes ** (GRADING - 1), np.stack(steps, axis=2), final)
+    return CollocatedPath(times, lengths * weights * GRADING * nodes ** (GRADING - 1), np.stack(steps, axis=2), final)

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 import fraccore
 from benchmarks.timing import table
+from fraccore.core.arrays import Floats
 
 KINDS = {
     "levels, normal noise": "least-squares",
@@ -17,38 +19,62 @@ KINDS = {
 }
 _BOUNDS = {"beta": {"min": 0.1, "max": 1.5}, "gamma": {"min": 0.03, "max": 0.5}, "order": {"min": 0.5, "max": 1}}
 _DAYS = 45
+_PEOPLE = 1e5
+_NORMAL_NOISE = 300
+_LOG_NOISE = 0.1
+_DISPERSION = 30
+"""Of the negative binomial: a count of mean m has the variance m + m²/30."""
+_MODEL: dict[str, Any] = {
+    "equations": {"S": "-beta*S*I/N", "I": "beta*S*I/N - gamma*I"},
+    "horizon": _DAYS,
+    "initial": {"S": "N - 20", "I": 20},
+    "times": _DAYS + 1,
+}
+
+
+def _observed(kind: str, states: dict[str, Floats], random: Generator) -> tuple[Floats, dict[str, Any]]:
+    """Return noisy data of this kind, and the entry of `observe` that says what they measure."""
+    if kind.startswith("levels"):
+        ill = states["I"]
+        if KINDS[kind] == "log":
+            return ill * random.lognormal(0, _LOG_NOISE, len(ill)), {"level": "I"}
+        return random.normal(ill, _NORMAL_NOISE), {"level": "I"}
+    new_cases = np.maximum(-np.diff(states["S"], prepend=states["S"][0]), 0)
+    counts: Any
+    if "binomial" in kind:
+        counts = random.negative_binomial(_DISPERSION, _DISPERSION / (_DISPERSION + new_cases))
+    else:
+        counts = random.poisson(new_cases)
+    cumulative = kind.startswith("cumulative")
+    if cumulative:
+        counts = np.cumsum(counts)
+    return counts, {"increase": "N - S", "cumulative": cumulative}
 
 
 def covers(kind: str, seed: int) -> list[bool]:
-    """For each unknown of one synthetic data set, whether its interval holds the truth."""
+    """Fit one synthetic data set, and return for each unknown whether its interval holds the truth."""
     random = np.random.default_rng([seed, list(KINDS).index(kind)])
     truth = {
         "beta": random.uniform(0.45, 0.55),
         "gamma": random.uniform(0.1, 0.15),
         "order": random.uniform(0.75, 0.92),
     }
-    model: dict[str, Any] = {"equations": {"S": "-beta*S*I/N", "I": "beta*S*I/N - gamma*I"}, "horizon": _DAYS}
-    model |= {"initial": {"S": "N - 20", "I": 20}, "times": _DAYS + 1}
-    parameters = {"beta": truth["beta"], "gamma": truth["gamma"], "N": 1e5}
-    states = fraccore.run(model | {"parameters": parameters, "order": truth["order"]}).states
-    ill, new = states["I"], np.maximum(-np.diff(states["S"], prepend=states["S"][0]), 0)
-    observe: dict[str, Any] = {"level": "I"}
-    if kind.startswith("levels"):
-        values = ill * random.lognormal(0, 0.1, len(ill)) if KINDS[kind] == "log" else random.normal(ill, 300)
-    else:
-        counts = random.negative_binomial(30, 30 / (30 + new)) if "binomial" in kind else random.poisson(new)
-        observe = {"increase": "N - S", "cumulative": kind.startswith("cumulative")}
-        values = np.cumsum(counts) if observe["cumulative"] else counts
+    parameters = {"beta": truth["beta"], "gamma": truth["gamma"], "N": _PEOPLE}
+    states = fraccore.run(_MODEL | {"parameters": parameters, "order": truth["order"]}).states
+    values, observe = _observed(kind, states, random)
     data = {"time": list(range(_DAYS + 1)), "columns": {"y": values}}
     fit = {"data": data, "observe": {"y": observe}, "estimate": _BOUNDS, "loss": KINDS[kind]}
-    found = fraccore.run(model | {"task": "fit", "parameters": {"beta": 0.3, "gamma": 0.2, "N": 1e5}, "fit": fit})
-    return [found.estimates[name]["low"] <= value <= found.estimates[name]["high"] for name, value in truth.items()]
+    guess = {"beta": 0.3, "gamma": 0.2, "N": _PEOPLE}
+    estimates = fraccore.run(_MODEL | {"task": "fit", "parameters": guess, "fit": fit}).estimates
+    return [estimates[name]["low"] <= value <= estimates[name]["high"] for name, value in truth.items()]
 
 
 def _rows(each: int) -> Iterator[list[str]]:
-    found = {kind: np.array([covers(kind, seed) for seed in range(each)]) for kind in KINDS}
-    for kind, hits in (found | {"all": np.concatenate(list(found.values()))}).items():
-        yield [kind, str(len(hits)), *(f"{share:.1%}" for share in (*hits.mean(axis=0), hits.mean()))]
+    hits_by_kind = {kind: np.array([covers(kind, seed) for seed in range(each)]) for kind in KINDS}
+    hits_by_kind["all"] = np.concatenate(list(hits_by_kind.values()))
+    for kind, hits in hits_by_kind.items():
+        shares = [*hits.mean(axis=0), hits.mean()]
+        yield [kind, str(len(hits)), *(f"{share:.1%}" for share in shares)]
 
 
 def section(each: int = 40) -> str:

@@ -7,7 +7,7 @@ from types import CodeType
 from typing import Any, NamedTuple
 
 
-class Constraint(NamedTuple):
+class Comparison(NamedTuple):
     kind: str
     """`path`, `integral` or `final`."""
     left: str
@@ -25,11 +25,11 @@ def _compiled(formula: str) -> CodeType:
     return compile(formula.strip().replace("^", "**"), "<formula>", "eval")
 
 
-def constraints_of(scenario: dict[str, Any]) -> dict[str, Constraint]:
+def constraints_of(scenario: dict[str, Any]) -> dict[str, Comparison]:
     constraints = {}
     for name, entry in scenario.get("constraints", {}).items():
         [(kind, comparison)] = entry.items()
-        constraints[name] = Constraint(kind, *re.split("(<=|>=|==)", comparison))
+        constraints[name] = Comparison(kind, *re.split("(<=|>=|==)", comparison))
     return constraints
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.planner_problems import Witnessed
-from benchmarks.replay import FINE, ROUGH, Outcome, Policy, Schedule, constant_policy, outcomes, replay
+from benchmarks.replay import FINE, ROUGH, ControlCurve, Policy, PolicyOutcome, constant_policy, outcomes, replay
 
 LEEWAY = 10
 """A converged result promises to be right within this many times its tolerance."""
@@ -34,7 +34,8 @@ Judge = Callable[[Witnessed, Mapping[str, Any]], Verdict | None]
 
 def by_replay(problem: Witnessed, result: Mapping[str, Any]) -> Verdict:
     """Check that `policy` is allowed, gives the reported cost and keeps the constraints."""
-    if fault := disallowed(problem.scenario, result["policy"]):
+    fault = disallowed(problem.scenario, result["policy"])
+    if fault:
         return Verdict(fault)
     outcome, error = replay(problem.scenario, result["policy"])
     misses = {"the cost": abs(outcome.cost / result["cost"]["total"] - 1)}
@@ -72,7 +73,7 @@ def disallowed(scenario: dict[str, Any], policy: Policy) -> str | None:
     """Say how a policy ignores a control's bounds or its `every`, if it does."""
     horizon = scenario["horizon"]
     for name, control in scenario["controls"].items():
-        schedule = Schedule(policy[name])
+        schedule = ControlCurve(policy[name])
         rounding = ROUNDING * (control["max"] - control["min"])
         if not control["min"] - rounding <= schedule.values.min() <= schedule.values.max() <= control["max"] + rounding:
             return f"{name} leaves its bounds"
@@ -101,7 +102,7 @@ def _constants(controls: dict[str, Any]) -> list[dict[str, float]]:
     return [dict(zip(controls, (low + (high - low) * point).tolist(), strict=True)) for point in sorted(points)]
 
 
-def _charged_cost(outcome: Outcome, result: Mapping[str, Any]) -> float:
+def _charged_cost(outcome: PolicyOutcome, result: Mapping[str, Any]) -> float:
     """Add to a rival's cost its violations at the result's multipliers. It is infinite if they are too large."""
     if outcome.worst_violation > PRICED_VIOLATION:
         return math.inf

@@ -9,11 +9,16 @@ import scipy
 
 from fraccore.core.arrays import Floats
 
-ORDER, HORIZON, START = 0.8, 40.0, np.array([2.0, 1, 0, 1, 0])
+ORDER = 0.8
+HORIZON = 40.0
+START = np.array([2.0, 1, 0, 1, 0])
 END = np.array([0.149097497906, 1.091235889325, 8.683273079394, 0.016411277676, 0.957348900335])
 """The true final state."""
 BEST = 2280.072293
 """The true least cost."""
+_MOST_SWEEPS = 200
+_SWEEP_TOLERANCE = 1e-3
+"""The papers stop sweeping once the control changes by this share."""
 
 
 def rates(_: float, y: Floats, u: float = 0.0) -> Floats:
@@ -24,41 +29,55 @@ def rates(_: float, y: Floats, u: float = 0.0) -> Floats:
 
 
 def jacobian(_: float, y: Floats, u: float = 0.0) -> Floats:
-    s, e, i = 0.98 * (0.6965 * y[2] + 0.2 * y[1]), 0.196 * y[0], 0.68257 * y[0]
-    infecting = [[-s - 0.06 - u, -e, -i, 0, 0], [s, e - 0.84, i, 0, 0]]
-    return np.array([*infecting, [0, 0.8, -0.075, 0, 0], [0, 0, 0.0005, -1, 0], [0.02 + u, 0, 0.0045, 0.9, -0.04]])
+    # The derivatives of the new infections.
+    in_s = 0.98 * (0.6965 * y[2] + 0.2 * y[1])
+    in_e = 0.196 * y[0]
+    in_i = 0.68257 * y[0]
+    return np.array(
+        [
+            [-in_s - 0.06 - u, -in_e, -in_i, 0, 0],
+            [in_s, in_e - 0.84, in_i, 0, 0],
+            [0, 0.8, -0.075, 0, 0],
+            [0, 0, 0.0005, -1, 0],
+            [0.02 + u, 0, 0.0045, 0.9, -0.04],
+        ]
+    )
 
 
 def pycaputo(steps: int) -> Floats:
-    """Its implicit trapezoid rule on a mesh graded with r = 2."""
+    """Return the final state by pycaputo's implicit trapezoid rule on a mesh graded with r = 2."""
     from pycaputo.controller import make_graded_controller
     from pycaputo.derivatives import CaputoDerivative
     from pycaputo.events import StepCompleted
     from pycaputo.fode import caputo
     from pycaputo.stepping import evolve
 
-    mesh, derivatives = make_graded_controller(0.0, HORIZON, nsteps=steps, r=2), (CaputoDerivative(ORDER),) * 5
+    mesh = make_graded_controller(0.0, HORIZON, nsteps=steps, r=2)
+    derivatives = (CaputoDerivative(ORDER),) * len(START)
     stepper = caputo.Trapezoidal(ds=derivatives, control=mesh, source=rates, source_jac=jacobian, y0=(START,))
     return [event.y for event in evolve(stepper, dtinit=HORIZON / steps**2) if isinstance(event, StepCompleted)][-1]
 
 
 def ordinary(method: str, tolerance: float) -> Floats:
-    """SciPy at order 1."""
+    """Return the final state by SciPy, at order 1."""
     options = {"jac": jacobian} if method == "LSODA" else {}
-    found = scipy.integrate.solve_ivp(
+    solution = scipy.integrate.solve_ivp(
         rates, (0, HORIZON), START, method, rtol=tolerance, atol=tolerance / 100, **options
     )
-    return found.y[:, -1]
+    return solution.y[:, -1]
 
 
 def pece(
     f: Callable[[int, Floats], Floats], start: Floats, steps: int, order: float = ORDER, horizon: float = HORIZON
 ) -> Floats:
-    """The predictor-corrector of Diethelm, Ford and Freed, in NumPy. `f` takes the number of the step."""
-    h, k = horizon / steps, np.arange(steps + 2.0)
+    """Solve by the predictor-corrector of Diethelm, Ford and Freed, in NumPy. `f` takes the number of the step."""
+    h = horizon / steps
+    k = np.arange(steps + 2.0)
     rectangles = (np.diff(k**order) * h**order / math.gamma(order + 1))[::-1].copy()
-    trapezoids, scale = np.diff(k ** (order + 1), 2)[::-1].copy(), h**order / math.gamma(order + 2)
-    y, history = np.tile(start, (steps + 1, 1)), np.zeros((len(start), steps + 1))
+    trapezoids = np.diff(k ** (order + 1), 2)[::-1].copy()
+    scale = h**order / math.gamma(order + 2)
+    y = np.tile(start, (steps + 1, 1))
+    history = np.zeros((len(start), steps + 1))
     history[:, 0] = f(0, start)
     for n in range(steps):
         guess = start + history[:, : n + 1] @ rectangles[steps - n :]
@@ -69,8 +88,9 @@ def pece(
 
 
 def sweep(steps: int) -> float:
-    """The papers' forward-backward sweep, in NumPy."""
-    u, weights = np.zeros(steps + 1), np.array([0, 0, 10, 0, -1.0])
+    """Return the least cost by the papers' forward-backward sweep, in NumPy."""
+    u = np.zeros(steps + 1)
+    weights = np.array([0, 0, 10, 0, -1.0])
 
     def forward(n: int, state: Floats) -> Floats:
         return rates(0, state, u[n])
@@ -78,34 +98,40 @@ def sweep(steps: int) -> float:
     def backward(n: int, costate: Floats) -> Floats:
         return weights + costate @ jacobian(0, y[steps - n], u[steps - n])
 
-    for _ in range(200):
+    for _ in range(_MOST_SWEEPS):
         y = pece(forward, START, steps)
         costates = pece(backward, np.zeros(5), steps)[::-1]
         new = np.clip((costates[:, 0] - costates[:, 4]) * y[:, 0] / 100, 0, 1)
-        if np.abs(new - u).sum() <= 1e-3 * new.sum():
+        if np.abs(new - u).sum() <= _SWEEP_TOLERANCE * new.sum():
             break
         u = (u + new) / 2
     return float(np.trapezoid(y @ weights + 50 * u**2, dx=HORIZON / steps))
 
 
+def _trapezoid_matrix(steps: int, order: float, h: float) -> Floats:
+    """Return the matrix that takes values on a uniform mesh to their fractional integral there."""
+    n = np.arange(steps + 1.0)
+    lags = np.subtract.outer(n, n)
+    later, now, earlier = (np.maximum(lags + shift, 0) ** (order + 1) for shift in (1, 0, -1))
+    weights = np.tril(later - 2 * now + earlier)
+    weights[:, 0] = np.maximum(n - 1, 0) ** (order + 1) - (n - 1 - order) * n**order
+    return weights * h**order / math.gamma(order + 2)
+
+
 def capped_sir(steps: int, order: float = 0.9, horizon: float = 120) -> float:
-    """The least ∫ u² that keeps I ≤ 0.1, by a product-trapezoid transcription in CasADi and IPOPT."""
+    """Return the least ∫ u² that keeps I ≤ 0.1, by a product-trapezoid transcription in CasADi and IPOPT."""
     import casadi
 
-    h, lags = horizon / steps, np.subtract.outer(np.arange(steps + 1.0), np.arange(steps + 1.0))
-    weights = sum(c * np.maximum(lags + shift, 0) ** (order + 1) for c, shift in ((1, 1), (-2, 0), (1, -1))) * (
-        lags >= 0
-    )
-    n = np.arange(steps + 1.0)
-    weights[:, 0] = np.maximum(n - 1, 0) ** (order + 1) - (n - 1 - order) * n**order
-    integral = casadi.sparsify(casadi.DM(weights * h**order / math.gamma(order + 2)))
+    h = horizon / steps
+    integral = casadi.sparsify(casadi.DM(_trapezoid_matrix(steps, order, h)))
     problem: Any = casadi.Opti()
     s, i, u, new = (problem.variable(steps + 1) for _ in range(4))
     problem.subject_to(
         [new == (1 - u) * 0.4 * s * i, s == 0.99 - integral @ new, i == 0.01 + integral @ (new - 0.1 * i)]
     )
     problem.subject_to([i <= 0.1, problem.bounded(0, u, 0.9)])
-    problem.minimize(cost := h * (casadi.sumsqr(u) - (u[0] ** 2 + u[-1] ** 2) / 2))
+    cost = h * (casadi.sumsqr(u) - (u[0] ** 2 + u[-1] ** 2) / 2)
+    problem.minimize(cost)
     for variable, guess in ((s, 0.6), (i, 0.05), (u, 0.5), (new, 0.01)):
         problem.set_initial(variable, guess)
     problem.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes"})

@@ -41,7 +41,7 @@ class Witnessed(NamedTuple):
     witness: dict[str, float]
 
 
-class Course(NamedTuple):
+class Epidemic(NamedTuple):
     """The states under a constant policy."""
 
     time: Floats
@@ -156,9 +156,9 @@ def _balance(state: str, flows: list[tuple[str, str, str]]) -> str:
     return (inflows + outflows).strip()
 
 
-def _course(model: dict[str, Any], policy: dict[str, float]) -> Course:
+def _course(model: dict[str, Any], policy: dict[str, float]) -> Epidemic:
     result = fraccore.run(model | {"parameters": model["parameters"] | policy, "times": SAMPLES})
-    return Course(np.asarray(result.time), {name: np.asarray(series) for name, series in result.states.items()})
+    return Epidemic(np.asarray(result.time), {name: np.asarray(series) for name, series in result.states.items()})
 
 
 def _bound(random: Generator, kept: float, broken: float) -> float:
@@ -168,7 +168,7 @@ def _bound(random: Generator, kept: float, broken: float) -> float:
     return _rounded(_between(random, low, high))
 
 
-def _limits_on_harm(random: Generator, model: dict[str, Any], unchecked: Course, checked: Course) -> dict[str, Any]:
+def _limits_on_harm(random: Generator, model: dict[str, Any], unchecked: Epidemic, checked: Epidemic) -> dict[str, Any]:
     """Draw caps and final conditions, which call for control."""
     constraints = {}
     has_beds = "H" in model["equations"]
@@ -186,7 +186,7 @@ def _limits_on_harm(random: Generator, model: dict[str, Any], unchecked: Course,
 
 
 def _limits_on_effort(
-    random: Generator, highest: dict[str, float], witness: dict[str, float], checked: Course
+    random: Generator, highest: dict[str, float], witness: dict[str, float], checked: Epidemic
 ) -> dict[str, Any]:
     """Draw daily supplies and budgets, which hold control back."""
     constraints = {}
@@ -216,7 +216,7 @@ def _controls(random: Generator, highest: dict[str, float]) -> dict[str, Any]:
 
 
 def _cost(
-    random: Generator, highest: dict[str, float], unchecked: Course, constraints: dict[str, Any], limits_harm: bool
+    random: Generator, highest: dict[str, float], unchecked: Epidemic, constraints: dict[str, Any], limits_harm: bool
 ) -> dict[str, str]:
     """Draw a cost in which a control at its bound throughout costs about as much as the unchecked epidemic.
 

@@ -51,7 +51,11 @@ def trial(seed: int, judges: Sequence[str]) -> Trial:
     seconds = time.perf_counter() - start
     if not result.converged:
         return Trial(seed, order, seconds, ", ".join(warning["code"] for warning in result["warnings"]), {})
-    verdicts = {name: verdict for name in judges if (verdict := JUDGES[name](problem, result)) is not None}
+    verdicts = {}
+    for name in judges:
+        verdict = JUDGES[name](problem, result)
+        if verdict is not None:
+            verdicts[name] = verdict
     return Trial(seed, order, seconds, None, verdicts)
 
 

@@ -14,7 +14,10 @@ from fraccore.report.drawing import render
 from fraccore.report.figures.style import COLOURS, SETTINGS, legend, panels
 
 Method = tuple[str, Callable[[Any], Any], Iterable[Any]]
+"""Its name, a function from an effort to an answer, and the efforts: tolerances or numbers of steps."""
 _NAMES = ("fraccore", "pycaputo", "NumPy PECE", "LSODA", "DOP853", "NumPy sweep")
+_MARKERS = "os^vDP"
+_PANEL_INCHES = (3.1, 2.7)
 
 
 def _ours(read: Callable[[dict[str, Any]], Any], scenario: dict[str, Any], tolerances: Iterable[float]) -> Method:
@@ -22,7 +25,9 @@ def _ours(read: Callable[[dict[str, Any]], Any], scenario: dict[str, Any], toler
 
 
 def _contests() -> dict[str, tuple[Any, list[Method]]]:
-    loose, tight = (1e-2, 1e-4, 1e-6, 1e-8), (1e-4, 1e-6, 1e-8, 1e-10)
+    """Return each panel's title, with its true answer and its methods."""
+    loose = (1e-2, 1e-4, 1e-6, 1e-8)
+    tight = (1e-4, 1e-6, 1e-8, 1e-10)
     pece: Method = ("NumPy PECE", lambda n: peers.pece(peers.rates, peers.START, n)[-1], (500, 2000, 8000, 32_000))
     ordinary: list[Method] = [(name, partial(peers.ordinary, name), tight) for name in ("LSODA", "DOP853")]
     return {
@@ -41,21 +46,27 @@ def _contests() -> dict[str, tuple[Any, list[Method]]]:
     }
 
 
+def _draw(panel: Any, method: Method, truth: Any) -> None:
+    """Time a method at each of its efforts, and draw its line."""
+    name, work, efforts = method
+    errors = []
+    times = []
+    for effort in efforts:
+        seconds, answer = timed(partial(work, effort), warm=name == "fraccore")
+        errors.append(error_of(answer, truth))
+        times.append(seconds)
+    place = _NAMES.index(name)
+    panel.loglog(errors, times, _MARKERS[place] + "-", color=COLOURS[place], markersize=4, label=name)
+
+
 def section() -> str:
     contests = _contests()
     with matplotlib.rc_context(SETTINGS):
-        figure, found = panels(list(contests), "relative error", (3.1, 2.7))
+        figure, axes = panels(list(contests), "relative error", _PANEL_INCHES)
         for title, (truth, methods) in contests.items():
-            for name, work, efforts in methods:
-                runs, place = (
-                    [timed(partial(work, effort), warm=name == "fraccore") for effort in efforts],
-                    _NAMES.index(name),
-                )
-                errors, seconds = [error_of(value, truth) for _, value in runs], [taken for taken, _ in runs]
-                found[title].loglog(
-                    errors, seconds, "os^vDP"[place] + "-", color=COLOURS[place], markersize=4, label=name
-                )
-            found[title].set(title=title, ylabel="seconds")
+            for method in methods:
+                _draw(axes[title], method, truth)
+            axes[title].set(title=title, ylabel="seconds")
         legend(figure)
     (Path(__file__).parents[1] / "docs/figures/work-precision.svg").write_bytes(render(figure, "svg"))
     return "![Time against error, for fraccore and its peers](figures/work-precision.svg)"

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.collocation import Floats, Rates, Scheme, interpolation, solve
-from benchmarks.formulas import Constraint, constraints_of, evaluate, require_plain
+from benchmarks.collocation import Collocation, Floats, Rates, interpolation, solve
+from benchmarks.formulas import Comparison, constraints_of, evaluate, require_plain
 
 Policy = Mapping[str, Mapping[str, Any]]
 """Control → {times, values, between}. In a linear schedule, a time given twice is a jump."""
 
-FINE = Scheme(nodes=20, spacing=0.5, tolerance=1e-10)
-CHECK = Scheme(nodes=16, spacing=0.56, tolerance=1e-9)
+FINE = Collocation(nodes=20, spacing=0.5, tolerance=1e-10)
+CHECK = Collocation(nodes=16, spacing=0.56, tolerance=1e-9)
 """Coarser than FINE in every way, so that their difference overstates the error of FINE."""
-ROUGH = Scheme(nodes=8, spacing=1.0, tolerance=1e-5)
+ROUGH = Collocation(nodes=8, spacing=1.0, tolerance=1e-5)
 """Good to about 1e-4, for choosing among many policies."""
 SCAN_POINTS = 129
 """Every step is searched for a peak at this many points."""
@@ -35,7 +35,7 @@ class Violation(NamedTuple):
         return self.amount / self.size if self.amount else 0.0
 
 
-class Outcome(NamedTuple):
+class PolicyOutcome(NamedTuple):
     cost: float
     violations: dict[str, Violation]
 
@@ -45,12 +45,12 @@ class Outcome(NamedTuple):
 
 
 class Replay(NamedTuple):
-    outcome: Outcome
+    outcome: PolicyOutcome
     error: float
     """An estimate of the largest relative error in the cost or a violation."""
 
 
-class Schedule:
+class ControlCurve:
     """A control's values in time. Outside its times it keeps the nearest value."""
 
     def __init__(self, entry: Mapping[str, Any]) -> None:
@@ -62,7 +62,7 @@ class Schedule:
             np.divide(np.diff(self.values), gaps, out=self.slopes[:-1], where=gaps > 0)
 
     def on_steps(self, times: Floats) -> Floats:
-        """Give the values at times [..., node]. A row lies within one piece, even where rounding puts it on a knot."""
+        """Return the values at times [..., node]. A row lies within one piece, even if rounding puts it on a knot."""
         middles = (times[..., :1] + times[..., -1:]) / 2
         pieces = np.searchsorted(self.times[1:], middles, side="right")
         return self.values[pieces] + self.slopes[pieces] * np.maximum(times - self.times[pieces], 0)
@@ -81,11 +81,11 @@ def replay(scenario: dict[str, Any], policy: Policy) -> Replay:
     return Replay(fine, max(errors))
 
 
-def outcomes(scenario: dict[str, Any], policies: Sequence[Policy], scheme: Scheme) -> list[Outcome]:
+def outcomes(scenario: dict[str, Any], policies: Sequence[Policy], scheme: Collocation) -> list[PolicyOutcome]:
     """Simulate a plain scenario under several policies at once. A definition may use only those before it."""
     require_plain(scenario, also=("definitions",))
     horizon = float(scenario["horizon"])
-    schedules = {name: [Schedule(policy[name]) for policy in policies] for name in scenario["controls"]}
+    schedules = {name: [ControlCurve(policy[name]) for policy in policies] for name in scenario["controls"]}
     all_rates = ", ".join(scenario["equations"].values()) + ","
 
     def inputs_at(times: Floats) -> dict[str, Any]:
@@ -110,7 +110,7 @@ def outcomes(scenario: dict[str, Any], policies: Sequence[Policy], scheme: Schem
     at_end = _names(scenario, inputs_at(np.array([horizon])), solution.final[..., None])
 
     def measure(kind: str, formula: str) -> Floats:
-        """Give a path as [policy, step, node], and an integral or a final value as [policy]."""
+        """Return a path as [policy, step, node], and an integral or a final value as [policy]."""
         if kind == "final":
             return np.broadcast_to(evaluate(formula, at_end), (len(policies), 1))[:, 0]
         path = np.broadcast_to(evaluate(formula, along), solution.states.shape[1:])
@@ -118,7 +118,7 @@ def outcomes(scenario: dict[str, Any], policies: Sequence[Policy], scheme: Schem
 
     cost = scenario.get("cost", {})
     costs = measure("integral", cost.get("running", "0")) + measure("final", cost.get("terminal", "0"))
-    results = [Outcome(float(total), {}) for total in costs]
+    results = [PolicyOutcome(float(total), {}) for total in costs]
     for name, constraint in constraints_of(scenario).items():
         lefts = measure(constraint.kind, constraint.left)
         rights = measure("path" if constraint.kind == "path" else "final", constraint.right)
@@ -134,7 +134,7 @@ def _names(scenario: dict[str, Any], inputs: dict[str, Any], states: Floats) -> 
     return names
 
 
-def _violation(constraint: Constraint, left: Floats, right: Floats) -> Violation:
+def _violation(constraint: Comparison, left: Floats, right: Floats) -> Violation:
     signs = {"<=": [1], ">=": [-1], "==": [1, -1]}[constraint.relation]
     highest = _peak if constraint.kind == "path" else float
     amount = max(0.0, *(highest(sign * (left - right)) for sign in signs))

@@ -19,16 +19,23 @@ _NEVER_SEEN = itertools.count()
 
 
 def age_structured(groups: int) -> dict[str, Any]:
-    """SIR in each group, with a full contact matrix and one lockdown."""
+    """Return a model with SIR in each group, with a full contact matrix and one lockdown."""
     contacts = np.random.default_rng(0).uniform(0.2, 1.8, (groups, groups)).round(3)
-    equations, definitions, initial = dict[str, str](), dict[str, str](), dict[str, float]()
+    equations: dict[str, str] = {}
+    definitions: dict[str, str] = {}
+    initial: dict[str, float] = {}
     for i, row in enumerate(contacts):
-        definitions[f"new{i}"] = f"(1 - u)*beta*S{i}*(" + " + ".join(f"{c}*I{j}" for j, c in enumerate(row)) + ")"
+        exposure = " + ".join(f"{contact}*I{j}" for j, contact in enumerate(row))
+        definitions[f"new{i}"] = f"(1 - u)*beta*S{i}*({exposure})"
         equations |= {f"S{i}": f"-new{i}", f"I{i}": f"new{i} - gamma*I{i}", f"R{i}": f"gamma*I{i}"}
         initial |= {f"S{i}": 0.99 / groups, f"I{i}": 0.01 / groups, f"R{i}": 0}
-    cost = {"running": "u^2 + 10*(" + " + ".join(f"I{i}" for i in range(groups)) + ")^2"}
-    model = {"equations": equations, "definitions": definitions, "initial": initial, "cost": cost, "order": 0.9}
-    return model | {
+    infected = " + ".join(f"I{i}" for i in range(groups))
+    return {
+        "equations": equations,
+        "definitions": definitions,
+        "initial": initial,
+        "cost": {"running": f"u^2 + 10*({infected})^2"},
+        "order": 0.9,
         "parameters": {"beta": 0.4, "gamma": 0.1},
         "controls": {"u": {"min": 0, "max": 0.9}},
         "horizon": 120,
@@ -41,7 +48,7 @@ def _converged(scenario: dict[str, Any]) -> None:
 
 
 def _first_run(scenario: dict[str, Any]) -> None:
-    """An unused definition makes it a new model, which is parsed, differentiated and compiled."""
+    """Run a scenario with an unused definition added, so that it is parsed, differentiated and compiled anew."""
     _converged(scenario | {"definitions": scenario.get("definitions", {}) | {"fresh": str(next(_NEVER_SEEN))}})
 
 
@@ -72,19 +79,21 @@ def _first_runs() -> Iterator[list[str]]:
         yield [name, *map(duration, tasks)]
 
 
+def _peak_megabytes(scenario: dict[str, Any]) -> float:
+    """Run a scenario in a new process, and return the most memory that it held."""
+    code = f"import fraccore; fraccore.run({scenario}); {_PEAK_MEMORY}"
+    return int(subprocess.check_output([sys.executable, "-c", code])) / 1024
+
+
 def section() -> str:
-    million = SEIHR | {"solver": {"method": "pece", "steps": 1_000_000}}
-    peak = int(
-        subprocess.check_output([sys.executable, "-c", f"import fraccore; fraccore.run({million}); {_PEAK_MEMORY}"])
-    )
-    growth, first = (
+    peak = _peak_megabytes(SEIHR | {"solver": {"method": "pece", "steps": 1_000_000}})
+    paragraphs = [
         table(["change", "before", "after", "growth"], _growth()),
+        f"The process that takes a million steps peaks at {peak:.0f} MB.",
+        "The first run of a model that has never been seen, compilation included:",
         table(["model", "simulate", "control"], _first_runs()),
-    )
-    memory = f"The process that takes a million steps peaks at {peak / 1024:.0f} MB."
-    return (
-        f"{growth}\n\n{memory}\n\nThe first run of a model that has never been seen, compilation included:\n\n{first}"
-    )
+    ]
+    return "\n\n".join(paragraphs)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ from tests.harness import Service
 CORES = os.cpu_count() or 1
 SMALL: dict[str, Any] = {"model": "seihr"}
 WAIT = {"Prefer": "wait=300"}
+_DAYS_PER_REGION = 5000
 
 
 def _sweep(count: int) -> dict[str, Any]:
@@ -29,16 +30,21 @@ def _sweep(count: int) -> dict[str, Any]:
 
 
 def _sweep_share(service: Any) -> str:
-    """From the request until the job has ended, against the same sweep in this process."""
-    alone = timed(lambda: fraccore.run(_sweep(10_000)), warm=False)[0]
-    through = timed(
-        lambda: service.http.get(service.submit(_sweep(10_000))["links"]["self"], headers=WAIT), warm=False
-    )[0]
+    """Time a sweep from the request until the job has ended, against the same sweep in this process."""
+    sweep = _sweep(10_000)
+
+    def through_the_service() -> None:
+        service.http.get(service.submit(sweep)["links"]["self"], headers=WAIT)
+
+    alone, _ = timed(lambda: fraccore.run(sweep), warm=False)
+    through, _ = timed(through_the_service, warm=False)
     return f"{alone / CORES / through:.0%} ({duration(through)})"
 
 
 def _overtaking(service: Any) -> str:
-    sweep, waits = service.submit(_sweep(100_000)), []
+    """Return the longest that a small job waits behind a large sweep."""
+    sweep = service.submit(_sweep(100_000))
+    waits = []
     for _ in range(10):
         time.sleep(random.random())
         start = time.perf_counter()
@@ -49,14 +55,16 @@ def _overtaking(service: Any) -> str:
 
 
 def _under_fire(service: Any, worker: psutil.Process) -> str:
-    """1,000 jobs from 20 clients, while a worker process is killed every two seconds."""
-    done, kills = threading.Event(), []
+    """Run 1,000 jobs from 20 clients, while a worker process is killed every two seconds."""
+    done = threading.Event()
+    kills = 0
 
     def kill() -> None:
+        nonlocal kills
         while not done.wait(2):
             with suppress(psutil.Error, IndexError):
                 random.choice(worker.children()).kill()
-                kills.append(1)
+                kills += 1
 
     def client(_: int) -> int:
         with Client(service.url) as own:
@@ -69,7 +77,7 @@ def _under_fire(service: Any, worker: psutil.Process) -> str:
             finished = sum(pool.map(client, range(20)))
     finally:
         done.set()
-    return f"{finished:,} in {duration(time.perf_counter() - start)}, {len(kills)} kills"
+    return f"{finished:,} in {duration(time.perf_counter() - start)}, {kills} kills"
 
 
 def _column(backends: str) -> Iterator[str]:
@@ -83,11 +91,19 @@ def _column(backends: str) -> Iterator[str]:
         yield _under_fire(service, psutil.Process(service.worker.pid))
 
 
-def _upload() -> str:
-    days = np.datetime64("2000-01-01") + np.arange(5000)
+def _large_file() -> bytes:
+    """Return 50 MB of whole rows, with semicolons and decimal commas."""
+    days = np.datetime64("2000-01-01") + np.arange(_DAYS_PER_REGION)
     numbers = np.random.default_rng(0).integers(10**6, size=(1_500_000, 2)).tolist()
-    rows = (f"{days[row % 5000]};region {row // 5000};{a};{b // 100},{b % 100}\n" for row, (a, b) in enumerate(numbers))
-    body = ("date;region;cases;rate\n" + "".join(rows)).encode()[:50_000_000].rpartition(b"\n")[0]
+    lines = ["date;region;cases;rate\n"]
+    for row, (cases, hundredths) in enumerate(numbers):
+        region, day = divmod(row, _DAYS_PER_REGION)
+        lines.append(f"{days[day]};region {region};{cases};{hundredths // 100},{hundredths % 100}\n")
+    return "".join(lines).encode()[:50_000_000].rpartition(b"\n")[0]
+
+
+def _upload() -> str:
+    body = _large_file()
     with Service() as service:
         service.spawn("migrate").wait()
         service.start_api()
@@ -112,7 +128,8 @@ def section() -> str:
         "jobs finished, of 1,000 from 20 clients, with a worker killed every 2 s",
     )
     rows = zip(measures, list(_column("embedded")), list(_column("deployed")), strict=True)
-    first, later = _time_to_ready(first=True), statistics.median(_time_to_ready(first=False) for _ in range(3))
+    first = _time_to_ready(first=True)
+    later = statistics.median(_time_to_ready(first=False) for _ in range(3))
     ready = f"`fraccore serve` is ready after {duration(first)} the first time, and {duration(later)} later."
     return f"{table(['', 'SQLite', 'PostgreSQL and Redis'], rows)}\n\n{ready}\n{_upload()}"
 

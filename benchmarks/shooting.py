@@ -12,7 +12,7 @@ import casadi
 import numpy as np
 
 from benchmarks.collocation import Floats
-from benchmarks.formulas import Constraint, constraints_of, evaluate, require_plain
+from benchmarks.formulas import Comparison, constraints_of, evaluate, require_plain
 from benchmarks.replay import Policy
 
 STARTS = (0.02, 0.5, 0.95)
@@ -112,12 +112,12 @@ def _options(seconds: float | None) -> dict[str, Any]:
     return {"print_time": False, "show_eval_warnings": False, "ipopt": ipopt}
 
 
-def _of_kind(scenario: dict[str, Any], kind: str) -> list[Constraint]:
+def _of_kind(scenario: dict[str, Any], kind: str) -> list[Comparison]:
     return [constraint for constraint in constraints_of(scenario).values() if constraint.kind == kind]
 
 
 def _constraint_rows(scenario: dict[str, Any], slacks: dict[str, Any], steps: int) -> Iterator[tuple[Any, str]]:
-    """Give each constraint's slacks as a column, with its relation. `slacks` maps a kind to [constraint, time]."""
+    """Return each constraint's slacks as a column, with its relation. `slacks` maps a kind to [constraint, time]."""
     for kind, of_all in slacks.items():
         for index, constraint in enumerate(_of_kind(scenario, kind)):
             own = of_all[index, :].T
@@ -128,7 +128,7 @@ def _constraint_rows(scenario: dict[str, Any], slacks: dict[str, Any], steps: in
 
 
 def _block_edges(scenario: dict[str, Any]) -> Floats:
-    """Give the times at which the controls may change. If one has `every`, all keep to it."""
+    """Return the times at which the controls may change. If one has `every`, all keep to it."""
     horizon = scenario["horizon"]
     periods = {control["every"] for control in scenario["controls"].values() if "every" in control}
     if len(periods) > 1:
@@ -163,7 +163,7 @@ def _dynamics(scenario: dict[str, Any]) -> Dynamics:
         return casadi.SX(evaluate(formula, names))
 
     def sides(kind: str) -> tuple[Any, Any]:
-        """Give the left and the right sides of the constraints of a kind, each over its bound if that is a number."""
+        """Return the left and the right sides of the constraints of a kind, each over its bound if that is a number."""
         lefts = casadi.SX(0, 1)
         rights = casadi.SX(0, 1)
         for constraint in _of_kind(scenario, kind):

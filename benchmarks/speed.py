@@ -36,11 +36,19 @@ def error_of(value: Any, truth: Any) -> float:
 def _row(
     work: str, ours: Callable[[], Any], peer: str, theirs: Callable[[], Any], truth: Any, target: float
 ) -> list[str]:
-    (mine, value), (other, their_value) = timed(ours), timed(theirs, warm=False)
-    cells = [
-        f"{duration(seconds)}, {error_of(found, truth):.0e}" for seconds, found in ((mine, value), (other, their_value))
+    """Time both sides, and return the table's row. `target` is the ratio to reach."""
+    our_seconds, our_answer = timed(ours)
+    their_seconds, their_answer = timed(theirs, warm=False)
+    ratio = their_seconds / our_seconds
+    decimals = 1 if ratio < 20 else 0
+    return [
+        work,
+        f"{duration(our_seconds)}, {error_of(our_answer, truth):.0e}",
+        peer,
+        f"{duration(their_seconds)}, {error_of(their_answer, truth):.0e}",
+        f"{ratio:,.{decimals}f}×",
+        f"{target:g}×",
     ]
-    return [work, cells[0], peer, cells[1], f"{other / mine:,.{int(other < 20 * mine)}f}×", f"{target:g}×"]
 
 
 def _fit_scenario(counts: Floats) -> dict[str, Any]:
@@ -58,23 +66,25 @@ def _fit_scenario(counts: Floats) -> dict[str, Any]:
 
 
 def _fit_by_pece(counts: Floats, steps: int) -> Floats:
-    """From one start, with no intervals and no order-1 fit: less than fraccore does."""
+    """Fit from one start, with no intervals and no order-1 fit: less than fraccore does."""
+    steps_per_day = steps // 100
 
-    def residuals(x: Floats) -> Floats:
+    def residuals(unknowns: Floats) -> Floats:
+        beta, gamma, infected, order = unknowns
+
         def rates(_: int, y: Floats) -> Floats:
-            new = x[0] * y[0] * y[1] / 1e5
-            return np.array([-new, new - x[1] * y[1]])
+            new = beta * y[0] * y[1] / 1e5
+            return np.array([-new, new - gamma * y[1]])
 
-        return (
-            peers.pece(rates, np.array([1e5 - x[2], x[2]]), steps, x[3], 100)[steps // 100 :: steps // 100, 1] - counts
-        )
+        path = peers.pece(rates, np.array([1e5 - infected, infected]), steps, order, 100)
+        return path[steps_per_day::steps_per_day, 1] - counts
 
     start = np.array([0.3, 0.1, 10, 0.95])
     return scipy.optimize.least_squares(residuals, start, bounds=np.array(list(BOUNDS.values())).T, x_scale=start).x
 
 
 def _fit_row() -> list[str]:
-    """The data have no noise, so the error of the estimates is the solver's."""
+    """Time a fit. The data have no noise, so the error of the estimates is the solver's."""
     *numbers, order = TRUTH.tolist()
     exact: dict[str, Any] = _fit_scenario(np.ones(100)) | {
         "task": "simulate",
@@ -91,23 +101,57 @@ def _fit_row() -> list[str]:
 
     peer = "`least_squares` around NumPy PECE, 16,000 steps"
     return _row(
-        "fit 3 parameters and the order to 100 rows", ours, peer, lambda: _fit_by_pece(counts, 16_000) / TRUTH, 1.0, 50
+        "fit 3 parameters and the order to 100 rows",
+        ours,
+        peer,
+        lambda: _fit_by_pece(counts, 16_000) / TRUTH,
+        truth=1.0,
+        target=50,
     )
 
 
 def _rows() -> Iterator[list[str]]:
     peers.pycaputo(10)
-    ours, peer = partial(final_state, SEIHR | {"solver": {"tolerance": 1e-6}}), "pycaputo, graded trapezoid, 800 steps"
-    yield _row("simulate to 1e-6", ours, peer, partial(peers.pycaputo, 800), peers.END, 100)
-    ours, truth = partial(final_state, SEIHR | {"order": 1}), peers.ordinary("DOP853", 1e-13)
-    yield _row("simulate at order 1 to 1e-8", ours, "SciPy's LSODA", partial(peers.ordinary, "LSODA", 1e-8), truth, 3)
-    peer = "NumPy forward-backward sweep, 4,000 steps"
-    yield _row("optimal control", partial(least_cost, CONTROL), peer, partial(peers.sweep, 4000), peers.BEST, 150)
-    ours = partial(final_state, SEIHR | {"solver": {"method": "pece", "steps": 16_000, "history": "direct"}})
-    theirs = partial(peers.pece, peers.rates, peers.START, 16_000)
-    yield _row("PECE, 16,000 steps, direct history", ours, "NumPy PECE", lambda: theirs()[-1], peers.END, 2.5)
-    capped, peer = partial(least_cost, examples()["policy/hospital-cap"]), "CasADi and IPOPT, 480 steps"
-    yield _row("control under a cap on infections", capped, peer, partial(peers.capped_sir, 480), CAPPED_COST, 10)
+    yield _row(
+        "simulate to 1e-6",
+        partial(final_state, SEIHR | {"solver": {"tolerance": 1e-6}}),
+        "pycaputo, graded trapezoid, 800 steps",
+        partial(peers.pycaputo, 800),
+        truth=peers.END,
+        target=100,
+    )
+    yield _row(
+        "simulate at order 1 to 1e-8",
+        partial(final_state, SEIHR | {"order": 1}),
+        "SciPy's LSODA",
+        partial(peers.ordinary, "LSODA", 1e-8),
+        truth=peers.ordinary("DOP853", 1e-13),
+        target=3,
+    )
+    yield _row(
+        "optimal control",
+        partial(least_cost, CONTROL),
+        "NumPy forward-backward sweep, 4,000 steps",
+        partial(peers.sweep, 4000),
+        truth=peers.BEST,
+        target=150,
+    )
+    yield _row(
+        "PECE, 16,000 steps, direct history",
+        partial(final_state, SEIHR | {"solver": {"method": "pece", "steps": 16_000, "history": "direct"}}),
+        "NumPy PECE",
+        lambda: peers.pece(peers.rates, peers.START, 16_000)[-1],
+        truth=peers.END,
+        target=2.5,
+    )
+    yield _row(
+        "control under a cap on infections",
+        partial(least_cost, examples()["policy/hospital-cap"]),
+        "CasADi and IPOPT, 480 steps",
+        partial(peers.capped_sir, 480),
+        truth=CAPPED_COST,
+        target=10,
+    )
     yield _fit_row()
 
 

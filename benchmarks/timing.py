@@ -5,9 +5,14 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+_ROUNDS_TO_A_SECOND = 0.9995
+
 
 def timed(work: Callable[[], Any], *, warm: bool = True) -> tuple[float, Any]:
-    """The median seconds over a second of calls, and the last value. If `warm`, one untimed call and three at least."""
+    """Call `work` for a second, and return the median seconds and the last value.
+
+    If `warm`, one untimed call comes first, and at least three are timed.
+    """
     if warm:
         work()
     times: list[float] = []
@@ -19,7 +24,9 @@ def timed(work: Callable[[], Any], *, warm: bool = True) -> tuple[float, Any]:
 
 
 def duration(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
+    if seconds >= _ROUNDS_TO_A_SECOND:
+        return f"{seconds:.3g} s"
+    return f"{1000 * seconds:.3g} ms"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -14,9 +14,14 @@ import numpy as np
 import fraccore
 from benchmarks.problems import FAMILIES
 from benchmarks.timing import table
+from fraccore.core.arrays import Floats
+
+_TINY = 1e-300
+_FALSE_PEAK = 1000
+"""A reported peak this many times the true size would hide any relative error."""
 
 
-class Outcome(NamedTuple):
+class KnownTrial(NamedTuple):
     family: str
     seed: int
     converged: bool
@@ -30,31 +35,36 @@ class Outcome(NamedTuple):
         return self.converged and not self.error <= 10 * self.tolerance
 
 
-def trial(family: str, seed: int) -> Outcome:
-    scenario, answer, doubt = FAMILIES[family][0](np.random.default_rng(seed))
+def _state_error(result: fraccore.Result, answer: Floats, family: str) -> float:
+    """Return the largest error of a state, relative to the size that the result reports for it."""
+    sizes = np.array([max(abs(item["peak"]), abs(item["minimum"]), _TINY) for item in result.summary.values()])
+    # An outbreak can truly peak far above all of its samples.
+    if family != "compartment models" and np.any(sizes > _FALSE_PEAK * np.abs(answer).max(axis=1) + _TINY):
+        return np.inf
+    errors = np.abs(np.array(list(result.states.values())) - answer).max(axis=1)
+    return (errors / sizes).max()
+
+
+def trial(family: str, seed: int) -> KnownTrial:
+    draw, _ = FAMILIES[family]
+    scenario, answer, doubt = draw(np.random.default_rng(seed))
     tolerance = scenario["solver"]["tolerance"]
     try:
         result = fraccore.run(scenario)
     except fraccore.Failed:
-        return Outcome(family, seed, False, np.nan, np.nan, tolerance)
-    if "cost" in result:
-        error = abs(result.cost["total"] / answer - 1)
-    else:
-        sizes = [max(abs(item["peak"]), abs(item["minimum"]), 1e-300) for item in result.summary.values()]
-        error = (np.abs(np.array(list(result.states.values())) - answer).max(axis=1) / sizes).max()
-        if np.any(sizes > 1000 * np.abs(answer).max(axis=1) + 1e-300) and family != "compartment models":
-            error = np.inf  # A false peak would hide any error.
+        return KnownTrial(family, seed, False, np.nan, np.nan, tolerance)
+    error = abs(result.cost["total"] / answer - 1) if "cost" in result else _state_error(result, answer, family)
     estimate = result.convergence["error_estimate"] or 0.0
-    return Outcome(family, seed, result.converged, max(error - doubt, 0.0), estimate, tolerance)
+    return KnownTrial(family, seed, result.converged, max(error - doubt, 0.0), estimate, tolerance)
 
 
-def trials(count: int) -> list[Outcome]:
+def trials(count: int) -> list[KnownTrial]:
     cases = [(family, seed) for family, (_, share) in FAMILIES.items() for seed in range(round(share * count))]
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         return list(pool.map(trial, *zip(*cases, strict=True), chunksize=20))
 
 
-def _rows(outcomes: list[Outcome]) -> Iterator[list[str]]:
+def _rows(outcomes: list[KnownTrial]) -> Iterator[list[str]]:
     for family in (*FAMILIES, "all"):
         own = [item for item in outcomes if family in (item.family, "all")]
         kept = [item for item in own if item.converged]
