@@ -1,4 +1,8 @@
-"""Runs every example in the README and the docs. `shell` blocks start servers or need Docker, and are tested apart."""
+"""Runs every example in the README and the docs. `shell` blocks start servers or need Docker, and are tested apart.
+
+A bold decimal is a claim about a result. A comment right after it names a scenario file that the page runs, without
+its folder or suffix, and a path in that result: `**5.061**<!-- suppress-or-mitigate: cost.total -->`.
+"""
 
 import json
 import os
@@ -6,8 +10,8 @@ import re
 import shlex
 import signal
 import subprocess
+from pathlib import Path
 
-import numpy as np
 import pytest
 
 import fraccore
@@ -21,26 +25,55 @@ from services.shared.settings import Settings
 from tests.harness import ROOT, Service, until
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-
-
-def numbers_in(tree):
-    """The scalars of a result. Series would match almost any number."""
-    if isinstance(tree, dict):
-        return [number for item in tree.values() for number in numbers_in(item)]
-    if isinstance(tree, list):
-        return [number for item in tree if isinstance(item, dict) for number in numbers_in(item)]
-    return [tree] if isinstance(tree, float) else []
+CLAIM = re.compile(r"\*\*([-−]?[\d,]+\.(\d+))\*\*(?:<!-- (\S+): (\S+) -->)?")
 
 
 def run_command(line, capsys):
-    """The scalars that a `fraccore run` gives."""
+    """Run a command. For `fraccore run`, return its result under the name of its scenario file."""
     words = shlex.split(line, comments=True)
     if words[0] == "curl":
         assert json.loads(subprocess.run([*words, "--fail", "--noproxy", "*"], capture_output=True, check=True).stdout)
-        return []
+        return {}
+    if words[1] != "run":
+        assert main(words[1:]) == 0, line
+        return {}
     capsys.readouterr()
-    assert main([*words[1:], *["--json"] * (words[1] == "run")]) == 0, line
-    return numbers_in(json.loads(capsys.readouterr().out)) if words[1] == "run" else []
+    assert main([*words[1:], "--json"]) == 0, line
+    return {Path(words[2]).stem: json.loads(capsys.readouterr().out)}
+
+
+def false_claims(text, results):
+    """Return each bold decimal that has no label, or is not what its quantity rounds to."""
+    false = []
+    for claim in CLAIM.finditer(text):
+        number, decimals, scenario, path = claim.groups()
+        claimed = float(number.replace(",", "").replace("−", "-"))
+        value = results.get(scenario)
+        for key in (path or "").split("."):
+            if isinstance(value, list):
+                value = value[int(key)]
+            elif value is not None:
+                value = value.get(key)
+        if value is None or not abs(value - claimed) <= 0.51 * 10 ** -len(decimals):
+            false.append(f"{claim[0]} is {value}")
+    return false
+
+
+@pytest.mark.parametrize(
+    ("text", "is_true"),
+    [
+        ("**1.25**<!-- a: points.0.peak -->", True),
+        ("**−1,000.5**<!-- a: cost -->", True),
+        ("**1.25**", False),
+        ("**1.26**<!-- a: points.0.peak -->", False),
+        ("**1.25**<!-- a: cost -->", False),
+        ("**1.25**<!-- a: points.0.final -->", False),
+        ("**1.25**<!-- b: points.0.peak -->", False),
+    ],
+)
+def test_a_bold_number_must_be_the_quantity_that_it_names(text, is_true):
+    results = {"a": {"cost": -1000.5, "points": [{"peak": 1.253}]}}
+    assert (false_claims(text, results) == []) == is_true
 
 
 @pytest.mark.parametrize("service", ["embedded"], indirect=True)
@@ -49,7 +82,8 @@ def test_a_page_runs_and_its_numbers_are_true(page, service, tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    text, found = page.read_text().replace("http://127.0.0.1:8000", service.url), []
+    text = page.read_text().replace("http://127.0.0.1:8000", service.url)
+    results = {}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         assert language in ("json", "python", "sh", "shell", "text")
         if language == "json":
@@ -57,9 +91,10 @@ def test_a_page_runs_and_its_numbers_are_true(page, service, tmp_path, monkeypat
         elif language == "python":
             exec(code, {})
         elif language == "sh":
-            found += [number for line in code.splitlines() for number in run_command(line, capsys)]
-    for claim in re.findall(r"\*\*(\d+\.(\d+))\*\*", text):
-        assert np.abs(np.array(found) - float(claim[0])).min() <= 0.51 * 10 ** -len(claim[1]), claim[0]
+            for line in code.splitlines():
+                results |= run_command(line, capsys)
+    prose = re.sub(r"^```.*?^```|`[^`\n]*`", "", text, flags=re.DOTALL | re.MULTILINE)
+    assert false_claims(prose, results) == []
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = (page.parent / path if path else page).read_text()
         assert not anchor or anchor in [
