@@ -25,34 +25,68 @@ _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1256", "cp932", "gb18030",
 _DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
 """In order of preference: where two split every row alike, the later one is part of the cells."""
 _OTHER_FORMATS = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed with gzip", b"PAR1": "Parquet", b"\x89PNG": "a picture"}
-_SAMPLE = 200
+_MARKUP = re.compile(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[\[{])")
+_DECLARED_DELIMITER = re.compile(r'"?sep=([,;|\t])"?[\r\n]+')
+"""The first line by which Excel is told the delimiter."""
+_SPACED_NUMBERS = re.compile(r"[-+.,\d/eENA:T]+( +[-+.,\d/eENA:T]+)+")
+
+_BYTES_FOR_UTF16 = 2000
+_BYTES_FOR_CODE_PAGE = 1_000_000
+_CHARACTERS_FOR_DELIMITER = 100_000
+_ROWS_FOR_DELIMITER = 200
+"""How much of a file each guess looks at."""
+_LEAST_REGULARITY = 0.25
+_NEARLY_THE_BEST = 0.9
+"""A delimiter within this share of the most regular one competes with it by preference."""
+_MOST_LINES_IN_A_CELL = 20
+"""A cell with more line breaks has most likely swallowed the rows after an open quote."""
 
 
 def _legacy_encoding(data: bytes) -> str:
-    """Short texts fit many code pages. Western European is the likeliest of those that fit as well as any."""
-    words = b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", data[:1_000_000])))
-    if not re.search(rb"[\x80-\xff]{3}", words) and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
+    """Guess the code page of a text that is not UTF-8.
+
+    Short texts fit many code pages. Western European is the likeliest of those that fit as well as any.
+    """
+    accented_words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", data[:_BYTES_FOR_CODE_PAGE])
+    words = b" ".join(dict.fromkeys(accented_words))
+    has_other_script = re.search(rb"[\x80-\xff]{3}", words)
+    has_bytes_unused_in_cp1252 = re.search(rb"[\x81\x8d\x8f\x90\x9d]", data)
+    if not has_other_script and not has_bytes_unused_in_cp1252:
         return "cp1252"
     best = charset_normalizer.from_bytes(words, cp_isolation=_LEGACY).best()
     return best.encoding if best else "latin-1"
 
 
+def _wide_encoding(data: bytes) -> str | None:
+    """Return the UTF-16 or UTF-32 that a byte order mark names, or that many zero bytes betray."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:_BYTES_FOR_UTF16]
+    if head.count(0) <= len(head) / 4:
+        return None
+    return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+
+
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text, and the encoding that gave it."""
+    """Return the text, and the encoding that gave it."""
     for mark, name in _OTHER_FORMATS.items():
         if data.startswith(mark):
             refuse(FaultCode.NOT_A_TABLE, f"This file is {name}. Send CSV, TSV or a workbook.")
-    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:2000].count(0) > len(data[:2000]) / 4:
-        encoding = "utf-16-le" if data[1:2000:2].count(0) > data[:2000:2].count(0) else "utf-16-be"
-    try:
+    encoding = encoding or _wide_encoding(data)
+    if encoding is None:
         try:
-            return data.decode(encoding or "utf-8"), encoding or "utf-8"
+            return data.decode("utf-8"), "utf-8"
         except UnicodeDecodeError:
-            encoding = encoding or _legacy_encoding(data)
-            return data.decode(encoding), encoding
+            encoding = _legacy_encoding(data)
+    try:
+        return data.decode(encoding), encoding
     except (LookupError, ValueError):
         refuse(FaultCode.BAD_ENCODING, f"The file cannot be read as {encoding}. Name its `encoding`.", "encoding")
+
+
+def _has_runaway_cell(row: list[str]) -> bool:
+    return any(cell.count("\n") > _MOST_LINES_IN_A_CELL for cell in row if len(cell) > 2 * _MOST_LINES_IN_A_CELL)
 
 
 def _split(text: str, delimiter: str) -> Iterator[list[str]]:
@@ -61,7 +95,7 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
     reader = csv.reader(source, delimiter=_DELIMITERS[delimiter], skipinitialspace=delimiter != "tab")
     try:
         for row in reader:
-            if reader.line_num > 20 and any(cell.count("\n") > 20 for cell in row if len(cell) > 40):
+            if reader.line_num > _MOST_LINES_IN_A_CELL and _has_runaway_cell(row):
                 raise csv.Error
             yield row
     except csv.Error:
@@ -71,30 +105,45 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
 
 
 def _regularity(sample: str, delimiter: str) -> float:
-    """The share of rows that the delimiter cuts into the usual number of cells, if that is more than one."""
+    """Return the share of rows that the delimiter cuts into the usual number of cells, if that is more than one."""
     lines = [line.strip(" ") for line in sample.splitlines() if line.strip() and not line.startswith("#")]
-    rows = list(islice(csv.reader(lines, delimiter=_DELIMITERS[delimiter], skipinitialspace=True), _SAMPLE))
+    rows = list(islice(csv.reader(lines, delimiter=_DELIMITERS[delimiter], skipinitialspace=True), _ROWS_FOR_DELIMITER))
     widths = Counter(len(row) for row in rows if len(row) > 1)
-    if not widths or (delimiter == "space" and not re.fullmatch(r"[-+.,\d/eENA:T]+( +[-+.,\d/eENA:T]+)+", lines[-1])):
+    if not widths:
         return 0.0
-    share = (widths.most_common(1)[0][1] + widths.total()) / 2 / len(rows)
-    return share if delimiter != "space" else share / 2
+    usual_rows = max(widths.values())
+    # A row that is cut into some other number of cells counts half.
+    share = (usual_rows + widths.total()) / 2 / len(rows)
+    if delimiter != "space":
+        return share
+    # Spaces cut prose too, so they count half, and only where the last line is all numbers.
+    return share / 2 if _SPACED_NUMBERS.fullmatch(lines[-1]) else 0.0
+
+
+def _guess_delimiter(text: str) -> str:
+    """Return the preferred one of the most regular delimiters. A single column gets ";", which spares its commas."""
+    sample = text[:_CHARACTERS_FOR_DELIMITER]
+    if len(sample) == _CHARACTERS_FOR_DELIMITER:
+        whole_lines = sample.rpartition("\n")[0]
+        sample = whole_lines or sample
+    scores = {name: _regularity(sample, name) for name in _DELIMITERS}
+    enough = max(_LEAST_REGULARITY, _NEARLY_THE_BEST * max(scores.values()))
+    return next((name for name, score in scores.items() if score >= enough), ";")
 
 
 def read_delimited(data: bytes, options: ReadAs) -> tuple[Iterator[list[str]], dict[str, Any]]:
-    """The rows, and what was assumed."""
+    """Return the rows, and what was assumed."""
     text, encoding = decode(data, options.encoding)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         refuse(FaultCode.NOT_A_TABLE, "This is not text. Send CSV, TSV or a workbook, or name the `encoding`.")
-    if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[\[{])", text):
+    if _MARKUP.match(text):
         refuse(FaultCode.NOT_A_TABLE, "This is a web page, XML or JSON. Send CSV, TSV or a workbook.")
     delimiter: str | None = options.delimiter
-    if declared := re.match(r'"?sep=([,;|\t])"?[\r\n]+', text):
-        text, delimiter = text[declared.end() :], delimiter or declared[1].replace("\t", "tab")
+    declared = _DECLARED_DELIMITER.match(text)
+    if declared:
+        text = text[declared.end() :]
+        delimiter = delimiter or declared[1].replace("\t", "tab")
     if delimiter is None:
-        sample = text if len(text) < 100_000 else text[:100_000].rpartition("\n")[0] or text[:100_000]
-        scores = {name: _regularity(sample, name) for name in _DELIMITERS}
-        good = [name for name, score in scores.items() if score >= max(0.25, 0.9 * max(scores.values()))]
-        delimiter = good[0] if good else ";"
+        delimiter = _guess_delimiter(text)
     return _split(text, delimiter), {"format": "text", "encoding": encoding, "delimiter": delimiter}

@@ -13,12 +13,18 @@ BLANK = (
     r"#n/a|#nv|#div/0!|#value!|#num!|#ref!|[-+]?inf|[-–—.?:*]|--|\.\.\.?|…)"
 )
 _SPACES = " \u00a0\u202f\u2009'’"
+_SLICE_CHARACTERS = 1_000_000
+"""Only this much of a column is split into cells at once, to bound the memory."""
 
 
 def _number(decimal: str, thousands: str) -> str:
-    """A leading zero marks a code, not a number. Accountants write −5 as (5) or 5-."""
-    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+|[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
-    digits = rf"(?:(?:[1-9]\d*+|0|{grouped})(?:[{decimal}]\d*+)?|[{decimal}]\d++)"
+    """Return the pattern of a number with these marks.
+
+    A leading zero marks a code, not a number. Accountants write −5 as (5) or 5-.
+    """
+    in_threes = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+"
+    in_lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
+    digits = rf"(?:(?:[1-9]\d*+|0|{in_threes}|{in_lakhs})(?:[{decimal}]\d*+)?|[{decimal}]\d++)"
     return rf"(?:[-+−]?{digits}(?:[eE][-+]?\d{{1,3}})?(?: ?%)?|\({digits}\)|{digits}-)"
 
 
@@ -41,16 +47,16 @@ def is_number(cell: str) -> bool:
 
 
 def slices(column: str) -> Iterator[str]:
-    """A column whose every cell ends in `GAP`, a million characters at a time, each without its last `GAP`."""
+    """Yield a column in slices of whole cells, each without its last `GAP`."""
     start = 0
     while start < len(column):
-        end = column.find(GAP, min(start + 1_000_000, len(column) - 1))
+        end = column.find(GAP, min(start + _SLICE_CHARACTERS, len(column) - 1))
         yield column[start:end]
         start = end + 1
 
 
 def decimal_marks(column: str) -> list[str]:
-    """The decimal marks under which every cell is a number or a blank."""
+    """Return the decimal marks under which every cell is a number or a blank."""
     if "." not in column and "," not in column:
         return list(_COLUMNS) if _COLUMNS["point"].fullmatch(column) else []
     return [mark for mark, pattern in _COLUMNS.items() if pattern.fullmatch(column)]
@@ -60,13 +66,15 @@ def _value(cell: str) -> float:
     try:
         if cell.endswith((")", "-")):
             return -float(cell.strip("()-"))
-        return float(cell[:-1]) / 100 if cell.endswith("%") else float(cell)
+        if cell.endswith("%"):
+            return float(cell[:-1]) / 100
+        return float(cell)
     except ValueError:
         return np.nan
 
 
 def to_numbers(column: str, mark: str) -> Floats:
-    """The values of a column that `decimal_marks` allows."""
+    """Return the values of a column that `decimal_marks` allows."""
     parts = [np.empty(0)]
     for part in slices(column):
         cells = part.translate(_PLAIN[mark]).split(GAP)

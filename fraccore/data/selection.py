@@ -5,14 +5,15 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from fraccore.core.arrays import Flags, Floats
+from fraccore.core.arrays import Flags, Floats, Ints
 from fraccore.core.codes import FaultCode, WarningCode
 from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.core.verdict import Notice
 from fraccore.data import dates
 from fraccore.data.layout import tidy
 from fraccore.data.numbers import decimal_marks, is_blank, to_numbers
-from fraccore.data.reading import inline_table, time_columns
+from fraccore.data.reading import inline_table
+from fraccore.data.series import time_columns
 from fraccore.data.table import GAP, Column, Table
 from fraccore.scenario.calendar import SECONDS
 from fraccore.scenario.studies import Data
@@ -21,10 +22,12 @@ Tables = Callable[[Data], Table]
 """Fetches the table of a `dataset` or a `file`, or raises `Refused` with a pointer from within `data`."""
 _GUESSES = (WarningCode.AMBIGUOUS_NUMBERS, WarningCode.AMBIGUOUS_DATES)
 """The warnings about a table that a fit repeats."""
+_CHOICES_LISTED = 20
+_DIFFERENCES_LISTED = 5
 
 
 class Rows(NamedTuple):
-    """One row a time, in order. `first` and `last` are `from` and `to`, on the same clock."""
+    """One row per time, in order. `first` and `last` are `from` and `to`, on the same clock."""
 
     clock: Column
     columns: dict[str, Floats]
@@ -46,31 +49,34 @@ def _refuse(keys: tuple[str, ...], code: FaultCode, detail: str) -> NoReturn:
 
 
 def _loosely(text: str) -> str:
-    """Names and labels match whatever their case and spacing."""
+    """Return a form in which names and labels match whatever their case and spacing."""
     return " ".join(tidy(text).replace("_", " ").split()).casefold().rstrip(".")
 
 
 def _column(table: Table, name: str, keys: tuple[str, ...]) -> Column:
-    alike = [name] if name in table.columns else [other for other in table.columns if _loosely(other) == _loosely(name)]
+    """Return the column of this name, or else the only one whose name is loosely the same."""
+    if name in table.columns:
+        return table.columns[name]
+    alike = [other for other in table.columns if _loosely(other) == _loosely(name)]
     if len(alike) != 1:
         _refuse(keys, FaultCode.UNKNOWN_COLUMN, f"The data have no column '{name}'. {suggest(name, table.columns)}")
     return table.columns[alike[0]]
 
 
 def _matches(column: Column, wanted: Any, keys: tuple[str, ...]) -> list[float]:
-    """What the column holds wherever it has this value."""
+    """Return what the column holds wherever it has this value."""
     if column.kind != "text":
         return [_value_in(column, wanted, keys)]
     text = _loosely(str(wanted))
-    if not (places := [float(place) for place, label in enumerate(column.labels) if _loosely(label) == text]):
-        _refuse(
-            keys, FaultCode.UNKNOWN_VALUE, f"No row has the value {wanted!r:.60}. {suggest(str(wanted), column.labels)}"
-        )
+    places = [float(place) for place, label in enumerate(column.labels) if _loosely(label) == text]
+    if not places:
+        detail = f"No row has the value {wanted!r:.60}. {suggest(str(wanted), column.labels)}"
+        _refuse(keys, FaultCode.UNKNOWN_VALUE, detail)
     return places
 
 
 def _value_in(column: Column, wanted: Any, keys: tuple[str, ...]) -> float:
-    """A number or a date that the user wrote, as the column would hold it."""
+    """Return a number or a date that the user wrote, as the column would hold it."""
     text = str(wanted).strip()
     if column.kind == "number":
         try:
@@ -85,81 +91,111 @@ def _value_in(column: Column, wanted: Any, keys: tuple[str, ...]) -> float:
     return float(readings[0][0])
 
 
-def _kept(table: Table, where: dict[str, Any]) -> Flags:
+def _matching(table: Table, where: dict[str, Any]) -> Flags:
+    """Flag the rows that have one of the wanted values in every column of `where`."""
     kept = np.ones(table.rows, dtype=bool)
     for name, wanted in where.items():
-        column, choices = _column(table, name, ("where", name)), wanted if isinstance(wanted, list) else [wanted]
+        keys = ("where", name)
+        column = _column(table, name, keys)
+        choices = wanted if isinstance(wanted, list) else [wanted]
         named = [choice for choice in choices if choice not in (None, "")]
-        values = [value for choice in named for value in _matches(column, choice, ("where", name))]
-        kept &= np.isin(column.values, values) | (np.isnan(column.values) & (len(named) < len(choices)))
+        values = [value for choice in named for value in _matches(column, choice, keys)]
+        matches = np.isin(column.values, values)
+        wants_blanks = len(named) < len(choices)
+        if wants_blanks:
+            matches |= np.isnan(column.values)
+        kept &= matches
     return kept
 
 
-def _clock(table: Table, data: Data) -> Column:
+def _time_column(table: Table, data: Data) -> Column:
+    """Return the times that `time` lists or names, or else the only column that could hold them."""
     if isinstance(data.time, list):
         if len(data.time) != table.rows:
             _refuse(("time",), FaultCode.BAD_VALUE, f"There are {len(data.time)} times but {table.rows} rows.")
-        clock = inline_table({"time": data.time}, data.read_as).columns["time"]
-    elif data.time is not None:
-        clock = _column(table, data.time, ("time",))
-    elif len(found := time_columns(table.columns)) == 1:
-        clock = table.columns[found[0]]
-    else:
-        choices = ", ".join(found or list(table.columns)[:20])
-        _refuse(
-            ("time",), FaultCode.MISSING, f"It is not plain which column is the time. Name it in `time`: {choices}."
-        )
+        return inline_table({"time": data.time}, data.read_as).columns["time"]
+    if data.time is not None:
+        return _column(table, data.time, ("time",))
+    candidates = time_columns(table.columns)
+    if len(candidates) != 1:
+        choices = ", ".join(candidates or list(table.columns)[:_CHOICES_LISTED])
+        detail = f"It is not plain which column is the time. Name it in `time`: {choices}."
+        _refuse(("time",), FaultCode.MISSING, detail)
+    return table.columns[candidates[0]]
+
+
+def _clock(table: Table, data: Data) -> Column:
+    """Return the time column, which must hold numbers or dates."""
+    clock = _time_column(table, data)
     if clock.kind == "text":
         odd = next((label for label in clock.labels if not dates.is_date(label)), clock.labels[0])
         _refuse(("time",), FaultCode.BAD_DATE, f"The times must be all numbers or all dates, but one is '{odd:.60}'.")
     return clock
 
 
-def _numbers(name: str, column: Column, rows: Any) -> Floats:
-    """A column with text in other rows may still have only numbers in these."""
+def _between(clock: Column, kept: Flags, first: float | None, last: float | None) -> Ints:
+    """Return the kept rows from the time just before `first` until `last`. A date lasts to the end of its day."""
+    times = clock.values
+    kept = kept & np.isfinite(times)
+    if last is not None and clock.kind == "date":
+        kept &= times < last + SECONDS["day"]
+    elif last is not None:
+        kept &= times <= last
+    if first is not None:
+        earlier = times[kept & (times < first)]
+        if len(earlier):
+            kept &= times >= earlier.max()
+    return np.flatnonzero(kept)
+
+
+def _numbers(name: str, column: Column, rows: Ints) -> Floats:
+    """Return a column's numbers in these rows. It may have text in others."""
     if column.kind == "number":
         return np.asarray(column.values[rows])
     cells = [cell or "" for cell in column.cells(rows)]
-    if marks := decimal_marks(text := GAP.join(cells) + GAP):
+    text = GAP.join(cells) + GAP
+    marks = decimal_marks(text)
+    if marks:
         return to_numbers(text, marks[0])
     odd = next((cell for cell in cells if not is_blank(cell) and not decimal_marks(cell + GAP)), cells[0])
     _refuse((), FaultCode.NOT_A_NUMBER, f"The column '{name}' cannot be fitted: '{odd:.60}' is not a number.")
 
 
-def _shared_time(table: Table, clock: Column, rows: Any) -> NoReturn:
-    differing = [name for name, c in table.columns.items() if len(np.unique(c.values[rows])) > 1]
-    texts = [name for name in differing if table.columns[name].kind == "text"] or differing
-    hint = f" They differ in {', '.join(texts[:5])}." if texts else ""
-    detail = f"{len(rows)} rows have the time {clock.cells(rows[:1])[0]}.{hint}"
+def _refuse_shared_time(table: Table, clock: Column, rows: Ints) -> NoReturn:
+    """Refuse rows of one time, and name the columns that `where` could tell them apart by."""
+    differing = [name for name, column in table.columns.items() if len(np.unique(column.values[rows])) > 1]
+    telling = [name for name in differing if table.columns[name].kind == "text"] or differing
+    detail = f"{len(rows)} rows have the time {clock.cells(rows[:1])[0]}."
+    if telling:
+        detail += f" They differ in {', '.join(telling[:_DIFFERENCES_LISTED])}."
     _refuse(("where",), FaultCode.REPEATED_TIME, f'{detail} Choose one with `where`, or add them up with "sum": true.')
 
 
+def _sums(values: Floats, places: Ints) -> Floats:
+    """Add up the values that share a place. A sum is blank only if all of its values are."""
+    is_known = np.bincount(places, np.isfinite(values)) > 0
+    return np.where(is_known, np.bincount(places, np.nan_to_num(values)), np.nan)
+
+
 def select(data: Data, names: Collection[str], tables: Tables) -> Rows:
-    """The rows from `from` to `to`, and those of the time just before, from which the first increase counts."""
+    """Return the rows from `from` to `to`, and those of the time just before, from which the first increase counts."""
     table = tables(data) if data.columns is None else inline_table(data.columns, data.read_as)
     clock = _clock(table, data)
-    first, last = (
-        None if given is None else _value_in(clock, given, (key,))
-        for key, given in (("from", data.start), ("to", data.to))
-    )
-    kept = _kept(table, data.where or {}) & np.isfinite(clock.values)
-    if last is not None:
-        kept &= clock.values < last + SECONDS["day"] if clock.kind == "date" else clock.values <= last
-    if first is not None and (earlier := kept & (clock.values < first)).any():
-        kept &= clock.values >= clock.values[earlier].max()
-    rows = np.flatnonzero(kept)
+    first = None if data.start is None else _value_in(clock, data.start, ("from",))
+    last = None if data.to is None else _value_in(clock, data.to, ("to",))
+    rows = _between(clock, _matching(table, data.where or {}), first, last)
     if not len(rows):
         _refuse((), FaultCode.NO_ROWS, "No row is left after `where`, `from` and `to`.")
     times, places, counts = np.unique(clock.values[rows], return_inverse=True, return_counts=True)
     if counts.max() > 1 and not data.sum:
-        _shared_time(table, clock, rows[places == np.argmax(counts > 1)])
+        first_shared = np.argmax(counts > 1)
+        _refuse_shared_time(table, clock, rows[places == first_shared])
     columns = {}
     for name in names:
         try:
             values = _numbers(name, _column(table, name, ()), rows)
         except Refused as refusal:
             raise ColumnRefused(name, *refusal.faults) from None
-        known = np.bincount(places, np.isfinite(values)) > 0
-        columns[name] = np.where(known, np.bincount(places, np.nan_to_num(values)), np.nan)
+        columns[name] = _sums(values, places)
     doubts = [warning for warning in table.warnings if warning["code"] in _GUESSES]
     return Rows(Column(clock.kind, times), columns, first, last, doubts)

@@ -12,7 +12,16 @@ from fraccore.scenario.calendar import iso_dates
 
 Kind = Literal["number", "date", "text"]
 GAP = "\x00"
-"""Parts the cells of a column while they are one string, which takes a tenth of the memory of a list."""
+"""Ends each cell of a column while they are one string, which takes a tenth of the memory of a list."""
+_LARGEST_EXACT_INTEGER = 2**53
+
+
+def _json_number(value: float) -> int | float | None:
+    if math.isnan(value):
+        return None
+    if value.is_integer() and abs(value) < _LARGEST_EXACT_INTEGER:
+        return int(value)
+    return value
 
 
 @dataclass
@@ -24,13 +33,13 @@ class Column:
     labels: list[str] = field(default_factory=list)
 
     def cells(self, rows: Any = slice(None)) -> list[Any]:
-        """The cells as JSON values, with dates in ISO form."""
+        """Return the cells as JSON values, with dates in ISO form."""
         if self.kind == "date":
             return [None if text == "NaT" else text for text in iso_dates(self.values[rows])]
         values = self.values[rows].tolist()
         if self.kind == "text":
             return [None if math.isnan(place) else self.labels[int(place)] for place in values]
-        return [None if math.isnan(v) else int(v) if v.is_integer() and abs(v) < 2**53 else v for v in values]
+        return [_json_number(value) for value in values]
 
 
 @dataclass

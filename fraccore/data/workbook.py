@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import suggest
@@ -19,50 +19,69 @@ _MAX_CELLS = 10_000_000
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
 
 
+def _column_number(letters: bytes) -> int:
+    """Return 1 for A, and 27 for AA."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def _cells_spanned(sheet: bytes) -> int:
+    """Return the size of the rectangle from A1 that holds every filled cell of a sheet's XML."""
+    rows = 0
+    columns = set()
+    for cell in _FILLED_CELL.finditer(sheet):
+        rows = max(rows, int(cell[2]))
+        columns.add(cell[1])
+    return rows * max(map(_column_number, columns), default=0)
+
+
 def _check_size(data: bytes) -> None:
-    """A sheet is loaded as one rectangle, so a few bytes could ask for all the memory there is."""
+    """Refuse a workbook that is too large. A sheet is loaded as one rectangle, so a few bytes could fill the memory."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
             refuse(FaultCode.LIMIT, f"The workbook unpacks to over {_MAX_UNPACKED >> 20} MB. Save the sheet as CSV.")
         for name in archive.namelist():
-            rows, letters = 0, set()
-            for cell in _FILLED_CELL.finditer(archive.read(name) if "worksheets/" in name else b""):
-                rows = max(rows, int(cell[2]))
-                letters.add(cell[1])
-            widths = [sum((code - 64) * 26**place for place, code in enumerate(word[::-1])) for word in letters]
-            if rows * max(widths, default=0) > _MAX_CELLS:
-                refuse(
-                    FaultCode.LIMIT, f"A sheet spans over {_MAX_CELLS:,} cells. Clear stray cells, or save it as CSV."
-                )
+            if "worksheets/" in name and _cells_spanned(archive.read(name)) > _MAX_CELLS:
+                detail = f"A sheet spans over {_MAX_CELLS:,} cells. Clear stray cells, or save it as CSV."
+                refuse(FaultCode.LIMIT, detail)
 
 
 def _text(cell: Any) -> str:
-    """A stored fraction gets an exponent, so that 1.234 is never taken for a thousand and more."""
-    if isinstance(cell, float):
-        return (
-            str(int(cell)) if cell.is_integer() else f"{cell!r}e0" if re.search(r"\.\d{3}$", repr(cell)) else repr(cell)
-        )
-    return str(cell).replace(GAP, "")
+    """Write a cell as text. A number such as 1.234 gets an exponent, so that it is never taken for 1,234."""
+    if not isinstance(cell, float):
+        return str(cell).replace(GAP, "")
+    if cell.is_integer():
+        return str(int(cell))
+    text = repr(cell)
+    if re.search(r"\.\d{3}$", text):
+        return f"{text}e0"
+    return text
+
+
+def _choose_sheet(book: CalamineWorkbook, asked: str | None) -> CalamineSheet | None:
+    """Return the sheet asked for, else the first with several rows and columns, else the first with any cell."""
+    if asked is not None and asked not in book.sheet_names:
+        refuse(FaultCode.UNKNOWN_NAME, f"There is no sheet '{asked}'. {suggest(asked, book.sheet_names)}")
+    names = [asked] if asked else book.sheet_names
+    first_filled = None
+    for name in names:
+        sheet = book.get_sheet_by_name(name)
+        if sheet.height > 1 and sheet.width > 1:
+            return sheet
+        if sheet.height and first_filled is None:
+            first_filled = sheet
+    return first_filled
 
 
 def read_workbook(data: bytes, options: ReadAs) -> tuple[Iterator[list[str]], dict[str, Any]]:
-    """The rows of one sheet, and what was assumed."""
+    """Return the rows of one sheet, and what was assumed."""
     try:
         if data.startswith(b"PK"):
             _check_size(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        if options.sheet is not None and options.sheet not in book.sheet_names:
-            refuse(
-                FaultCode.UNKNOWN_NAME,
-                f"There is no sheet '{options.sheet}'. {suggest(options.sheet, book.sheet_names)}",
-            )
-        chosen = None
-        for name in [options.sheet] if options.sheet else book.sheet_names:
-            sheet = book.get_sheet_by_name(name)
-            if sheet.height > 1 and sheet.width > 1:
-                chosen = sheet
-                break
-            chosen = sheet if sheet.height and not chosen else chosen
+        chosen = _choose_sheet(book, options.sheet)
     except (CalamineError, zipfile.BadZipFile, OSError, EOFError, RuntimeError) as error:
         refuse(
             FaultCode.NOT_A_TABLE, f"This is not a workbook that can be opened: {error}. Send xlsx, xls, ods or CSV."

@@ -1,0 +1,89 @@
+"""What a table's values show: which column is the time, and which running totals fall."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from fraccore.core.arrays import Flags, Floats, Ints
+from fraccore.core.codes import WarningCode
+from fraccore.core.verdict import Notice, notice
+from fraccore.data.table import Column
+
+_TIME_NAME = re.compile(r"(t|times?|days?|weeks?|months?|years?|jours?|tag|woche|d[ií]a|giorno)(\W.*|_.*)?", re.I)
+_TOTAL_NAME = re.compile("[ck]um", re.IGNORECASE)
+_ROWS_LISTED = 5
+
+# A column whose name does not say so counts as a running total only if it passes all of these.
+_LEAST_RISES = 5
+_RISES_PER_FALL = 7
+_MOST_ROWS_PER_RISE = 10
+_LEAST_SHARE_IN_ORDER = 0.8
+_MOST_SHARE_LOST = 0.2
+
+
+def time_columns(columns: Mapping[str, Column]) -> list[str]:
+    """Return the columns that could be the time. It is plain which one only if there is just one."""
+    dated = [name for name, column in columns.items() if column.kind == "date"]
+    if dated:
+        return [name for name in dated if name.lower() == "date"] or dated
+    numeric = [name for name, column in columns.items() if column.kind == "number"]
+    named_as_time = [name for name in numeric if _TIME_NAME.fullmatch(name)]
+    if named_as_time:
+        return named_as_time
+    if len(numeric) > 1 and numeric[0] == next(iter(columns)):
+        steps = np.diff(columns[numeric[0]].values)
+        if np.all(steps > 0) or np.all(steps < 0):
+            return [numeric[0]]
+    return []
+
+
+def _rises_steadily(changes: Floats, in_order: Flags) -> bool:
+    rises = changes[changes > 0]
+    falls = changes[changes < 0]
+    row_count = len(changes) + 1
+    if len(rises) < max(_LEAST_RISES, _RISES_PER_FALL * len(falls), row_count / _MOST_ROWS_PER_RISE):
+        return False
+    return bool(np.mean(in_order) > _LEAST_SHARE_IN_ORDER and -falls.sum() < _MOST_SHARE_LOST * rises.sum())
+
+
+def _falls(name: str, values: Floats, times: Floats) -> Ints:
+    """Return the rows at which a column falls, if it otherwise rises as a running total does.
+
+    The rows may run backwards in time. Where the time turns back, as at a new region, the change does not count.
+    """
+    rows = np.flatnonzero(np.isfinite(values))
+    time_steps = np.sign(np.diff(times[rows]))
+    direction = 1 if time_steps.sum() >= 0 else -1
+    in_order = time_steps == direction
+    changes = np.diff(values[rows]) * direction * in_order
+    falls = np.flatnonzero(changes < 0)
+    is_called_a_total = _TOTAL_NAME.search(name) is not None and len(falls) <= np.count_nonzero(changes > 0)
+    if not is_called_a_total and not _rises_steadily(changes, in_order):
+        return rows[:0]
+    later_rows = rows[1:] if direction > 0 else rows[:-1]
+    return later_rows[falls]
+
+
+def _list_rows(rows: Ints, clock: Column | None) -> str:
+    """Name the first few rows, by their times if there is a clock."""
+    listed = rows[:_ROWS_LISTED]
+    places = clock.cells(listed) if clock else [f"row {row + 1}" for row in listed]
+    text = ", ".join(map(str, places))
+    if len(rows) > len(listed):
+        text += f" and {len(rows) - len(listed)} more"
+    return text
+
+
+def falling_totals(columns: Mapping[str, Column]) -> Iterator[Notice]:
+    """Yield a warning for each column that looks like a cumulative count, and falls."""
+    clocks = time_columns(columns)
+    clock = columns[clocks[0]] if clocks else None
+    for name, column in columns.items():
+        if column.kind != "number" or column is clock:
+            continue
+        times = clock.values if clock else np.arange(len(column.values), dtype=float)
+        rows = _falls(name, column.values, times)
+        if len(rows):
+            message = f"'{name}' looks like a cumulative count, but it falls at {_list_rows(rows, clock)}."
+            yield notice(WarningCode.FALLING_TOTAL, message)
