@@ -25,7 +25,7 @@ class FaultCode(Code):
     LIMIT = (
         "limit",
         "Something is larger than a limit allows.",
-        "Make it smaller. A limit that the message names is a setting, which a server can raise.",
+        "Make it smaller. A limit with a name, such as `max_runs`, is a setting that a server can raise.",
     )
     NO_EFFECT = ("no-effect", "A key could have no effect.", "Remove it, or add the key that it needs.")
     NOT_APPLICABLE = ("not-applicable", "Two features cannot be combined.", "Remove one.")
