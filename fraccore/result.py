@@ -1,49 +1,59 @@
 """What a run returns."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, cast, get_args, get_origin
 
 import numpy as np
 import orjson
+from typing_extensions import is_typeddict
 
-from fraccore.report import catalogue, summary, tables
-from fraccore.scenario.results import ResultDocument
+from fraccore.report.tables import csv_of
+from fraccore.scenario.results import ResultDocument, Series
 from fraccore.scenario.writing import to_json
+from fraccore.tasks import showing
+from fraccore.tasks.schema import FullResult
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-_SERIES = (
-    "time",
-    "states",
-    "outputs",
-    "controls",
-    "bounds",
-    "caps",
-    "costates",
-    "r_effective",
-    "observed",
-    "fitted",
-    "bands",
-)
+_Converter = Callable[[Any], Any]
 
 
-def _arrays(tree: Any) -> Any:
-    if isinstance(tree, dict):
-        return {key: _arrays(value) for key, value in tree.items()}
-    return np.array(tree, dtype=float) if isinstance(tree, list) else tree
+def _converter(annotation: Any) -> _Converter | None:
+    """Return what turns the series in JSON of this type into arrays, or None if the type holds no series."""
+    if annotation == Series:
+        return partial(np.array, dtype=float)
+    if is_typeddict(annotation):
+        by_key = {key: _converter(inner) for key, inner in annotation.__annotations__.items()}
+        return partial(_convert_keys, by_key) if any(by_key.values()) else None
+    inner = next(filter(None, map(_converter, get_args(annotation))), None)
+    if inner is None:
+        return None
+    if get_origin(annotation) is dict:
+        return lambda items: {key: inner(item) for key, item in items.items()}
+    if get_origin(annotation) is list:
+        return lambda items: [inner(item) for item in items]
+    return inner  # The type is an optional one.
+
+
+def _convert_keys(converters: dict[str, _Converter | None], document: dict[str, Any]) -> dict[str, Any]:
+    converted = dict(document)
+    for key, value in document.items():
+        convert = converters.get(key)
+        if convert and value is not None:
+            converted[key] = convert(value)
+    return converted
+
+
+_CONVERTERS = {key: _converter(annotation) for key, annotation in FullResult.__annotations__.items()}
 
 
 def with_arrays(document: dict[str, Any]) -> ResultDocument:
-    """A result as JSON gave it, with its series as arrays again."""
-    found = {key: _arrays(value) if key in _SERIES else value for key, value in document.items()}
-    if found.get("baseline"):
-        found["baseline"] = with_arrays(found["baseline"])
-    if found.get("alternatives"):
-        found["alternatives"] = [with_arrays(alternative) for alternative in found["alternatives"]]
-    return cast(ResultDocument, found)
+    """Return a result that was read from JSON, with its series as arrays again."""
+    return cast(ResultDocument, _convert_keys(_CONVERTERS, document))
 
 
 class Result(Mapping[str, Any]):
@@ -53,7 +63,8 @@ class Result(Mapping[str, Any]):
     """
 
     def __init__(self, document: ResultDocument, points: Callable[[int], ResultDocument] | None = None) -> None:
-        self._document, self._points = document, points
+        self._document = document
+        self._points = points
 
     def __getitem__(self, key: str) -> Any:
         return cast(dict[str, Any], self._document)[key]
@@ -82,55 +93,54 @@ class Result(Mapping[str, Any]):
     @property
     def figures(self) -> list[str]:
         """The names that `plot` takes."""
-        return catalogue.figure_names(self._document)
+        return showing.figure_names(self._document)
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as the service gives it: lists for arrays, and None for NaN."""
+        """Return the result as the service gives it: lists for arrays, and None for NaN."""
         return cast(dict[str, Any], orjson.loads(to_json(self._document)))
 
     def point(self, index: int) -> "Result":
-        """One point of a sweep, with its series."""
+        """Return one point of a sweep, with its series."""
         if self._points is None:
             raise LookupError("Only the result of a sweep, or of variants, has points.")
         return Result(self._points(range(len(self._document["points"]))[index]))
 
     def to_dataframe(self) -> "pandas.DataFrame":
-        """The table of `result.csv`: a row an output time, or a row a point. Needs pandas."""
+        """Return the table of `result.csv`: one row per output time, or per point. Needs pandas."""
         import pandas
 
-        header, rows = tables.table_of(self._document)
+        header, rows = showing.table_of(self._document)
         return pandas.DataFrame(list(rows), columns=header)
 
     def plot(self, name: str | None = None) -> "Figure":
-        """One of `figures`, by default the first."""
-        from fraccore.report.drawing import draw
-
-        return draw(self._document, name or self.figures[0], self._points)
+        """Draw one of `figures`, by default the first."""
+        return showing.draw(self._document, name or self.figures[0], self._points)
 
     def save(self, folder: Path | str, *, figures: bool = True) -> None:
         """Write result.json and result.csv, and unless `figures` is false, report.html and each figure."""
-        folder, document = Path(folder), self._document
+        folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        (folder / "result.csv").write_bytes(b"".join(tables.csv_of(*tables.table_of(document))))
+        (folder / "result.csv").write_bytes(b"".join(csv_of(*showing.table_of(self._document))))
         if figures:
-            from fraccore.report.drawing import render
-            from fraccore.report.page import report
+            self._save_figures(folder)
+        (folder / "result.json").write_bytes(to_json(self._document))
 
-            drawn = {}
-            for name in self.figures:
-                figure = self.plot(name)
-                drawn[name] = render(figure, "svg")
-                (folder / f"{name}.svg").write_bytes(drawn[name])
-                for suffix in ("png", "pdf"):
-                    (folder / f"{name}.{suffix}").write_bytes(render(figure, suffix))
-            (folder / "report.html").write_text(report(document, drawn), encoding="utf-8")
-        (folder / "result.json").write_bytes(to_json(document))
+    def _save_figures(self, folder: Path) -> None:
+        from fraccore.report.drawing import render
+
+        drawn = {}
+        for name in self.figures:
+            figure = self.plot(name)
+            drawn[name] = render(figure, "svg")
+            (folder / f"{name}.svg").write_bytes(drawn[name])
+            for suffix in ("png", "pdf"):
+                (folder / f"{name}.{suffix}").write_bytes(render(figure, suffix))
+        (folder / "report.html").write_text(showing.report(self._document, drawn), encoding="utf-8")
 
     def __repr__(self) -> str:
-        return summary.as_text(self._document)
+        return showing.as_text(self._document)
 
     def _repr_html_(self) -> str:
         from fraccore.report.drawing import render
-        from fraccore.report.page import card
 
-        return card(self._document, {name: render(self.plot(name), "svg") for name in self.figures[:1]})
+        return showing.card(self._document, {name: render(self.plot(name), "svg") for name in self.figures[:1]})

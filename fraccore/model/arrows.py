@@ -4,11 +4,19 @@ Terms that hold the same states are taken together, so that δ·I − ρ·δ·I 
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from fraccore.model.flows import Terms, terms_of
 from fraccore.model.graph import Node, Varies, ancestry, evaluate
 from fraccore.model.problem import Problem
+
+_TYPICAL_SIGNAL = 0.3
+"""Stands for every control and schedule. Between 0 and 1, it leaves both u and 1 − u positive."""
+_CANCELLED = 1e-12
+"""A coefficient this small is the rounding of terms that cancel."""
+_BALANCED = 1e-9
+"""A flow that loses less than this share of itself loses nothing."""
 
 
 class Arrow(NamedTuple):
@@ -19,22 +27,24 @@ class Arrow(NamedTuple):
     rate: Terms
 
 
-def _rates(problem: Problem) -> dict[tuple[Node, ...], dict[str, Terms]]:
-    """Factors that hold states → state → what multiplies them in its equation."""
-    model, known = problem.model, terms_of(problem.model.rates)
+def _flows(problem: Problem) -> list[dict[str, Terms]]:
+    """Return, for each product of factors that hold states, what multiplies it in each visible state's equation."""
+    model = problem.model
+    terms = terms_of(model.rates)
     controls = {control.value for control in model.controls.values()}
-    found: dict[tuple[Node, ...], dict[str, Terms]] = defaultdict(lambda: defaultdict(dict))
-    for name, rate in zip(model.states, model.rates, strict=True):
-        for factors, coefficient in known[rate].items():
-            shape = tuple(factor for factor in factors if factor.varies & Varies.STATE and factor not in controls)
-            found[shape][name][tuple(factor for factor in factors if factor not in shape)] = coefficient
-    return found
+    flows: dict[tuple[Node, ...], dict[str, Terms]] = defaultdict(lambda: defaultdict(dict))
+    for name, rate in model.without_hidden(dict(zip(model.states, model.rates, strict=True))).items():
+        for factors, coefficient in terms[rate].items():
+            with_states = tuple(factor for factor in factors if factor.varies & Varies.STATE and factor not in controls)
+            others = tuple(factor for factor in factors if factor not in with_states)
+            flows[with_states][name][others] = coefficient
+    return list(flows.values())
 
 
 def _size(terms: Terms, problem: Problem) -> float:
-    """With every control and schedule at a small positive value."""
+    """Return the sum of the terms, under the problem's numbers."""
     steps = ancestry(factor for factors in terms for factor in factors)
-    values = {**problem.values, **{node: 0.3 for node in steps if node.op == "input"}}
+    values = problem.values | {node: _TYPICAL_SIGNAL for node in steps if node.op == "input"}
     values = evaluate([node for node in steps if node not in values], values)
     total = 0.0
     for factors, coefficient in terms.items():
@@ -44,19 +54,30 @@ def _size(terms: Terms, problem: Problem) -> float:
     return total
 
 
+def _lost(outflow: Terms, inflows: list[Terms]) -> Terms:
+    """Return what leaves a state and reaches no other. `outflow` has the signs that it has in the equation."""
+    left = {factors: -coefficient for factors, coefficient in outflow.items()}
+    for inflow in inflows:
+        if len(inflows) > 1 or inflow.keys() & outflow.keys():
+            for factors, coefficient in inflow.items():
+                left[factors] = left.get(factors, 0) - coefficient
+    return {factors: coefficient for factors, coefficient in left.items() if coefficient > _CANCELLED}
+
+
+def _arrows_of(flow: dict[str, Terms], problem: Problem) -> Iterator[Arrow]:
+    sizes = {name: _size(terms, problem) for name, terms in flow.items()}
+    sources = [name for name in flow if sizes[name] < 0]
+    targets = [name for name in flow if sizes[name] > 0]
+    imbalance = abs(sum(sizes.values()))
+    for source in sources:
+        yield from (Arrow(source, target, flow[target]) for target in targets)
+        lost = _lost(flow[source], [flow[target] for target in targets])
+        if lost and imbalance > _BALANCED * abs(sizes[source]):
+            yield Arrow(source, None, lost)
+    if not sources:
+        yield from (Arrow(None, target, flow[target]) for target in targets)
+
+
 def arrows(problem: Problem) -> list[Arrow]:
-    found = []
-    for rates in _rates(problem).values():
-        sizes = {name: _size(terms, problem) for name, terms in rates.items()}
-        sources, targets = ([name for name in rates if sign * sizes[name] > 0] for sign in (-1, 1))
-        for source in sources:
-            left = {factors: -coefficient for factors, coefficient in rates[source].items()}
-            for target in targets:
-                found.append(Arrow(source, target, rates[target]))
-                if set(rates[target]) & set(rates[source]) or len(targets) > 1:
-                    left = {key: left.get(key, 0) - rates[target].get(key, 0) for key in {**left, **rates[target]}}
-            left = {factors: coefficient for factors, coefficient in left.items() if coefficient > 1e-12}
-            if left and abs(sum(sizes.values())) > -1e-9 * sizes[source]:
-                found.append(Arrow(source, None, left))
-        found += [Arrow(None, target, rates[target]) for target in targets if not sources]
-    return found
+    """Return the arrows between the states that the scenario names. No arrow ends at a hidden state."""
+    return [arrow for flow in _flows(problem) for arrow in _arrows_of(flow, problem)]

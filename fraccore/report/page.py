@@ -2,84 +2,78 @@
 
 import base64
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
+from fraccore.operators import CAPUTO
 from fraccore.report import mathml, summary
-from fraccore.report.catalogue import TITLES
+from fraccore.report.presentation import EquationGroup, Presentation, Section, Shown, scenario_of
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("fraccore.report", "."), autoescape=True)
-_Group = tuple[str, list[Markup]]
 
 
-def _named(title: str, texts: Mapping[str, Any], left: Callable[[str], str] = mathml.name) -> _Group:
-    pairs = [(left(name), mathml.expression(text)) for name, text in texts.items()]
-    return title, [Markup(mathml.equation(*pair)) for pair in pairs]
-
-
-def _model(scenario: Mapping[str, Any]) -> Iterator[_Group]:
-    orders, operator = scenario.get("orders", {}), scenario.get("operator", "caputo")
-    pairs = [
-        (mathml.derivative(state, operator, orders.get(state, scenario.get("order", 1))), mathml.expression(text))
-        for state, text in scenario.get("equations", {}).items()
-    ]
-    yield "Equations", [Markup(mathml.equation(*pair)) for pair in pairs]
-    yield _named("where", {**scenario.get("definitions", {}), **scenario.get("outputs", {})})
-    yield _named("Cost", {key: text for key, text in scenario.get("cost", {}).items() if key != "from"})
+def _model(scenario: Mapping[str, Any]) -> Iterator[EquationGroup]:
+    operator = scenario.get("operator", CAPUTO.name)
+    equations = []
+    for state, text in scenario.get("equations", {}).items():
+        order = scenario.get("orders", {}).get(state, scenario.get("order", 1))
+        equations.append((mathml.derivative(state, operator, order), text))
+    yield EquationGroup("Equations", equations)
+    named = {**scenario.get("definitions", {}), **scenario.get("outputs", {})}
+    yield EquationGroup("where", [(mathml.name(name), text) for name, text in named.items()])
+    cost = scenario.get("cost", {})
+    yield EquationGroup("Cost", [(mathml.name(key), text) for key, text in cost.items() if key != "from"])
     for name, constraint in scenario.get("constraints", {}).items():
         for kind, text in constraint.items():
-            yield f"Constraint '{name}' ({kind})", [Markup(mathml.equation("", mathml.expression(text)))]
+            yield EquationGroup(f"Constraint '{name}' ({kind})", [("", text)])
 
 
-def _formulas(formulas: Mapping[str, Any]) -> Iterator[_Group]:
-    groups = {
-        "r0": {"R0": formulas.get("r0")},
-        **{key: formulas.get(key) for key in ("disease_free", "adjoint", "controls")},
-    }
-    titles = ("R0", "The disease-free state", "The adjoint system, back from the horizon", "The control law")
-    for title, (key, found) in zip(titles, groups.items(), strict=True):
-        texts = {name: formula["text"] for name, formula in (found or {}).items() if formula}
-        yield _named(title, texts, mathml.costate_derivative if key == "adjoint" else mathml.name)
+def _typeset(group: EquationGroup) -> list[Markup]:
+    return [Markup(mathml.equation(left, mathml.expression(text))) for left, text in group.equations]
 
 
-def _values(scenario: Mapping[str, Any]) -> Iterator[summary.Section]:
+def _values(scenario: Mapping[str, Any]) -> Iterator[Section]:
     for key in ("parameters", "initial", "controls"):
-        shown = {
-            name: json.dumps(v) if isinstance(v, dict) else summary.show(v) for name, v in scenario.get(key, {}).items()
-        }
-        if shown:
-            yield summary.Section(key.capitalize(), ["name", "value"], [list(item) for item in shown.items()])
+        rows = []
+        for name, value in scenario.get(key, {}).items():
+            rows.append([name, json.dumps(value) if isinstance(value, dict) else summary.show(value)])
+        if rows:
+            yield Section(key.capitalize(), ["name", "value"], rows)
 
 
-def _shared(document: Mapping[str, Any], figures: Mapping[str, bytes]) -> dict[str, Any]:
+def _shared(document: Shown, presentation: Presentation, figures: Mapping[str, bytes]) -> dict[str, Any]:
+    titles = {plot.name: plot.title for plot in presentation.plots}
     return {
         "title": summary.title_of(document),
-        "verdict": summary.verdict(document),
+        "verdict": summary.verdict(document, presentation),
         "converged": document.get("convergence", {}).get("converged"),
         "warnings": document.get("warnings", ()),
-        "sections": list(summary.sections(document)),
-        "figures": [(TITLES[name], base64.b64encode(svg).decode()) for name, svg in figures.items()],
+        "sections": presentation.sections_of(document),
+        "figures": [(titles[name], base64.b64encode(svg).decode()) for name, svg in figures.items()],
     }
 
 
-def card(document: Mapping[str, Any], figures: Mapping[str, bytes]) -> str:
-    return _TEMPLATES.get_template("card.html").render(_shared(document, figures))
+def card(document: Shown, presentation: Presentation, figures: Mapping[str, bytes]) -> str:
+    """Return the short form. `figures` maps names to SVG."""
+    return _TEMPLATES.get_template("card.html").render(_shared(document, presentation, figures))
 
 
-def report(document: Mapping[str, Any], figures: Mapping[str, bytes]) -> str:
-    """`figures` maps names to SVG."""
-    provenance = document["provenance"]
-    scenario = provenance["scenario"]
+def report(document: Shown, presentation: Presentation, figures: Mapping[str, bytes]) -> str:
+    """Return the whole page. `figures` maps names to SVG."""
+    scenario = scenario_of(document)
+    groups = list(_model(scenario))
+    for formulas in presentation.formulas:
+        groups += formulas(document)
     return _TEMPLATES.get_template("report.html").render(
-        _shared(document, figures),
+        _shared(document, presentation, figures),
         policy=POLICY,
-        provenance=provenance,
+        provenance=document["provenance"],
         description=scenario.get("description"),
-        model=[group for group in (*_model(scenario), *_formulas(document.get("formulas", {}))) if group[1]],
+        model=[(group.title, _typeset(group)) for group in groups if group.equations],
         values=list(_values(scenario)),
         scenario=json.dumps(scenario, indent=2, ensure_ascii=False),
     )

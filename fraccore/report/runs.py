@@ -1,26 +1,60 @@
-"""What to call the runs that a result of `control` holds: the optimum, the baseline and the alternatives."""
+"""The tables and the main numbers that any run has: its series' summary, its cost and its constraints."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-
-class RunNames(NamedTuple):
-    optimum: str
-    baseline: str
-
-
-def run_names(document: Mapping[str, Any]) -> RunNames:
-    """For legends."""
-    if document.get("decisions"):
-        return RunNames("with the best decisions", "as given")
-    return RunNames("with optimal control", "without")
+from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
+from fraccore.report.presentation import Presentation, Section, Shown
+from fraccore.report.summary import keyed_section
+from fraccore.report.tables import series_table
+from fraccore.scenario.paths import Keys
 
 
-def cost_labels(document: Mapping[str, Any]) -> list[str]:
-    """The cost of the optimum and of each alternative, to as few digits as tell them apart."""
-    costs = [document["cost"]["total"], *(item["cost"] for item in document.get("alternatives", ()))]
-    for digits in range(4, 8):
-        labels = [f"cost {cost:.{digits}g}" for cost in costs]
-        if len(set(labels)) == len(labels):
-            break
-    return labels
+def series_section(document: Shown) -> Iterator[Section]:
+    keys = ("peak", "peak_time", "minimum", "final", "integral")
+    return keyed_section("Summary", "", document.get("summary"), *keys)
+
+
+def compared_costs(costs: Mapping[str, Any]) -> Iterator[Section]:
+    """Yield a section with one row per named cost."""
+    return keyed_section("Cost", "", costs, "total", "running", "terminal")
+
+
+def cost_section(document: Shown) -> Iterator[Section]:
+    if "cost" in document:
+        yield from compared_costs({"this run": document["cost"]})
+
+
+def constraint_rows(rows: Mapping[str, Any], *more_keys: str) -> Iterator[Section]:
+    """Yield a section with one row per constraint, without the columns in which none has a value."""
+    keys = ("holds", "violation", "multiplier", *more_keys)
+    filled = [key for key in keys if any(row.get(key) is not None for row in rows.values())]
+    return keyed_section("Constraints", "constraint", rows, *filled)
+
+
+def constraints_section(document: Shown) -> Iterator[Section]:
+    return constraint_rows(document.get("constraints", {}))
+
+
+def cost_headline(point: Shown, scenario: Mapping[str, Any]) -> Iterator[Keys]:
+    if "cost" in point:
+        yield "cost", "total"
+
+
+def series_headline(point: Shown, scenario: Mapping[str, Any]) -> Iterator[Keys]:
+    """Yield the peaks that come after the start and then the final values, those of infected states first."""
+    summary = point.get("summary", {})
+    infected = [name for name in scenario.get("infections", ()) if name in summary]
+    for names in (infected, summary):
+        yield from (("summary", name, "peak") for name in names if summary[name]["peak_time"])
+        yield from (("summary", name, "final") for name in names)
+
+
+PLAIN_RUN = Presentation(
+    sections=(cost_section, constraints_section, series_section),
+    plots=(TRAJECTORIES, CONSTRAINTS, PHASE, DIAGRAM),
+    table=series_table,
+    point_columns=("cost", "summary", "constraints"),
+    headlines=(cost_headline, series_headline),
+)
+"""Shows the keys that all tasks share."""

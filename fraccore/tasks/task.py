@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from fraccore.report.presentation import Presentation
 from fraccore.scenario.results import ResultDocument, Scalars
 from fraccore.scenario.traits import TaskTraits
 
@@ -26,6 +27,7 @@ class Task(TaskTraits):
     """What the web page calls it."""
     load_planner: Callable[[], Planner]
     """Imports the task's numerics, which a program that only shows results never needs."""
+    presentation: Presentation
     result: type = ResultDocument
     """The TypedDict of the whole result."""
     scalars: type = Scalars

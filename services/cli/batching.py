@@ -19,9 +19,10 @@ from cronsim import CronSim, CronSimError
 from fraccore.client import Client, ServiceError
 from fraccore.core.errors import Cancelled, Failed, Refused
 from fraccore.report.summary import printable
-from fraccore.report.tables import csv_of, flatten
+from fraccore.report.tables import csv_of
 from fraccore.result import Result
 from fraccore.scenario.files import SUFFIXES, ScenarioFile
+from fraccore.scenario.paths import leaves
 
 from .running import CONVERGED, FAILED, NOT_CONVERGED, REFUSED, complain, run_here, watched
 
@@ -55,8 +56,8 @@ class _Item:
         digest, folder = hashlib.sha256(), self.file.path.parent
         with suppress(OSError, Refused):
             digest.update(self.file.path.read_bytes())
-            for path, value in flatten(self.file.read(), ""):
-                digest.update((folder / str(value)).read_bytes() if path.endswith(".data.file") else b"")
+            for keys, value in leaves(self.file.read()):
+                digest.update((folder / str(value)).read_bytes() if keys[-2:] == ("data", "file") else b"")
         return digest.hexdigest()
 
     def _keep(self, **facts: Any) -> None:

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Cancelled, Failed, Refused
-from fraccore.report.catalogue import figure_names
 from fraccore.scenario.results import Error, ResultDocument
 from fraccore.scenario.writing import to_json
 from fraccore.studies.study import Study, error_of
 from fraccore.tasks.planning import plan
+from fraccore.tasks.showing import figure_names
 
 from ..shared import transitions
 from ..shared.database import UNAVAILABLE, Database

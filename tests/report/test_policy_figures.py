@@ -5,8 +5,8 @@ import pytest
 
 import fraccore
 from fraccore.report.drawing import render
-from fraccore.report.summary import sections
 from fraccore.result import Result, with_arrays
+from fraccore.tasks.showing import sections
 from tests.report.test_report import HOSTILE, texts_in
 from tests.scenarios import LOCKDOWN, SIR
 

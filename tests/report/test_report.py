@@ -14,9 +14,9 @@ from fraccore.model.arrows import arrows
 from fraccore.model.catalogue import examples
 from fraccore.model.checking import check, expand
 from fraccore.report import mathml
-from fraccore.report.catalogue import TITLES
 from fraccore.report.drawing import render
 from fraccore.report.tables import csv_of
+from fraccore.tasks.registry import REGISTERED
 from tests.scenarios import DECAY, LOCKDOWN
 
 HOSTILE = "<script>alert(1)</script> $\\frac{$ & \x07"
@@ -43,7 +43,9 @@ def texts_in(svg):
     return [element.text or "" for element in ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")]
 
 
-@pytest.mark.parametrize("name", TITLES)
+@pytest.mark.parametrize(
+    "name", sorted({"curves", "sweep", *(plot.name for task in REGISTERED for plot in task.presentation.plots)})
+)
 def test_each_figure_is_drawn_with_labelled_axes(name):
     figure = fraccore.run(SHOWN[name]).plot(name)
     panels = [axes for axes in figure.axes if axes.axison and axes.get_label() != "<colorbar>"]

@@ -1,4 +1,4 @@
-"""The compartment diagram, drawn from the equations."""
+"""The compartment diagram, drawn from the equations. Lengths are in the units of the drawing's own axes."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -12,37 +12,70 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from fraccore.core.arrays import Floats
 from fraccore.model.arrows import arrows
 from fraccore.model.flows import Terms
-from fraccore.model.graph import ancestry
+from fraccore.model.graph import Node, ancestry
+from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.report.figures.style import GREY, ShownFigure, label
+from fraccore.report.figures.canvas import ShownFigure
+from fraccore.report.figures.style import GREY, label
 from fraccore.report.stored import stored_problem
 from fraccore.report.symbols import symbol
 
 Ends = tuple[str | None, str | None]
+"""The source and the target of an arrow. None is the world outside."""
 _SPACING = np.array([1.9, 1.6])
-_HALF = np.array([0.36, 0.24])
+_HALF_BOX = np.array([0.36, 0.24])
+_MARGIN = np.array([0.7, 0.45])
+_INCHES_PER_UNIT = 0.85
+_UPRIGHT_STUB = 0.62
+_LEVEL_STUB = 0.8
+"""The lengths of arrows from or to the world outside."""
+_BENDS = (0, -0.2, 0.2, -0.3, 0.3, -0.4, 0.4, -0.5, 0.5, -0.6, 0.6)
+_CURVE_POINTS = 41
+_MIDDLE = _CURVE_POINTS // 2
+_BOX_CLEARANCE = _HALF_BOX + 0.1
+_LABEL_CLEARANCE = (0.3, 0.13)
+_LABEL_TO_LABEL_CLEARANCE = (0.7, 0.25)
+_BOX_PENALTY = 3
+"""Crossing a box is as bad as crossing this many labels."""
+_LABEL_LIFT = 0.14
+"""A level arrow has its label above it."""
+_MAX_RATE_LENGTH = 16
+_MAX_RATE_NAMES = 4
+_MAX_LARGE_NAME = 6
 
 
-def _rate_text(rates: list[Terms], problem: Problem) -> str:
-    """The rate if it is short, and else the names in it."""
-    model = problem.model
-    names = {node: symbol(name) for name, node in model.parameters.items()}
-    names |= {control.value: symbol(name) for name, control in model.controls.items()}
-    terms = [item for rate in rates for item in rate.items()]
-    if len(rates) == 1 and all(factor in names for factors, _ in terms for factor in factors):
-        text = ""
-        for factors, size in terms:
-            parts = [f"{abs(size):.3g}"] * (abs(size) != 1 or not factors) + [names[factor] for factor in factors]
-            text += (" − " if size < 0 else " + ") + "·".join(parts)
-        if len(text) <= 19:
-            return text.removeprefix(" + ").strip()
-    every = [factor for term, _ in terms for factor in term]
-    used = {names[n]: None for f in every for n in ([f] if f in names else ancestry([f])) if n in names}
-    return ", ".join(list(used)[:4]) + (", …" if len(used) > 4 else "")
+def _written_out(rate: Terms, symbols: dict[Node, str]) -> str:
+    text = ""
+    for factors, coefficient in rate.items():
+        parts = [symbols[factor] for factor in factors]
+        if abs(coefficient) != 1 or not factors:
+            parts.insert(0, f"{abs(coefficient):.3g}")
+        text += " − " if coefficient < 0 else " + "
+        text += "·".join(parts)
+    return text.removeprefix(" + ")
+
+
+def _rate_text(rates: list[Terms], model: Model) -> str:
+    """Return the rate if it is short, and else the names in it."""
+    symbols = {node: symbol(name) for name, node in model.parameters.items()}
+    symbols |= {control.value: symbol(name) for name, control in model.controls.items()}
+    factors = [factor for rate in rates for term in rate for factor in term]
+    if len(rates) == 1 and all(factor in symbols for factor in factors):
+        text = _written_out(rates[0], symbols)
+        if len(text.removeprefix(" − ")) <= _MAX_RATE_LENGTH:
+            return text.strip()
+    used = []
+    for factor in factors:
+        nodes = [factor] if factor in symbols else ancestry([factor])
+        used += [symbols[node] for node in nodes if node in symbols]
+    used = list(dict.fromkeys(used))
+    if len(used) > _MAX_RATE_NAMES:
+        used[_MAX_RATE_NAMES:] = ["…"]
+    return ", ".join(used)
 
 
 def _places(states: list[str], ends: list[Ends]) -> dict[str, Floats]:
-    """A state stands one column right of the furthest earlier state that feeds it."""
+    """Place each state one column right of the furthest earlier state that feeds it."""
     depths: dict[str, int] = {}
     for name in states:
         feeders = [depths[source] for source, target in ends if target == name and source in depths]
@@ -50,83 +83,129 @@ def _places(states: list[str], ends: list[Ends]) -> dict[str, Floats]:
     columns = defaultdict(list)
     for name, depth in depths.items():
         columns[depth].append(name)
-    return {
-        name: _SPACING * (depth, (len(names) - 1) / 2 - row)
-        for depth, names in columns.items()
-        for row, name in enumerate(names)
-    }
+    places = {}
+    for depth, names in columns.items():
+        for row, name in enumerate(names):
+            places[name] = _SPACING * (depth, (len(names) - 1) / 2 - row)
+    return places
 
 
 def _curve(start: Floats, end: Floats, bend: float) -> Floats:
-    """Points along the arc that Matplotlib draws."""
-    along = np.linspace(0, 1, 41)[:, None]
-    return start + along * (end - start) + 2 * bend * along * (1 - along) * [end[1] - start[1], start[0] - end[0]]
+    """Return points along the arc that Matplotlib draws."""
+    along = np.linspace(0, 1, _CURVE_POINTS)[:, None]
+    normal = [end[1] - start[1], start[0] - end[0]]
+    return start + along * (end - start) + 2 * bend * along * (1 - along) * normal
 
 
-def _route(start: Floats, end: Floats, boxes: list[Floats], labels: list[Floats]) -> float:
-    """The gentlest bend that clears the other boxes and the labels so far, or else the one that hits fewest."""
-
-    def clashes(bend: float) -> int:
-        curve = _curve(start, end, bend)
-        others = [box for box in boxes if box is not start and box is not end]
-        hits = [3 * (np.abs(curve - box) < _HALF + 0.1).all(axis=1).any() for box in others]
-        hits += [(np.abs(curve - place) < (0.3, 0.13)).all(axis=1).any() for place in labels]
-        hits += [(np.abs(curve[20] - place) < (0.7, 0.25)).all() for place in labels]
-        return int(sum(hits))
-
-    return min((side * size for size in (0, 0.2, 0.3, 0.4, 0.5, 0.6) for side in (-1, 1)), key=clashes)
+def _passes(points: Floats, place: Floats, clearance: Any) -> bool:
+    return bool((np.abs(points - place) < clearance).all(axis=-1).any())
 
 
-def _arrow(axes: Axes, start: Floats, end: Floats, bend: float, text: str, boxes: list[Any]) -> Floats:
-    """Draw it, and return where its label stands."""
-    colour = GREY if None in boxes else "black"
-    style: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11, "color": colour, "linewidth": 1}
-    ends = (float(start[0]), float(start[1])), (float(end[0]), float(end[1]))
-    axes.add_patch(
-        FancyArrowPatch(*ends, connectionstyle=f"arc3,rad={bend}", patchA=boxes[0], patchB=boxes[1], **style)
-    )
-    if None in boxes:
-        beyond = np.sign(end - start) * (0.1 + 0.04 * len(text), 0.12)
-        place = start - beyond if boxes[0] is None else end + beyond
-    else:
-        place = _curve(start, end, bend)[20] + (0, 0.14 * (not bend and start[1] == end[1]))
-    backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-    axes.text(place[0], place[1], label(text), ha="center", va="center", color=colour, bbox=backing)
-    return np.asarray(place)
+class _Sketch:
+    """The boxes of the states, and the arrows so far."""
+
+    def __init__(self, axes: Axes, places: dict[str, Floats], infected: Mapping[str, Any]) -> None:
+        self.axes = axes
+        self.places = places
+        self.boxes = {name: self._box(name, name in infected) for name in places}
+        self.taken: list[Floats] = []
+        """Where labels and short arrows stand, which later arrows keep clear of."""
+
+    def _box(self, name: str, is_infected: bool) -> Any:
+        x, y = self.places[name]
+        width, height = 2 * _HALF_BOX
+        fill = "#fbe0cc" if is_infected else "#d9ebf7"
+        box = FancyBboxPatch(tuple(self.places[name] - _HALF_BOX), width, height, "round,pad=0.04", facecolor=fill)
+        self.axes.add_patch(box)
+        size = 12 if len(name) <= _MAX_LARGE_NAME else 7.5
+        self.axes.text(x, y, label(name, 12), ha="center", va="center", fontsize=size)
+        return box
+
+    def span(self, ends: Ends) -> float:
+        """Return the distance between two boxes, or 0 for an arrow with only one."""
+        source, target = ends
+        if source is None or target is None:
+            return 0.0
+        return float(np.hypot(*(self.places[source] - self.places[target])))
+
+    def _clashes(self, source: str, target: str, bend: float) -> int:
+        curve = _curve(self.places[source], self.places[target], bend)
+        others = [place for name, place in self.places.items() if name not in (source, target)]
+        count = _BOX_PENALTY * sum(_passes(curve, place, _BOX_CLEARANCE) for place in others)
+        count += sum(_passes(curve, place, _LABEL_CLEARANCE) for place in self.taken)
+        count += sum(_passes(curve[_MIDDLE], place, _LABEL_TO_LABEL_CLEARANCE) for place in self.taken)
+        return count
+
+    def _arrow(self, start: Floats, end: Floats, bend: float, colour: str, **boxes: Any) -> None:
+        style: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 11, "color": colour, "linewidth": 1}
+        self.axes.add_patch(
+            FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", **boxes, **style)
+        )
+
+    def _label(self, place: Floats, text: str, colour: str) -> None:
+        backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        self.axes.text(place[0], place[1], label(text), ha="center", va="center", color=colour, bbox=backing)
+        self.taken.append(place)
+
+    def transfer(self, source: str, target: str, text: str) -> None:
+        """Join two boxes by the gentlest bend that clears the rest, or else by the one that hits least."""
+        start = self.places[source]
+        end = self.places[target]
+        bend = min(_BENDS, key=lambda bend: self._clashes(source, target, bend))
+        self._arrow(start, end, bend, "black", patchA=self.boxes[source], patchB=self.boxes[target])
+        place = _curve(start, end, bend)[_MIDDLE]
+        if not bend and start[1] == end[1]:
+            place[1] += _LABEL_LIFT
+        self._label(place, text, "black")
+
+    def _label_stub(self, home: Floats, tip: Floats, text: str) -> None:
+        half_label = (0.1 + 0.04 * len(text), 0.12)
+        place = tip + np.sign(tip - home) * half_label
+        self._label(place, text, GREY)
+        self.taken.append((home + tip + place) / 3)
+
+    def inflow(self, target: str, text: str) -> None:
+        """Draw an arrow into a box: from the left in the first column, and else from above."""
+        home = self.places[target]
+        tip = home + ((0, _UPRIGHT_STUB) if home[0] else (-_LEVEL_STUB, 0))
+        self._arrow(tip, home, 0.0, GREY, patchB=self.boxes[target])
+        self._label_stub(home, tip, text)
+
+    def outflow(self, source: str, text: str) -> None:
+        """Draw an arrow out of a box, away from the middle row."""
+        home = self.places[source]
+        tip = home + np.array([0, _UPRIGHT_STUB if home[1] > 0 else -_UPRIGHT_STUB])
+        self._arrow(home, tip, 0.0, GREY, patchA=self.boxes[source])
+        self._label_stub(home, tip, text)
 
 
 def _draw_flows(axes: Axes, problem: Problem) -> list[Floats]:
-    """Returns the places of the boxes and the labels. Short arrows go first, and long ones find a way round."""
+    """Draw the boxes and the arrows, and return where they stand. Short arrows go first, and long ones go round."""
+    model = problem.model
     rates: dict[Ends, list[Terms]] = defaultdict(list)
     for source, target, rate in arrows(problem):
         rates[source, target].append(rate)
-    places, boxes, labels = _places(list(problem.model.states), list(rates)), dict[str | None, Any](), list[Floats]()
-    for name, place in places.items():
-        fill = "#fbe0cc" if name in problem.model.infections else "#d9ebf7"
-        box = FancyBboxPatch(tuple(place - _HALF), 2 * _HALF[0], 2 * _HALF[1], "round,pad=0.04", facecolor=fill)
-        boxes[name] = axes.add_patch(box)
-        axes.text(place[0], place[1], label(name, 12), ha="center", va="center", fontsize=12 if len(name) < 7 else 7.5)
-
-    def span(ends: Ends) -> float:
-        return float(np.hypot(*(places[ends[0]] - places[ends[1]]))) if ends[0] and ends[1] else 0.0
-
-    for source, target in sorted(rates, key=span):
-        home = places[str(source or target)]
-        start = home if source else home + ((0, 0.62) if home[0] else (-0.8, 0))
-        end = places[target] if target else home + np.array([0, 0.62 if home[1] > 0 else -0.62])
-        bend = _route(start, end, list(places.values()), labels) if source and target else 0.0
-        text = _rate_text(rates[source, target], problem)
-        labels.append(_arrow(axes, start, end, bend, text, [boxes.get(source), boxes.get(target)]))
-        labels += [] if source and target else [(start + end + labels[-1]) / 3]
-    return [*places.values(), *labels]
+    places = _places(list(model.without_hidden(model.states)), list(rates))
+    sketch = _Sketch(axes, places, model.infections)
+    for source, target in sorted(rates, key=sketch.span):
+        text = _rate_text(rates[source, target], model)
+        if source and target:
+            sketch.transfer(source, target, text)
+        elif source:
+            sketch.outflow(source, text)
+        elif target:
+            sketch.inflow(target, text)
+    return [*places.values(), *sketch.taken]
 
 
-def diagram(document: Mapping[str, Any]) -> Figure:
-    scenario, figure = document["provenance"]["scenario"], ShownFigure()
+def diagram(scenario: Mapping[str, Any]) -> Figure:
+    """Draw the model of a stored scenario."""
+    figure = ShownFigure()
     axes = figure.add_axes((0, 0, 1, 1))
     extent = _draw_flows(axes, stored_problem(scenario))
-    low, high = np.min(extent, axis=0) - (0.7, 0.45), np.max(extent, axis=0) + np.array([0.7, 0.45])
+    low = np.min(extent, axis=0) - _MARGIN
+    high = np.max(extent, axis=0) + _MARGIN
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()
-    figure.set_size_inches(*(0.85 * (high - low)))
+    figure.set_size_inches(*(_INCHES_PER_UNIT * (high - low)))
     return figure

@@ -1,102 +1,166 @@
 """Figures of a sweep."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from fraccore.core.arrays import Floats
-from fraccore.report.figures.series import curves_of
+from fraccore.core.errors import Refused
+from fraccore.report.figures.runs import DIAGRAM, curves_of
 from fraccore.report.figures.style import BLUE, COLOURS, DASHES, GREY, label, legend, panels, time_label
-from fraccore.report.summary import headline
-from fraccore.report.tables import flatten
+from fraccore.report.presentation import Shown, scenario_of
+from fraccore.scenario.paths import Keys, dotted, lookup
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+WholePoint = Callable[[int], Any]
+"""Fetches a point of a sweep by its index, with its series and its scenario."""
 _MAX_CURVES = 8
 _MAX_NUMBERS = 6
+_MAX_MARKERS = 30
+_MAX_TICKS = 12
+_CONTOUR_LEVELS = 12
+_THRESHOLD = "r0"
+"""The number whose level 1 is marked, if the points have it."""
 
 
 def _spread(count: int, most: int) -> list[int]:
+    """Return at most `most` of `count` places, evenly spread."""
     return sorted({round(place) for place in np.linspace(0, count - 1, min(count, most))})
 
 
 def _name(variant: str | None, values: Mapping[str, Any]) -> str:
-    parts = [label(variant)] if variant is not None else []
-    return ", ".join([*parts, *(f"{label(path)} = {label(value, 20)}" for path, value in values.items())])
+    parts = [f"{label(path)} = {label(value, 20)}" for path, value in values.items()]
+    if variant is not None:
+        parts.insert(0, label(variant))
+    return ", ".join(parts)
 
 
-def curves(document: Mapping[str, Any], whole_point: Callable[[int], Any]) -> Figure:
-    """Of many points, a few that are evenly spread."""
-    drawable = [point for point in document["points"] if "summary" in point]
-    runs = [whole_point(drawable[place]["index"]) for place in _spread(len(drawable), _MAX_CURVES)]
-    series = [curves_of(run) | {n: s for n, s in run["controls"].items() if np.any(s != 0)} for run in runs]
-    figure, found = panels(list({name: None for one in series for name in one}), time_label(document))
-    for number, (run, one) in enumerate(zip(runs, series, strict=True)):
+def _series_of(run: Shown) -> dict[str, Floats]:
+    used_controls = {name: series for name, series in run["controls"].items() if np.any(series != 0)}
+    return curves_of(run) | used_controls
+
+
+def curves(document: Shown, whole_point: WholePoint) -> Figure:
+    """Draw the series of a few points that are evenly spread."""
+    drawable = [point["index"] for point in document["points"] if "summary" in point]
+    runs = [whole_point(drawable[place]) for place in _spread(len(drawable), _MAX_CURVES)]
+    all_series = [_series_of(run) for run in runs]
+    names = dict.fromkeys(name for series in all_series for name in series)
+    figure, axes_of = panels(list(names), time_label(document))
+    for number, (run, series) in enumerate(zip(runs, all_series, strict=True)):
         text = _name(run["variant"], run["values"])
-        for name in [name for name in found if name in one]:
-            found[name].plot(run["time"], one[name], DASHES[number % 4], color=COLOURS[number], label=text)
+        dashes = DASHES[number % len(DASHES)]
+        for name, axes in axes_of.items():
+            if name in series:
+                axes.plot(run["time"], series[name], dashes, color=COLOURS[number], label=text)
     if len(drawable) > len(runs):
         figure.supxlabel(f"{len(runs)} of {len(drawable):,} points", fontsize=9, color=GREY)
     legend(figure)
     return figure
 
 
-def _map(axes: Axes, name: str, across: Floats, up: Floats, values: Floats, r0: Floats | None) -> None:
-    """`values` are [up, across]."""
+def diagram(document: Shown, whole_point: WholePoint) -> Figure:
+    """Draw the model that the points share. If only a variant or a swept value completes it, draw a point's."""
+    try:
+        return DIAGRAM.draw(document)
+    except Refused:
+        succeeded = (point["index"] for point in document["points"] if point["status"] == "succeeded")
+        return DIAGRAM.draw(whole_point(next(succeeded, 0)))
+
+
+class _PointGrid:
+    """The points of a sweep as lines, each of which runs along the last swept path, or else along the variants."""
+
+    def __init__(self, document: Shown, numbers: dict[str, Keys]) -> None:
+        self.variants = []
+        self.values = []
+        rows = []
+        for point in document["points"]:
+            self.variants.append(point["variant"])
+            self.values.append(list(point["values"].values()))
+            rows.append([lookup(point, keys) for keys in numbers.values()])
+        axes = scenario_of(document).get("sweep") or {}
+        self.paths = list(axes)
+        self.sizes = [axis["count"] if isinstance(axis, dict) else len(axis) for axis in axes.values()]
+        self.scales = [lookup(axis, ("scale",)) or "linear" for axis in axes.values()]
+        if self.paths:
+            self.width = self.sizes[-1]
+            self.along = [values[-1] for values in self.values[: self.width]]
+            self.is_numeric = all(type(value) in (int, float) for values in self.values for value in values[-2:])
+        else:
+            self.width = len(rows)
+            self.along = self.variants
+            self.is_numeric = False
+        columns = np.array(rows, dtype=float).T
+        self.lines = {name: column.reshape(-1, self.width) for name, column in zip(numbers, columns, strict=True)}
+
+    @property
+    def is_plane(self) -> bool:
+        """Whether there is one variant, over two numeric paths with enough values for contours."""
+        if not self.is_numeric or len(self.sizes) != 2:
+            return False
+        return min(self.sizes) > 2 and len(self.values) == self.sizes[0] * self.sizes[1]
+
+
+def _draw_map(axes: Axes, grid: _PointGrid, name: str) -> None:
+    across = np.array(grid.along)
+    up = np.array([values[0] for values in grid.values[:: grid.width]])
     order = np.ix_(np.argsort(up), np.argsort(across))
-    grid = np.sort(across), np.sort(up)
-    if np.isfinite(values).any():
-        filled = axes.contourf(*grid, np.ma.masked_invalid(values[order]), 12, cmap="cividis")
+    places = np.sort(across), np.sort(up)
+    heights = grid.lines[name]
+    if np.isfinite(heights).any():
+        filled = axes.contourf(*places, np.ma.masked_invalid(heights[order]), _CONTOUR_LEVELS, cmap="cividis")
         axes.figure.colorbar(filled, ax=axes, label=label(name))
+    r0 = grid.lines.get(_THRESHOLD)
     if r0 is not None and np.nanmin(r0, initial=np.inf) < 1 < np.nanmax(r0, initial=-np.inf):
-        line = axes.contour(*grid, np.ma.masked_invalid(r0[order]), [1.0], colors="white", linewidths=2)
+        line = axes.contour(*places, np.ma.masked_invalid(r0[order]), [1.0], colors="white", linewidths=2)
         axes.clabel(line, fmt="R0 = %g")
     axes.grid(visible=False)
+    axes.set(ylabel=label(grid.paths[0]), yscale=grid.scales[0])
 
 
-def sweep(document: Mapping[str, Any]) -> Figure:
-    """A contour map over two keys; else lines along the last key, or bars for variants alone."""
-    scenario = document["provenance"]["scenario"]
-    first = next(point for point in document["points"] if point["status"] == "succeeded")
-    names, paths = (
-        list(headline(first, scenario))[:_MAX_NUMBERS] or ["convergence.error_estimate"],
-        list(first["values"]),
-    )
-    rows = [
-        (p["variant"], list(p["values"].values()), [dict(flatten(p, "")).get(f".{name}") for name in names])
-        for p in document["points"]
-    ]
-    table = dict(zip(names, np.array([numbers for *_, numbers in rows], dtype=float).T, strict=True))
-    asked = scenario.get("sweep", {})
-    sizes = [axis["count"] if isinstance(axis, dict) else len(axis) for axis in asked.values()]
-    figure, found = panels(names, label(paths[-1]) if paths else "variant", (3.4, 2.5))
-    width = sizes[-1] if paths else len(rows)
-    along = [values[-1] if paths else variant for variant, values, _ in rows[:width]]
-    numeric = all(type(value) in (int, float) for _, values, _ in rows for value in values[-2:]) and bool(paths)
-    logarithmic = ["log" if isinstance(a, dict) and a.get("scale") == "log" else "linear" for a in asked.values()]
-    for name, axes in found.items():
-        lines = table[name].reshape(-1, width)
-        if numeric and len(sizes) == 2 and min(sizes) > 2 and len(lines) == sizes[0]:
-            up, r0 = np.array([values[0] for _, values, _ in rows[::width]]), table.get("r0")
-            _map(axes, name, np.array(along), up, lines, None if r0 is None else r0.reshape(lines.shape))
-            axes.set(ylabel=label(paths[0]), yscale=logarithmic[0])
-        elif not paths:
-            axes.bar(range(width), lines[0], color=BLUE)
+def _draw_lines(axes: Axes, grid: _PointGrid, name: str) -> None:
+    lines = grid.lines[name]
+    if grid.is_numeric:
+        order = np.argsort(grid.along)
+        places = np.array(grid.along)[order]
+    else:
+        order = np.arange(grid.width)
+        places = order
+    for number, line in enumerate(_spread(len(lines), _MAX_CURVES)):
+        first = line * grid.width
+        text = _name(grid.variants[first], dict(zip(grid.paths[:-1], grid.values[first], strict=False)))
+        marks = "o" if grid.width <= _MAX_MARKERS else ""
+        if grid.is_numeric:
+            marks += DASHES[number % len(DASHES)]
+        axes.plot(places, lines[line][order], marks or ".", color=COLOURS[number], markersize=4, label=text or None)
+    if name == _THRESHOLD:
+        axes.axhline(1, color=GREY, linestyle=":", label="R0 = 1")
+
+
+def sweep(document: Shown, headline: Callable[[Shown], list[Keys]]) -> Figure:
+    """Draw a contour map over two paths; else lines along the last path, or bars for variants alone."""
+    chosen = headline(document)[:_MAX_NUMBERS] or [("convergence", "error_estimate")]
+    grid = _PointGrid(document, {dotted(keys): keys for keys in chosen})
+    figure, axes_of = panels(list(grid.lines), label(grid.paths[-1]) if grid.paths else "variant", (3.4, 2.5))
+    for name, axes in axes_of.items():
+        if grid.is_plane:
+            _draw_map(axes, grid, name)
+        elif grid.paths:
+            _draw_lines(axes, grid, name)
         else:
-            order = np.argsort(along) if numeric else np.arange(width)
-            for number, line in enumerate(_spread(len(lines), _MAX_CURVES)):
-                variant, values, _ = rows[line * width]
-                text = _name(variant, dict(zip(paths[:-1], values, strict=False))) or None
-                marks = ("o" if width <= 30 else "") + (DASHES[number % 4] if numeric else "")
-                places = np.array(along)[order] if numeric else order
-                axes.plot(places, lines[line][order], marks or ".", color=COLOURS[number], markersize=4, label=text)
-            if name == "r0":
-                axes.axhline(1, color=GREY, linestyle=":", label="R0 = 1")
-        if numeric:
-            axes.set_xscale(logarithmic[-1])
+            axes.bar(range(grid.width), grid.lines[name][0], color=BLUE)
+        if grid.is_numeric:
+            axes.set_xscale(grid.scales[-1])
         else:
-            ticks = _spread(width, 12)
-            axes.set_xticks(ticks, [label(along[place], 18) for place in ticks], rotation=25, ha="right")
+            ticks = _spread(grid.width, _MAX_TICKS)
+            axes.set_xticks(ticks, [label(grid.along[place], 18) for place in ticks], rotation=25, ha="right")
     legend(figure)
     return figure

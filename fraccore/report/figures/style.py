@@ -1,21 +1,32 @@
-"""What all figures share."""
+"""What all figures share. Matplotlib is imported only once a figure is made."""
 
-import io
+from __future__ import annotations
+
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
+from fraccore.report.presentation import Shown, scenario_of
 from fraccore.report.summary import show
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#777777")
 """Okabe and Ito's, which readers with any common colour blindness can tell apart."""
+BLUE = COLOURS[0]
+RED = COLOURS[1]
+ORANGE = COLOURS[4]
+GREY = "#666666"
 DASHES = ("-", "--", "-.", ":")
-BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#666666"
 MAX_PANELS = 16
-STABILITY = {True: "stable", False: "unstable", None: "undecided"}
+_ENLARGEMENT = {1: 1.6, 2: 1.2}
+"""By the number of columns: a few panels are drawn larger."""
+_LEGEND_HEIGHT = 0.3
+_LEGEND_HANDLE_WIDTH = 0.7
+_CHARACTER_WIDTH = 0.07
+"""Like all sizes of figures, in inches."""
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -35,44 +46,54 @@ SETTINGS: dict[Any, Any] = {
 }
 
 
-class ShownFigure(Figure):
-    """A notebook shows this without pyplot."""
-
-    def _repr_png_(self) -> bytes:
-        self.savefig(buffer := io.BytesIO(), format="png", dpi=110)
-        return buffer.getvalue()
-
-
 def label(value: Any, longest: int = 40) -> str:
-    """A user's text, short, and never read as mathematics or as a hidden label."""
+    """Return a user's text so that it is short, and never read as mathematics or as a hidden label."""
     text = f"{value:.4g}" if isinstance(value, float) else show(value)
-    text = text if len(text) <= longest else text[: longest - 1] + "…"
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+    if len(text) > longest:
+        text = text[: longest - 1] + "…"
+    if text.startswith("_"):
+        text = f" {text}"
+    return text.replace("$", r"\$")
+
+
+def _count_columns(count: int) -> int:
+    """Return how many columns `count` panels stand in: one row of up to three, and else a grid that is near square."""
+    if count <= 3:
+        return count
+    return math.ceil(math.sqrt(count))
 
 
 def panels(names: Sequence[str], across: str, size: tuple[float, float] = (3.1, 2.3)) -> tuple[Figure, dict[str, Axes]]:
-    """A panel a name, with labelled axes."""
+    """Return a figure with one panel per name, and the panels by name. `across` labels the horizontal axes."""
+    from fraccore.report.figures.canvas import ShownFigure
+
     shown = list(names)[:MAX_PANELS]
-    columns = len(shown) if len(shown) < 4 else 2 if len(shown) == 4 else 3 if len(shown) < 10 else 4
-    rows, scale = math.ceil(len(shown) / columns), 1.6 if len(shown) == 1 else 1.2 if columns == 2 else 1
-    figure = ShownFigure((scale * size[0] * columns, scale * size[1] * rows + 0.3), layout="constrained")
-    found = {name: figure.add_subplot(rows, columns, place) for place, name in enumerate(shown, 1)}
-    for name, axes in found.items():
+    columns = _count_columns(len(shown))
+    rows = math.ceil(len(shown) / columns)
+    scale = _ENLARGEMENT.get(columns, 1)
+    width, height = size
+    figure = ShownFigure((scale * width * columns, scale * height * rows + _LEGEND_HEIGHT), layout="constrained")
+    axes_of = {name: figure.add_subplot(rows, columns, place) for place, name in enumerate(shown, 1)}
+    for name, axes in axes_of.items():
         axes.set(xlabel=across, ylabel=label(name))
     if len(names) > len(shown):
         figure.supxlabel(f"The first {len(shown)} of {len(names)}", fontsize=9, color=GREY)
-    return figure, found
+    return figure, axes_of
 
 
-def time_label(document: Mapping[str, Any]) -> str:
-    scenario = document["provenance"]["scenario"]
+def time_label(document: Shown) -> str:
+    scenario = scenario_of(document)
     start = f" from {scenario['start_date']}" if scenario.get("start_date") else ""
     return f"time ({scenario.get('time_unit', 'day')}s{start})"
 
 
 def legend(figure: Figure) -> None:
-    """One legend above all the panels, with each label once."""
-    found = {text: line for axes in figure.axes for line, text in zip(*axes.get_legend_handles_labels(), strict=True)}
-    if found:
-        columns = max(1, min(len(found), int(figure.get_figwidth() / (0.7 + 0.07 * max(map(len, found))))))
-        figure.legend(found.values(), found.keys(), loc="outside upper center", ncols=columns)
+    """Put one legend above all the panels, with each label once."""
+    handles = {}
+    for axes in figure.axes:
+        for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
+            handles[text] = handle
+    if handles:
+        entry_width = _LEGEND_HANDLE_WIDTH + _CHARACTER_WIDTH * max(map(len, handles))
+        columns = max(1, min(len(handles), int(figure.get_figwidth() / entry_width)))
+        figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=columns)

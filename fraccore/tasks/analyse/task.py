@@ -1,5 +1,8 @@
 """Declares the task `analyse`. Its keys describe the model, so they are shared, and any task accepts them."""
 
+from fraccore.report import runs
+from fraccore.report.presentation import Presentation
+from fraccore.tasks.analyse import figures, tables
 from fraccore.tasks.analyse.result import AnalysisResult, AnalysisScalars
 from fraccore.tasks.task import Planner, Task
 
@@ -17,4 +20,18 @@ TASK = Task(
     load_planner=_load_planner,
     result=AnalysisResult,
     scalars=AnalysisScalars,
+    presentation=Presentation(
+        sections=(
+            runs.constraints_section,
+            tables.r0_sections,
+            tables.equilibria_section,
+            tables.checks_section,
+            runs.series_section,
+        ),
+        plots=figures.PLOTS,
+        table=tables.table,
+        point_columns=("r0", "cost", "summary", "constraints", "r0_sensitivity"),
+        headlines=(tables.r0_headline, runs.cost_headline, runs.series_headline),
+        formulas=(tables.formulas,),
+    ),
 )

@@ -1,5 +1,8 @@
 """Declares the task `control`."""
 
+from fraccore.report import runs
+from fraccore.report.presentation import Presentation
+from fraccore.tasks.control import figures, tables
 from fraccore.tasks.control.keys import COMPARE_KEY
 from fraccore.tasks.control.result import ControlResult, ControlScalars
 from fraccore.tasks.control.rules import missing_keys, undecidable_controls
@@ -24,4 +27,19 @@ TASK = Task(
     result=ControlResult,
     scalars=ControlScalars,
     inner_runs=("baseline",),
+    presentation=Presentation(
+        sections=(
+            tables.decisions_section,
+            tables.costs_section,
+            tables.constraints_section,
+            tables.alternatives_section,
+            tables.strategies_section,
+            runs.series_section,
+        ),
+        plots=figures.PLOTS,
+        table=tables.table,
+        point_columns=("cost", "summary", "baseline", "constraints", "decisions", "relaxed_cost"),
+        headlines=(runs.cost_headline, tables.decisions_headline, runs.series_headline),
+        error_name="the cost's relative error",
+    ),
 )

@@ -1,5 +1,8 @@
 """Declares the task `fit`."""
 
+from fraccore.report import runs
+from fraccore.report.presentation import Presentation
+from fraccore.tasks.fit import figures, tables
 from fraccore.tasks.fit.keys import FIT_KEY
 from fraccore.tasks.fit.result import FitResult, FitScalars
 from fraccore.tasks.fit.rules import wrong_method
@@ -20,4 +23,17 @@ TASK = Task(
     load_planner=_load_planner,
     result=FitResult,
     scalars=FitScalars,
+    presentation=Presentation(
+        sections=(
+            tables.estimate_sections,
+            tables.goodness_section,
+            runs.cost_section,
+            runs.constraints_section,
+            runs.series_section,
+        ),
+        plots=figures.PLOTS,
+        table=tables.table,
+        point_columns=("cost", "summary", "constraints", "estimates", "goodness"),
+        headlines=(tables.estimates_headline, runs.cost_headline, runs.series_headline),
+    ),
 )

@@ -1,5 +1,7 @@
 """Declares the task `sensitivity`."""
 
+from fraccore.report.presentation import Presentation
+from fraccore.tasks.sensitivity import figures, tables
 from fraccore.tasks.sensitivity.keys import SENSITIVITY_KEY
 from fraccore.tasks.sensitivity.result import SensitivityResult, SensitivityScalars
 from fraccore.tasks.task import Planner, Task
@@ -18,4 +20,12 @@ TASK = Task(
     load_planner=_load_planner,
     result=SensitivityResult,
     scalars=SensitivityScalars,
+    presentation=Presentation(
+        sections=(tables.index_sections,),
+        plots=figures.PLOTS,
+        table=tables.table,
+        point_columns=("indices",),
+        headlines=(tables.indices_headline,),
+        error_name="the largest relative error",
+    ),
 )

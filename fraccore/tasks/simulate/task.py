@@ -1,5 +1,6 @@
 """Declares the task `simulate`, which has only the shared keys."""
 
+from fraccore.report.runs import PLAIN_RUN
 from fraccore.tasks.task import Planner, Task
 
 
@@ -13,4 +14,5 @@ TASK = Task(
     name="simulate",
     title="Simulate",
     load_planner=_load_planner,
+    presentation=PLAIN_RUN,
 )

@@ -9,10 +9,11 @@ from fastapi.responses import HTMLResponse
 from fraccore.core.errors import suggest
 from fraccore.core.limits import NO_LIMITS
 from fraccore.report import summary, tables
-from fraccore.report.catalogue import TITLES, figure_names
 from fraccore.studies.sweep import Sweep
+from fraccore.tasks import showing
 from fraccore.tasks.planning import plan
 from fraccore.tasks.schema import FullResult
+from fraccore.tasks.showing import figure_names
 
 from ...shared.datasets import OwnTables
 from ...shared.results import Stored
@@ -51,9 +52,9 @@ def _whole_point(caller: Caller, stored: Stored, index: int) -> Any:
 
 
 def _drawn(caller: Caller, stored: Stored, document: Any, name: str, suffix: str) -> bytes:
-    from fraccore.report.drawing import draw, render  # Matplotlib takes half a second to import.
+    from fraccore.report.drawing import render  # Matplotlib takes half a second to import.
 
-    return render(draw(document, name, partial(_whole_point, caller, stored)), suffix)
+    return render(showing.draw(document, name, partial(_whole_point, caller, stored)), suffix)
 
 
 @router.get("/scenario", response_model=dict[str, Any])
@@ -72,7 +73,7 @@ def get_result(stored: Result) -> Response:
 def get_table(job: OwnJob, stored: Result) -> Response:
     """A row an output time; for a sweep, a row a point; for sensitivity, a row an index."""
     headers = {"Content-Disposition": f'attachment; filename="{job.id}.csv"'}
-    return send(tables.csv_of(*tables.table_of(stored.document())), "text/csv", headers)
+    return send(tables.csv_of(*showing.table_of(stored.document())), "text/csv", headers)
 
 
 @router.get("/summary")
@@ -81,12 +82,12 @@ def get_summary(stored: Result) -> Digest:
     document = stored.document()
     return {
         "title": summary.title_of(document),
-        "verdict": summary.verdict(document),
+        "verdict": showing.verdict(document),
         "warnings": document["warnings"],
         "sections": [
-            {"title": title, "header": header, "rows": rows} for title, header, rows in summary.sections(document)
+            {"title": title, "header": header, "rows": rows} for title, header, rows in showing.sections(document)
         ],
-        "figures": {name: TITLES[name] for name in figure_names(document)},
+        "figures": showing.figure_titles(document),
     }
 
 
@@ -113,8 +114,6 @@ def get_figure(caller: Calling, stored: Result, name: str, suffix: Literal["svg"
 @router.get("/report", response_class=HTMLResponse)
 def get_report(caller: Calling, stored: Result) -> Response:
     """One HTML page that needs nothing else."""
-    from fraccore.report.page import report
-
     document = stored.document()
     figures = {name: _drawn(caller, stored, document, name, "svg") for name in figure_names(document)}
-    return HTMLResponse(report(document, figures), headers=_INERT)
+    return HTMLResponse(showing.report(document, figures), headers=_INERT)

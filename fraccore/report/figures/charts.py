@@ -1,0 +1,84 @@
+"""Kinds of chart that several tasks draw: bands, ranked bars, and an optimiser's progress."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.report.figures.style import BLUE, GREY, ORANGE, label, legend, panels
+from fraccore.report.presentation import Plot, Shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+_MAX_BARS = 20
+
+
+def draw_band(axes: Axes, time: Floats, band: Mapping[str, Floats], median_label: str, band_label: str) -> None:
+    axes.plot(time, band["median"], color=BLUE, label=median_label)
+    axes.fill_between(time, band["low"], band["high"], color=BLUE, alpha=0.22, linewidth=0, label=band_label)
+
+
+def _draw_bars(axes: Axes, indices: list[Any], keys: tuple[str, str, str], shift: float, **style: Any) -> None:
+    """Draw one bar per index, from the keys of its value and of its interval's two ends."""
+    value, low, high = np.array([[index.get(key) for index in indices] for key in keys], dtype=float)
+    places = np.arange(len(indices)) + shift
+    errors = np.abs([value - low, high - value])
+    axes.barh(places, value, **style)
+    if np.isfinite(errors).any():
+        axes.errorbar(value, places, xerr=errors, fmt="none", color="black", linewidth=1, label="95% interval")
+
+
+def _draw_ranking(axes: Axes, indices: Mapping[str, Any]) -> None:
+    ranked = sorted(indices, key=lambda path: abs(indices[path].get("total") or indices[path]["value"] or 0))
+    paths = ranked[-_MAX_BARS:]
+    shown = [indices[path] for path in paths]
+    if "total" in shown[0]:
+        _draw_bars(axes, shown, ("value", "low", "high"), 0.2, height=0.38, color=BLUE, label="first-order")
+        _draw_bars(axes, shown, ("total", "total_low", "total_high"), -0.2, height=0.38, color=ORANGE, label="total")
+    else:
+        _draw_bars(axes, shown, ("value", "low", "high"), 0, height=0.7, color=BLUE, label=None)
+    axes.set_yticks(range(len(paths)), [label(path, 24) for path in paths])
+    axes.axvline(0, color="black", linewidth=0.6)
+    axes.grid(axis="y", visible=False)
+
+
+def ranked_bars(targets: Mapping[str, Mapping[str, Any]], across: str) -> Figure:
+    """Draw one panel per target, with its inputs ranked by their `total`, or else their `value`."""
+    figure, axes_of = panels(list(targets), across)
+    for target, axes in axes_of.items():
+        _draw_ranking(axes, targets[target])
+        axes.set(ylabel="input", title=label(target))
+    legend(figure)
+    return figure
+
+
+def _progress(document: Shown, objective: str = "cost") -> Figure:
+    from matplotlib.ticker import MaxNLocator
+
+    history = document["convergence"]["history"]
+    curves = {objective: np.array([iteration["cost"] for iteration in history], dtype=float)}
+    gaps = np.array([iteration["optimality_gap"] for iteration in history], dtype=float)
+    if np.any(gaps > 0):
+        curves["optimality gap"] = np.where(gaps > 0, gaps, np.nan)
+    figure, axes_of = panels(list(curves), "iteration, over all starts")
+    for name, axes in axes_of.items():
+        axes.plot(np.arange(1, len(history) + 1), curves[name], ".-", color=BLUE, linewidth=0.8, markersize=4)
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        if name != objective:
+            axes.set_yscale("log")
+            axes.axhline(document["convergence"]["tolerance"], color=GREY, linestyle=":", label="tolerance")
+    legend(figure)
+    return figure
+
+
+def _has_history(document: Shown) -> bool:
+    return bool(document.get("convergence", {}).get("history"))
+
+
+PROGRESS = Plot("convergence", "The optimiser's progress", _has_history, _progress)

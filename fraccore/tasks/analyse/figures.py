@@ -1,0 +1,89 @@
+"""The figures of an analysis."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fraccore.report.figures.charts import ranked_bars
+from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
+from fraccore.report.figures.style import BLUE, GREY, RED, legend, panels, time_label
+from fraccore.report.presentation import Plot, Shown, scenario_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+_STABILITY = {True: "stable", False: "unstable", None: "undecided"}
+_MAX_EQUILIBRIA = 6
+_REACH = 1.25
+"""The axes reach this many times as far as the furthest eigenvalue."""
+
+
+def _elasticities(document: Shown) -> dict[str, Any]:
+    """Return the sensitivities of R0 that are not 0."""
+    return {name: {"value": value} for name, value in (document.get("r0_sensitivity") or {}).items() if value}
+
+
+def _sensitivity(document: Shown) -> Figure:
+    return ranked_bars({"R0": _elasticities(document)}, "∂R0/∂p · p/R0")
+
+
+def _r_effective(document: Shown) -> Figure:
+    figure, axes_of = panels(["effective reproduction number"], time_label(document))
+    (axes,) = axes_of.values()
+    axes.plot(document["time"], document["r_effective"], color=BLUE)
+    axes.axhline(1, color=GREY, linestyle=":", label="threshold 1")
+    axes.set_ylim(bottom=0)
+    legend(figure)
+    return figure
+
+
+def _eigenvalues(document: Shown) -> Figure:
+    """Draw each equilibrium's eigenvalues over the operator's unstable region. Mixed orders have no such region."""
+    from fraccore.report.stored import stored_problem  # The registry must load without the compiler.
+
+    problem = stored_problem(scenario_of(document))
+    shown = document["equilibria"][:_MAX_EQUILIBRIA]
+    equilibria = {f"{place}. {item['kind']}": item for place, item in enumerate(shown, 1)}
+    figure, axes_of = panels(list(equilibria), "real part", (3.1, 2.7))
+    for name, axes in axes_of.items():
+        real, imaginary = np.array(equilibria[name]["eigenvalues"], dtype=float).reshape(-1, 2).T
+        reach = _REACH * float(np.nanmax(np.hypot(real, imaginary), initial=0.0)) or 1.0
+        if len(set(problem.orders)) == 1:
+            edge = problem.integral_form(problem.orders[0]).unstable_region(reach)
+            axes.fill(edge.real, edge.imag, color=RED, alpha=0.15, linewidth=0, label="unstable region")
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.axvline(0, color=GREY, linewidth=0.6)
+        axes.plot(real, imaginary, "x", color=BLUE, markeredgewidth=1.6, label="eigenvalues")
+        title = f"{name}: {_STABILITY[equilibria[name]['stable']]}"
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), ylabel="imaginary part", title=title)
+    legend(figure)
+    return figure
+
+
+def _mark_equilibria(axes: Axes, document: Shown, across: str, up: str) -> None:
+    for item in document.get("equilibria", ()):
+        place = item["state"][across], item["state"][up]
+        if None not in place:
+            fill = "full" if item["stable"] else "none"
+            axes.plot(*place, "D", color="black", fillstyle=fill, label=f"{_STABILITY[item['stable']]} equilibrium")
+
+
+def _has_r_effective(document: Shown) -> bool:
+    return document.get("r_effective") is not None
+
+
+PLOTS = (
+    TRAJECTORIES,
+    CONSTRAINTS,
+    Plot("sensitivity", "Sensitivity", _elasticities, _sensitivity),
+    Plot("r-effective", "The effective reproduction number", _has_r_effective, _r_effective),
+    Plot(
+        "eigenvalues", "Eigenvalues and the unstable region", lambda document: document.get("equilibria"), _eigenvalues
+    ),
+    PHASE.with_options(mark=_mark_equilibria),
+    DIAGRAM,
+)

@@ -1,0 +1,60 @@
+"""The tables and formulas of an analysis."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from fraccore.report.presentation import EquationGroup, Section, Shown, TidyTable
+from fraccore.report.summary import keyed_section, section
+from fraccore.report.tables import columns_under, series_table
+from fraccore.scenario.paths import Keys
+
+_MAX_STATE_COLUMNS = 10
+
+
+def r0_sections(document: Shown) -> Iterator[Section]:
+    if document.get("r0") is None:
+        return
+    yield section("Reproduction number", ["", "value"], [["R0", document["r0"]]])
+    moving = [(name, value) for name, value in (document.get("r0_sensitivity") or {}).items() if value]
+    if moving:
+        moving.sort(key=lambda pair: -abs(pair[1]))
+        yield section("Sensitivity of R0", ["parameter", "∂R0/∂p · p/R0"], moving, len(moving))
+
+
+def equilibria_section(document: Shown) -> Iterator[Section]:
+    equilibria = document.get("equilibria")
+    if not equilibria:
+        return
+    names = list(equilibria[0]["state"])[:_MAX_STATE_COLUMNS]
+    rows = (
+        [item["kind"], item["stable"], item["critical_order"], *map(item["state"].get, names)] for item in equilibria
+    )
+    yield section("Equilibria", ["kind", "stable", "critical order", *names], rows)
+
+
+def checks_section(document: Shown) -> Iterator[Section]:
+    title = "Checks: numerical evidence, not proofs"
+    return keyed_section(title, "check", document.get("checks"), "holds", "detail")
+
+
+def _group(title: str, named: Mapping[str, Any] | None, left_side: Callable[[str], str]) -> EquationGroup:
+    return EquationGroup(title, [(left_side(name), item["text"]) for name, item in (named or {}).items() if item])
+
+
+def formulas(document: Shown) -> Iterator[EquationGroup]:
+    from fraccore.report import mathml  # The registry must load without the compiler, whose parser this uses.
+
+    known = document.get("formulas", {})
+    yield _group("R0", {"R0": known.get("r0")}, mathml.name)
+    yield _group("The disease-free state", known.get("disease_free"), mathml.name)
+    yield _group("The adjoint system, back from the horizon", known.get("adjoint"), mathml.costate_derivative)
+    yield _group("The control law", known.get("controls"), mathml.name)
+
+
+def table(document: Shown) -> TidyTable:
+    return series_table(document, columns_under(document, "r_effective"))
+
+
+def r0_headline(point: Shown, scenario: Mapping[str, Any]) -> Iterator[Keys]:
+    if point.get("r0") is not None:
+        yield ("r0",)

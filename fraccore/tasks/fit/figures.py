@@ -1,0 +1,41 @@
+"""The figures of a fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fraccore.report.figures.charts import PROGRESS, draw_band
+from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
+from fraccore.report.figures.style import RED, legend, panels, time_label
+from fraccore.report.presentation import Plot, Shown, scenario_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _fit(document: Shown) -> Figure:
+    time = document["time"]
+    holdout = scenario_of(document)["fit"]["holdout"]
+    figure, axes_of = panels(list(document["fitted"]), time_label(document), (3.8, 2.4))
+    for name, axes in axes_of.items():
+        observed = document["observed"][name]
+        rows = np.flatnonzero(np.isfinite(observed))
+        used, held = np.split(rows, [len(rows) - holdout])
+        axes.plot(time[used], observed[used], "o", color="black", markersize=3, label="data")
+        if holdout:
+            axes.plot(time[held], observed[held], "s", color=RED, markersize=4, fillstyle="none", label="held out")
+        draw_band(axes, time, document["bands"][name], "fit", "95% band of the fit")
+    legend(figure)
+    return figure
+
+
+PLOTS = (
+    Plot("fit", "The data, the fit and its 95% band", lambda document: document.get("fitted"), _fit),
+    TRAJECTORIES,
+    CONSTRAINTS,
+    PROGRESS.with_options(objective="negative log-likelihood"),
+    PHASE,
+    DIAGRAM,
+)

@@ -1,0 +1,31 @@
+"""The tables of a fit."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from fraccore.report.presentation import Section, Shown, TidyTable
+from fraccore.report.summary import keyed_section
+from fraccore.report.tables import columns_under, series_table
+from fraccore.scenario.paths import Keys, lookup
+
+
+def estimate_sections(document: Shown) -> Iterator[Section]:
+    keys = ("value", "low", "high")
+    yield from keyed_section("Estimates, with 95% intervals", "unknown", document.get("estimates"), *keys)
+    yield from keyed_section("Estimates at order 1", "unknown", lookup(document, ("integer_order", "estimates")), *keys)
+
+
+def goodness_section(document: Shown) -> Iterator[Section]:
+    fits = {"as fitted": document, "at order 1": document.get("integer_order", {})}
+    rows = {name: fit["goodness"] for name, fit in fits.items() if "goodness" in fit}
+    return keyed_section("Goodness of fit", "model", rows, "rmse", "holdout_rmse", "aic")
+
+
+def table(document: Shown) -> TidyTable:
+    columns = [column for key in ("observed", "fitted", "bands") for column in columns_under(document, key)]
+    return series_table(document, columns)
+
+
+def estimates_headline(point: Shown, scenario: Mapping[str, Any]) -> Iterator[Keys]:
+    for path in point.get("estimates", ()):
+        yield "estimates", path, "value"
