@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import fraccore
 from fraccore.core.codes import WarningCode
@@ -13,17 +13,13 @@ from fraccore.core.verdict import Notice, notice
 from fraccore.model.problem import Problem
 from fraccore.scenario.calendar import dates_of
 from fraccore.scenario.results import Convergence, Error, Provenance, ResultDocument
+from fraccore.studies.stages import Driver, Piece, StagePlan, StudyStage, run_stages
 
-
-class Piece(NamedTuple):
-    """What one run leaves: a small record for `combine`, and perhaps its whole result."""
-
-    record: dict[str, Any]
-    document: ResultDocument | None = None
+__all__ = ["OfProblem", "Piece", "Staged", "Study", "Tally", "error_of"]
 
 
 class Study(ABC):
-    """`size` runs that do not depend on each other."""
+    """`size` runs that do not depend on each other, and a way to combine them. `Staged` has several such stages."""
 
     size = 1
     lists_points = False
@@ -38,30 +34,71 @@ class Study(ABC):
 
     @abstractmethod
     def scenario(self) -> dict[str, Any]:
-        """The scenario, whole and ready to submit."""
+        """Return the scenario, whole and ready to submit."""
 
     @abstractmethod
-    def run(self, index: int, monitor: Monitor) -> Piece: ...
+    def run(self, index: int, monitor: Monitor) -> Piece:
+        """Do one run."""
 
     @abstractmethod
     def combine(self, pieces: Iterable[Piece]) -> ResultDocument:
-        """The result, from all the pieces in order."""
+        """Return the result, from all the pieces in order."""
+
+    def stages(self) -> StagePlan:
+        """Yield the stages that workers can share."""
+        return self._one_stage()
+
+    def _one_stage(self) -> StagePlan:
+        pieces = yield StudyStage(self.size, self.run)
+        return self.combine(pieces)
 
     def pieces(self, monitor: Monitor) -> Iterator[Piece]:
-        for index in range(self.size):
-            with monitor.stage(index / self.size, (index + 1) / self.size):
-                piece = self.run(index, monitor)
-            yield piece
+        """Do the runs in this process, one as each is asked for."""
+        return Driver(self._one_stage()).run(0, self.size, monitor)
 
     def provenance(self, seconds: float) -> Provenance:
         return {"version": fraccore.__version__, "seconds": seconds, "model": self.model, "scenario": self.scenario()}
 
     def complete(self, monitor: Monitor) -> ResultDocument:
-        """The whole study, here and now."""
+        """Do the whole study in this process, and return its result."""
         start = time.perf_counter()
         document = self.combine(self.pieces(monitor))
         document["provenance"] = self.provenance(time.perf_counter() - start)
         return document
+
+
+class Staged(Study, ABC):
+    """A study whose later stages depend on what the earlier ones left. It defines `stages`, not `run` and `combine`:
+
+        def stages(self):
+            starts = yield StudyStage(self.starts, self.descend, share=0.8)
+            best = min(starts, key=cost_of)
+            (final,) = yield StudyStage(1, partial(self.refine, best), share=0.2)
+            return final.document
+
+    The API goes as far as the first `yield`, and each worker replays the code up to the stage that it joins. So that
+    code must be quick, and must plan the same stages from the same pieces. The work belongs in the runs. A stage's
+    pieces can be gone through once. Any stage but the first may be empty.
+
+    Inside one process, such as at a sweep's point, all the stages together are the study's one run.
+    """
+
+    @property
+    @abstractmethod
+    def runs(self) -> int:
+        """The most runs that the stages can have in all."""
+
+    @abstractmethod
+    def stages(self) -> StagePlan:
+        """Yield each stage, receive its pieces, and return the result."""
+
+    def run(self, index: int, monitor: Monitor) -> Piece:
+        return Piece({}, run_stages(self.stages(), monitor))
+
+    def combine(self, pieces: Iterable[Piece]) -> ResultDocument:
+        (piece,) = pieces
+        assert piece.document is not None
+        return piece.document
 
 
 class OfProblem(Study, ABC):
@@ -74,24 +111,28 @@ class OfProblem(Study, ABC):
         return self.problem.scenario.to_dict()
 
     def dated(self, document: ResultDocument) -> ResultDocument:
+        """Add `dates` to a result whose times fall on dates, and return it."""
         scenario = self.problem.scenario
-        start = scenario.start_date
-        if start and "time" in document and (dates := dates_of(start, scenario.time_unit, document["time"])):
-            document["dates"] = dates
+        if scenario.start_date and "time" in document:
+            dates = dates_of(scenario.start_date, scenario.time_unit, document["time"])
+            if dates:
+                document["dates"] = dates
         return document
 
 
 def error_of(problem: Failed | Refused) -> Error:
+    """Return the code and the detail that a job or a point reports for this exception."""
     if isinstance(problem, Failed):
         return {"code": problem.code, "detail": problem.detail}
     return {"code": problem.faults[0].code, "detail": str(problem)}
 
 
 class Tally:
-    """The convergence of many runs: that of the worst."""
+    """The convergence of many runs, which is that of the worst."""
 
     def __init__(self, method: str) -> None:
-        self.failed = self.unconverged = 0
+        self.failed = 0
+        self.unconverged = 0
         self.first_error = ""
         self.worst: Convergence = {
             "converged": False,
@@ -102,16 +143,20 @@ class Tally:
         }
 
     def add(self, record: dict[str, Any]) -> None:
-        worst, found = self.worst, record.get("convergence")
-        if found is None:
+        """Count one run, from a record with its `convergence` or its `error`."""
+        convergence = record.get("convergence")
+        if convergence is None:
             self.failed += 1
-            self.first_error = self.first_error or record["error"]["detail"]
-        else:
-            self.unconverged += not found["converged"]
-            worst["steps"] = max(worst["steps"], found["steps"])
-            worst["tolerance"] = max(worst["tolerance"], found["tolerance"])
-            if found["error_estimate"] is not None:
-                worst["error_estimate"] = max(worst["error_estimate"] or 0.0, found["error_estimate"])
+            if not self.first_error:
+                self.first_error = record["error"]["detail"]
+            return
+        if not convergence["converged"]:
+            self.unconverged += 1
+        worst = self.worst
+        worst["steps"] = max(worst["steps"], convergence["steps"])
+        worst["tolerance"] = max(worst["tolerance"], convergence["tolerance"])
+        if convergence["error_estimate"] is not None:
+            worst["error_estimate"] = max(worst["error_estimate"] or 0.0, convergence["error_estimate"])
 
     def remarks(self, what: str, count: int, failed: WarningCode, unconverged: WarningCode) -> Iterator[Notice]:
         """Yield the warnings about the runs that failed or did not converge, under these two codes."""

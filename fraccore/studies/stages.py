@@ -1,0 +1,116 @@
+"""Stages of independent runs, and the driver that takes one process or many workers through them.
+
+A study's runs are numbered from 0, straight through its stages.
+"""
+
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Any, NamedTuple, Protocol
+
+import orjson
+
+from fraccore.core.monitor import Monitor
+from fraccore.scenario.results import ResultDocument
+from fraccore.scenario.writing import to_json
+
+
+class Piece(NamedTuple):
+    """What one run leaves: a small record that JSON can hold, and perhaps its whole result."""
+
+    record: dict[str, Any]
+    document: ResultDocument | None = None
+
+
+class StudyStage(NamedTuple):
+    """`size` runs that do not depend on each other. `run` is given each one's index in this stage."""
+
+    size: int
+    run: Callable[[int, Monitor], Piece]
+    share: float = 1.0
+    """How much of the study's progress this stage stands for."""
+
+
+StagePlan = Generator[StudyStage, Iterable[Piece], ResultDocument]
+"""Yields each stage, is sent that stage's pieces in order, and returns the result."""
+
+
+class Span(NamedTuple):
+    """Where a stage lies in its study: the numbers of its runs, and the progress before and after it."""
+
+    start: int
+    stop: int
+    progress_from: float = 0.0
+    progress_to: float = 1.0
+
+
+class PieceStore(Protocol):
+    """Keeps what the finished runs left."""
+
+    def pieces(self, start: int, stop: int) -> Iterator[Piece]: ...
+
+
+class PiecesInMemory:
+    """The store of one process. Records pass through JSON, so that a stage sees what it would see on a worker."""
+
+    def __init__(self) -> None:
+        self._pieces: list[Piece] = []
+
+    def add(self, piece: Piece) -> None:
+        self._pieces.append(Piece(orjson.loads(to_json(piece.record)), piece.document))
+
+    def pieces(self, start: int, stop: int) -> Iterator[Piece]:
+        return iter(self._pieces[start:stop])
+
+
+class Driver:
+    """Stands at one stage of a plan, does any of its runs, and moves on once all of them are stored."""
+
+    def __init__(self, plan: StagePlan) -> None:
+        self._plan = plan
+        self._stage = next(plan)
+        if self._stage.size < 1:
+            raise ValueError("A study's first stage needs a run.")
+        self.span = Span(0, self._stage.size, 0.0, min(self._stage.share, 1.0))
+
+    def run(self, start: int, stop: int, monitor: Monitor) -> Iterator[Piece]:
+        """Do these runs of the present stage, one as each is asked for. Progress covers all of them."""
+        count = stop - start
+        for finished, number in enumerate(range(start, stop)):
+            with monitor.stage(finished / count, (finished + 1) / count), monitor.scope(number):
+                piece = self._stage.run(number - self.span.start, monitor)
+            yield piece
+
+    def advance(self, store: PieceStore) -> ResultDocument | None:
+        """Move to the next stage that has runs. After the last stage, return the result."""
+        while True:
+            try:
+                self._stage = self._plan.send(store.pieces(self.span.start, self.span.stop))
+            except StopIteration as end:
+                document: ResultDocument = end.value
+                return document
+            start = self.span.stop
+            progress = self.span.progress_to
+            self.span = Span(start, start + self._stage.size, progress, min(progress + self._stage.share, 1.0))
+            if self._stage.size > 0:
+                return None
+
+    def catch_up(self, span: Span, store: PieceStore) -> None:
+        """Move to a stage that another driver has planned, from what the stages before it left."""
+        while self.span.start < span.start:
+            if self.advance(store) is not None:
+                break
+        if (self.span.start, self.span.stop) != (span.start, span.stop):
+            raise RuntimeError(f"The study was planned with a stage at {span}, but now has one at {self.span}.")
+
+
+def run_stages(plan: StagePlan, monitor: Monitor) -> ResultDocument:
+    """Do every run of every stage in this process, and return the result."""
+    driver = Driver(plan)
+    store = PiecesInMemory()
+    while True:
+        span = driver.span
+        with monitor.stage(span.progress_from, span.progress_to):
+            for piece in driver.run(span.start, span.stop, monitor):
+                store.add(piece)
+        document = driver.advance(store)
+        if document is not None:
+            return document

@@ -1,0 +1,63 @@
+import math
+
+import numpy as np
+import pytest
+
+import fraccore
+from fraccore.studies.stages import Driver, PiecesInMemory, Span, StudyStage, run_stages
+from fraccore.studies.study import Piece
+from tests.studies.toys import Squares
+
+
+@pytest.mark.parametrize("limit", [1, 2, 9], ids=["an empty stage", "single runs", "many runs"])
+def test_a_stage_is_sized_by_the_one_before(limit):
+    study = Squares(limit)
+    assert study.complete(fraccore.Monitor())["r0"] == study.expected
+    assert [number for what, number in study.steps if what == "square"] == list(range(limit // 2))
+
+
+def test_each_stage_covers_its_share_of_the_progress():
+    study = Squares(4)
+    monitor = fraccore.Monitor()
+    seen = []
+    for step in [("parity", 2), ("square", 0), ("square", 1), ("add", 0)]:
+        study.before[step] = lambda: seen.append(monitor.progress)
+    study.complete(monitor)
+    assert seen == pytest.approx([0.1, 0.2, 0.5, 0.8])
+
+
+def test_a_cancel_stops_the_later_stages():
+    study = Squares(4)
+    monitor = fraccore.Monitor()
+    study.before["square", 1] = monitor.cancel
+    with pytest.raises(fraccore.Cancelled):
+        study.complete(monitor)
+    assert study.steps[-1] == ("square", 0)
+
+
+def test_plans_chain_with_yield_from():
+    def chain():
+        first = yield from Squares(4).stages()
+        return (yield from Squares(2 * int(first["r0"])).stages())
+
+    assert run_stages(chain(), fraccore.Monitor())["r0"] == 1 + 4 + 9 + 16 + 25
+
+
+def test_a_stage_sees_records_as_a_worker_would():
+    def plan():
+        (piece,) = yield StudyStage(1, lambda *_: Piece({"x": np.ones(1), "cost": math.inf}))
+        return piece.record
+
+    assert run_stages(plan(), fraccore.Monitor()) == {"x": [1.0], "cost": None}
+
+
+def test_a_driver_joins_only_the_stage_that_it_would_have_planned():
+    store = PiecesInMemory()
+    for index in range(4):
+        store.add(Piece({"odd": index % 2}))
+    driver = Driver(Squares(4).stages())
+    driver.catch_up(Span(4, 6), store)
+    (piece,) = driver.run(5, 6, fraccore.Monitor())
+    assert piece.document["time"][0] == 4
+    with pytest.raises(RuntimeError, match="was planned with"):
+        Driver(Squares(4).stages()).catch_up(Span(4, 7), store)
