@@ -13,10 +13,11 @@ def run(connection: Connection, metadata: MetaData) -> None:
 def run_from_checkout() -> None:
     """Migrate the database that the settings name. Only a checkout has a top-level `services` to import."""
     from services.shared.database import Database
+    from services.shared.schema import migrating
     from services.shared.settings import load_settings
     from services.shared.tables import metadata
 
-    with Database(load_settings()).write() as connection:
+    with migrating(Database(load_settings())) as connection:
         run(connection, metadata)
 
 

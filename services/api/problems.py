@@ -1,7 +1,6 @@
 """Errors, as RFC 9457 problem documents."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from http import HTTPStatus
 from typing import Any
 
@@ -17,10 +16,11 @@ from fraccore.scenario.writing import to_json
 
 from ..shared.database import UNAVAILABLE
 from ..shared.logs import log
+from ..shared.packing import UnknownPacking
 from ..shared.results import Gone
 
 MEDIA_TYPE = "application/problem+json"
-_MAX_LISTED = 1000
+_MAX_LISTED_FAULTS = 1000
 
 
 class Problem(HTTPException):
@@ -31,24 +31,46 @@ class Problem(HTTPException):
         self.faults = faults
 
 
+def _fault_document(fault: Fault) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        "pointer": writable(fault.pointer),
+        "code": fault.code,
+        "detail": writable(fault.detail),
+    }
+    if fault.position is not None:
+        document["position"] = fault.position
+    return document
+
+
 def reply(status: int, detail: str, faults: Sequence[Fault] = (), headers: Mapping[str, str] | None = None) -> Response:
-    body: dict[str, Any] = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
-    body["detail"] = writable(detail)
+    """Return a problem document as a response."""
+    body: dict[str, Any] = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "detail": writable(detail),
+    }
     if faults:
-        listed = [{key: value for key, value in asdict(f).items() if value is not None} for f in faults[:_MAX_LISTED]]
-        body["errors"] = [{k: writable(v) if isinstance(v, str) else v for k, v in item.items()} for item in listed]
+        body["errors"] = [_fault_document(fault) for fault in faults[:_MAX_LISTED_FAULTS]]
     return Response(to_json(body), status, headers, MEDIA_TYPE)
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """The errors that a route may give, for OpenAPI."""
+    """Describe, for OpenAPI, the errors that a route may give."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}}
     return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
 
 
 def _refusal(faults: Sequence[Fault]) -> Response:
-    more = f" (and {len(faults) - 1} more: see `errors`)" if len(faults) > 1 else ""
-    return reply(422, faults[0].detail + more, faults)
+    detail = faults[0].detail
+    if len(faults) > 1:
+        detail += f" (and {len(faults) - 1} more: see `errors`)"
+    return reply(422, detail, faults)
+
+
+def _parameter_fault(location: Sequence[str | int], message: str) -> Fault:
+    """Return the fault of a parameter. Its location starts with where it was sent, such as "query"."""
+    return Fault(pointer(*location[1:]), FaultCode.BAD_PARAMETER, f"{location[-1]}: {message}.")
 
 
 def _answer(request: Request, error: Exception) -> Response:
@@ -58,10 +80,9 @@ def _answer(request: Request, error: Exception) -> Response:
         case Refused():
             return _refusal(error.faults)
         case RequestValidationError():
-            found = [(item["loc"], item["msg"]) for item in error.errors()]
-            return _refusal(
-                [Fault(pointer(*at[1:]), FaultCode.BAD_PARAMETER, f"{at[-1]}: {text}.") for at, text in found]
-            )
+            return _refusal([_parameter_fault(item["loc"], item["msg"]) for item in error.errors()])
+        case UnknownPacking():
+            return reply(409, str(error))
         case Gone():
             return reply(404, "It was deleted while it was being read.")
         case ClientDisconnect():
@@ -73,5 +94,7 @@ def _answer(request: Request, error: Exception) -> Response:
 
 
 def answer_errors(app: FastAPI) -> None:
-    for kind in (HTTPException, Refused, RequestValidationError, Gone, ClientDisconnect, *UNAVAILABLE, Exception):
+    """Make the app answer every exception with a problem document."""
+    expected = (HTTPException, Refused, RequestValidationError, UnknownPacking, Gone, ClientDisconnect, *UNAVAILABLE)
+    for kind in (*expected, Exception):
         app.add_exception_handler(kind, _answer)

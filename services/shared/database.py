@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import sqlalchemy
-from sqlalchemy import URL, Connection, Double, Executable, Row, exc
+from sqlalchemy import URL, Connection, Double, Engine, Executable, Row, exc
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.expression import FunctionElement
 
@@ -16,11 +16,16 @@ from .settings import Settings
 Record = Row[*tuple[Any, ...]]
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 """What is raised while the database is down, restarting or overloaded."""
+_SQLITE_BUSY_SECONDS = 30
+_SQLITE_EXTRA_CONNECTIONS = 50
+"""Enough for every thread of an API's pool to read at once."""
+_CONNECT_SECONDS = 3
+_MIN_IDLE_TRANSACTION_SECONDS = 5
 
 
 @contextmanager
 def surviving(name: str, pause: Callable[[], object]) -> Iterator[None]:
-    """One turn of a thread that must go on. An error is logged, and followed by a pause."""
+    """Guard one turn of a thread that must go on: log any error, and then pause."""
     try:
         yield
     except UNAVAILABLE as error:
@@ -32,12 +37,15 @@ def surviving(name: str, pause: Callable[[], object]) -> Iterator[None]:
 
 
 class _Now(FunctionElement[float]):
+    """Seconds since 1970 on the database's clock, which all processes share."""
+
     type = Double()
     inherit_cache = True
 
 
 @compiles(_Now, "sqlite")
 def _sqlite_now(*_: Any, **__: Any) -> str:
+    # 2440587.5 is the Julian day of 1 January 1970.
     return "((julianday('now') - 2440587.5) * 86400.0)"
 
 
@@ -55,41 +63,61 @@ def _prepare_sqlite(connection: Any, _: Any) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
+def _sqlite_engine(url: URL) -> Engine:
+    engine = sqlalchemy.create_engine(
+        url,
+        connect_args={"timeout": _SQLITE_BUSY_SECONDS},
+        max_overflow=_SQLITE_EXTRA_CONNECTIONS,
+        hide_parameters=True,
+    )
+    sqlalchemy.event.listen(engine, "connect", _prepare_sqlite)
+    return engine
+
+
+def _postgresql_engine(url: URL, lease_seconds: float) -> Engine:
+    # A frozen worker must not keep a job's row locked past its lease.
+    idle_milliseconds = 1000 * max(lease_seconds, _MIN_IDLE_TRANSACTION_SECONDS)
+    options = f"{url.query.get('options', '')} -c idle_in_transaction_session_timeout={idle_milliseconds:.0f}"
+    return sqlalchemy.create_engine(
+        url.set(drivername="postgresql+psycopg"),
+        connect_args={"connect_timeout": _CONNECT_SECONDS, "options": options.strip()},
+        pool_pre_ping=True,
+        hide_parameters=True,
+    )
+
+
 class Database:
     """Reads are single statements. Writes are transactions."""
 
     def __init__(self, settings: Settings) -> None:
-        given = settings.database_url
-        url = sqlalchemy.make_url(given) if given else URL.create("sqlite", database=str(settings.file("fraccore.db")))
-        self.is_sqlite, self._turn = url.get_backend_name() == "sqlite", threading.Lock()
+        if settings.database_url:
+            url = sqlalchemy.make_url(settings.database_url)
+        else:
+            url = URL.create("sqlite", database=str(settings.file("fraccore.db")))
+        self.is_sqlite = url.get_backend_name() == "sqlite"
         if self.is_sqlite:
-            self.engine = sqlalchemy.create_engine(
-                url, connect_args={"timeout": 30}, max_overflow=50, hide_parameters=True
-            )
-            sqlalchemy.event.listen(self.engine, "connect", _prepare_sqlite)
-            return
-        # A frozen worker must not keep a job's row locked past its lease.
-        frozen = f"-c idle_in_transaction_session_timeout={max(settings.lease_seconds, 5) * 1000:.0f}"
-        options = {"connect_timeout": 3, "options": f"{url.query.get('options', '')} {frozen}".strip()}
-        self.engine = sqlalchemy.create_engine(
-            url.set(drivername="postgresql+psycopg"), connect_args=options, pool_pre_ping=True, hide_parameters=True
-        )
+            self.engine = _sqlite_engine(url)
+        else:
+            self.engine = _postgresql_engine(url, settings.lease_seconds)
+        self._sqlite_writer = threading.Lock()
 
     def rows(self, query: Executable) -> list[Record]:
         with self.engine.connect() as connection:
-            reader = connection if self.is_sqlite else connection.execution_options(isolation_level="AUTOCOMMIT")
-            return list(reader.execute(query))
+            if not self.is_sqlite:
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+            return list(connection.execute(query))
 
     def row(self, query: Executable) -> Record | None:
+        """Return the first row, or None."""
         return next(iter(self.rows(query)), None)
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
-        """SQLite takes its lock at the start, because it cannot wait for one after reading."""
+        """Open a transaction. SQLite takes its lock at the start, because it cannot wait for one after reading."""
         if not self.is_sqlite:
             with self.engine.begin() as connection:
                 yield connection
             return
-        with self._turn, self.engine.begin() as connection:
+        with self._sqlite_writer, self.engine.begin() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection

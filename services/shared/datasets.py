@@ -19,11 +19,12 @@ from fraccore.scenario.writing import to_json
 
 from .database import NOW, Database
 from .results import Gone
+from .statuses import LIVE
 from .tables import dataset_columns, datasets, jobs
-from .transitions import LIVE
 
 ID = re.compile("[0-9a-f]{32}")
 """The form of every job's and dataset's ID."""
+_FASTEST_COMPRESSION = 1
 
 
 class InUse(Exception):
@@ -31,13 +32,19 @@ class InUse(Exception):
 
 
 def store(database: Database, owner: str, table: Table) -> dict[str, Any]:
-    about = {"id": uuid.uuid4().hex, "rows": table.rows, "columns": list(table.columns)}
-    about |= {"read_as": table.read_as, "warnings": table.warnings}
+    """Store a table, and return its description."""
+    about = {
+        "id": uuid.uuid4().hex,
+        "rows": table.rows,
+        "columns": list(table.columns),
+        "read_as": table.read_as,
+        "warnings": table.warnings,
+    }
     rows = [
         {
             "place": place,
             "labels": to_json(column.labels).decode(),
-            "data": zlib.compress(column.values.astype("<f8", copy=False).tobytes(), 1),
+            "data": zlib.compress(column.values.astype("<f8", copy=False).tobytes(), _FASTEST_COMPRESSION),
         }
         for place, column in enumerate(table.columns.values())
     ]
@@ -50,27 +57,33 @@ def store(database: Database, owner: str, table: Table) -> dict[str, Any]:
 
 
 def describe(database: Database, owner: str, dataset: str) -> dict[str, Any] | None:
-    query = select(datasets.c.text).where(datasets.c.id == dataset, datasets.c.owner == owner)
-    row = database.row(query) if ID.fullmatch(dataset) else None
+    """Return the description of one of the owner's datasets, or None."""
+    if not ID.fullmatch(dataset):
+        return None
+    row = database.row(select(datasets.c.text).where(datasets.c.id == dataset, datasets.c.owner == owner))
     return orjson.loads(row.text) if row else None
 
 
 def columns(database: Database, about: dict[str, Any]) -> Iterator[tuple[str, Column]]:
+    """Yield each column with its name, reading one at a time."""
     query = select(dataset_columns.c.labels, dataset_columns.c.data).where(dataset_columns.c.dataset == about["id"])
     for place, (name, kind) in enumerate(about["read_as"]["types"].items()):
-        if (row := database.row(query.where(dataset_columns.c.place == place))) is None:
+        row = database.row(query.where(dataset_columns.c.place == place))
+        if row is None:
             raise Gone
         yield name, Column(kind, np.frombuffer(zlib.decompress(row.data), "<f8"), orjson.loads(row.labels))
 
 
 def needed(dataset: Any) -> Any:
-    """The query for the jobs that still need a dataset."""
+    """Return the query for the jobs that still need a dataset."""
     return select(jobs.c.id).where(jobs.c.status.in_(LIVE), jobs.c.datasets.contains(dataset))
 
 
 def remove(database: Database, dataset: str) -> None:
+    """Delete a dataset, or raise `InUse` with the ID of a job that needs it."""
     with database.write() as connection:
-        if job := connection.scalar(needed(dataset).limit(1)):
+        job = connection.scalar(needed(dataset).limit(1))
+        if job is not None:
             raise InUse(job)
         connection.execute(delete(datasets).where(datasets.c.id == dataset))
 
@@ -85,14 +98,16 @@ class OwnTables:
     """Gives a study the datasets of one owner, and notes which it took."""
 
     def __init__(self, database: Database, owner: str) -> None:
-        self.database, self.owner = database, owner
+        self.database = database
+        self.owner = owner
         self.used: set[str] = set()
 
     def __call__(self, data: Data) -> Table:
         if data.dataset is None:
             detail = "The service reads no file or URL. Upload the file to /v1/datasets, and give its ID as `dataset`."
             raise Refused(Fault("/file", FaultCode.NO_FILES, detail))
-        if (about := describe(self.database, self.owner, data.dataset)) is None:
+        about = describe(self.database, self.owner, data.dataset)
+        if about is None:
             raise Refused(Fault("/dataset", FaultCode.UNKNOWN_DATASET, f"There is no dataset '{data.dataset:.60}'."))
         self.used.add(data.dataset)
         return _table(self.database, to_json(about))

@@ -5,9 +5,9 @@ from itertools import count
 from typing import Any
 
 import orjson
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, Executable, insert, select
 
-from fraccore.studies.study import Piece
+from fraccore.studies.stages import Piece
 
 from . import packing
 from .database import Database, Record
@@ -16,7 +16,9 @@ from .tables import documents, records, scenarios, series
 
 WHOLE = -1
 """The run number of a job's own result."""
-_PAGE = 1000
+_RECORDS_PER_PAGE = 1000
+_SWEEP_OPENING = '{"points":['
+"""A sweep's result is stored with `points` first, and empty."""
 
 
 class Gone(LookupError):
@@ -24,20 +26,24 @@ class Gone(LookupError):
 
 
 def write_document(connection: Connection, job: int, run: int, packed: Packed) -> None:
-    connection.execute(insert(documents), {"job": job, "run": run, "text": packed.text})
+    connection.execute(insert(documents), {"job": job, "run": run, "text": packed.text, "packing": packing.VERSION})
     for number, data in enumerate(packed.chunks()):
         connection.execute(insert(series), {"job": job, "run": run, "chunk": number, "data": data})
 
 
 class Stored:
-    """What one job has left in the database."""
+    """What one job of `size` runs has left in the database. Without `with_documents`, its pieces hold only records."""
 
-    def __init__(self, database: Database, job: int, size: int) -> None:
-        self.database, self.job, self.size = database, job, size
-        self.points = _Points(self)
+    def __init__(self, database: Database, job: int, size: int, *, with_documents: bool = True) -> None:
+        self.database = database
+        self.job = job
+        self.size = size
+        self.with_documents = with_documents
+        self.points = _StoredPoints(self)
 
-    def _one(self, query: Any) -> Record:
-        if (row := self.database.row(query)) is None:
+    def _one(self, query: Executable) -> Record:
+        row = self.database.row(query)
+        if row is None:
             raise Gone
         return row
 
@@ -46,53 +52,66 @@ class Stored:
         for number in count():
             yield self._one(mine.where(series.c.chunk == number)).data
 
-    def _text(self, run: int) -> Any:
-        return select(documents.c.text).where(documents.c.job == self.job, documents.c.run == run)
+    def _packed_text(self, run: int) -> str:
+        row = self._one(select(documents.c.text, documents.c.packing).filter_by(job=self.job, run=run))
+        packing.require_known(row.packing)
+        return row.text
 
-    def _pages(self, start: int = 0, stop: int | None = None) -> Iterator[list[Record]]:
-        """Rows of `run`, `text`, and whether the run was kept `whole`."""
-        whole = records.outerjoin(documents, (documents.c.job == records.c.job) & (documents.c.run == records.c.run))
-        query = select(records.c.run, records.c.text, documents.c.run.is_not(None).label("whole")).select_from(whole)
-        stop = self.size if stop is None else stop
-        for first in range(start, stop, _PAGE):
-            last = min(first + _PAGE, stop) - 1
-            rows = self.database.rows(
-                query.where(records.c.job == self.job, records.c.run.between(first, last)).order_by(records.c.run)
-            )
-            if len(rows) <= last - first:
+    def _pages(self, start: int, stop: int) -> Iterator[list[Record]]:
+        """Yield lists of rows with `run`, the record's `text`, and `has_document`."""
+        joined = records.outerjoin(documents, (documents.c.job == records.c.job) & (documents.c.run == records.c.run))
+        has_document = documents.c.run.is_not(None).label("has_document")
+        query = select(records.c.run, records.c.text, has_document).select_from(joined).where(records.c.job == self.job)
+        for first in range(start, stop, _RECORDS_PER_PAGE):
+            last = min(first + _RECORDS_PER_PAGE, stop) - 1
+            rows = self.database.rows(query.where(records.c.run.between(first, last)).order_by(records.c.run))
+            if len(rows) < last - first + 1:
                 raise Gone
             yield rows
 
     def scenario(self) -> Any:
+        """Return the scenario as it was sent."""
         return orjson.loads(self._one(select(scenarios.c.text).where(scenarios.c.job == self.job)).text)
 
-    def pieces(self, start: int = 0, stop: int | None = None, *, whole: bool = True) -> Iterator[Piece]:
+    def records(self, start: int, stop: int) -> Iterator[dict[str, Any]]:
         for page in self._pages(start, stop):
             for row in page:
-                yield Piece(orjson.loads(row.text), self.document(row.run) if whole and row.whole else None)
+                yield orjson.loads(row.text)
+
+    def pieces(self, start: int, stop: int) -> Iterator[Piece]:
+        for page in self._pages(start, stop):
+            for row in page:
+                document = None
+                if self.with_documents and row.has_document:
+                    document = self.document(row.run)
+                yield Piece(orjson.loads(row.text), document)
 
     def document(self, run: int = WHOLE) -> Any:
-        """With arrays for series. A sweep's `points` are read only as they are gone through."""
-        document = packing.unpack(self._one(self._text(run)).text, self._chunks(run))
+        """Return a result, with arrays for series. A sweep's `points` are read only as they are gone through."""
+        document = packing.unpack(self._packed_text(run), self._chunks(run))
         if "points" in document:
             document["points"] = self.points
         return document
 
     def lists_points(self) -> bool:
-        """Of a job that has succeeded. No other study keeps its records."""
+        """Tell whether a job that has succeeded is a sweep. No other study keeps its records."""
         return self.database.row(select(records.c.run).where(records.c.job == self.job).limit(1)) is not None
 
     def as_json(self) -> Iterator[bytes]:
-        """The job's result. That of a sweep is stored with `points` first, and empty."""
-        text, opening = self._one(self._text(WHOLE)).text, '{"points":['
-        if text.startswith(opening):
-            for number, page in enumerate(self._pages()):
-                yield (("," if number else opening) + ",".join(row.text for row in page)).encode()
-            text = text.removeprefix(opening)
+        """Yield the job's result as JSON, a little at a time."""
+        text = self._packed_text(WHOLE)
+        if text.startswith(_SWEEP_OPENING):
+            before_page = _SWEEP_OPENING
+            for page in self._pages(0, self.size):
+                yield (before_page + ",".join(row.text for row in page)).encode()
+                before_page = ","
+            text = text.removeprefix(_SWEEP_OPENING)
         yield from packing.as_json(text, self._chunks(WHOLE))
 
 
-class _Points:
+class _StoredPoints:
+    """A sweep's `points`, read from the database as they are asked for."""
+
     def __init__(self, stored: Stored) -> None:
         self.stored = stored
 
@@ -100,7 +119,7 @@ class _Points:
         return self.stored.size
 
     def __getitem__(self, index: int) -> dict[str, Any]:
-        return next(self.stored.pieces(index, index + 1, whole=False)).record
+        return next(self.stored.records(index, index + 1))
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        return (piece.record for piece in self.stored.pieces(whole=False))
+        return self.stored.records(0, self.stored.size)

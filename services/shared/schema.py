@@ -1,5 +1,7 @@
 """Brings a database up to date, or checks that it is."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,46 +15,65 @@ if TYPE_CHECKING:
     from alembic.config import Config
 
 _LOCK_ID = 0x66726163
+"""PostgreSQL's advisory lock for migrating: "frac" in ASCII."""
 
 
 def alembic_config(connection: sqlalchemy.Connection) -> "Config":
     from alembic.config import Config  # Slow to import, and seldom needed.
 
-    checkout = Path(__file__).parents[2] / "migrations"
-    installed = Path(__file__).parents[1] / "migrations"
+    # The wheel installs the migrations inside this package, while a checkout has them beside it.
+    folder = Path(__file__).parents[1] / "migrations"
+    if not folder.is_dir():
+        folder = Path(__file__).parents[2] / "migrations"
     config = Config(attributes={"connection": connection, "metadata": metadata})
-    config.set_main_option("script_location", str(installed if installed.is_dir() else checkout).replace("%", "%%"))
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
     return config
 
 
 def _revision(database: Database) -> str | None:
     with database.engine.connect() as connection:
-        known = sqlalchemy.inspect(connection).has_table("alembic_version")
-        found: str | None = (
-            connection.scalar(sqlalchemy.text("SELECT version_num FROM alembic_version")) if known else None
+        if not sqlalchemy.inspect(connection).has_table("alembic_version"):
+            return None
+        revision: str | None = connection.scalar(sqlalchemy.text("SELECT version_num FROM alembic_version"))
+    if revision is not None and revision > REVISION:
+        raise SetupError(
+            f"The database is at revision {revision}, from a later fraccore than this one. Upgrade fraccore."
         )
-    if found is not None and found > REVISION:
-        raise SetupError(f"The database is at revision {found}, from a later fraccore than this one. Upgrade fraccore.")
-    return found
+    return revision
+
+
+@contextmanager
+def migrating(database: Database) -> Iterator[sqlalchemy.Connection]:
+    """Open the one transaction of a migration, once no other process is migrating."""
+    if not database.is_sqlite:
+        with database.write() as connection:
+            connection.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_xact_lock(_LOCK_ID)))
+            yield connection
+        return
+    # SQLite alters a table by copying it and dropping the old one, and with foreign keys on that drop would cascade.
+    # They can be turned off only outside a transaction. The connection is detached, so that nothing else gets it.
+    with database.engine.connect() as connection, connection.begin():
+        connection.detach()
+        connection.exec_driver_sql("PRAGMA foreign_keys = OFF")
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+        yield connection
 
 
 def migrate(database: Database) -> None:
-    """Any number of processes may do this at once."""
+    """Bring the database up to date, wholly or not at all. Any number of processes may do this at once."""
     try:
         if _revision(database) == REVISION:
             return
         from alembic import command
 
-        with database.write() as connection:
-            if not database.is_sqlite:
-                connection.execute(sqlalchemy.select(sqlalchemy.func.pg_advisory_xact_lock(_LOCK_ID)))
+        with migrating(database) as connection:
             command.upgrade(alembic_config(connection), "head")
     except sqlalchemy.exc.DBAPIError as error:
         raise SetupError(f"Cannot migrate the database: {error.orig}") from None
 
 
 def require_migrated(database: Database) -> None:
-    """A database that is down may yet come up, so it passes."""
+    """Raise `SetupError` unless the database is up to date. One that is down may yet come up, so it passes."""
     try:
         if _revision(database) != REVISION:
             raise SetupError("The database is not up to date. Run `fraccore migrate` first.")

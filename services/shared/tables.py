@@ -1,9 +1,13 @@
 """The tables. Times are seconds since 1970 on the database's clock. JSON is text, because JSONB reorders keys."""
 
+from enum import StrEnum
+
 from sqlalchemy import (
     BigInteger,
     Boolean,
+    CheckConstraint,
     Column,
+    Dialect,
     Double,
     ForeignKey,
     ForeignKeyConstraint,
@@ -13,12 +17,37 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    TypeDecorator,
 )
 
-REVISION = "0001"
+from .statuses import JobStatus, PartStatus
+
+REVISION = "0002"
 """The newest migration."""
 metadata = MetaData()
 _Serial = BigInteger().with_variant(Integer, "sqlite")
+
+
+class _StatusText(TypeDecorator[StrEnum]):
+    """A member of an enum, stored as its text."""
+
+    impl = Text
+    cache_ok = True
+
+    def __init__(self, statuses: type[StrEnum]) -> None:
+        super().__init__()
+        self.statuses = statuses
+
+    def process_bind_param(self, value: StrEnum | None, dialect: Dialect) -> str | None:
+        return None if value is None else str(value)
+
+    def process_result_value(self, value: str | None, dialect: Dialect) -> StrEnum | None:
+        return None if value is None else self.statuses(value)
+
+
+def _known_status(name: str, statuses: type[StrEnum]) -> CheckConstraint:
+    listed = ", ".join(f"'{status}'" for status in statuses)
+    return CheckConstraint(f"status IN ({listed})", name=name)
 
 
 def _of_job(*, key: bool) -> Column[int]:
@@ -34,7 +63,7 @@ jobs = Table(
     Column("idempotency_key", Text),
     Column("name", Text),
     Column("task", Text, nullable=False),
-    Column("status", Text, nullable=False),
+    Column("status", _StatusText(JobStatus), nullable=False),
     Column("preview", Boolean, nullable=False),
     Column("size", Integer, nullable=False),
     Column("done", Integer, nullable=False),
@@ -50,6 +79,10 @@ jobs = Table(
     Column("served_at", Double, nullable=False),
     Column("ticked_at", Double, nullable=False),
     Column("datasets", Text, nullable=False),
+    Column("stage_start", Integer, nullable=False, server_default="0"),
+    Column("progress_from", Double, nullable=False, server_default="0"),
+    Column("progress_to", Double, nullable=False, server_default="1"),
+    _known_status("jobs_known_status", JobStatus),
     Index("jobs_id", "id", unique=True),
     Index("jobs_idempotency", "owner", "idempotency_key", unique=True),
     Index("jobs_listing", "owner", "serial"),
@@ -57,7 +90,11 @@ jobs = Table(
     Index("jobs_preview", "preview", "created_at"),
     sqlite_autoincrement=True,
 )
-"""`size` runs, of which `done` are stored. `seconds` is how long some worker has been at it, up to `ticked_at`."""
+"""A job has `size` runs in its stages so far, of which `done` are stored.
+
+Its present stage is the runs from `stage_start` on, and takes `progress` from `progress_from` to `progress_to`.
+`seconds` is how long some worker has been at it, up to `ticked_at`.
+"""
 
 scenarios = Table("scenarios", metadata, _of_job(key=True), Column("text", Text, nullable=False))
 """As it was sent. Apart from `jobs`, whose rows are rewritten several times a second."""
@@ -70,15 +107,16 @@ parts = Table(
     Column("single", Boolean, nullable=False),
     Column("start", Integer, nullable=False),
     Column("stop", Integer, nullable=False),
-    Column("status", Text, nullable=False),
+    Column("status", _StatusText(PartStatus), nullable=False),
     Column("attempt", Integer, nullable=False),
     Column("losses", Integer, nullable=False),
     Column("due_at", Double, nullable=False),
+    _known_status("parts_known_status", PartStatus),
     Index("parts_queue", "status", "single", "id"),
     Index("parts_job", "job"),
     sqlite_autoincrement=True,
 )
-"""Work left to do: the runs from `start` to `stop`, or with none, combining them.
+"""Work left to do: the runs from `start` to `stop`, or with none, closing the stage. `single` parts go first.
 
 At `due_at` a running part's lease ends, and a queued one is announced again.
 """
@@ -90,6 +128,7 @@ records = Table(
     Column("run", Integer, primary_key=True),
     Column("text", Text, nullable=False),
 )
+"""The small record that each finished run left, as JSON."""
 
 documents = Table(
     "documents",
@@ -97,8 +136,9 @@ documents = Table(
     _of_job(key=True),
     Column("run", Integer, primary_key=True),
     Column("text", Text, nullable=False),
+    Column("packing", Integer, nullable=False, server_default="1"),
 )
-"""Whole results, of one run or (as run −1) of the job, in the form of `services.shared.packing`."""
+"""Whole results, of one run or (as run −1) of the job. `packing` is the version of their form: see packing.py."""
 
 series = Table(
     "series",
@@ -110,8 +150,19 @@ series = Table(
     ForeignKeyConstraint(["job", "run"], ["documents.job", "documents.run"], ondelete="CASCADE"),
 )
 
+checkpoints = Table(
+    "checkpoints",
+    metadata,
+    _of_job(key=True),
+    Column("run", Integer, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("version", Text, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+"""The saved states of runs that have not ended. `version` is that of the fraccore that wrote each."""
+
 workers = Table("workers", metadata, Column("id", Text, primary_key=True), Column("due_at", Double, nullable=False))
-"""One row a worker process, which counts as alive until `due_at`."""
+"""One row per worker process, which counts as alive until `due_at`."""
 
 datasets = Table(
     "datasets",

@@ -20,10 +20,18 @@ from ..shared.database import UNAVAILABLE, Database, surviving
 from ..shared.logs import log
 from ..shared.settings import Settings
 from ..shared.transitions import Claim, Superseded
+from .checkpoints import ClaimCheckpoints
 
-_LOOK = 0.05
-_GRACE = 1.0
-"""Seconds that a solver has to obey a stop, before its process ends. Celery then starts another."""
+_LOOK_SECONDS = 0.05
+_PAUSE_AFTER_ERROR_SECONDS = 0.5
+_GRACE_SECONDS = 1.0
+"""How long a solver has to obey a stop, before its process ends. Celery then starts another."""
+_RENEW_SECONDS = 0.25
+"""Renewing also reports progress and notices a cancel, so it happens far more often than the lease needs."""
+_RENEWALS_PER_LEASE = 4
+_MAX_ALIVE_SECONDS = 6.0
+"""A worker that has been silent for this long, or for a lease, no longer counts as alive."""
+_BEATS_PER_LIFE = 3
 
 
 @dataclass
@@ -31,49 +39,58 @@ class Shift:
     """One claim, while it is being worked on."""
 
     claim: Claim
-    memory: int
-    monitor: Monitor = field(default_factory=Monitor)
-    reported: float = field(default_factory=time.monotonic)
-    job_seconds: float = 0.0
-    stopped: float | None = None
+    monitor: Monitor
+    memory_at_start: int
+    job_seconds: float
+    reported_at: float = field(default_factory=time.monotonic)
+    stopped_at: float | None = None
 
     def worked(self) -> float:
-        """The seconds since this was last asked."""
-        before, self.reported = self.reported, time.monotonic()
-        return self.reported - before
+        """Return the seconds since this was last asked."""
+        before = self.reported_at
+        self.reported_at = time.monotonic()
+        return self.reported_at - before
 
 
 class Watch:
     def __init__(self, settings: Settings, database: Database, stopping: Callable[[], bool]) -> None:
-        self.settings, self.database, self.stopping = settings, database, stopping
+        self.settings = settings
+        self.database = database
+        self.stopping = stopping
         self.id = f"{socket.gethostname()} {uuid.uuid4().hex}"
-        self.process, self.parent = psutil.Process(), os.getppid()
+        self.process = psutil.Process()
+        self.parent = os.getppid()
         self.shift: Shift | None = None
+        self.signed_off = threading.Event()
         self.next_beat = 0.0
         threading.Thread(target=self._keep_watch, daemon=True).start()
 
     @contextmanager
     def over(self, claim: Claim) -> Iterator[Shift]:
-        self.shift = Shift(claim, self.process.memory_info().rss, job_seconds=claim.seconds)
+        """Watch a claim for the length of a `with` block."""
+        monitor = Monitor(ClaimCheckpoints(self.database, claim))
+        self.shift = Shift(claim, monitor, self.process.memory_info().rss, claim.seconds)
         try:
             yield self.shift
         finally:
             self.shift = None
 
     def sign_off(self) -> None:
-        self.next_beat = float("inf")
+        """Stop watching, and stop counting as alive."""
+        self.signed_off.set()
         with suppress(*UNAVAILABLE):
             upkeep.beat(self.database, self.id, 0)
 
     def breach(self, shift: Shift) -> Error | None:
-        """The limit that the job is past, if any."""
-        seconds, megabytes = self.settings.max_job_seconds, self.settings.max_job_memory_mb
+        """Return the error of the limit that the job is past, if any."""
+        seconds = self.settings.max_job_seconds
         if shift.job_seconds > seconds:
             return {
                 "code": FailureCode.TIME_LIMIT.value,
                 "detail": f"The job ran past the time limit max_job_seconds = {seconds:g}.",
             }
-        if self.process.memory_info().rss - shift.memory > megabytes * 2**20:
+        megabytes = self.settings.max_job_memory_mb
+        if self.process.memory_info().rss - shift.memory_at_start > megabytes * 2**20:
             return {
                 "code": FailureCode.MEMORY_LIMIT.value,
                 "detail": f"The job grew past the memory limit max_job_memory_mb = {megabytes}.",
@@ -81,35 +98,53 @@ class Watch:
         return None
 
     def _keep_watch(self) -> None:
-        while os.getppid() == self.parent:
-            with surviving("watch", lambda: time.sleep(0.5)):
-                if shift := self.shift:
+        while not self.signed_off.is_set():
+            if os.getppid() != self.parent:
+                os._exit(1)
+            with surviving("watch", lambda: time.sleep(_PAUSE_AFTER_ERROR_SECONDS)):
+                shift = self.shift
+                if shift is not None:
                     self._look_at(shift)
-                if time.monotonic() > self.next_beat:
-                    self.next_beat = time.monotonic() + min(self.settings.lease_seconds / 3, 2)
-                    upkeep.beat(self.database, self.id, min(self.settings.lease_seconds, 6))
-            time.sleep(_LOOK)
-        os._exit(1)
+                self._beat_if_due()
+            time.sleep(_LOOK_SECONDS)
+
+    def _beat_if_due(self) -> None:
+        if time.monotonic() > self.next_beat and not self.signed_off.is_set():
+            alive_seconds = min(self.settings.lease_seconds, _MAX_ALIVE_SECONDS)
+            self.next_beat = time.monotonic() + alive_seconds / _BEATS_PER_LIFE
+            upkeep.beat(self.database, self.id, alive_seconds)
 
     def _look_at(self, shift: Shift) -> None:
-        claim, lease, now = shift.claim, self.settings.lease_seconds, time.monotonic()
-        if shift.stopped is not None:
-            if now > shift.stopped + _GRACE and self.shift is shift:
-                log.warning("solver did not stop; replacing its process", job=claim.job_id)
-                self.sign_off()
-                os._exit(1)
-            return
-        with suppress(Superseded):
+        if shift.stopped_at is None:
+            if not self._may_go_on(shift):
+                shift.stopped_at = time.monotonic()
+                shift.monitor.cancel()
+        elif time.monotonic() > shift.stopped_at + _GRACE_SECONDS and self.shift is shift:
+            log.warning("solver did not stop; replacing its process", job=shift.claim.job_id)
+            self.sign_off()
+            os._exit(1)
+
+    def _may_go_on(self, shift: Shift) -> bool:
+        """Give the claim back, fail its job or renew it, as is due. Return whether the claim still stands."""
+        claim = shift.claim
+        try:
             if self.stopping():
                 transitions.release(self.database, claim)
                 log.info("job given back", job=claim.job_id)
-            elif error := self.breach(shift):
+                return False
+            error = self.breach(shift)
+            if error is not None:
                 transitions.fail(self.database, claim, error)
                 log.warning("job failed", job=claim.job_id, code=error["code"])
-            else:
-                if now > shift.reported + min(0.25, lease / 4):
-                    runs = shift.monitor.progress * (claim.stop - claim.start)
-                    shift.job_seconds = transitions.renew(self.database, claim, lease, shift.worked(), runs)
-                return
-        shift.stopped = time.monotonic()
-        shift.monitor.cancel()
+                return False
+            self._renew_if_due(shift)
+        except Superseded:
+            return False
+        return True
+
+    def _renew_if_due(self, shift: Shift) -> None:
+        claim = shift.claim
+        lease = self.settings.lease_seconds
+        if time.monotonic() > shift.reported_at + min(_RENEW_SECONDS, lease / _RENEWALS_PER_LEASE):
+            runs = shift.monitor.progress * (claim.stop - claim.start)
+            shift.job_seconds = transitions.renew(self.database, claim, lease, shift.worked(), runs)

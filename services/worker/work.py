@@ -10,7 +10,8 @@ from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Cancelled, Failed, Refused
 from fraccore.scenario.results import Error, ResultDocument
 from fraccore.scenario.writing import to_json
-from fraccore.studies.study import Study, error_of
+from fraccore.studies.stages import Driver
+from fraccore.studies.study import Staged, Study, error_of
 from fraccore.tasks.planning import plan
 from fraccore.tasks.showing import figure_names
 
@@ -18,63 +19,91 @@ from ..shared import transitions
 from ..shared.database import UNAVAILABLE, Database
 from ..shared.datasets import OwnTables
 from ..shared.logs import log
-from ..shared.packing import Packed, pack
+from ..shared.packing import Packed, UnknownPacking, pack
 from ..shared.results import Gone, Stored
 from ..shared.settings import Settings
-from ..shared.transitions import Superseded
+from ..shared.transitions import Claim, Superseded
 from .watch import Shift, Watch
 
 Value = TypeVar("Value")
 SLICE_SECONDS = 0.7
-"""After this long, a sweep's worker stores what it has and lets other jobs in."""
-_PATIENCE = 120
+"""After this long, a worker stores the runs that it has and lets other jobs in."""
+_PATIENCE_SECONDS = 120
+"""How long finished work waits for a database that is down."""
+_RETRY_SECONDS = 0.3
+_JOBS_REMEMBERED = 8
+"""Jobs that take turns are not planned again at each turn."""
+
+
+def _runs_whole(study: Study, claim: Claim) -> bool:
+    """Tell whether the claim's one run is the whole study, so that nothing needs storing but the result."""
+    if claim.stage.stop > 1 or study.lists_points:
+        return False
+    if isinstance(study, Staged):
+        # An earlier version of fraccore may have queued as one run what now starts with several.
+        return next(study.stages()).size > 1
+    return True
 
 
 class Worker:
     def __init__(self, settings: Settings, stopping: Callable[[], bool]) -> None:
-        self.settings, self.stopping, self.database = settings, stopping, Database(settings)
+        self.settings = settings
+        self.stopping = stopping
+        self.database = Database(settings)
         self.watch = Watch(settings, self.database, stopping)
-        self.study = lru_cache(maxsize=8)(self._study)
+        self._study = lru_cache(maxsize=_JOBS_REMEMBERED)(self._plan)
+        self._drivers: dict[int, Driver] = {}
 
     def drain(self) -> None:
-        """If the database is down, the reaper wakes a worker again once it is back."""
+        """Work until nothing is queued. If the database is down, the reaper wakes a worker again once it is back."""
         with suppress(*UNAVAILABLE):
-            while not self.stopping() and (claim := transitions.claim(self.database, self.settings.lease_seconds)):
-                with self.watch.over(claim) as shift, suppress(Superseded, Cancelled, Gone):
-                    if claim.start == 0:
-                        log.info("job started", job=claim.job_id, attempt=claim.attempt)
-                    if error := self.watch.breach(shift) or self._attempt(shift):
-                        self._patiently(transitions.fail, claim, error)
-                        log.info("job failed", job=claim.job_id, code=error["code"])
+            while not self.stopping():
+                claim = transitions.claim(self.database, self.settings.lease_seconds)
+                if claim is None:
+                    return
+                self.work_on(claim)
+
+    def work_on(self, claim: Claim) -> None:
+        """Do a claim's work and store the outcome, unless the claim becomes void first."""
+        with self.watch.over(claim) as shift, suppress(Superseded, Cancelled, Gone):
+            if claim.start == 0:
+                log.info("job started", job=claim.job_id, attempt=claim.attempt)
+            error = self.watch.breach(shift)
+            if error is None:
+                error = self._attempt(shift)
+            if error is not None:
+                self._patiently(transitions.fail, claim, error)
+                log.info("job failed", job=claim.job_id, code=error["code"])
 
     def _patiently(self, transition: Callable[..., Value], *arguments: Any, **options: Any) -> Value:
-        """Finished work is worth waiting for the database. A retry is fenced, so it cannot store twice."""
-        deadline = time.monotonic() + _PATIENCE
+        """Make a transition, waiting for the database if it is down. A retry is fenced, so it cannot store twice."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
         while True:
             try:
                 return transition(self.database, *arguments, **options)
             except UNAVAILABLE:
                 if time.monotonic() > deadline or self.stopping():
                     raise
-                time.sleep(0.3)
+                time.sleep(_RETRY_SECONDS)
 
-    def _study(self, job: int, owner: str) -> Study:
+    def _plan(self, job: int, owner: str) -> Study:
         return plan(Stored(self.database, job, 0).scenario(), self.settings.limits, OwnTables(self.database, owner))
 
     def _attempt(self, shift: Shift) -> Error | None:
+        """Do the work, and return the error that ends the job, if there is one."""
         claim = shift.claim
         try:
-            study = self.study(claim.job, claim.owner)
-            if claim.size == 1 and not study.lists_points:
+            study = self._study(claim.job, claim.owner)
+            if _runs_whole(study, claim):
                 self._finish(shift, study, study.complete(shift.monitor))
-            elif claim.start < claim.size:
-                self._run_slice(shift, study)
             else:
-                self._combine(shift, study)
+                self._take_turn(shift, study)
         except (Failed, Refused) as problem:
             return error_of(problem)
         except MemoryError:
             return {"code": FailureCode.MEMORY_LIMIT.value, "detail": "The job needs more memory than the worker has."}
+        except UnknownPacking as error:
+            return {"code": FailureCode.INTERNAL_ERROR.value, "detail": str(error)}
         except (Superseded, Cancelled, Gone, *UNAVAILABLE):
             raise
         except Exception:
@@ -85,29 +114,54 @@ class Worker:
             }
         return None
 
-    def _run_slice(self, shift: Shift, study: Study) -> None:
-        claim, deadline, count = shift.claim, time.monotonic() + SLICE_SECONDS, shift.claim.stop - shift.claim.start
+    def _take_turn(self, shift: Shift, study: Study) -> None:
+        """Do some runs of the job's present stage, or close that stage."""
+        claim = shift.claim
+        # The driver is put back only after a turn that went well: an exception may leave it at no stage, or past this.
+        driver = self._drivers.pop(claim.job, None)
+        if driver is None:
+            driver = Driver(study.stages())
+        store = Stored(self.database, claim.job, claim.stage.stop, with_documents=not study.lists_points)
+        driver.catch_up(claim.stage, store)
+        if claim.start < claim.stop:
+            self._run_slice(shift, driver)
+        else:
+            document = driver.advance(store)
+            if document is not None:
+                document["provenance"] = study.provenance(self._job_seconds(shift))
+                self._finish(shift, study, document)
+                return
+            self._patiently(transitions.open_stage, claim, driver.span, shift.worked())
+        self._remember(claim.job, driver)
+
+    def _remember(self, job: int, driver: Driver) -> None:
+        self._drivers[job] = driver
+        if len(self._drivers) > _JOBS_REMEMBERED:
+            del self._drivers[next(iter(self._drivers))]
+
+    def _run_slice(self, shift: Shift, driver: Driver) -> None:
+        claim = shift.claim
+        deadline = time.monotonic() + SLICE_SECONDS
         runs: list[tuple[str, Packed | None]] = []
-        while len(runs) < count and (not runs or time.monotonic() < deadline):
-            with shift.monitor.stage(len(runs) / count, (len(runs) + 1) / count):
-                record, document = study.run(claim.start + len(runs), shift.monitor)
+        for record, document in driver.run(claim.start, claim.stop, shift.monitor):
             runs.append((to_json(record).decode(), pack(document) if document else None))
+            if time.monotonic() >= deadline:
+                break
         self._patiently(transitions.store_runs, claim, runs, shift.worked())
 
-    def _combine(self, shift: Shift, study: Study) -> None:
-        claim = shift.claim
-        stored = Stored(self.database, claim.job, claim.size)
-        document = study.combine(stored.pieces(whole=not study.lists_points))
-        seconds = self._patiently(transitions.renew, claim, self.settings.lease_seconds, shift.worked(), 0)
-        document["provenance"] = study.provenance(seconds)
-        self._finish(shift, study, document)
+    def _job_seconds(self, shift: Shift) -> float:
+        return self._patiently(transitions.renew, shift.claim, self.settings.lease_seconds, shift.worked(), runs=0)
 
     def _finish(self, shift: Shift, study: Study, document: ResultDocument) -> None:
-        claim, listed = shift.claim, study.lists_points
-        figures = figure_names(
-            {**document, "points": Stored(self.database, claim.job, claim.size).points} if listed else document
-        )
-        packed = pack({"points": [], **document} if listed else document)
+        """Store the result. A sweep's points stay in their own rows."""
+        claim = shift.claim
+        if study.lists_points:
+            points = Stored(self.database, claim.job, claim.stage.stop).points
+            figures = figure_names({**document, "points": points})
+            packed = pack({"points": [], **document})
+        else:
+            figures = figure_names(document)
+            packed = pack(document)
         convergence = {key: value for key, value in document["convergence"].items() if key != "history"}
-        self._patiently(transitions.succeed, claim, packed, convergence, figures, keep_runs=listed)
+        self._patiently(transitions.succeed, claim, packed, convergence, figures, keep_runs=study.lists_points)
         log.info("job succeeded", job=claim.job_id, converged=convergence["converged"])

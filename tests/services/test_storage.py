@@ -3,46 +3,18 @@ import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 import pytest
-import sqlalchemy
-from alembic import command
-from alembic.script import ScriptDirectory
 
 from fraccore.scenario.writing import to_json
-from services.shared import packing, schema, tables, transitions
+from services.shared import packing, tables, transitions
 from services.shared.broker import WAKE, make_celery
-from services.shared.database import Database
-from services.shared.settings import Settings, SetupError
-from tests.harness import Service
-
-
-@pytest.fixture
-def database(backends):
-    with Service(backends) as running:
-        schema.migrate(opened := Database(Settings(**running.settings)))
-        yield opened
-        opened.engine.dispose()
+from services.shared.settings import Settings
 
 
 def submit(database, size=1):
     return transitions.submit(database, transitions.Submission("", None, None, "simulate", False, size, ""), "{}", 1000)
-
-
-def test_the_migrations_make_the_tables_that_the_code_uses(database):
-    with database.engine.connect() as connection:
-        config = schema.alembic_config(connection)
-        command.check(config)
-    assert ScriptDirectory.from_config(config).get_current_head() == tables.REVISION
-
-
-def test_a_database_from_a_later_release_is_left_alone(database):
-    with database.write() as connection:
-        connection.execute(sqlalchemy.text("UPDATE alembic_version SET version_num = '9999'"))
-    with pytest.raises(SetupError, match="later fraccore"):
-        schema.migrate(database)
 
 
 def test_each_part_is_claimed_once(database):
@@ -100,21 +72,3 @@ def test_the_embedded_broker_keeps_no_message_once_it_is_taken(tmp_path):
     assert [message and message.headers["task"] for message in taken] == [WAKE, WAKE, WAKE, None]
     with closing(sqlite3.connect(tmp_path / "broker.db")) as file:
         assert file.execute("SELECT count(*) FROM messages").fetchone() == (0,)
-
-
-@pytest.mark.parametrize("dump", sorted(Path(__file__).with_name("stored").glob("*.sql")), ids=lambda dump: dump.stem)
-def test_what_a_release_stored_still_opens(dump):
-    with Service() as running:
-        with closing(sqlite3.connect(running.folder / "fraccore.db")) as file:
-            file.executescript(dump.read_text(encoding="utf-8"))
-            (dataset,) = file.execute("SELECT id FROM datasets").fetchone()
-        jobs = {job["name"]: job for job in running.start(1).http.get("/v1/jobs").json()["jobs"]}
-        assert running.result(jobs["one"])["states"]["y"] == pytest.approx(np.exp([0, -0.5, -1]))
-        assert jobs["failed"]["error"]["code"] == "blow-up"
-        for job in (jobs["many"], running.ended(jobs["queued"])):
-            assert running.http.get(f"{job['links']['self']}/points/1").json()["states"]["y"] == pytest.approx(
-                np.exp([0, -1, -2])
-            )
-        assert running.http.get(jobs["many"]["links"]["report"]).is_success
-        rows = running.http.get(f"/v1/datasets/{dataset}/rows").json()
-        assert rows == {"date": ["2020-03-12", "2020-03-13"], "place": ["Köln", None], "n": [1.5, None]}

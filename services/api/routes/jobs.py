@@ -1,8 +1,8 @@
 """Submitting, following and stopping jobs."""
 
-from collections.abc import AsyncIterable
+from collections.abc import AsyncIterable, Iterable
 from itertools import chain
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.sse import EventSourceResponse
@@ -13,6 +13,7 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.scenario.reading import read_json
 from fraccore.scenario.writing import to_json
+from fraccore.studies.stages import Driver
 from fraccore.tasks.planning import plan
 
 from ...shared import transitions
@@ -20,6 +21,7 @@ from ...shared.database import UNAVAILABLE, Record
 from ...shared.datasets import OwnTables
 from ...shared.logs import log
 from ...shared.results import Stored
+from ...shared.statuses import LIVE, JobStatus
 from ...shared.tables import jobs
 from ..context import Caller, Calling, OwnJob
 from ..envelope import asked_wait, envelope, wait_for
@@ -32,31 +34,56 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 Prefer = Annotated[str | None, Header(description="`wait=10` holds the reply until the job ends, for up to 10 s.")]
 Key = Annotated[str | None, Header(max_length=255, description="The same key gives the same job again.")]
 Preview = Annotated[bool, Query(description="Keeps the job out of the list, and deletes it after ten minutes.")]
+_EVENT_SECONDS = 0.2
 
 
-def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Record:
-    document, limit = read_json(body), caller.settings.max_queued_jobs
-    text, tables = to_json(document).decode(), OwnTables(caller.database, caller.owner)
-    try:
-        if earlier := transitions.replay(caller.database, caller.owner, key, text):
-            return earlier
-        study = plan(document, caller.settings.limits, tables)
-        name, task = document.get("name"), str(document.get("task") or "simulate")
-        name = name if isinstance(name, str) else None  # Variants may each replace a name that is no text.
-        new = transitions.Submission(caller.owner, key, name, task, preview, study.size, " ".join(tables.used))
-        job = transitions.submit(caller.database, new, text, limit)
-    except transitions.KeyReused:
-        raise Refused(Fault("", FaultCode.KEY_REUSED, "This Idempotency-Key was used for another scenario.")) from None
-    except transitions.QueueFull:
-        raise Problem(429, f"The queue is at its limit, max_queued_jobs = {limit:,}.", Retry_After="5") from None
-    caller.waker.wake(min(study.size, transitions.FIRST_PARTS))
-    log.info("job accepted", job=job.id, owner=caller.owner, task=task, runs=study.size)
+def _submit(caller: Caller, document: Any, text: str, key: str | None, preview: bool) -> Record:
+    """Check a scenario, queue its first stage, and wake the workers for it."""
+    tables = OwnTables(caller.database, caller.owner)
+    study = plan(document, caller.settings.limits, tables)
+    first_stage = Driver(study.stages()).span
+    name = document.get("name")
+    if not isinstance(name, str):
+        name = None  # Variants may each replace a name that is no text.
+    submission = transitions.Submission(
+        owner=caller.owner,
+        idempotency_key=key,
+        name=name,
+        task=str(document.get("task") or "simulate"),
+        preview=preview,
+        size=first_stage.stop,
+        datasets=" ".join(tables.used),
+        progress_to=first_stage.progress_to,
+    )
+    job = transitions.submit(caller.database, submission, text, caller.settings.max_queued_jobs)
+    caller.waker.wake(min(submission.size, transitions.FIRST_PARTS))
+    log.info("job accepted", job=job.id, owner=caller.owner, task=submission.task, runs=submission.size)
     return job
 
 
+def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Record:
+    """Return the job that the idempotency key made before, or else a new one."""
+    document = read_json(body)
+    text = to_json(document).decode()
+    try:
+        earlier = transitions.replay(caller.database, caller.owner, key, text)
+        if earlier is not None:
+            return earlier
+        return _submit(caller, document, text, key, preview)
+    except transitions.KeyReused:
+        raise Refused(Fault("", FaultCode.KEY_REUSED, "This Idempotency-Key was used for another scenario.")) from None
+    except transitions.QueueFull:
+        detail = f"The queue is at its limit, max_queued_jobs = {caller.settings.max_queued_jobs:,}."
+        raise Problem(429, detail, Retry_After="5") from None
+
+
 def _with_result(caller: Caller, job: Record, headers: dict[str, str]) -> Response:
-    result = Stored(caller.database, job.serial, job.size).as_json() if job.status == "succeeded" else [b"null"]
-    return send(chain([to_json(envelope(job))[:-1], b',"result":'], result, [b"}"]), headers=headers)
+    """Send an ended job with its result as one more key, streamed if it is long."""
+    result: Iterable[bytes] = [b"null"]
+    if job.status == JobStatus.SUCCEEDED:
+        result = Stored(caller.database, job.serial, job.size).as_json()
+    unclosed = to_json(envelope(job)).removesuffix(b"}")
+    return send(chain([unclosed, b',"result":'], result, [b"}"]), headers=headers)
 
 
 @router.post(
@@ -70,12 +97,13 @@ async def submit_job(
     request: Request, caller: Calling, prefer: Prefer = None, idempotency_key: Key = None, preview: Preview = False
 ) -> Response:
     """Queue a scenario. A bad one is refused with all its faults, before any job exists."""
-    body, wait = await read_body(request, "max_scenario_bytes"), asked_wait(prefer)
+    body = await read_body(request, "max_scenario_bytes")
+    wait = asked_wait(prefer)
     job = await run_in_threadpool(_accept, caller, body, idempotency_key or None, preview)
     headers = {"Location": f"/v1/jobs/{job.id}"}
     try:
         job = await wait_for(caller, job, wait)
-        if wait and job.status not in transitions.LIVE:
+        if wait and job.status not in LIVE:
             return await run_in_threadpool(_with_result, caller, job, headers)
     except UNAVAILABLE:
         pass  # The job is accepted, so the client must learn its ID.
@@ -91,10 +119,14 @@ def list_jobs(
 ) -> Response:
     """The caller's jobs, newest first."""
     query = select(jobs).where(jobs.c.owner == caller.owner, ~jobs.c.preview).order_by(jobs.c.serial.desc())
-    query = query.where(jobs.c.status == status) if status else query
-    rows = caller.database.rows((query.where(jobs.c.serial < int(cursor)) if cursor else query).limit(limit + 1))
-    following = str(rows[limit - 1].serial) if len(rows) > limit else None
-    return send_json({"jobs": [envelope(row) for row in rows[:limit]], "next": following})
+    if status:
+        query = query.where(jobs.c.status == JobStatus(status))
+    if cursor:
+        query = query.where(jobs.c.serial < int(cursor))
+    rows = caller.database.rows(query.limit(limit + 1))
+    page = rows[:limit]
+    next_cursor = str(page[-1].serial) if len(rows) > limit else None
+    return send_json({"jobs": [envelope(row) for row in page], "next": next_cursor})
 
 
 @router.get("/{id}", response_model=Job, responses=documented(404))
@@ -106,14 +138,17 @@ async def get_job(caller: Calling, job: OwnJob, prefer: Prefer = None) -> Respon
 @router.get("/{id}/events", response_class=EventSourceResponse, responses=documented(404))
 async def follow_job(caller: Calling, job: OwnJob) -> AsyncIterable[Job]:
     """The job, now and whenever it changes, until it ends."""
-    yield (sent := envelope(job))
-    while job.status in transitions.LIVE:
+    sent = envelope(job)
+    yield sent
+    while job.status in LIVE:
         try:
-            job = await wait_for(caller, job, 0.2)
+            job = await wait_for(caller, job, _EVENT_SECONDS)
         except (Problem, *UNAVAILABLE):
             return
-        if (now := envelope(job)) != sent:
-            yield (sent := now)
+        current = envelope(job)
+        if current != sent:
+            sent = current
+            yield sent
 
 
 @router.post("/{id}/cancel", response_model=Job, responses=documented(404))
