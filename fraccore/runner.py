@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,25 +21,39 @@ from fraccore.studies.sweep import Sweep
 from fraccore.tasks.planning import plan
 
 
+def _read_file(path: Path, read_as: ReadAs | None) -> Table:
+    """Read a table, with any fault pointed at `file`."""
+    content = read_data_file(path, "/file")
+    try:
+        return read_table(content, read_as)
+    except Refused as refusal:
+        raise Refused(*(Fault("/file", fault.code, fault.detail) for fault in refusal.faults)) from None
+
+
 def _local_tables(folder: Path | str) -> Tables:
-    known: dict[tuple[str, ReadAs | None], Table] = {}
+    """Return a loader of the data files in a folder, which reads each only once."""
+    read_once = cache(_read_file)
 
     def load(data: Data) -> Table:
         if data.file is None:
             raise Refused(Fault("/dataset", FaultCode.NO_SERVER, "A `dataset` lives on a server. Here, name a `file`."))
-        if (data.file, data.read_as) not in known:
-            content = read_data_file(Path(folder, data.file), "/file")
-            try:
-                known[data.file, data.read_as] = read_table(content, data.read_as)
-            except Refused as refusal:
-                raise Refused(*(Fault("/file", fault.code, fault.detail) for fault in refusal.faults)) from None
-        return known[data.file, data.read_as]
+        return read_once(Path(folder, data.file), data.read_as)
 
     return load
 
 
+def _run_sweep(sweep: Sweep, monitor: Monitor) -> Result:
+    """Run a sweep, and keep its pieces for `Result.point`."""
+    start = time.perf_counter()
+    pieces = list(sweep.pieces(monitor))
+    document = sweep.combine(pieces)
+    document["points"] = [cast(Point, piece.record) for piece in pieces]
+    document["provenance"] = sweep.provenance(time.perf_counter() - start)
+    return Result(document, lambda index: sweep.whole_point(pieces[index]))
+
+
 def validate(scenario: Mapping[str, Any], *, folder: Path | str = ".") -> dict[str, Any]:
-    """The scenario with its defaults filled in. Raises `Refused`, with every fault."""
+    """Return the scenario with its defaults filled in. Raises `Refused`, with every fault."""
     return plan(scenario, DEFAULT_LIMITS, _local_tables(folder)).scenario()
 
 
@@ -47,12 +62,9 @@ def run(scenario: Mapping[str, Any], *, monitor: Monitor | None = None, folder: 
 
     Raises `Refused` for a bad scenario, `Failed` for a run with no numbers, and `Cancelled` if `monitor` asks.
     """
-    study, monitor = plan(scenario, DEFAULT_LIMITS, _local_tables(folder)), monitor or Monitor()
-    if not isinstance(study, Sweep):
-        return Result(study.complete(monitor))
-    start = time.perf_counter()
-    pieces = list(study.pieces(monitor))
-    document = study.combine(pieces)
-    document["points"] = [cast(Point, piece.record) for piece in pieces]
-    document["provenance"] = study.provenance(time.perf_counter() - start)
-    return Result(document, lambda index: study.whole_point(pieces[index]))
+    study = plan(scenario, DEFAULT_LIMITS, _local_tables(folder))
+    if monitor is None:
+        monitor = Monitor()
+    if isinstance(study, Sweep):
+        return _run_sweep(study, monitor)
+    return Result(study.complete(monitor))

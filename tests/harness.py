@@ -30,11 +30,12 @@ def free_port():
 
 
 def until(condition, seconds=60, passing=(httpx.TransportError,)):
-    """The condition's first true value."""
+    """Return the condition's first true value."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(*passing):
-            if value := condition():
+            value = condition()
+            if value:
                 return value
         time.sleep(0.03)
     raise TimeoutError(f"Not true after {seconds} s.")
@@ -57,7 +58,8 @@ class Postgres:
     """It refuses to run as root, so there it runs as the user postgres."""
 
     def __init__(self):
-        self.port, self.folder = free_port(), Path(tempfile.mkdtemp())
+        self.port = free_port()
+        self.folder = Path(tempfile.mkdtemp())
         self.programs = Path(shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"))).parent
         self.user = "postgres" if os.geteuid() == 0 else None
         if self.user:
@@ -77,7 +79,8 @@ class Postgres:
         self._call("pg_ctl", "stop", "--mode=immediate")
 
     def new_database(self):
-        name, server = f"test_{uuid.uuid4().hex}", f"postgresql://fraccore@127.0.0.1:{self.port}"
+        name = f"test_{uuid.uuid4().hex}"
+        server = f"postgresql://fraccore@127.0.0.1:{self.port}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
             connection.execute(f"CREATE DATABASE {name}")
         return f"{server}/{name}"
@@ -91,7 +94,8 @@ class Postgres:
 class Redis:
     def __init__(self):
         self.port = free_port()
-        self.url, self.client = f"redis://127.0.0.1:{self.port}/0", redis.Redis("127.0.0.1", self.port)
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+        self.client = redis.Redis("127.0.0.1", self.port)
         self.start()
 
     def start(self):
@@ -108,15 +112,19 @@ class Service(ExitStack):
 
     def __init__(self, backends="embedded", **settings):
         super().__init__()
-        self.folder, self.port = Path(self.enter_context(tempfile.TemporaryDirectory())), free_port()
-        self.url, self.log = f"http://127.0.0.1:{self.port}", self.folder / "log"
-        self.settings, self.backends = {"data_dir": self.folder, **settings}, backends
+        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.log = self.folder / "log"
+        self.settings = {"data_dir": self.folder, **settings}
+        self.backends = backends
         self.extra_environment = {}
         if backends == "deployed":
-            self.callback((postgres := Postgres()).close)
-            self.callback((broker := Redis()).close)
-            self.postgres, self.redis = postgres, broker
-            self.settings |= {"database_url": postgres.new_database(), "broker_url": broker.url}
+            self.postgres = Postgres()
+            self.callback(self.postgres.close)
+            self.redis = Redis()
+            self.callback(self.redis.close)
+            self.settings |= {"database_url": self.postgres.new_database(), "broker_url": self.redis.url}
         self.http = self.enter_context(httpx.Client(base_url=self.url, timeout=120, trust_env=False))
 
     def spawn(self, *arguments, command=FRACCORE, env=None):
@@ -165,8 +173,13 @@ class Service(ExitStack):
         return self.http.get(f"/v1/jobs/{job['id']}").json()
 
     def when(self, job, condition, seconds=90):
-        """The job, once the condition holds of it."""
-        return until(lambda: "id" in (now := self.look(job)) and condition(now) and now, seconds)
+        """Return the job, once the condition holds of it."""
+
+        def look_and_check():
+            now = self.look(job)
+            return now if "id" in now and condition(now) else None
+
+        return until(look_and_check, seconds)
 
     def ended(self, job):
         return self.when(job, lambda now: now["finished_at"])
@@ -178,7 +191,11 @@ class Service(ExitStack):
 
 
 def signal_tree(process, number=signal.SIGKILL, *, parent=True):
-    for member in [psutil.Process(process.pid)] * parent + psutil.Process(process.pid).children(recursive=True):
+    root = psutil.Process(process.pid)
+    members = root.children(recursive=True)
+    if parent:
+        members.insert(0, root)
+    for member in members:
         member.send_signal(number)
 
 

@@ -4,6 +4,12 @@ import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+# Comparing words is slow, so a huge word or list is cut short.
+_MAX_COMPARED_LETTERS = 100
+_MAX_COMPARED_NAMES = 2000
+_MIN_SIMILARITY = 0.55
+_MAX_LISTED_NAMES = 20
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -48,17 +54,23 @@ class Cancelled(Exception):
 
 
 def pointer(*keys: str | int) -> str:
-    """The RFC 6901 pointer to a nested key."""
+    """Return the RFC 6901 pointer to a nested key."""
     return "".join("/" + str(key).replace("~", "~0").replace("/", "~1") for key in keys)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that names the known word nearest to `word`, or else lists a few."""
+    """Return a sentence that names the known word nearest to `word`, or else lists a few."""
     names = list(known)
-    same_letters = [name for name in names if name.casefold() == word.casefold()]
-    nearest = same_letters or difflib.get_close_matches(word[:100], names[:2000], n=1, cutoff=0.55)
-    if nearest:
-        return f"Did you mean '{nearest[0]}'?"
     if not names:
         return "There are none to choose from."
-    return f"Choose from: {', '.join(names[:20])}{', …' if len(names) > 20 else ''}."
+    nearest = [name for name in names if name.casefold() == word.casefold()]
+    if not nearest:
+        nearest = difflib.get_close_matches(
+            word[:_MAX_COMPARED_LETTERS], names[:_MAX_COMPARED_NAMES], n=1, cutoff=_MIN_SIMILARITY
+        )
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    listed = names[:_MAX_LISTED_NAMES]
+    if len(names) > _MAX_LISTED_NAMES:
+        listed.append("…")
+    return f"Choose from: {', '.join(listed)}."

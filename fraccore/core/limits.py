@@ -21,7 +21,7 @@ class Limits:
     max_stored_numbers: int = 50_000_000
 
     def check(self, name: str, count: int, what: str, where: str) -> list[Fault]:
-        """A fault if `count` is over the limit called `name`."""
+        """Return a fault if `count` is over the limit called `name`."""
         limit = getattr(self, name)
         if count <= limit:
             return []

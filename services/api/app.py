@@ -28,7 +28,9 @@ _ABOUT = "Simulate, analyse, fit and optimally control epidemic models with memo
 
 @asynccontextmanager
 async def _reaping(app: FastAPI) -> AsyncIterator[None]:
-    stop, state = threading.Event(), app.state
+    """Run the reaper for as long as the app runs."""
+    stop = threading.Event()
+    state = app.state
     threading.Thread(target=reap_until, args=(stop, state.settings, state.database, state.waker), daemon=True).start()
     yield
     stop.set()
@@ -44,7 +46,9 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.settings, app.state.database, app.state.waker = settings, Database(settings), Waker(settings)
+    app.state.settings = settings
+    app.state.database = Database(settings)
+    app.state.waker = Waker(settings)
     app.state.metrics = Metrics(app.state.database)
     app.add_middleware(Guard, settings=settings, metrics=app.state.metrics)
     for routes in (jobs, results, datasets, scenarios):

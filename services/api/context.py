@@ -28,20 +28,32 @@ class Caller:
     owner: str
 
     def job(self, job_id: str) -> Record:
-        """Another owner's job is as absent as one that never was."""
-        query = select(jobs).where(jobs.c.id == job_id, jobs.c.owner == self.owner)
-        if (row := self.database.row(query) if ID.fullmatch(job_id) else None) is None:
+        """Return one of the caller's jobs. Another owner's job is as absent as one that never was."""
+        row = None
+        if ID.fullmatch(job_id):
+            row = self.database.row(select(jobs).where(jobs.c.id == job_id, jobs.c.owner == self.owner))
+        if row is None:
             raise Problem(404, "There is no job with that ID.")
         return row
 
 
+def _owner(settings: Settings, credentials: HTTPAuthorizationCredentials | None) -> str:
+    """Return the name that the caller's key belongs to."""
+    if not settings.owners:
+        return ""
+    if credentials is None:
+        raise Problem(401, "Send an API key, as `Authorization: Bearer KEY`.", WWW_Authenticate="Bearer")
+    offered = credentials.credentials.encode("latin-1")
+    # Every key is compared, so that the time taken tells nothing.
+    names = [name for key, name in settings.owners.items() if hmac.compare_digest(key.encode(), offered)]
+    if not names:
+        raise Problem(401, "That API key is not known.", WWW_Authenticate="Bearer")
+    return names[0]
+
+
 async def _caller(request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> Caller:
-    state, offered = request.app.state, given.credentials.encode("latin-1") if given else b""
-    names = [name for key, name in state.settings.owners.items() if hmac.compare_digest(key.encode(), offered)]
-    if state.settings.owners and not names:
-        detail = "That API key is not known." if given else "Send an API key, as `Authorization: Bearer KEY`."
-        raise Problem(401, detail, WWW_Authenticate="Bearer")
-    return Caller(state.settings, state.database, state.waker, names[0] if names else "")
+    state = request.app.state
+    return Caller(state.settings, state.database, state.waker, _owner(state.settings, given))
 
 
 Calling = Annotated[Caller, Depends(_caller)]

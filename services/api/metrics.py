@@ -12,7 +12,8 @@ from ..shared.database import UNAVAILABLE, Database
 
 class Metrics:
     def __init__(self, database: Database) -> None:
-        self.database, self.registry = database, CollectorRegistry()
+        self.database = database
+        self.registry = CollectorRegistry()
         self.requests = Counter(
             "fraccore_http_requests", "Requests.", ["method", "route", "status"], registry=self.registry
         )
@@ -20,13 +21,18 @@ class Metrics:
         self.registry.register(self)
 
     def observe(self, method: str, route: str, status: int, seconds: float) -> None:
-        self.requests.labels(method if method in HTTPMethod.__members__ else "other", route, status).inc()
+        """Count one request."""
+        if method not in HTTPMethod.__members__:
+            method = "other"  # Each label that a client made up would be kept for ever.
+        self.requests.labels(method, route, status).inc()
         self.seconds.labels(route).observe(seconds)
 
     def collect(self) -> Iterator[Metric]:
+        """Yield the metrics that come from the database."""
         up = GaugeMetricFamily("fraccore_database_up", "Whether the database answers.")
         try:
-            (counts, waited), workers = upkeep.census(self.database), upkeep.live_workers(self.database)
+            counts, waited = upkeep.census(self.database)
+            workers = upkeep.live_workers(self.database)
         except UNAVAILABLE:
             up.add_metric([], 0)
         else:

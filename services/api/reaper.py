@@ -9,17 +9,19 @@ from ..shared.logs import log
 from ..shared.settings import Settings
 from .waker import Waker
 
-_PAUSE = 0.25
-_ROUNDS_TO_EXPIRY = 8
+_PAUSE_SECONDS = 0.25
+_PAUSE_AFTER_ERROR_SECONDS = 1
+_TURNS_PER_EXPIRY = 8
 
 
 def reap_until(stop: threading.Event, settings: Settings, database: Database, waker: Waker) -> None:
+    """Queue lost work again, wake idle workers and remove what has expired, until `stop` is set."""
     for turn in count():
-        with surviving("reaper", lambda: stop.wait(1)):
+        with surviving("reaper", lambda: stop.wait(_PAUSE_AFTER_ERROR_SECONDS)):
             for job, given_up in transitions.reap(database):
                 log.warning("job failed" if given_up else "lease ran out; queued again", job=job)
             waker.wake(upkeep.overdue(database))
-            if turn % _ROUNDS_TO_EXPIRY == 0:
+            if turn % _TURNS_PER_EXPIRY == 0:
                 upkeep.expire(database, settings.retention_days)
-        if stop.wait(_PAUSE):
+        if stop.wait(_PAUSE_SECONDS):
             return

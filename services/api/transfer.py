@@ -14,16 +14,17 @@ from fraccore.scenario.writing import to_json
 from .problems import Problem
 
 JSON = "application/json"
-_BLOCK = 2**18
+_BLOCK_BYTES = 2**18
 
 
 async def read_body(request: Request, limit_name: str) -> bytes:
-    """Whatever its Content-Type, because `curl -d` sends the wrong one."""
-    limit, declared = getattr(request.app.state.settings, limit_name), request.headers.get("Content-Length", "0")
+    """Read the body up to the limit of that name. Its Content-Type is ignored, because `curl -d` sends a wrong one."""
+    limit = getattr(request.app.state.settings, limit_name)
     detail = f"The body is over the limit {limit_name} = {limit:,}."
-    too_large, body = Problem(413, detail, [Fault("", FaultCode.LIMIT, detail)]), bytearray()
-    if int(declared) > limit:
+    too_large = Problem(413, detail, [Fault("", FaultCode.LIMIT, detail)])
+    if int(request.headers.get("Content-Length", "0")) > limit:
         raise too_large
+    body = bytearray()
     async for chunk in request.stream():
         body += chunk
         if len(body) > limit:
@@ -35,16 +36,17 @@ def _blocks(pieces: Iterable[bytes]) -> Iterator[bytes]:
     block = bytearray()
     for piece in pieces:
         block += piece
-        if len(block) >= _BLOCK:
+        if len(block) >= _BLOCK_BYTES:
             yield bytes(block)
             block.clear()
     yield bytes(block)
 
 
 def send(pieces: Iterable[bytes], media_type: str = JSON, headers: Mapping[str, str] | None = None) -> Response:
-    """A short body goes whole, and a long one is streamed."""
+    """Send a short body whole, and stream a long one."""
     blocks = _blocks(pieces)
-    if len(first := next(blocks)) < _BLOCK:
+    first = next(blocks)
+    if len(first) < _BLOCK_BYTES:
         return Response(first, 200, headers, media_type)
     return StreamingResponse(chain([first], blocks), 200, headers, media_type)
 

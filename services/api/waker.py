@@ -2,18 +2,21 @@
 
 import threading
 
-from ..shared.broker import WAKE, make_celery
+from ..shared.broker import QUEUE, WAKE, make_celery
 from ..shared.logs import log
 from ..shared.settings import Settings
 
 _MAX_PENDING = 64
+"""A worker that is woken drains the queue, so more would add nothing."""
 
 
 class Waker:
     """A wake-up that cannot be sent is dropped. The reaper asks for another."""
 
     def __init__(self, settings: Settings) -> None:
-        self.celery, self.pending, self.changed = make_celery(settings, publisher=True), 0, threading.Condition()
+        self.celery = make_celery(settings, publisher=True)
+        self.pending = 0
+        self.changed = threading.Condition()
         threading.Thread(target=self._publish, daemon=True).start()
 
     def wake(self, count: int) -> None:
@@ -24,7 +27,7 @@ class Waker:
     def is_reachable(self) -> bool:
         try:
             with self.celery.connection_for_write() as connection:
-                connection.default_channel.queue_declare("fraccore")
+                connection.default_channel.queue_declare(QUEUE)
         except Exception:
             return False
         return True

@@ -27,37 +27,65 @@ from fraccore.scenario.paths import leaves
 from .running import CONVERGED, FAILED, NOT_CONVERGED, REFUSED, complain, run_here, watched
 
 _COLUMNS = ["file", "name", "status", "converged", "error_estimate", "cost", "r0", "seconds", "job", "error"]
-_AHEAD = 50
+_QUEUED_AHEAD = 50
 """How many jobs are queued on a server beyond the one being waited for."""
-_STAMP = "%Y-%m-%dT%H-%M-%S"
+_FOLDER_TIME = "%Y-%m-%dT%H-%M-%S"
+_MAX_SLEEP_SECONDS = 30
+"""The clock is read again this often, since it may be set, or the machine suspended."""
 
 
 def _write(path: Path, content: bytes) -> None:
-    """Whole or not at all."""
+    """Write a file wholly or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    (draft := path.with_name(f"{path.name}.part")).write_bytes(content)
+    draft = path.with_name(f"{path.name}.part")
+    draft.write_bytes(content)
     draft.replace(path)
 
 
-class _Item:
+def _row_of_result(result: Result) -> dict[str, Any]:
+    return {
+        "name": result.provenance["scenario"].get("name"),
+        "status": "succeeded",
+        "r0": result.get("r0"),
+        "converged": result.converged,
+        "error_estimate": result.convergence["error_estimate"],
+        "cost": result.get("cost", {}).get("total"),
+        "seconds": result.provenance["seconds"],
+    }
+
+
+class _BatchItem:
     """One scenario. Its note is kept only while the scenario and its data files are unchanged."""
 
     def __init__(self, path: Path, out: Path, client: Client | None) -> None:
-        self.file, self.out, self.client = ScenarioFile(path), out, client
-        self.note: dict[str, Any] = {"fingerprint": self._fingerprint(), "key": uuid.uuid4().hex}
+        self.file = ScenarioFile(path)
+        self.out = out
+        self.client = client
+        self.note = self._read_note()
+        self.finished = self._finished_earlier()
+
+    def _read_note(self) -> dict[str, Any]:
+        """Return the note of an earlier batch if it still holds, and otherwise a new one."""
+        fingerprint = self._fingerprint()
         with suppress(OSError, ValueError, LookupError):
-            earlier = json.loads((out / ".batch").read_bytes())
-            self.note = earlier if earlier["fingerprint"] == self.note["fingerprint"] else self.note
-        self.finished = "row" in self.note and (
-            self.note["row"]["status"] == "failed" or (out / "result.json").exists()
-        )
+            earlier = json.loads((self.out / ".batch").read_bytes())
+            if earlier["fingerprint"] == fingerprint:
+                return earlier
+        return {"fingerprint": fingerprint, "key": uuid.uuid4().hex}
+
+    def _finished_earlier(self) -> bool:
+        if "row" not in self.note:
+            return False
+        return self.note["row"]["status"] == "failed" or (self.out / "result.json").exists()
 
     def _fingerprint(self) -> str:
-        digest, folder = hashlib.sha256(), self.file.path.parent
+        """Return a hash of the scenario's file and of its data files."""
+        digest = hashlib.sha256()
         with suppress(OSError, Refused):
             digest.update(self.file.path.read_bytes())
             for keys, value in leaves(self.file.read()):
-                digest.update((folder / str(value)).read_bytes() if keys[-2:] == ("data", "file") else b"")
+                if keys[-2:] == ("data", "file"):
+                    digest.update((self.file.path.parent / str(value)).read_bytes())
         return digest.hexdigest()
 
     def _keep(self, **facts: Any) -> None:
@@ -65,11 +93,14 @@ class _Item:
         _write(self.out / ".batch", json.dumps(self.note).encode())
 
     def submit(self) -> None:
-        """The key is on disk before the job exists, so an interruption cannot make a second job."""
-        if self.client and not self.finished and not self.note.get("job"):
-            document = self.file.read()
-            self._keep()
-            self._keep(job=self.client.submit(document, folder=self.file.path.parent, key=self.note["key"])["id"])
+        """Queue the scenario on the server, if there is one and it has not been queued before."""
+        if self.client is None or self.finished or self.note.get("job"):
+            return
+        document = self.file.read()
+        # The key is on disk before the job exists, so an interruption cannot make a second job.
+        self._keep()
+        job = self.client.submit(document, folder=self.file.path.parent, key=self.note["key"])
+        self._keep(job=job["id"])
 
     def _result(self) -> Result:
         if self.client is None:
@@ -78,22 +109,22 @@ class _Item:
         try:
             return self.client.wait(self.note["job"])
         except (ServiceError, Cancelled) as error:
+            # A job that was cancelled or deleted is sent afresh by the next batch.
             if isinstance(error, Cancelled) or error.status == 404:
                 self._keep(job=None, key=uuid.uuid4().hex)
             raise
 
     def finish(self, figures: bool) -> dict[str, Any]:
-        """Its row of the summary. A refusal or a lost server is not final: the next batch tries again."""
+        """Save the result, and return its row of the summary. A refusal or a lost server is not final."""
         if self.finished:
             return dict(self.note["row"])
         row: dict[str, Any] = {"file": self.file.path.name, "status": "failed", "converged": False}
         for stale in ("result.json", "result.csv", "report.html"):
             (self.out / stale).unlink(missing_ok=True)
         try:
-            (result := self._result()).save(self.out, figures=figures)
-            row |= {"name": result.provenance["scenario"].get("name"), "status": "succeeded", "r0": result.get("r0")}
-            row |= {"converged": result.converged, "error_estimate": result.convergence["error_estimate"]}
-            row |= {"cost": result.get("cost", {}).get("total"), "seconds": result.provenance["seconds"]}
+            result = self._result()
+            result.save(self.out, figures=figures)
+            row |= _row_of_result(result)
         except Refused as refusal:
             return row | {"status": "refused", "error": " ".join(self.file.explain(refusal))}
         except Failed as failure:
@@ -104,27 +135,53 @@ class _Item:
         return dict(self.note["row"])
 
 
+def _is_scenario(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES and path.is_file() and not path.name.startswith(".")
+
+
+def _items(options: Namespace, out: Path) -> list[_BatchItem]:
+    """Return an item per scenario. Its folder has the file's stem, or its whole name if stems clash."""
+    paths = sorted(filter(_is_scenario, options.folder.iterdir()))
+    stems = Counter(path.stem.lower() for path in paths)
+    client = Client(options.url, options.key) if options.url else None
+    items = []
+    for path in paths:
+        name = path.stem if stems[path.stem.lower()] == 1 else path.name
+        items.append(_BatchItem(path, out / name, client))
+    return items
+
+
+def _submit_ahead(items: list[_BatchItem]) -> None:
+    """Queue these early. Any error comes up again, and is reported, at its item's own turn."""
+    with suppress(ServiceError):
+        for item in items:
+            with suppress(Refused):
+                item.submit()
+
+
+def _report(row: dict[str, Any], *, earlier: bool) -> None:
+    status = f"{row['status']} earlier" if earlier else row["status"]
+    verdict = "converged" if row["converged"] else "not converged"
+    print(printable(f"{row['file']}: {status}: {row.get('error') or verdict}"), flush=True)
+
+
 def _rows(options: Namespace, out: Path) -> Iterator[dict[str, Any]]:
-    paths = sorted(
-        p for p in options.folder.iterdir() if p.suffix.lower() in SUFFIXES and p.is_file() and p.name[0] != "."
-    )
-    stems, client = Counter(path.stem.lower() for path in paths), options.url and Client(options.url, options.key)
-    items = [_Item(path, out / (path.stem if stems[path.stem.lower()] == 1 else path.name), client) for path in paths]
+    items = _items(options, out)
+    submitted = 0
     for place, item in enumerate(items):
-        with suppress(ServiceError):
-            for coming in items[place + _AHEAD if place else 0 : place + _AHEAD + 1]:
-                with suppress(Refused):
-                    coming.submit()
+        ahead = place + 1 + _QUEUED_AHEAD
+        _submit_ahead(items[submitted:ahead])
+        submitted = ahead
         row = item.finish(options.figures)
-        outcome = row.get("error") or ("converged" if row["converged"] else "not converged")
-        print(printable(f"{row['file']}: {row['status']}{' earlier' * item.finished}: {outcome}"), flush=True)
+        _report(row, earlier=item.finished)
         yield row
 
 
 def _run_once(options: Namespace, out: Path) -> int:
     out.mkdir(parents=True, exist_ok=True)
     rows = list(_rows(options, out))
-    _write(out / "summary.csv", b"".join(csv_of(_COLUMNS, ([*map(row.get, _COLUMNS)] for row in rows))))
+    cells = [[row.get(column) for column in _COLUMNS] for row in rows]
+    _write(out / "summary.csv", b"".join(csv_of(_COLUMNS, cells)))
     if not rows:
         complain(f"{options.folder} holds no scenario: no file ends in {', '.join(SUFFIXES)}.")
         return REFUSED
@@ -134,18 +191,27 @@ def _run_once(options: Namespace, out: Path) -> int:
     return CONVERGED if all(row["converged"] for row in rows) else NOT_CONVERGED
 
 
+def _sleep_until(due: datetime) -> None:
+    while True:
+        seconds_left = (due - datetime.now()).total_seconds()
+        if seconds_left <= 0:
+            return
+        time.sleep(min(seconds_left, _MAX_SLEEP_SECONDS))
+
+
 def _run_on_schedule(options: Namespace) -> int:
-    """Each turn has a folder named for its time. One that was cut short is finished first."""
+    """Run each turn into a folder named for its time. A turn that was cut short is finished first."""
     for earlier in sorted(options.out.glob("????-??-??T??-??-??")):
         if not (earlier / "summary.csv").exists():
             _run_once(options, earlier)
-    while (due := next(CronSim(options.cron, datetime.now()), None)) is not None:
+    while True:
+        due = next(CronSim(options.cron, datetime.now()), None)
+        if due is None:
+            complain(f"The schedule '{options.cron}' never comes round.")
+            return REFUSED
         print(f"The next batch is at {due}.", flush=True)
-        while (left := (due - datetime.now()).total_seconds()) > 0:
-            time.sleep(min(left, 30))
-        _run_once(options, options.out / due.strftime(_STAMP))
-    complain(f"The schedule '{options.cron}' never comes round.")
-    return REFUSED
+        _sleep_until(due)
+        _run_once(options, options.out / due.strftime(_FOLDER_TIME))
 
 
 def batch(options: Namespace) -> int:

@@ -9,7 +9,8 @@ def demo(url: str, key: str | None) -> None:
     with Client(url, key) as client:
         job = client.submit(_SCENARIO)
         result = client.wait(job)
-    home, verdict = url + job["links"]["self"], "converged" if result.converged else "not converged"
+    home = url + job["links"]["self"]
+    verdict = "converged" if result.converged else "not converged"
     lines = [
         "\nOptimal vaccination in the SEIHR model, at order 0.8",
         f"  Cost without control  {result.baseline['cost']['total']:.4f}",

@@ -10,7 +10,10 @@ from fraccore.model.catalogue import builtin_models
 from fraccore.report.summary import Section, aligned, show
 from fraccore.tasks.schema import scenario_schema
 
+from ..shared.statuses import JobStatus
 from .running import FAILED, REFUSED, complain
+
+_PATIENCE_SECONDS = 2
 
 
 def _print_json(document: Any) -> int:
@@ -36,28 +39,48 @@ def schema(options: Namespace) -> int:
     return _print_json(scenario_schema())
 
 
-def _print_jobs(found: list[dict[str, Any]]) -> None:
-    rows = [[j["id"], j["status"], f"{j['progress']:.0%}", j["task"], j["created_at"], show(j["name"])] for j in found]
-    print(aligned(Section("", ["id", "status", "progress", "task", "created", "name"], rows)))
+def _print_jobs(listed: list[dict[str, Any]]) -> None:
+    header = ["id", "status", "progress", "task", "created", "name"]
+    rows = [
+        [job["id"], job["status"], f"{job['progress']:.0%}", job["task"], job["created_at"], show(job["name"])]
+        for job in listed
+    ]
+    print(aligned(Section("", header, rows)))
+
+
+def _list_jobs(client: Client, options: Namespace) -> None:
+    listed = client.jobs(options.status, options.limit)
+    if options.json:
+        _print_json(listed)
+    else:
+        _print_jobs(listed)
+
+
+def _show_or_cancel(client: Client, options: Namespace) -> None:
+    job = client.cancel(options.id) if options.action == "cancel" else client.job(options.id)
+    if options.json:
+        _print_json(job)
+        return
+    _print_jobs([job])
+    if options.action == "show":
+        if job["status"] == JobStatus.SUCCEEDED:
+            print(f"\n{client.wait(job)}")
+        elif job["error"]:
+            print(f"\n{show(job['error']['detail'])}")
 
 
 def jobs(options: Namespace) -> int:
-    if (options.action == "list") != (options.id is None):
+    needs_id = options.action != "list"
+    has_id = options.id is not None
+    if needs_id != has_id:
         complain("Give a job's ID after `show` or `cancel`, and none after `list`.")
         return REFUSED
     try:
-        with Client(options.url, options.key, patience=2) as client:
+        with Client(options.url, options.key, patience=_PATIENCE_SECONDS) as client:
             if options.action == "list":
-                found = client.jobs(options.status, options.limit)
+                _list_jobs(client, options)
             else:
-                found = [(client.cancel if options.action == "cancel" else client.job)(options.id)]
-            if options.json:
-                return _print_json(found if options.action == "list" else found[0])
-            _print_jobs(found)
-            if options.action == "show" and found[0]["status"] == "succeeded":
-                print(f"\n{client.wait(found[0])}")
-            elif options.action == "show" and found[0]["error"]:
-                print(f"\n{show(found[0]['error']['detail'])}")
+                _show_or_cancel(client, options)
     except (ServiceError, Refused) as error:
         complain(error)
         return FAILED

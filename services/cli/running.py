@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from rich.console import Console
+from rich.markup import escape
 from rich.progress import Progress
 
 from fraccore.client import Client, ServiceError
@@ -18,7 +19,14 @@ from fraccore.result import Result
 from fraccore.scenario.files import ScenarioFile
 from fraccore.scenario.writing import to_json
 
-CONVERGED, FAILED, REFUSED, NOT_CONVERGED = range(4)
+# Exit statuses.
+CONVERGED = 0
+FAILED = 1
+REFUSED = 2
+NOT_CONVERGED = 3
+
+_REDRAW_SECONDS = 0.1
+_PATIENCE_SECONDS = 10
 
 
 def complain(*lines: object) -> None:
@@ -26,23 +34,26 @@ def complain(*lines: object) -> None:
 
 
 def run_here(document: Any, **options: Any) -> Result:
-    """`fraccore.run`, with a word first if it has to compile."""
+    """Call `fraccore.run`, with a word first if it has to compile."""
     from fraccore.runner import run, validate
     from fraccore.warm import compile_notice
 
-    if message := compile_notice():
-        validate(document, folder=options["folder"])
+    message = compile_notice()
+    if message:
+        validate(document, folder=options["folder"])  # A scenario that is refused compiles nothing.
         complain(message)
     return run(document, **options)
 
 
 def watched(work: Callable[..., Result], label: str) -> Result:
     """Run in a thread, so that this one can draw the bar and hear Ctrl-C while a kernel is busy."""
-    monitor, bar = Monitor(), Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+    monitor = Monitor()
+    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
     with ThreadPoolExecutor(1) as pool, bar:
-        task, outcome = bar.add_task(printable(label).replace("[", r"\["), total=1), pool.submit(work, monitor=monitor)
+        task = bar.add_task(escape(printable(label)), total=1)
+        outcome = pool.submit(work, monitor=monitor)
         try:
-            while not wait([outcome], 0.1).done:
+            while not wait([outcome], _REDRAW_SECONDS).done:
                 bar.update(task, completed=monitor.progress)
         except KeyboardInterrupt:
             monitor.cancel()
@@ -56,7 +67,7 @@ def run(options: Namespace) -> int:
         document = file.read()
         if options.out:
             options.out.mkdir(parents=True, exist_ok=True)
-        runner = Client(options.url, options.key, patience=10).run if options.url else run_here
+        runner = Client(options.url, options.key, patience=_PATIENCE_SECONDS).run if options.url else run_here
         result = watched(partial(runner, document, folder=options.file.parent), options.file.name)
         if options.json:
             sys.stdout.buffer.write(to_json(dict(result)) + b"\n")

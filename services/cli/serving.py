@@ -15,8 +15,15 @@ from ..shared.logs import configure_logs
 from ..shared.settings import Settings, SetupError, is_loopback, load_settings
 from .supervisor import Supervisor
 
+_BAD_SETUP = 2
+_BACKLOG = 2048
+_SHUTDOWN_SECONDS = 2
+_LOOPBACK_OF_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
 
 def _with_settings(command: Callable[[Namespace, Settings], int]) -> Callable[[Namespace], int]:
+    """Give a command its settings and logs, and turn a `SetupError` into a message."""
+
     @wraps(command)
     def set_up(options: Namespace) -> int:
         try:
@@ -25,7 +32,7 @@ def _with_settings(command: Callable[[Namespace, Settings], int]) -> Callable[[N
             return command(options, settings)
         except SetupError as error:
             print(error, file=sys.stderr)
-            return 2
+            return _BAD_SETUP
 
     return set_up
 
@@ -34,10 +41,9 @@ def _listen(settings: Settings, host: str, port: int) -> socket.socket:
     if not (is_loopback(host) or settings.owners or settings.allow_anonymous):
         detail = "Set FRACCORE_API_KEYS=name:key, or FRACCORE_ALLOW_ANONYMOUS=1 on a network that you trust."
         raise SetupError(f"Without keys, fraccore listens only on loopback, not on {host}. {detail}")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
-        )
+        listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
     except (OSError, OverflowError) as error:
         raise SetupError(f"Cannot listen on {host}, port {port}: {error}. Choose another with --port.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -46,7 +52,7 @@ def _listen(settings: Settings, host: str, port: int) -> socket.socket:
 
 def _url(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    host = _LOOPBACK_OF_WILDCARD.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
@@ -59,7 +65,9 @@ def _answer(settings: Settings, listener: socket.socket, beside: Callable[[], No
 
         from ..api.app import create_app
 
-        config = uvicorn.Config(create_app(settings), log_config=None, access_log=False, timeout_graceful_shutdown=2)
+        config = uvicorn.Config(
+            create_app(settings), log_config=None, access_log=False, timeout_graceful_shutdown=_SHUTDOWN_SECONDS
+        )
         print(f"fraccore is at {_url(listener)}", flush=True)
         threading.Thread(target=beside, daemon=True).start()
         uvicorn.Server(config).run([listener])
@@ -83,7 +91,7 @@ def api(options: Namespace, settings: Settings) -> int:
 
 
 def _stop_with_parent() -> None:
-    """Standard input is a pipe from `serve`, which closes however that process ends."""
+    """Stop once `serve` has ended. Standard input is a pipe from it, which closes however it ends."""
     os.read(0, 1)
     os.kill(os.getpid(), signal.SIGTERM)
 
@@ -104,7 +112,8 @@ def worker(options: Namespace, settings: Settings) -> int:
 
 @_with_settings
 def serve(options: Namespace, settings: Settings) -> int:
-    listener, database = _listen(settings, options.host, options.port), Database(settings)
+    listener = _listen(settings, options.host, options.port)
+    database = Database(settings)
     schema.migrate(database)
     database.engine.dispose()
 
@@ -112,7 +121,8 @@ def serve(options: Namespace, settings: Settings) -> int:
         if options.demo:
             from .demo import demo
 
-            demo(_url(listener), next(iter(settings.owners), None))
+            any_key = next(iter(settings.owners), None)
+            demo(_url(listener), any_key)
 
     with Supervisor(["--data-dir", str(settings.data_dir), "--concurrency", str(options.workers)]):
         return _answer(settings, listener, demonstrate)

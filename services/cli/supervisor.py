@@ -10,7 +10,9 @@ from contextlib import suppress
 from ..shared.logs import log
 
 _START = f"import sys; sys.path[:] = {sys.path!r}; from {__package__}.main import main; sys.exit(main())"
-_PATIENCE = 10
+"""The worker imports the same code as this process, however that was started."""
+_PATIENCE_SECONDS = 10
+_RESTART_SECONDS = 1
 
 
 class Supervisor:
@@ -18,7 +20,8 @@ class Supervisor:
 
     def __init__(self, flags: list[str]) -> None:
         self.command = [sys.executable, "-P", "-c", _START, "worker", "--supervised", *flags]
-        self.stop, self.turn = threading.Event(), threading.Lock()
+        self.stop = threading.Event()
+        self.lock = threading.Lock()
 
     def _start(self) -> None:
         self.process = subprocess.Popen(self.command, stdin=subprocess.PIPE, process_group=0)
@@ -26,9 +29,9 @@ class Supervisor:
     def _restart_when_it_dies(self) -> None:
         while True:
             status = self.process.wait()
-            if self.stop.wait(1):
+            if self.stop.wait(_RESTART_SECONDS):
                 return
-            with self.turn:
+            with self.lock:
                 if not self.stop.is_set():
                     log.warning("worker ended; starting another", status=status)
                     self._start()
@@ -38,11 +41,11 @@ class Supervisor:
         threading.Thread(target=self._restart_when_it_dies, daemon=True).start()
 
     def __exit__(self, *_: object) -> None:
-        with self.turn:
+        with self.lock:
             self.stop.set()
         self.process.terminate()
         try:
-            self.process.wait(_PATIENCE)
+            self.process.wait(_PATIENCE_SECONDS)
         except (subprocess.TimeoutExpired, KeyboardInterrupt):
             with suppress(ProcessLookupError):
                 os.killpg(self.process.pid, signal.SIGKILL)

@@ -7,34 +7,48 @@ from celery import Celery
 from .settings import Settings
 
 WAKE = "fraccore.wake"
-_IMPATIENT = {"max_retries": 0, "socket_connect_timeout": 0.5, "socket_timeout": 0.5}
+QUEUE = "fraccore"
+_IMPATIENT_REDIS = {"max_retries": 0, "socket_connect_timeout": 0.5, "socket_timeout": 0.5}
+_SQLITE_RETRIES = {"max_retries": 3, "interval_start": 0.05, "interval_step": 0.05}
+_PROCESS_START_SECONDS = 30
+"""Celery's own 4 s is too short on a busy machine."""
+
+
+def _redis_options(url: str, *, publisher: bool) -> dict[str, Any]:
+    return {
+        "broker_read_url": url,
+        "broker_write_url": url,
+        "broker_transport_options": _IMPATIENT_REDIS if publisher else {},
+        "worker_disable_prefetch": True,
+    }
+
+
+def _sqlite_options(url: str) -> dict[str, Any]:
+    placeholder = "memory://localhost"  # Celery needs a URL, though the transport reads only `path`.
+    return {
+        "broker_read_url": placeholder,
+        "broker_write_url": placeholder,
+        "broker_transport": f"{__package__}.sqlite_transport:Transport",
+        "broker_transport_options": {"path": url.partition(":///")[2], **_SQLITE_RETRIES},
+    }
 
 
 def make_celery(settings: Settings, *, publisher: bool) -> Celery:
-    """A publisher gives up at once on a broker that is down. A worker tries again for ever."""
+    """Make the Celery app. A publisher gives up at once on a broker that is down. A worker tries again for ever."""
     url = settings.broker_url or f"sqlite:///{settings.file('broker.db')}"
-    broker: dict[str, Any] = {
-        "broker_transport_options": _IMPATIENT if publisher else {},
-        "worker_disable_prefetch": True,
-    }
-    if not url.startswith("redis"):
-        options = {"path": url.partition(":///")[2], "max_retries": 3, "interval_start": 0.05, "interval_step": 0.05}
-        broker = {"broker_transport": f"{__package__}.sqlite_transport:Transport", "broker_transport_options": options}
-        url = "memory://localhost"
+    broker = _redis_options(url, publisher=publisher) if url.startswith("redis") else _sqlite_options(url)
     app = Celery("fraccore", set_as_current=not publisher, fixups=[])
     app.conf.update(
         broker,
-        broker_read_url=url,
-        broker_write_url=url,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
-        task_default_queue="fraccore",
+        task_default_queue=QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
         worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,
-        worker_proc_alive_timeout=30,
+        worker_proc_alive_timeout=_PROCESS_START_SECONDS,
         worker_redirect_stdouts=False,
     )
     return app

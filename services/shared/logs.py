@@ -10,12 +10,13 @@ log = structlog.get_logger("fraccore")
 
 
 def configure_logs(level: str) -> None:
-    """Libraries' logs take the same form, and show only from warnings up."""
+    """Send logs to standard error. Libraries' logs take the same form, and show only from warnings up."""
     stamps: list[Any] = [structlog.processors.add_log_level, structlog.processors.TimeStamper("iso")]
-    plain = structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)
-    ending: list[Any] = (
-        [plain] if sys.stderr.isatty() else [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
-    )
+    ending: list[Any]
+    if sys.stderr.isatty():
+        ending = [structlog.dev.ConsoleRenderer(exception_formatter=structlog.dev.plain_traceback)]
+    else:
+        ending = [structlog.processors.format_exc_info, structlog.processors.JSONRenderer()]
     structlog.configure(
         [*stamps, *ending],
         structlog.make_filtering_bound_logger(level),

@@ -16,11 +16,14 @@ class SetupError(Exception):
     """The service cannot start as it is set up. The message says what to change."""
 
 
-def _pairs(text: str) -> list[tuple[str, str]]:
-    return [
-        (name.strip(), key.strip())
-        for name, _, key in (part.partition(":") for part in text.split(",") if part.strip())
-    ]
+def _names_and_keys(text: str) -> list[tuple[str, str]]:
+    """Split `name:key,name:key` into pairs."""
+    pairs = []
+    for entry in text.split(","):
+        if entry.strip():
+            name, _, key = entry.partition(":")
+            pairs.append((name.strip(), key.strip()))
+    return pairs
 
 
 def is_loopback(host: str) -> bool:
@@ -61,8 +64,11 @@ class Settings(BaseSettings):
     @field_validator("api_keys")
     @classmethod
     def _named_keys(cls, secret: SecretStr) -> SecretStr:
-        pairs = _pairs(secret.get_secret_value())
-        if not all(name and key for name, key in pairs) or (secret.get_secret_value() and not pairs):
+        text = secret.get_secret_value()
+        if not text:
+            return secret
+        pairs = _names_and_keys(text)
+        if not pairs or not all(name and key for name, key in pairs):
             raise ValueError("write name:key,name:key")
         if len({key for _, key in pairs}) < len(pairs):
             raise ValueError("one key stands twice")
@@ -71,14 +77,14 @@ class Settings(BaseSettings):
     @cached_property
     def owners(self) -> dict[str, str]:
         """Key → its name. A name may have several keys, so that one can be replaced without a gap."""
-        return {key: name for name, key in _pairs(self.api_keys.get_secret_value())}
+        return {key: name for name, key in _names_and_keys(self.api_keys.get_secret_value())}
 
     @cached_property
     def limits(self) -> Limits:
         return Limits(**{field.name: getattr(self, field.name) for field in fields(Limits)})
 
     def file(self, name: str) -> Path:
-        """A file in the data folder, which is made on first need."""
+        """Return the path of a file in the data folder, which is made on first need."""
         try:
             self.data_dir.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -87,7 +93,7 @@ class Settings(BaseSettings):
 
 
 def load_settings(**given: Any) -> Settings:
-    """From the environment and the flags. An error names the setting, and never shows its value."""
+    """Read the settings from the environment and the flags. An error names the setting, and never shows its value."""
     try:
         return Settings(**{key: value for key, value in given.items() if value is not None})
     except ValidationError as error:

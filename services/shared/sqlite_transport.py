@@ -7,15 +7,16 @@ from typing import Any
 from kombu.transport import virtual
 from kombu.utils.json import dumps, loads
 
+_BUSY_SECONDS = 5
+
 
 class Channel(virtual.Channel):  # type: ignore[misc]
     """A message only wakes a worker, so none needs to survive a power cut."""
 
     def __init__(self, connection: Any, **options: Any) -> None:
         super().__init__(connection, **options)
-        self.file = sqlite3.connect(
-            connection.client.transport_options["path"], 5, isolation_level=None, check_same_thread=False
-        )
+        path = connection.client.transport_options["path"]
+        self.file = sqlite3.connect(path, timeout=_BUSY_SECONDS, isolation_level=None, check_same_thread=False)
         self.file.execute("PRAGMA journal_mode = WAL")
         self.file.execute("PRAGMA synchronous = NORMAL")
         self.file.execute("CREATE TABLE IF NOT EXISTS messages (id INTEGER PRIMARY KEY, queue TEXT, payload TEXT)")
@@ -24,11 +25,12 @@ class Channel(virtual.Channel):  # type: ignore[misc]
         self.file.execute("INSERT INTO messages (queue, payload) VALUES (?, ?)", (queue, dumps(message)))
 
     def _get(self, queue: str, timeout: float | None = None) -> Any:
-        """Polling only reads. Of two workers that see one message, the one that deletes it has it."""
+        """Take the oldest message. Of two workers that see it, the one that deletes it has it."""
         query = "SELECT id, payload FROM messages WHERE queue = ? ORDER BY id LIMIT 1"
-        for row in self.file.execute(query, (queue,)).fetchall():
-            if self.file.execute("DELETE FROM messages WHERE id = ? AND payload = ?", row).rowcount:
-                return loads(row[1])
+        for message_id, payload in self.file.execute(query, (queue,)).fetchall():
+            deletion = self.file.execute("DELETE FROM messages WHERE id = ? AND payload = ?", (message_id, payload))
+            if deletion.rowcount:
+                return loads(payload)
         raise Empty
 
     def _size(self, queue: str) -> int:
@@ -45,5 +47,6 @@ class Channel(virtual.Channel):  # type: ignore[misc]
 class Transport(virtual.Transport):  # type: ignore[misc]
     Channel = Channel
     polling_interval = 0.01
-    driver_type = driver_name = "sqlite"
+    driver_type = "sqlite"
+    driver_name = "sqlite"
     connection_errors = (*virtual.Transport.connection_errors, sqlite3.OperationalError)

@@ -18,29 +18,33 @@ from .work import Worker
 
 
 def work(settings: Settings, concurrency: int) -> int:
-    """Run until SIGTERM or SIGINT, at which running jobs go back to the queue. Returns the exit status."""
-    if message := compile_notice():
+    """Run until SIGTERM or SIGINT, at which running jobs go back to the queue. Return the exit status."""
+    message = compile_notice()
+    if message:
         log.warning(message)
     warm()
     threadpool_limits(1)
-    gc.freeze()
-    app, stopping, mine = make_celery(settings, publisher=False), multiprocessing.RawValue("b", 0), list[Worker]()
+    gc.freeze()  # A collection would touch, and so copy, the pages that the forked processes share.
+    app = make_celery(settings, publisher=False)
+    stopping = multiprocessing.RawValue("b", 0)
+    worker: Worker  # Each forked process makes its own.
 
     def begin(**_: Any) -> None:
-        mine.append(Worker(settings, lambda: bool(stopping.value)))
+        nonlocal worker
+        worker = Worker(settings, lambda: bool(stopping.value))
 
     def end(**_: Any) -> None:
-        mine[0].watch.sign_off()
+        worker.watch.sign_off()
 
     def stop(**_: Any) -> None:
         stopping.value = 1
 
     def keep_our_logs(**_: Any) -> None:
-        """With a receiver here, Celery leaves logging alone."""
+        """Do nothing: with a receiver here, Celery leaves logging alone."""
 
     @app.task(name=WAKE)
     def wake() -> None:
-        mine[0].drain()
+        worker.drain()
 
     signals.worker_process_init.connect(begin)
     signals.worker_process_shutdown.connect(end)
@@ -48,7 +52,13 @@ def work(settings: Settings, concurrency: int) -> int:
     signals.setup_logging.connect(keep_our_logs)
     warnings.simplefilter("ignore", SecurityWarning)  # About running as root, which matters only with pickles.
     log.info("worker starting", concurrency=concurrency)
-    quiet = dict.fromkeys(("quiet", "without_gossip", "without_mingle", "without_heartbeat"), True)
-    worker = app.Worker(concurrency=concurrency, pool_cls="prefork", **quiet)
-    worker.start()
-    return int(worker.exitcode or 0)
+    pool = app.Worker(
+        concurrency=concurrency,
+        pool_cls="prefork",
+        quiet=True,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
+    )
+    pool.start()
+    return int(pool.exitcode or 0)

@@ -37,7 +37,8 @@ def source(tmp_path_factory):
 def test_an_installed_copy_serves_the_demo(source, tmp_path, how):
     """The new environment borrows this one's libraries, but not its fraccore."""
     call(sys.executable, "-m", "venv", tmp_path / "env")
-    python, wanted = tmp_path / "env/bin/python", f"git+{source.as_uri()}"
+    python = tmp_path / "env/bin/python"
+    wanted = f"git+{source.as_uri()}"
     if how == "wheel":
         call(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
         (wanted,) = tmp_path.glob("*.whl")

@@ -24,17 +24,18 @@ _FILE_BODY = {
         "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
     }
 }
-_SLICE = 100_000
+_ROWS_AT_ONCE = 100_000
 _READING = asyncio.Semaphore(2)
 """Reading a file takes several times its size in memory, so only a few are read at once."""
 
 
-class Options(ReadAs, strict=False, extra="ignore"):
-    """The same, as query parameters."""
+class ReadAsQuery(ReadAs, strict=False, extra="ignore"):
+    """How to read the file, as query parameters."""
 
 
 def _dataset(caller: Calling, dataset_id: Annotated[str, Path(alias="id")]) -> dict[str, Any]:
-    if (about := datasets.describe(caller.database, caller.owner, dataset_id)) is None:
+    about = datasets.describe(caller.database, caller.owner, dataset_id)
+    if about is None:
         raise Problem(404, "There is no dataset with that ID.")
     return about
 
@@ -43,16 +44,15 @@ OwnDataset = Annotated[dict[str, Any], Depends(_dataset)]
 
 
 @router.post("", status_code=201, response_model=Dataset, responses=documented(413), openapi_extra=_FILE_BODY)
-async def upload_dataset(request: Request, caller: Calling, options: Annotated[Options, Query()]) -> Response:
+async def upload_dataset(request: Request, caller: Calling, options: Annotated[ReadAsQuery, Query()]) -> Response:
     """The body is the file itself: CSV, TSV or a workbook. The parameters are needed only if it is ambiguous."""
     if request.headers.get("Content-Type", "").startswith("multipart/"):
         detail = "Send the file itself as the body, not a form: curl --data-binary @cases.csv"
         raise Problem(422, detail)
     body = await read_body(request, "max_dataset_bytes")
     async with _READING:
-        about = await run_in_threadpool(
-            lambda: datasets.store(caller.database, caller.owner, read_table(body, options))
-        )
+        table = await run_in_threadpool(read_table, body, options)
+        about = await run_in_threadpool(datasets.store, caller.database, caller.owner, table)
     return send_json(about, 201, {"Location": f"/v1/datasets/{about['id']}"})
 
 
@@ -63,17 +63,26 @@ def get_dataset(about: OwnDataset) -> Response:
 
 
 def _as_json(caller: Caller, about: dict[str, Any], count: int) -> Iterator[bytes]:
-    for place, (name, column) in enumerate(datasets.columns(caller.database, about)):
-        yield (b"]," if place else b"{") + to_json(name) + b":["
-        for start in range(0, count, _SLICE):
-            yield b"," * bool(start) + to_json(column.cells(slice(start, min(start + _SLICE, count))))[1:-1]
+    """Yield the first `count` rows as one JSON object of columns, a little at a time."""
+    before_column = b"{"
+    for name, column in datasets.columns(caller.database, about):
+        yield before_column + to_json(name) + b":["
+        before_column = b"],"
+        for start in range(0, count, _ROWS_AT_ONCE):
+            if start > 0:
+                yield b","
+            cells = column.cells(slice(start, min(start + _ROWS_AT_ONCE, count)))
+            yield to_json(cells)[1:-1]  # Without the list's brackets.
     yield b"]}"
 
 
 @router.get("/{id}/rows", response_model=dict[str, list[float | str | None]], responses=documented(404))
 def get_rows(caller: Calling, about: OwnDataset, limit: Annotated[int | None, Query(ge=1)] = None) -> Response:
     """Column → its values, in the file's order, with dates in ISO form. `limit` keeps the first rows."""
-    return send(_as_json(caller, about, min(about["rows"], limit or about["rows"])))
+    count = about["rows"]
+    if limit is not None:
+        count = min(count, limit)
+    return send(_as_json(caller, about, count))
 
 
 @router.delete("/{id}", status_code=204, responses=documented(404, 409))

@@ -20,10 +20,12 @@ async def alive() -> dict[str, str]:
 @router.get("/readyz", responses=documented(503))
 def ready(request: Request) -> Readiness:
     """The database, the broker and at least one worker are up."""
-    workers, broker = live_workers(request.app.state.database), request.app.state.waker.is_reachable()
-    if not (workers and broker):
-        raise Problem(503, "No worker is up." if broker else "The broker is not available.", Retry_After="2")
-    return {"database": True, "broker": broker, "workers": workers}
+    workers = live_workers(request.app.state.database)
+    if not request.app.state.waker.is_reachable():
+        raise Problem(503, "The broker is not available.", Retry_After="2")
+    if not workers:
+        raise Problem(503, "No worker is up.", Retry_After="2")
+    return {"database": True, "broker": True, "workers": workers}
 
 
 @router.get("/metrics", response_class=PlainTextResponse)

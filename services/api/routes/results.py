@@ -17,6 +17,7 @@ from fraccore.tasks.showing import figure_names
 
 from ...shared.datasets import OwnTables
 from ...shared.results import Stored
+from ...shared.statuses import JobStatus
 from ..context import Caller, Calling, OwnJob
 from ..problems import Problem, documented
 from ..schemas import Digest
@@ -30,7 +31,7 @@ _INERT = {
 
 
 async def _stored(caller: Calling, job: OwnJob) -> Stored:
-    if job.status != "succeeded":
+    if job.status != JobStatus.SUCCEEDED:
         reason = "has no result yet" if job.finished_at is None else "will have no result"
         raise Problem(409, f"The job's status is {job.status}, so it {reason}.")
     return Stored(caller.database, job.serial, job.size)
@@ -40,7 +41,7 @@ Result = Annotated[Stored, Depends(_stored)]
 
 
 def _whole_point(caller: Caller, stored: Stored, index: int) -> Any:
-    """A point kept without its series gets its scenario from the job's."""
+    """Return all that is kept of a point. One without its series gets its scenario from the job's."""
     piece = next(stored.pieces(index, index + 1))
     if piece.document:
         return piece.record | dict(piece.document)
@@ -71,7 +72,7 @@ def get_result(stored: Result) -> Response:
 
 @router.get("/result.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 def get_table(job: OwnJob, stored: Result) -> Response:
-    """A row an output time; for a sweep, a row a point; for sensitivity, a row an index."""
+    """One row per output time; for a sweep, per point; for sensitivity, per index."""
     headers = {"Content-Disposition": f'attachment; filename="{job.id}.csv"'}
     return send(tables.csv_of(*showing.table_of(stored.document())), "text/csv", headers)
 
@@ -106,7 +107,9 @@ def get_point(caller: Calling, stored: Result, index: int) -> Response:
 )
 def get_figure(caller: Calling, stored: Result, name: str, suffix: Literal["svg", "png", "pdf"]) -> Response:
     """One of the figures in the job's `links`."""
-    if name not in (names := figure_names(document := stored.document())):
+    document = stored.document()
+    names = figure_names(document)
+    if name not in names:
         raise Problem(404, f"The job has no such figure. {suggest(name, names)}")
     return Response(_drawn(caller, stored, document, name, suffix), 200, _INERT, _MEDIA_TYPES[suffix])
 
