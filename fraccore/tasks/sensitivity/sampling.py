@@ -1,15 +1,13 @@
-"""The task `sensitivity`: sample the inputs, run each sample, and explain the outputs."""
+"""Runs the task `sensitivity`: sample the inputs, run each sample, and explain the targets."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from fraccore.core.arrays import Floats
+from fraccore.core.arrays import Flags, Floats
 from fraccore.core.codes import FailureCode, FaultCode, WarningCode
 from fraccore.core.errors import Failed, Fault, Refused
 from fraccore.core.monitor import Monitor
@@ -24,130 +22,195 @@ from fraccore.studies.study import OfProblem, Piece, Tally, error_of
 from fraccore.studies.unknowns import locate_unknowns, with_values
 from fraccore.tasks.analyse.analyse import analyse
 from fraccore.tasks.control.decisions.decide import decide
-from fraccore.tasks.sensitivity import indices
+from fraccore.tasks.sensitivity.design import latin_hypercube, saltelli_design, saltelli_runs_per_sample
+from fraccore.tasks.sensitivity.indices import prcc, sobol
 from fraccore.tasks.sensitivity.keys import SENSITIVITY_KEY
 from fraccore.tasks.sensitivity.result import Index, SensitivityResult
 from fraccore.tasks.sensitivity.targets import locate_targets
 
-_ANALYSED = ("r0", "r0_sensitivity", "next_generation", "equilibria", "r_effective")
-_BAND_SAMPLES = 1024
-_BAND_NUMBERS = 5_000_000
+_ANALYSIS_KEYS = frozenset({"r0", "r0_sensitivity", "next_generation", "equilibria", "r_effective"})
+"""The keys of a result that come from `analyse`. All others need a trajectory."""
+_MORE_SECTIONS = ("horizon", "at", "cost")
+"""The sections of a scenario that may vary here, besides those that may in any study."""
+_SPARE_SAMPLES = 4
+"""How many more samples than inputs are needed, so that Fisher's interval has some degrees of freedom left."""
+_SOLVER_ERRORS = 10
+"""A target that varies by no more than this many times the solver's tolerance counts as constant."""
+_BAND_QUANTILES = (0.025, 0.5, 0.975)
+_FEWEST_BAND_SAMPLES = 40
+"""With fewer, not even one trajectory is expected beyond each end of a 95% band."""
+_MOST_BAND_SAMPLES = 1024
+_MOST_BAND_NUMBERS = 5_000_000
+"""With the number above, limits the trajectories that are held in memory for the bands, to 40 MB."""
+
+
+class _Gathered(NamedTuple):
+    """What all the runs left."""
+
+    values: Floats
+    """[run, target], with NaN for a run that failed."""
+    trajectories: dict[str, list[Floats]]
+    """By state or output."""
+    tally: Tally
+
+
+def _band(trajectories: list[Floats]) -> Band:
+    with np.errstate(invalid="ignore"):
+        low, median, high = np.quantile(trajectories, _BAND_QUANTILES, axis=0)
+    return {"low": low, "median": median, "high": high}
+
+
+def _is_constant(values: Floats, tolerance: float) -> bool:
+    spread = np.nanmax(values) - np.nanmin(values)
+    return bool(spread <= _SOLVER_ERRORS * tolerance * np.nanmax(np.abs(values)))
 
 
 class Sampling(OfProblem):
-    """Runs stand in groups: of one for PRCC, and of A, B and each mixture of them for Sobol."""
+    """A sensitivity study. A sample is one run for PRCC, and several consecutive runs for Sobol's indices."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.asked = asked = SENSITIVITY_KEY.of(problem.scenario)
-        self.group = len(asked.vary) + 2 if asked.method == "sobol" else 1
-        self.size = asked.samples * self.group
-        task = "control" if asked.optimise else "simulate"
+        self.asked = SENSITIVITY_KEY.of(problem.scenario)
+        self.runs_per_sample = 1
+        if self.asked.method == "sobol":
+            self.runs_per_sample = saltelli_runs_per_sample(len(self.asked.vary))
+        self.size = self.asked.samples * self.runs_per_sample
+        self.fewest_samples = len(self.asked.vary) + _SPARE_SAMPLES
+        task = "control" if self.asked.optimise else "simulate"
         self.base = bind(problem.scenario.model_copy(update={"task": task, "sensitivity": None}), problem.limits)
+        """The problem of each run, before its inputs are put in."""
+
         faults = problem.limits.check("max_runs", self.size, "runs", "/sensitivity/samples")
         try:
-            self.targets = locate_targets(problem, asked.of, asked.optimise)
+            self.targets = locate_targets(problem, self.asked.of, self.asked.optimise)
         except Refused as refusal:
             faults += refusal.faults
         faults += broken_rules(self.base.scenario)
-        if asked.samples < len(asked.vary) + 4:
-            faults.append(
-                Fault("/sensitivity/samples", FaultCode.BAD_VALUE, "Take four more samples than inputs, at least.")
-            )
+        if self.asked.samples < self.fewest_samples:
+            detail = "Take four more samples than inputs, at least."
+            faults.append(Fault("/sensitivity/samples", FaultCode.BAD_VALUE, detail))
         try:
-            self.places = locate_unknowns(self.base, asked.vary, ("sensitivity", "vary"), ("horizon", "at", "cost"))
+            self.places = locate_unknowns(self.base, self.asked.vary, ("sensitivity", "vary"), _MORE_SECTIONS)
         except Refused as refusal:
             faults += refusal.faults
         if faults:
             raise Refused(*faults)
-        self.parts = {str(keys[0]) for keys in self.targets}
-        room = min(_BAND_NUMBERS, problem.limits.max_stored_numbers) // stored_numbers(self.base.scenario)
-        horizon_varies = ("horizon",) in self.places or (asked.optimise and "horizon" in problem.scenario.decisions)
-        self.band_samples = 0 if horizon_varies or room < 40 else min(room, _BAND_SAMPLES)
+
+        self.target_keys = {str(keys[0]) for keys in self.targets}
+        """The keys of a run's result under which the targets are."""
+        self.band_samples = self._count_band_samples()
+
+    def _count_band_samples(self) -> int:
+        """Return how many samples keep a trajectory for the bands. None do if their output times differ."""
+        horizon_is_decided = self.asked.optimise and "horizon" in self.problem.scenario.decisions
+        if ("horizon",) in self.places or horizon_is_decided:
+            return 0
+        numbers = min(_MOST_BAND_NUMBERS, self.problem.limits.max_stored_numbers)
+        room = numbers // stored_numbers(self.base.scenario)
+        if room < _FEWEST_BAND_SAMPLES:
+            return 0
+        return min(room, _MOST_BAND_SAMPLES)
 
     @cached_property
     def inputs(self) -> Floats:
-        """[run, input]."""
-        asked, count = self.asked, len(self.places)
-        if asked.method == "prcc":
-            unit = scipy.stats.qmc.LatinHypercube(count, rng=asked.seed).random(asked.samples)
-        else:
-            with warnings.catch_warnings(action="ignore", category=UserWarning):  # A power of 2 is best, not needed.
-                a, b = np.hsplit(scipy.stats.qmc.Sobol(2 * count, rng=asked.seed).random(asked.samples), 2)
-            mixed = [np.where(np.arange(count) == column, b, a) for column in range(count)]
-            unit = np.stack([a, b, *mixed], axis=1).reshape(self.size, count)
-        low, high = np.array([(bounds.min, bounds.max) for bounds in asked.vary.values()]).T
-        return np.asarray(low + unit * (high - low))
-
-    def _result(self, index: int, traced: bool, monitor: Monitor) -> ResultDocument:
-        problem, analysed = (
-            with_values(self.base, self.places, self.inputs[index].tolist()),
-            self.parts & set(_ANALYSED),
-        )
-        if faults := [*bad_numbers(problem), *broken_rules(problem.scenario)]:
-            raise Refused(*faults)
-        found: ResultDocument = analyse(problem, monitor, analysed) if analysed else {}
-        if traced or self.parts - analysed:
-            of_analysis = found.get("warnings", [])
-            found.update(decide(problem, monitor)[0] if self.asked.optimise else simulate(problem, monitor))
-            found["warnings"] += of_analysis
-            judge(found)
-        return found
+        """The value of each input in each run, as [run, input]."""
+        design = latin_hypercube if self.asked.method == "prcc" else saltelli_design
+        shares = design(len(self.places), self.asked.samples, self.asked.seed)
+        low = np.array([bounds.min for bounds in self.asked.vary.values()])
+        high = np.array([bounds.max for bounds in self.asked.vary.values()])
+        return low + shares * (high - low)
 
     def run(self, index: int, monitor: Monitor) -> Piece:
-        traced = index % self.group == 0 and index // self.group < self.band_samples
+        sample, place_in_sample = divmod(index, self.runs_per_sample)
+        for_bands = place_in_sample == 0 and sample < self.band_samples
         try:
-            result = self._result(index, traced, monitor)
-            values = [lookup(result, keys) for keys in self.targets]
-            for target, value in zip(self.asked.of, values, strict=True):
-                if not isinstance(value, (int, float)) or not math.isfinite(value):
-                    raise Failed(FailureCode.NO_VALUE, f"The run has no number at '{target}'.")
-        except (Failed, Refused) as problem:
-            return Piece({"error": error_of(problem)})
+            result = self._solve(index, for_bands, monitor)
+            values = self._target_values(result)
+        except (Failed, Refused) as error:
+            return Piece({"error": error_of(error)})
         result["convergence"].pop("history", None)
         record = {"values": values, "convergence": result["convergence"]}
-        return Piece(record, {"states": result["states"], "outputs": result["outputs"]} if traced else None)
+        if for_bands:
+            return Piece(record, {"states": result["states"], "outputs": result["outputs"]})
+        return Piece(record)
 
-    def _indices(self, outputs: Floats) -> list[Index]:
-        """Groups with a failed run are left out."""
-        grouped = outputs.reshape(-1, self.group)
-        kept = np.isfinite(grouped).all(axis=1)
-        if self.asked.method == "prcc":
-            return indices.prcc(self.inputs[kept], outputs[kept])
-        return indices.sobol(grouped[kept], self.asked.seed)
+    def _solve(self, index: int, for_bands: bool, monitor: Monitor) -> ResultDocument:
+        """Return as much of one run's result as the targets and the bands need."""
+        problem = with_values(self.base, self.places, self.inputs[index].tolist())
+        faults = [*bad_numbers(problem), *broken_rules(problem.scenario)]
+        if faults:
+            raise Refused(*faults)
+
+        result: ResultDocument = {}
+        analysis_keys = self.target_keys & _ANALYSIS_KEYS
+        if analysis_keys:
+            result = analyse(problem, monitor, analysis_keys)
+        if for_bands or self.target_keys != analysis_keys:
+            analysis_warnings = result.get("warnings", [])
+            if self.asked.optimise:
+                result.update(decide(problem, monitor)[0])
+            else:
+                result.update(simulate(problem, monitor))
+            result["warnings"] += analysis_warnings
+            judge(result)
+        return result
+
+    def _target_values(self, result: ResultDocument) -> list[float]:
+        """Return each target's number in a run's result, or raise `Failed`."""
+        values = []
+        for target, keys in zip(self.asked.of, self.targets, strict=True):
+            value = lookup(result, keys)
+            if not isinstance(value, (int, float)) or not math.isfinite(value):
+                raise Failed(FailureCode.NO_VALUE, f"The run has no number at '{target}'.")
+            values.append(value)
+        return values
 
     def combine(self, pieces: Iterable[Piece]) -> ResultDocument:
-        tally, outputs = Tally(self.asked.method), np.full((self.size, len(self.asked.of)), np.nan)
-        curves: dict[str, list[Floats]] = {}
-        for row, (record, document) in zip(outputs, pieces, strict=True):
-            tally.add(record)
-            row[:] = record.get("values", np.nan)
-            for name, series in ({**document["states"], **document["outputs"]} if document else {}).items():
-                curves.setdefault(name, []).append(series)
-        if np.isfinite(outputs[:, 0].reshape(-1, self.group)).all(axis=1).sum() < len(self.places) + 4:
-            raise Failed(
-                FailureCode.SAMPLES_FAILED, f"Too few samples have a result. The first to fail: {tally.first_error}"
-            )
-        remarks = [*tally.remarks("samples", self.size, WarningCode.SAMPLES_FAILED, WarningCode.SAMPLES_NOT_CONVERGED)]
-        found: dict[str, Any] = {}
-        for target, column in zip(self.asked.of, outputs.T, strict=True):
-            if np.nanmax(column) - np.nanmin(column) <= 10 * tally.worst["tolerance"] * np.nanmax(np.abs(column)):
+        values, trajectories, tally = self._gather(pieces)
+        complete = np.asarray(np.isfinite(values).reshape(self.asked.samples, -1).all(axis=1))
+        if complete.sum() < self.fewest_samples:
+            detail = f"Too few samples have a result. The first to fail: {tally.first_error}"
+            raise Failed(FailureCode.SAMPLES_FAILED, detail)
+
+        warnings = [*tally.remarks("samples", self.size, WarningCode.SAMPLES_FAILED, WarningCode.SAMPLES_NOT_CONVERGED)]
+        indices: dict[str, dict[str, Index]] = {}
+        for target, own_values in zip(self.asked.of, values.T, strict=True):
+            if _is_constant(own_values, tally.worst["tolerance"]):
                 message = f"'{target}' varies no more than the solver's error: it has no indices."
-                remarks.append(notice(WarningCode.CONSTANT_TARGET, message))
-                found[target] = {path: dict.fromkeys(("value", "low", "high")) for path in self.asked.vary}
+                warnings.append(notice(WarningCode.CONSTANT_TARGET, message))
+                indices[target] = {path: {"value": None, "low": None, "high": None} for path in self.asked.vary}
             else:
-                found[target] = dict(zip(self.asked.vary, self._indices(column), strict=True))
-        if not curves:
+                indices[target] = dict(zip(self.asked.vary, self._indices(own_values, complete), strict=True))
+        if not trajectories:
             message = "There are no bands: the horizon varies, or there are too many output times."
-            remarks.append(notice(WarningCode.NO_BANDS, message))
-        result: SensitivityResult = {"time": output_times(self.base.scenario), "indices": found}
-        result["bands"] = {name: _band(np.array(series)) for name, series in curves.items()}
-        result["convergence"], result["warnings"] = tally.worst, remarks
+            warnings.append(notice(WarningCode.NO_BANDS, message))
+
+        result: SensitivityResult = {
+            "time": output_times(self.base.scenario),
+            "indices": indices,
+            "bands": {name: _band(own) for name, own in trajectories.items()},
+            "convergence": tally.worst,
+            "warnings": warnings,
+        }
         judge(result)
         return self.dated(result)
 
+    def _gather(self, pieces: Iterable[Piece]) -> _Gathered:
+        values = np.full((self.size, len(self.targets)), np.nan)
+        trajectories: dict[str, list[Floats]] = {}
+        tally = Tally(self.asked.method)
+        for index, piece in zip(range(self.size), pieces, strict=True):
+            tally.add(piece.record)
+            if "values" in piece.record:
+                values[index] = piece.record["values"]
+            if piece.document:
+                for name, series in (piece.document["states"] | piece.document["outputs"]).items():
+                    trajectories.setdefault(name, []).append(series)
+        return _Gathered(values, trajectories, tally)
 
-def _band(curves: Floats) -> Band:
-    with np.errstate(invalid="ignore"):
-        low, median, high = np.quantile(curves, [0.025, 0.5, 0.975], axis=0)
-    return {"low": low, "median": median, "high": high}
+    def _indices(self, values: Floats, complete: Flags) -> list[Index]:
+        """Return each input's index, from one target's value in each run. Only samples with no failed run count."""
+        if self.asked.method == "prcc":
+            return prcc(self.inputs[complete], values[complete])
+        by_sample = values.reshape(self.asked.samples, self.runs_per_sample)
+        return sobol(by_sample[complete], self.asked.seed)

@@ -14,6 +14,7 @@ _OPEN_ENDED = ("equilibria.", "next_generation.")
 
 
 def _numbers_of_a_run(problem: Problem) -> Iterator[Keys]:
+    """Yield the keys of the numbers that any simulation gives."""
     model = problem.model
     for name in (*model.without_hidden(model.states), *model.outputs):
         yield from (("summary", name, key) for key in Summary.__annotations__)
@@ -22,6 +23,7 @@ def _numbers_of_a_run(problem: Problem) -> Iterator[Keys]:
 
 
 def _numbers(problem: Problem, optimised: bool) -> Iterator[Keys]:
+    """Yield the keys of every single number that a sample's result is known to have."""
     yield from _numbers_of_a_run(problem)
     if optimised:
         yield from (("baseline", *keys) for keys in _numbers_of_a_run(problem))
@@ -35,6 +37,7 @@ def _numbers(problem: Problem, optimised: bool) -> Iterator[Keys]:
 
 
 def _series(problem: Problem) -> Iterator[Keys]:
+    """Yield the keys of the series, which have one number per output time."""
     model = problem.model
     yield from (("states", name) for name in model.without_hidden(model.states))
     yield from (("outputs", name) for name in model.outputs)
@@ -53,7 +56,7 @@ def locate_targets(problem: Problem, targets: list[str], optimised: bool) -> lis
     """Return the keys of each target, or raise `Refused`. A series is followed by the index of an output time."""
     numbers = {dotted(keys): keys for keys in _numbers(problem, optimised)}
     series = {dotted(keys): keys for keys in _series(problem)}
-    times = count_times(problem.scenario)
+    time_count = count_times(problem.scenario)
     located = []
     faults = []
     for place, target in enumerate(targets):
@@ -61,7 +64,7 @@ def locate_targets(problem: Problem, targets: list[str], optimised: bool) -> lis
         index = _as_key(last)
         if target in numbers:
             located.append(numbers[target])
-        elif stem in series and isinstance(index, int) and -times <= index < times:
+        elif stem in series and isinstance(index, int) and -time_count <= index < time_count:
             located.append((*series[stem], index))
         elif target.startswith(_OPEN_ENDED):
             located.append(tuple(map(_as_key, target.split("."))))

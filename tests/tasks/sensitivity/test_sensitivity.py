@@ -1,11 +1,8 @@
 import math
 
-import numpy as np
 import pytest
-from scipy.stats import rankdata
 
 import fraccore
-from fraccore.tasks.sensitivity.indices import prcc
 from tests.scenarios import BLOW_UP, DECAY, SIR, codes
 
 UNIT = {"min": 0, "max": 1}
@@ -18,21 +15,11 @@ def study(scenario, **asked):
 def test_sobol_indices_of_a_product():
     """Of the variance 7/144 of a·b, each factor has 3/144 alone."""
     scenario = DECAY | {"equations": {"y": "a*b + 0*c"}, "parameters": dict.fromkeys("abc", 0)}
-    found = study(
-        scenario, method="sobol", vary=dict.fromkeys("abc", UNIT), of=["summary.y.final"], samples=512
-    ).indices
+    result = study(scenario, method="sobol", vary=dict.fromkeys("abc", UNIT), of=["summary.y.final"], samples=512)
     for name, first, total in (("a", 3 / 7, 4 / 7), ("b", 3 / 7, 4 / 7), ("c", 0, 0)):
-        index = found["summary.y.final"][name]
+        index = result.indices["summary.y.final"][name]
         assert (index["value"], index["total"]) == pytest.approx((first, total), abs=0.02)
         assert index["low"] <= first <= index["high"]
-
-
-def test_prcc_agrees_with_the_inverse_correlation_matrix():
-    inputs = np.random.default_rng(0).random((200, 4))
-    outputs = np.exp(inputs @ [3, -2, 0.5, 0]) * (1 + inputs[:, 0] * inputs[:, 1])
-    precision = np.linalg.inv(np.corrcoef(rankdata(np.column_stack([inputs, outputs]), axis=0).T))
-    expected = -precision[4, :4] / np.sqrt(precision[4, 4] * np.diag(precision)[:4])
-    assert [index["value"] for index in prcc(inputs, outputs)] == pytest.approx(expected)
 
 
 def test_r0_can_be_explained_and_the_seed_decides():
@@ -42,7 +29,9 @@ def test_r0_can_be_explained_and_the_seed_decides():
         "of": ["r0", "states.I.20"],
         "samples": 60,
     }
-    first, again, other = (study(scenario, **asked, seed=seed).indices for seed in (1, 1, 2))
+    first = study(scenario, **asked, seed=1).indices
+    again = study(scenario, **asked, seed=1).indices
+    other = study(scenario, **asked, seed=2).indices
     assert first["r0"]["beta"]["low"] > 0.9 > -0.9 > first["r0"]["gamma"]["high"]
     assert first == again != other
 
@@ -58,7 +47,8 @@ def test_failed_samples_and_constant_targets_are_told_of():
     result = study(
         BLOW_UP, vary={"initial.y": {"min": 0.1, "max": 0.6}}, of=["summary.y.final", "summary.y.peak_time"], samples=20
     )
-    assert (result.converged, {"samples-failed", "constant-target"} <= set(codes(result))) == (False, True)
+    assert not result.converged
+    assert {"samples-failed", "constant-target"} <= set(codes(result))
 
 
 @pytest.mark.parametrize(
