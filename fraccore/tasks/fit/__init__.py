@@ -1,1 +1,6 @@
-"""The task `fit`: observations, losses, the search, and how sure its answer is."""
+"""The task `fit`: estimate a model's unknowns from data by maximum likelihood, with 95% intervals.
+
+`observations` reads the data. `box` maps the unknowns to a point of the unit cube, `curves` solves the model there, and
+`likelihood` scores the solution under each column's `noise`. `search` runs a `descent` from several starts.
+`covariance`, `intervals` and `bands` say how sure the best point is, and `fitting` puts the result together.
+"""

@@ -1,50 +1,60 @@
 """The fitted curves out to the horizon, with 95% bands by the delta method."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.scenario.results import Band
-from fraccore.tasks.fit.curves import Curves, differences
-from fraccore.tasks.fit.observations import Observed
-from fraccore.tasks.fit.result import FitResult
-from fraccore.tasks.fit.search import FINE
-from fraccore.tasks.fit.uncertainty import Uncertainty
+from fraccore.tasks.fit.curves import FINE, Accuracy, ModelCurves
+from fraccore.tasks.fit.estimation import Estimation
+from fraccore.tasks.fit.observations import ObservedColumn, Readings
+
+_ACCURACY = Accuracy(tolerance=FINE.tolerance, difference_step=1e-5, second_order=False)
+"""A band's width needs few digits, so first-order differences do, with a shorter step."""
 
 
-def _everywhere(column: Observed, times: Floats) -> Observed:
-    """A column as if it had a row at every time. An increase then spans as long as the next row's does."""
-    if column.since is None:
-        return replace(column, times=times)
-    rows = np.minimum(np.searchsorted(column.times, times), len(column.times) - 1)
-    since = np.where(times == column.times[rows], column.since[rows], times - (column.times - column.since)[rows])
-    return replace(column, times=times, since=since)
+def _starts_of_increases(readings: Readings, times: Floats) -> Floats | None:
+    """Return where an increase that ends at each time starts, or None for a column of levels.
+
+    It spans as long as that of the next row of data, or of the last row. So an early one may start before time 0.
+    """
+    if readings.since is None:
+        return None
+    next_rows = np.minimum(np.searchsorted(readings.times, times), len(readings.times) - 1)
+    spans = readings.times - readings.since
+    on_a_row = times == readings.times[next_rows]
+    return np.where(on_a_row, readings.since[next_rows], times - spans[next_rows])
 
 
-def add_curves(document: FitResult, problem: Problem, uncertainty: Uncertainty) -> None:
-    """Add `observed`, `fitted` and `bands`. The document's times include those of the data."""
-    times, search, point, model = document["time"], uncertainty.search, uncertainty.best.point, problem.model
-    columns = [_everywhere(column, times) for column in search.columns]
-    early = [np.zeros(len(times), bool) if column.since is None else column.since < 0 for column in columns]
-    columns = [c if c.since is None else replace(c, since=np.maximum(c.since, 0)) for c in columns]
-    names = [*(column.name for column in columns), *model.states, *model.outputs]
-    levels = [replace(columns[0], since=None)] * (len(names) - len(columns))
-    curves = Curves(problem, search.curves.box, columns + levels, search.curves.monitor, whole=True)
-    middle = curves(point, FINE)
-    slopes = differences(lambda moved: curves(moved, FINE), point, middle, search.steps(point, 1e-5), 1)
+def _band(median: Floats, margin: Floats, starts: Floats | None) -> Band:
+    """Return a curve's band, which is negative only if the curve is. An increase from before time 0 has no value."""
+    floor = 0.0 if np.all(median >= 0) else -np.inf
+    if starts is not None:
+        median = np.where(starts < 0, np.nan, median)
+    return {"low": np.maximum(median - margin, floor), "median": median, "high": median + margin}
+
+
+def confidence_bands(
+    problem: Problem, columns: Sequence[ObservedColumn], estimation: Estimation, times: Floats, monitor: Monitor
+) -> dict[str, Band]:
+    """Return the band of each column, state and output at `times`. A column hides a state or output of its name."""
+    model = problem.model
+    starts_by_curve = [(column.name, _starts_of_increases(column.readings, times)) for column in columns]
+    starts_by_curve += [(name, None) for name in (*model.states, *model.outputs)]
+    readings = [Readings(times, None if starts is None else np.maximum(starts, 0)) for _, starts in starts_by_curve]
+    curves = ModelCurves(problem, estimation.box, readings, monitor, with_states=True)
+
+    point = estimation.searched.best.point
+    means = curves.means(point, _ACCURACY.tolerance)
+    slopes = curves.slopes(point, means, _ACCURACY)
+    medians = means.reshape(len(readings), len(times))
+    margins = estimation.covariance.margins(slopes).reshape(medians.shape)
+
     bands: dict[str, Band] = {}
-    shape = len(names), len(times)
-    for row, (name, median, margin) in enumerate(
-        zip(names, middle.reshape(shape), uncertainty.margins(slopes).reshape(shape), strict=True)
-    ):
-        floor = 0.0 if np.all(median >= 0) else -np.inf
-        if row < len(columns):
-            median[early[row]] = np.nan
-        bands.setdefault(name, {"low": np.maximum(median - margin, floor), "median": median, "high": median + margin})
-    document["observed"] = {column.name: np.full(len(times), np.nan) for column in columns}
-    for column in search.columns:
-        document["observed"][column.name][np.searchsorted(times, column.times)] = column.values
-    document["fitted"] = {column.name: bands[column.name]["median"] for column in columns}
-    document["bands"] = model.without_hidden(bands)
+    for (name, starts), median, margin in zip(starts_by_curve, medians, margins, strict=True):
+        if name not in bands:
+            bands[name] = _band(median, margin, starts)
+    return bands

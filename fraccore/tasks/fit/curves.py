@@ -1,6 +1,11 @@
-"""The model as a function of its unknowns, each of which runs from 0 to 1 between its bounds."""
+"""What the model predicts for the data, as a function of the unknowns.
 
-from collections.abc import Callable, Mapping, Sequence
+The predictions are called *means*, since the noise scatters the data about them.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,94 +13,113 @@ from fraccore.core.arrays import Floats
 from fraccore.core.errors import Refused
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
-from fraccore.scenario.paths import Keys
-from fraccore.scenario.studies import Bounds
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import function_of
 from fraccore.simulation.signals import signals_of
 from fraccore.solvers.adaptive import DONE
 from fraccore.solvers.dense import observe, sample
 from fraccore.studies.unknowns import with_values
-from fraccore.tasks.fit.observations import Observed
+from fraccore.tasks.fit.box import UnitBox
+from fraccore.tasks.fit.differences import first_order_differences, second_order_differences
+from fraccore.tasks.fit.observations import Readings
 
-_SEARCH_STEPS = 5000
-"""A trial point that needs more steps than this is passed over."""
+_STEPS_ALWAYS_ALLOWED = 5000
+_STEP_GROWTH_ALLOWED = 20
+"""A point is passed over if its solve needs more steps than the first, and this many times those of the last solve.
 
-
-class Box:
-    """The unknowns. One whose bounds are positive and over a factor of 20 apart runs on a log scale."""
-
-    def __init__(self, bounds: Mapping[str, Bounds], places: Sequence[Keys]) -> None:
-        self.paths, self.places = list(bounds), list(places)
-        self.low, self.high = np.array([(item.min, item.max) for item in bounds.values()]).reshape(-1, 2).T
-        self.logarithmic = (self.low > 0) & (self.high > 20 * self.low)
-        self.origin = self._scaled(self.low)
-        self.span = self._scaled(self.high) - self.origin
-
-    def _scaled(self, values: Floats) -> Floats:
-        return np.where(self.logarithmic, np.log(np.where(self.logarithmic, values, 1.0)), values)
-
-    def values(self, point: Floats) -> Floats:
-        scaled = self.origin + np.clip(point, 0, 1) * self.span
-        inside = np.where(self.logarithmic, np.exp(np.where(self.logarithmic, scaled, 0.0)), scaled)
-        return np.where(point <= 0, self.low, np.where(point >= 1, self.high, np.clip(inside, self.low, self.high)))
-
-    def point(self, values: Floats) -> Floats:
-        return (self._scaled(np.clip(values, self.low, self.high)) - self.origin) / self.span
+Wide bounds hold absurd corners, and one of them could otherwise take longer than the rest of the search.
+"""
+_LONGEST_STEP = 0.25
+"""As a share of the horizon. A simulation's first solve has the same."""
 
 
-class Curves:
-    """Solves at a point of the box, and reads off each column at its times.
+class Accuracy(NamedTuple):
+    """How closely to compute the means and their slopes."""
 
-    The columns are those observed and then, if `whole`, one for each state and output.
+    tolerance: float
+    """The solver's, for each of its steps."""
+    difference_step: float
+    """Relative to each unknown."""
+    second_order: bool
+    """Whether the differences are of second order, which doubles their cost."""
+
+
+ROUGH = Accuracy(tolerance=1e-6, difference_step=1e-4, second_order=False)
+"""Enough to tell which start leads to the best optimum."""
+FINE = Accuracy(tolerance=1e-11, difference_step=1e-4, second_order=True)
+"""Gives slopes that are good to about eight digits."""
+RESOLUTION = 1e-6
+"""A direction that moves the means this much less than the others do cannot be told from the error of `FINE` slopes."""
+
+
+class ModelCurves:
+    """Solves the model at a point of the box, and reads its curves.
+
+    The curves are those observed and then, if `with_states`, each state and output. `readings` has one entry per curve.
     """
 
     def __init__(
-        self, problem: Problem, box: Box, columns: Sequence[Observed], monitor: Monitor, *, whole: bool = False
+        self,
+        problem: Problem,
+        box: UnitBox,
+        readings: Sequence[Readings],
+        monitor: Monitor,
+        *,
+        with_states: bool = False,
     ) -> None:
-        self.problem, self.box, self.monitor, self.whole = problem, box, monitor, whole
-        ends = [column.times for column in columns]
-        starts = [column.since for column in columns if column.since is not None]
-        self.times = np.unique(np.concatenate([*ends, *starts]))
-        self.ends = [np.searchsorted(self.times, times) for times in ends]
-        self.starts = [None if c.since is None else np.searchsorted(self.times, c.since) for c in columns]
-        self.size = sum(map(len, ends))
-        self.steps = 0
+        self.problem = problem
+        self.box = box
+        self.monitor = monitor
+        self.latest_steps = 0
+        """How many steps the last successful solve took. Nothing else here changes."""
+        self._with_states = with_states
+        ends = [own.times for own in readings]
+        starts = [own.since for own in readings if own.since is not None]
+        self._times = np.unique(np.concatenate([*ends, *starts]))
+        self._end_indices = [np.searchsorted(self._times, times) for times in ends]
+        self._start_indices = [
+            None if own.since is None else np.searchsorted(self._times, own.since) for own in readings
+        ]
+        self._size = sum(len(times) for times in ends)
 
-    def at(self, point: Floats) -> Problem:
-        return with_values(self.problem, self.box.places, self.box.values(point).tolist())
+    def means(self, point: Floats, tolerance: float) -> Floats:
+        """Return the readings of all the curves, end to end. They are NaN if the model has no solution here."""
+        curves = self._solve(point, tolerance)
+        if curves is None:
+            return np.full(self._size, np.nan)
+        means = []
+        for curve, ends, starts in zip(curves, self._end_indices, self._start_indices, strict=True):
+            if starts is None:
+                means.append(curve[ends])
+            else:
+                means.append(curve[ends] - curve[starts])
+        return np.concatenate(means)
 
-    def __call__(self, point: Floats, tolerance: float) -> Floats:
-        """All the columns, end to end, and NaN where the model has no solution."""
+    def slopes(self, point: Floats, means: Floats, accuracy: Accuracy) -> Floats:
+        """Return ∂means/∂point as [mean, unknown], given the means at that point."""
+        differences = second_order_differences if accuracy.second_order else first_order_differences
+        steps = self.box.difference_steps(point, accuracy.difference_step)
+        return differences(partial(self.means, tolerance=accuracy.tolerance), point, means, steps)
+
+    def _solve(self, point: Floats, tolerance: float) -> Floats | None:
+        """Return the curves as [curve, time], or None if the values are refused or the solver fails."""
+        allowed_steps = max(_STEPS_ALWAYS_ALLOWED, _STEP_GROWTH_ALLOWED * self.latest_steps)
         try:
-            problem = self.at(point)
-            integrator, signals = Integrator(problem, self.times, self.monitor), signals_of(problem)
-            integrator.max_steps = min(integrator.max_steps, max(_SEARCH_STEPS, 20 * self.steps))
-            with self.monitor.stage(0, 0):
-                steps = integrator.attempt(signals, tolerance, 0.25)
+            problem = with_values(self.problem, self.box.places, self.box.values(point).tolist())
+            integrator = Integrator(problem, self._times, self.monitor)
+            integrator.max_steps = min(integrator.max_steps, allowed_steps)
+            signals = signals_of(problem)
+            with self.monitor.stage(0, 0):  # One solve of many is no progress, but it can be cancelled.
+                steps = integrator.attempt(signals, tolerance, _LONGEST_STEP)
         except Refused:
-            return np.full(self.size, np.nan)
+            return None
         if steps.status != DONE:
-            return np.full(self.size, np.nan)
-        self.steps = len(steps.mesh)
-        states = sample(integrator.trajectory(steps, signals), self.times)
+            return None
+        self.latest_steps = len(steps.mesh)
+
         model = problem.model
-        nodes = [*model.measures.values(), *((*model.states.values(), *model.outputs.values()) if self.whole else ())]
-        rows = observe(function_of(problem, nodes), signals, self.times, states)
-        parts = zip(rows, self.ends, self.starts, strict=True)
-        return np.concatenate([row[end] if start is None else row[end] - row[start] for row, end, start in parts])
-
-
-def differences(function: Callable[[Floats], Floats], point: Floats, here: Floats, steps: Floats, order: int) -> Floats:
-    """[value, unknown] by differences of order 1 or 2, which never step outside the box."""
-    columns = []
-    for axis, size in enumerate(steps):
-        step = np.where(np.arange(len(point)) == axis, size if point[axis] + 2 * size <= 1 else -size, 0.0)
-        ahead = function(point + step)
-        if order == 1:
-            columns.append((ahead - here) / step[axis])
-        elif size <= point[axis] <= 1 - size:
-            columns.append((ahead - function(point - step)) / (2 * step[axis]))
-        else:
-            columns.append((4 * ahead - 3 * here - function(point + 2 * step)) / (2 * step[axis]))
-    return np.nan_to_num(np.array(columns).reshape(len(point), len(here)).T, posinf=0.0, neginf=0.0)
+        nodes = list(model.measures.values())
+        if self._with_states:
+            nodes += [*model.states.values(), *model.outputs.values()]
+        states = sample(integrator.trajectory(steps, signals), self._times)
+        return observe(function_of(problem, nodes), signals, self._times, states)

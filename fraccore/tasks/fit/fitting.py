@@ -1,163 +1,193 @@
-"""Runs the task `fit`."""
+"""Runs the task `fit`, and puts its result together."""
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from fraccore.core.arrays import Flags, Floats
+from fraccore.core.arrays import Floats
 from fraccore.core.codes import WarningCode
 from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice, judge, notice
 from fraccore.data.selection import Tables
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.paths import Keys, lookup, replaced
-from fraccore.scenario.results import Interval
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.readout import number
 from fraccore.simulation.simulate import simulate
 from fraccore.studies.unknowns import locate_unknowns, with_values
-from fraccore.tasks.fit.bands import add_curves
-from fraccore.tasks.fit.curves import Box, Curves
+from fraccore.tasks.fit.bands import confidence_bands
+from fraccore.tasks.fit.box import UnitBox
+from fraccore.tasks.fit.estimation import Estimation, estimate
 from fraccore.tasks.fit.keys import FIT_KEY
-from fraccore.tasks.fit.observations import Observations
-from fraccore.tasks.fit.result import FitResult, Goodness
-from fraccore.tasks.fit.search import FINE, Optimum, Search
-from fraccore.tasks.fit.uncertainty import Uncertainty
+from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, read_observations
+from fraccore.tasks.fit.result import FitResult
 from fraccore.tasks.single import Single
 
-_ORDERS = ("order", "orders")
+_ORDER_KEYS = ("order", "orders")
+_FRACTIONAL_SHARE = 0.6
+"""Of the progress. The fit at order 1 has the rest: its solves are cheaper, and it has fewer unknowns."""
+_CLEARLY_LIKELIER = 0.01
+"""A smaller gain in log-likelihood is not worth another search."""
+_NEGLIGIBLE_FALL = 1e-6
+"""Relative to the largest fitted increase. A smaller negative one may be the solver's error."""
 
 
-class _Fitted(NamedTuple):
-    search: Search
-    best: Optimum
-    uncertainty: Uncertainty
-    estimates: dict[str, Interval]
-    gap: float
+class _Estimations(NamedTuple):
+    """The estimation that was asked for and, if it includes an order, the same at order 1."""
+
+    asked: Estimation
+    integer_order: Estimation | None
+    timed_out: bool
+    """Whether the deadline cut any of the searches short."""
 
 
-def _present_value(problem: Problem, keys: Keys) -> float:
+def _given_value(problem: Problem, keys: Keys) -> float:
+    """Return the number that the scenario gives an unknown, or NaN if it gives none."""
     value = lookup(problem.scenario.to_dict(), keys)
+    if isinstance(value, float):
+        return value
     if isinstance(value, str) and keys[0] == "initial":
         return problem.initial[list(problem.model.states).index(str(keys[1]))]
     if isinstance(value, str) and keys[0] == "parameters":
         return problem.values.get(problem.model.parameters[str(keys[1])], math.nan)
-    return value if isinstance(value, float) else math.nan
+    return math.nan
 
 
-def _goodness(search: Search, best: Optimum) -> Goodness:
-    errors = best.means - np.concatenate([column.values for column in search.columns])
+def _result_times(asked: Floats, columns: Sequence[ObservedColumn]) -> Floats:
+    """Return the data's times together with the output times, less those that differ from a row's only by rounding."""
+    data_times = np.unique(np.concatenate([column.readings.times for column in columns]))
+    next_rows = np.searchsorted(data_times, asked * (1 - TIME_ROUNDING))
+    next_times = data_times[np.minimum(next_rows, len(data_times) - 1)]
+    distinct = np.abs(next_times - asked) > TIME_ROUNDING * asked
+    return np.union1d(data_times, asked[distinct])
 
-    def rmse(rows: list[Flags]) -> float | None:
-        chosen = errors[np.concatenate(rows)]
-        return number(math.sqrt(np.mean(chosen**2))) if len(chosen) else None
 
-    unknowns = len(best.point) + sum(loss.parameters for loss in search.losses)
-    return {
-        "loss": number(best.unlikelihood),
-        "rmse": rmse([column.used for column in search.columns]),
-        "aic": number(2 * best.unlikelihood + 2 * unknowns),
-        "holdout_rmse": rmse([column.held for column in search.columns]),
-    }
+def _observed_series(column: ObservedColumn, times: Floats) -> Floats:
+    """Return a column's values at `times`, which include its own, with NaN where it has no row."""
+    series = np.full(len(times), np.nan)
+    series[np.searchsorted(times, column.readings.times)] = column.values
+    return series
+
+
+def _increase_warnings(column: ObservedColumn, fitted: Floats) -> Iterator[Notice]:
+    if column.readings.since is not None and np.any(fitted < -_NEGLIGIBLE_FALL * np.nanmax(np.abs(fitted))):
+        yield notice(
+            WarningCode.NEGATIVE_INCREASE,
+            f"The fitted increase of '{column.name}' is negative at times. "
+            "Below order 1 a model's own count of people can fall.",
+        )
 
 
 class Fitting(Single):
-    """One run, which holds the whole search."""
+    """A fit, as a study of one run."""
 
     def __init__(self, problem: Problem, tables: Tables) -> None:
-        self.fit = FIT_KEY.of(problem.scenario)
-        self.places = locate_unknowns(problem, self.fit.estimate, ("fit", "estimate"))
-        self.data = Observations(problem.scenario, self.fit, tables)
-        super().__init__(bind(replaced(problem.scenario, ("start_date",), self.data.start_date), problem.limits))
+        fit = FIT_KEY.of(problem.scenario)
+        self.box = UnitBox(fit.estimate, locate_unknowns(problem, fit.estimate, ("fit", "estimate")))
+        self.observations = read_observations(problem.scenario, fit, tables)
+        dated = replaced(problem.scenario, ("start_date",), self.observations.start_date)
+        super().__init__(bind(dated, problem.limits))
 
     def scenario(self) -> dict[str, Any]:
+        """Return the scenario with its data written out, so that it needs no file."""
         whole = super().scenario()
-        for place in self.data.sources:
-            whole = replaced(whole, place, self.data.inline(place))
+        for place in self.observations.sources:
+            whole = replaced(whole, place, self.observations.inline(place))
         return whole
 
-    def _search(self, problem: Problem, box: Box, start: Floats, deadline: float, monitor: Monitor) -> _Fitted:
-        """The search stops where the data do: what comes later cannot change it."""
-        last = max(float(column.times[-1]) for column in self.data.columns)
-        if "horizon" not in problem.model.mentioned and 0 < last < problem.scenario.horizon:
-            problem = with_values(problem, [("horizon",)], [last])
-        starts = self.fit.starts or min(4 * len(self.data.columns), 16)
-        budget = problem.scenario.solver.max_iterations or 400 * starts
-        search = Search(Curves(problem, box, self.data.columns, monitor), self.data.columns, budget, deadline)
-        best = search.run(np.nan_to_num(box.point(start), nan=0.5), starts, self.fit.seed)
-        slopes = search.slopes(best.point, best.means, FINE)
-        uncertainty = Uncertainty(search, best, slopes)
-        return _Fitted(search, best, uncertainty, uncertainty.intervals(), search.gap(best, slopes))
-
-    def _with_and_without_memory(
-        self, box: Box, given: Floats, deadline: float, monitor: Monitor
-    ) -> tuple[_Fitted, _Fitted]:
-        """If order 1 fits better than the order that was found, that was a local optimum, and the search goes on."""
-        others = np.array([keys[0] not in _ORDERS for keys in self.places])
-        bounds = {path: item for (path, item), kept in zip(self.fit.estimate.items(), others, strict=True) if kept}
-        smaller = Box(bounds, [keys for keys, kept in zip(self.places, others, strict=True) if kept])
-        problem = bind(self.problem.scenario.model_copy(update={"order": 1.0, "orders": {}}), self.problem.limits)
-        with monitor.stage(0, 0.6):
-            found = self._search(self.problem, box, given, deadline, monitor)
-        with monitor.stage(0.6, 1):
-            plain = self._search(problem, smaller, box.values(found.best.point)[others], deadline, monitor)
-        if plain.best.unlikelihood < found.best.unlikelihood - 0.01:
-            start = np.ones(len(others))
-            start[others] = smaller.values(plain.best.point)
-            again = self._search(self.problem, box, start, deadline, monitor)
-            found = min(found, again, key=lambda fitted: fitted.best.unlikelihood)
-            found.search.timed_out |= again.search.timed_out
-        found.search.timed_out |= plain.search.timed_out
-        return found, plain
-
-    def _trajectory(self, fitted: Problem, monitor: Monitor) -> FitResult:
-        """At the output times and the data's. An output time that only rounding parts from a row gives way."""
-        rows, asked = np.unique(np.concatenate([c.times for c in self.data.columns])), output_times(fitted.scenario)
-        nearest = rows[np.minimum(np.searchsorted(rows, asked * (1 - 1e-12)), len(rows) - 1)]
-        times = np.union1d(rows, asked[np.abs(nearest - asked) > 1e-12 * asked])
-        problem = bind(replaced(fitted.scenario, ("times",), times.tolist()), fitted.limits)
-        return cast(FitResult, simulate(problem, monitor))
-
     def result(self, monitor: Monitor) -> FitResult:
-        deadline = time.monotonic() + (self.problem.scenario.solver.time_limit or math.inf)
-        box, plain = Box(self.fit.estimate, self.places), None
-        given = np.array([_present_value(self.problem, keys) for keys in self.places])
-        with np.errstate(all="ignore"):
-            if any(keys[0] in _ORDERS for keys in self.places):
-                found, plain = self._with_and_without_memory(box, given, deadline, monitor)
-            else:
-                found = self._search(self.problem, box, given, deadline, monitor)
-            fitted = with_values(self.problem, self.places, box.values(found.best.point).tolist())
-            document = self._trajectory(fitted, monitor)
-            add_curves(document, self.problem, found.uncertainty)
-        document["estimates"], document["goodness"] = found.estimates, _goodness(found.search, found.best)
-        if plain:
-            document["integer_order"] = {"estimates": plain.estimates, "goodness": _goodness(plain.search, plain.best)}
-        ready = fitted.scenario.to_dict()
-        document["fitted_scenario"] = {key: value for key, value in ready.items() if key not in ("task", "fit")}
-        convergence, history = document["convergence"], found.search.history
-        convergence["optimiser"], convergence["iterations"] = "gauss-newton", len(history)
-        convergence["optimality_gap"], convergence["history"] = number(found.gap), history
-        document["warnings"] += [*self._remarks(found, document), *self.data.warnings, *found.uncertainty.warnings]
+        with np.errstate(all="ignore"):  # Trial points may overflow, and then count as unsolved.
+            estimations = self._estimate(monitor)
+            asked = estimations.asked
+            fitted = with_values(self.problem, self.box.places, asked.values.tolist())
+            document = self._curves(fitted, asked, monitor)
+
+        document["estimates"] = asked.estimates.intervals
+        document["goodness"] = asked.goodness
+        if estimations.integer_order is not None:
+            document["integer_order"] = {
+                "estimates": estimations.integer_order.estimates.intervals,
+                "goodness": estimations.integer_order.goodness,
+            }
+        whole = fitted.scenario.to_dict()
+        document["fitted_scenario"] = {key: value for key, value in whole.items() if key not in ("task", "fit")}
+
+        convergence = document["convergence"]
+        convergence["optimiser"] = "gauss-newton"
+        convergence["iterations"] = len(asked.searched.history)
+        convergence["optimality_gap"] = number(asked.optimality_gap)
+        convergence["history"] = list(asked.searched.history)
+        document["warnings"] += self._warnings(estimations, document)
         judge(document)
         return document
 
-    def _remarks(self, found: _Fitted, document: FitResult) -> Iterator[Notice]:
-        if found.search.timed_out:
-            message = f"The search stopped at the `time_limit` of {self.problem.scenario.solver.time_limit:g} s."
+    def _estimate(self, monitor: Monitor) -> _Estimations:
+        time_limit = self.problem.scenario.solver.time_limit
+        deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        given = np.array([_given_value(self.problem, keys) for keys in self.box.places])
+        if any(keys[0] in _ORDER_KEYS for keys in self.box.places):
+            return self._estimate_with_and_without_memory(given, deadline, monitor)
+        estimation = estimate(self.problem, self.box, self.observations.columns, given, deadline, monitor)
+        return _Estimations(estimation, None, estimation.searched.timed_out)
+
+    def _estimate_with_and_without_memory(self, given: Floats, deadline: float, monitor: Monitor) -> _Estimations:
+        """Estimate all the unknowns, and then all but the orders at order 1.
+
+        If order 1 fits better, the first search ended at a local optimum, so it is repeated from the fit at order 1.
+        """
+        columns = self.observations.columns
+        others = np.array([keys[0] not in _ORDER_KEYS for keys in self.box.places])
+        at_order_one = self.problem.scenario.model_copy(update={"order": 1.0, "orders": {}})
+        memoryless = bind(at_order_one, self.problem.limits)
+        with monitor.stage(0, _FRACTIONAL_SHARE):
+            fractional = estimate(self.problem, self.box, columns, given, deadline, monitor)
+        with monitor.stage(_FRACTIONAL_SHARE, 1):
+            start = fractional.values[others]
+            integer = estimate(memoryless, self.box.subset(others), columns, start, deadline, monitor)
+        timed_out = fractional.searched.timed_out or integer.searched.timed_out
+
+        if integer.negative_log_likelihood < fractional.negative_log_likelihood - _CLEARLY_LIKELIER:
+            start = np.ones(len(others))
+            start[others] = integer.values
+            repeated = estimate(self.problem, self.box, columns, start, deadline, monitor)
+            timed_out |= repeated.searched.timed_out
+            if repeated.negative_log_likelihood < fractional.negative_log_likelihood:
+                fractional = repeated
+        return _Estimations(fractional, integer, timed_out)
+
+    def _curves(self, fitted: Problem, estimation: Estimation, monitor: Monitor) -> FitResult:
+        """Simulate the fitted problem, and add `observed`, `fitted` and `bands` to that result."""
+        columns = self.observations.columns
+        wanted = _result_times(output_times(fitted.scenario), columns)
+        problem = bind(replaced(fitted.scenario, ("times",), wanted.tolist()), fitted.limits)
+        document = cast(FitResult, simulate(problem, monitor))
+        times = document["time"]
+        bands = confidence_bands(self.problem, columns, estimation, times, monitor)
+        document["observed"] = {column.name: _observed_series(column, times) for column in columns}
+        document["fitted"] = {column.name: bands[column.name]["median"] for column in columns}
+        document["bands"] = self.problem.model.without_hidden(bands)
+        return document
+
+    def _warnings(self, estimations: _Estimations, document: FitResult) -> Iterator[Notice]:
+        scenario = self.problem.scenario
+        asked = estimations.asked
+        if estimations.timed_out:
             yield notice(
-                WarningCode.TIME_LIMIT, f"{message} These are the best values so far, and their intervals are unsure."
+                WarningCode.TIME_LIMIT,
+                f"The search stopped at the `time_limit` of {scenario.solver.time_limit:g} s. "
+                "These are the best values so far, and their intervals are unsure.",
             )
-        elif not found.gap <= self.problem.scenario.tolerance:
-            message = f"The search stopped with an optimality gap of {found.gap:.1e}, over the tolerance."
-            yield notice(WarningCode.NOT_OPTIMAL, f"{message} Estimate fewer unknowns, or narrow their bounds.")
-        for column in self.data.columns:
-            curve = document["fitted"][column.name]
-            if column.since is not None and np.any(curve < -1e-6 * np.nanmax(np.abs(curve))):
-                message = f"The fitted increase of '{column.name}' is negative at times."
-                yield notice(
-                    WarningCode.NEGATIVE_INCREASE, f"{message} Below order 1 a model's own count of people can fall."
-                )
+        elif not asked.optimality_gap <= scenario.tolerance:  # A gap of NaN fails too.
+            yield notice(
+                WarningCode.NOT_OPTIMAL,
+                f"The search stopped with an optimality gap of {asked.optimality_gap:.1e}, over the tolerance. "
+                "Estimate fewer unknowns, or narrow their bounds.",
+            )
+        for column in self.observations.columns:
+            yield from _increase_warnings(column, document["fitted"][column.name])
+        yield from self.observations.warnings
+        yield from asked.covariance.warnings
+        yield from asked.estimates.warnings

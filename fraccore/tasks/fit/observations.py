@@ -1,9 +1,9 @@
-"""A fit's data, on the model's clock."""
+"""Reads a fit's data, and puts them on the model's clock."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,131 +19,228 @@ from fraccore.scenario.studies import Data
 from fraccore.tasks.fit.keys import Fit, Observation
 
 Place = tuple[str, ...]
+"""The keys that lead to a `data` in the scenario."""
+
+TIME_ROUNDING = 1e-12
+"""Times that differ by less than this share are the same time."""
+_FEWEST_ROWS_OF_A_TOTAL = 6
+"""Fewer rows may all rise by chance."""
+_RISING_SHARE_OF_A_TOTAL = 0.9
+_FINAL_SHARE_OF_A_TOTAL = 0.95
+"""A running total rises in most rows and ends near its peak. Neither share is 1, since totals get corrected."""
 
 
-@dataclass
-class Observed:
-    """One column. Each value is a level at its time, or an increase from `since` to its time."""
+class Readings(NamedTuple):
+    """When a curve is read: its level at each of `times`, or its increase from each of `since` until then."""
 
-    name: str
     times: Floats
     since: Floats | None
+
+
+@dataclass(frozen=True)
+class ObservedColumn:
+    """One entry of `observe`, with one value per reading."""
+
+    name: str
+    readings: Readings
     values: Floats
-    used: Flags
-    """The rows that are fitted."""
-    held: Flags
+    fitted: Flags
+    """The rows that are neither held out nor impossible under the loss."""
+    held_out: Flags
     loss: str
     weight: float
 
 
-def _looks_cumulative(values: Floats) -> bool:
-    steps = np.diff(values)
-    return len(values) > 5 and bool(np.mean(steps >= 0) >= 0.9 and values[-1] >= 0.95 * values.max() > 0)
-
-
+@dataclass(frozen=True)
 class Observations:
-    """Every observed column of a scenario, or `Refused`."""
+    """All the data of a fit."""
 
-    def __init__(self, scenario: Scenario, fit: Fit, tables: Tables) -> None:
-        self.scenario, self.fit = scenario, fit
-        self.warnings: list[Notice] = []
-        self.places = {name: self._place(name, entry) for name, entry in fit.observe.items()}
-        self.sources: dict[Place, Rows] = {}
-        if faults := [fault for place in dict.fromkeys(self.places.values()) for fault in self._load(place, tables)]:
-            raise Refused(*faults)
-        self.start_date = scenario.start_date or self._first_date()
-        self.columns = [self._observed(name, entry) for name, entry in fit.observe.items()]
-        if (rows := sum(int(column.used.sum()) for column in self.columns)) <= len(fit.estimate):
-            detail = f"{rows} rows cannot fix {len(fit.estimate)} unknowns and their errors. Give more rows."
-            raise Refused(Fault("/fit/data", FaultCode.TOO_FEW_ROWS, detail))
-
-    def _place(self, name: str, entry: Observation) -> Place:
-        if entry.data is None and self.fit.data is None:
-            raise Refused(Fault("/fit/data", FaultCode.MISSING, f"'{name}' has no data. Give `data`."))
-        return ("fit", "data") if entry.data is None else ("fit", "observe", name, "data")
-
-    def _load(self, place: Place, tables: Tables) -> Iterator[Fault]:
-        data = self.fit.data if len(place) == 2 else self.fit.observe[place[2]].data
-        assert isinstance(data, Data)
-        names = {self.fit.observe[name].column or name: name for name, at in self.places.items() if at == place}
-        if data.read_as is not None and data.dataset is not None:
-            yield Fault(
-                pointer(*place, "read_as"), FaultCode.NO_EFFECT, "A dataset is read when it is uploaded. Say it there."
-            )
-        try:
-            self.sources[place] = select(data, names, tables)
-            self.warnings += self.sources[place].warnings
-        except Refused as refusal:
-            keys = ("fit", "observe", names[refusal.column]) if isinstance(refusal, ColumnRefused) else place
-            for fault in refusal.faults:
-                yield Fault(pointer(*keys) + fault.pointer, fault.code, fault.detail)
-
-    def _first_date(self) -> date | None:
-        dated = [rows for rows in self.sources.values() if rows.clock.kind == "date"]
-        starts = [rows.first for rows in dated if rows.first is not None] or [rows.clock.values[0] for rows in dated]
-        return EPOCH + timedelta(days=min(starts) // SECONDS["day"]) if starts else None
-
-    def _model_times(self, rows: Rows) -> Floats:
-        """Times that are numbers already stay as they are, unless `from` moves time 0."""
-        if rows.clock.kind == "date" and self.start_date:
-            return (rows.clock.values - seconds_of(self.start_date)) / SECONDS[self.scenario.time_unit]
-        return rows.clock.values - (rows.first or 0.0)
-
-    def _observed(self, name: str, entry: Observation) -> Observed:
-        rows, where = self.sources[self.places[name]], pointer("fit", "observe", name)
-        times, values = self._model_times(rows), rows.columns[entry.column or name]
-        kept = (
-            np.isfinite(values) & (times >= 0) & (rows.clock.values >= (-np.inf if rows.first is None else rows.first))
-        )
-        since = None
-        if entry.increase is not None:
-            if entry.cumulative:
-                known = np.isfinite(values)
-                times, values, kept = times[known], np.diff(values[known], prepend=np.nan), kept[known]
-            since = np.append(0.0, times[:-1])[: len(times)]
-            kept &= (times > 0) & np.isfinite(values) & ((since >= 0) | (not entry.cumulative))
-            since = np.maximum(since[kept], 0)
-        times, values = times[kept], values[kept]
-        if len(times) <= self.fit.holdout:
-            raise Refused(
-                Fault(where, FaultCode.TOO_FEW_ROWS, f"'{name}' has {len(times)} rows from time 0 on: none to fit.")
-            )
-        if times[-1] > self.scenario.horizon * (1 + 1e-12):
-            detail = f"The data reach time {times[-1]:g}, past the horizon. Raise it, or set `from` and `to` in `data`."
-            raise Refused(Fault("/horizon", FaultCode.PAST_HORIZON, detail))
-        held, loss = np.arange(len(times)) >= len(times) - self.fit.holdout, entry.loss or self.fit.loss
-        used = ~held & ((values >= 0) | (loss == "least-squares"))
-        if not used.any():
-            raise Refused(
-                Fault(where, FaultCode.TOO_FEW_ROWS, f"'{name}' has only negative values, which {loss} cannot fit.")
-            )
-        self.warnings += self._remarks(name, entry, values, loss)
-        return Observed(
-            name, np.minimum(times, self.scenario.horizon), since, values, used, held, loss, entry.weight or 1
-        )
-
-    def _remarks(self, name: str, entry: Observation, values: Floats, loss: str) -> Iterator[Notice]:
-        negative = int((values < 0).sum())
-        if negative and entry.cumulative:
-            yield notice(WarningCode.FALLING_TOTAL, f"The cumulative count '{name}' falls in {negative} rows.")
-        if negative and loss != "least-squares":
-            yield notice(
-                WarningCode.ROWS_LEFT_OUT, f"{negative} negative values of '{name}' are left out of the {loss} loss."
-            )
-        if entry.level is not None and _looks_cumulative(values):
-            message = (
-                f"'{name}' looks like a running total. Its errors then add up from row to row, and the intervals "
-                'are far too narrow. Fit its `increase`, with "cumulative": true.'
-            )
-            yield notice(WarningCode.LEVEL_OF_A_TOTAL, message)
+    columns: list[ObservedColumn]
+    sources: dict[Place, Rows]
+    """The rows that each `data` selects, as they were read."""
+    start_date: date | None
+    warnings: list[Notice]
 
     def inline(self, place: Place) -> dict[str, Any]:
-        """The rows that were picked, as `data` that needs no file."""
+        """Return the rows of one source as a `data` that needs no file."""
         rows = self.sources[place]
-        data = {
+        data: dict[str, Any] = {
             "time": rows.clock.cells(),
-            "columns": {n: Column("number", v).cells() for n, v in rows.columns.items()},
+            "columns": {name: Column("number", values).cells() for name, values in rows.columns.items()},
         }
-        return (
-            data if rows.first is None else data | {"from": Column(rows.clock.kind, np.array([rows.first])).cells()[0]}
+        if rows.first is not None:
+            data["from"] = Column(rows.clock.kind, np.array([rows.first])).cells()[0]
+        return data
+
+
+def _data_of(fit: Fit, name: str) -> tuple[Place, Data]:
+    """Return an entry's own `data` or else the shared one, with its place."""
+    own = fit.observe[name].data
+    if own is not None:
+        return ("fit", "observe", name, "data"), own
+    if fit.data is not None:
+        return ("fit", "data"), fit.data
+    raise Refused(Fault("/fit/data", FaultCode.MISSING, f"'{name}' has no data. Give `data`."))
+
+
+def _heading_of(fit: Fit, name: str) -> str:
+    """Return the heading of the table's column that an entry observes."""
+    return fit.observe[name].column or name
+
+
+def _placed_faults(refusal: Refused, place: Place, names: Mapping[str, str]) -> list[Fault]:
+    """Return a table's faults with pointers into the scenario. `names` has the entry that observes each heading."""
+    if isinstance(refusal, ColumnRefused):
+        place = ("fit", "observe", names[refusal.column])
+    return [Fault(pointer(*place) + fault.pointer, fault.code, fault.detail) for fault in refusal.faults]
+
+
+def _read_sources(fit: Fit, tables: Tables) -> dict[Place, Rows]:
+    """Read each `data` once, or raise `Refused` with the faults of them all."""
+    data_by_place: dict[Place, Data] = {}
+    names_by_place: dict[Place, dict[str, str]] = {}
+    for name in fit.observe:
+        place, data = _data_of(fit, name)
+        data_by_place[place] = data
+        names_by_place.setdefault(place, {})[_heading_of(fit, name)] = name
+
+    sources = {}
+    faults = []
+    for place, data in data_by_place.items():
+        if data.read_as is not None and data.dataset is not None:
+            detail = "A dataset is read when it is uploaded. Say it there."
+            faults.append(Fault(pointer(*place, "read_as"), FaultCode.NO_EFFECT, detail))
+        try:
+            sources[place] = select(data, names_by_place[place], tables)
+        except Refused as refusal:
+            faults += _placed_faults(refusal, place, names_by_place[place])
+    if faults:
+        raise Refused(*faults)
+    return sources
+
+
+def _first_date(sources: Mapping[Place, Rows]) -> date | None:
+    """Return the earliest `from` of the dated sources, or else their earliest row."""
+    dated = [rows for rows in sources.values() if rows.clock.kind == "date"]
+    if not dated:
+        return None
+    seconds = [rows.first for rows in dated if rows.first is not None]
+    if not seconds:
+        seconds = [rows.clock.values[0] for rows in dated]
+    return EPOCH + timedelta(days=min(seconds) // SECONDS["day"])
+
+
+def _model_times(rows: Rows, start_date: date | None, time_unit: str) -> Floats:
+    """Return the rows' times on the model's clock. Numbers stay as they are, unless `from` moves time 0."""
+    if rows.clock.kind == "date" and start_date is not None:
+        return (rows.clock.values - seconds_of(start_date)) / SECONDS[time_unit]
+    if rows.first is not None:
+        return rows.clock.values - rows.first
+    return rows.clock.values
+
+
+def _times_of_rows_before(times: Floats) -> Floats:
+    """Return the time of the row before each, which is 0 for the first."""
+    return np.append(0.0, times)[:-1]
+
+
+def _usable_rows(entry: Observation, times: Floats, values: Floats, in_range: Flags) -> tuple[Readings, Floats]:
+    """Return the readings and values of the rows that are in range and have a value. A total is differenced."""
+    known = np.isfinite(values)
+    if entry.increase is None:
+        kept = known & in_range
+        return Readings(times[kept], None), values[kept]
+
+    if entry.cumulative:
+        # A blank loses nothing of a total: the next increase spans the gap.
+        times = times[known]
+        values = np.diff(values[known], prepend=np.nan)
+        since = _times_of_rows_before(times)
+        kept = np.isfinite(values) & in_range[known] & (times > 0) & (since >= 0)
+    else:
+        since = np.maximum(_times_of_rows_before(times), 0)
+        kept = known & in_range & (times > 0)
+    return Readings(times[kept], since[kept]), values[kept]
+
+
+def _observed_column(scenario: Scenario, fit: Fit, name: str, rows: Rows, start_date: date | None) -> ObservedColumn:
+    """Return one entry's rows, or raise `Refused` if they cannot be fitted."""
+    entry = fit.observe[name]
+    where = pointer("fit", "observe", name)
+    times = _model_times(rows, start_date, scenario.time_unit)
+    in_range = times >= 0
+    if rows.first is not None:
+        in_range &= rows.clock.values >= rows.first
+    readings, values = _usable_rows(entry, times, rows.columns[_heading_of(fit, name)], in_range)
+
+    count = len(values)
+    if count <= fit.holdout:
+        raise Refused(Fault(where, FaultCode.TOO_FEW_ROWS, f"'{name}' has {count} rows from time 0 on: none to fit."))
+    last = readings.times[-1]
+    if last > scenario.horizon * (1 + TIME_ROUNDING):
+        detail = f"The data reach time {last:g}, past the horizon. Raise it, or set `from` and `to` in `data`."
+        raise Refused(Fault("/horizon", FaultCode.PAST_HORIZON, detail))
+
+    loss = fit.loss if entry.loss is None else entry.loss
+    held_out = np.arange(count) >= count - fit.holdout
+    fitted = ~held_out
+    if loss != "least-squares":
+        fitted &= values >= 0
+    if not fitted.any():
+        detail = f"'{name}' has only negative values, which {loss} cannot fit."
+        raise Refused(Fault(where, FaultCode.TOO_FEW_ROWS, detail))
+    return ObservedColumn(
+        name=name,
+        readings=Readings(np.minimum(readings.times, scenario.horizon), readings.since),
+        values=values,
+        fitted=fitted,
+        held_out=held_out,
+        loss=loss,
+        weight=1.0 if entry.weight is None else entry.weight,
+    )
+
+
+def _looks_like_a_total(values: Floats) -> bool:
+    if len(values) < _FEWEST_ROWS_OF_A_TOTAL or values.max() <= 0:
+        return False
+    mostly_rises = np.mean(np.diff(values) >= 0) >= _RISING_SHARE_OF_A_TOTAL
+    ends_near_its_peak = values[-1] >= _FINAL_SHARE_OF_A_TOTAL * values.max()
+    return bool(mostly_rises and ends_near_its_peak)
+
+
+def _column_warnings(entry: Observation, column: ObservedColumn) -> Iterator[Notice]:
+    name = column.name
+    negative_rows = int((column.values < 0).sum())
+    if negative_rows and entry.cumulative:
+        yield notice(WarningCode.FALLING_TOTAL, f"The cumulative count '{name}' falls in {negative_rows} rows.")
+    if negative_rows and column.loss != "least-squares":
+        message = f"{negative_rows} negative values of '{name}' are left out of the {column.loss} loss."
+        yield notice(WarningCode.ROWS_LEFT_OUT, message)
+    if entry.level is not None and _looks_like_a_total(column.values):
+        message = (
+            f"'{name}' looks like a running total. Its errors then add up from row to row, and the intervals "
+            'are far too narrow. Fit its `increase`, with "cumulative": true.'
         )
+        yield notice(WarningCode.LEVEL_OF_A_TOTAL, message)
+
+
+def read_observations(scenario: Scenario, fit: Fit, tables: Tables) -> Observations:
+    """Return every observed column of a scenario, or raise `Refused`."""
+    sources = _read_sources(fit, tables)
+    start_date = scenario.start_date
+    if start_date is None:
+        start_date = _first_date(sources)
+
+    columns = []
+    warnings = [warning for rows in sources.values() for warning in rows.warnings]
+    for name, entry in fit.observe.items():
+        place, _ = _data_of(fit, name)
+        column = _observed_column(scenario, fit, name, sources[place], start_date)
+        columns.append(column)
+        warnings += _column_warnings(entry, column)
+
+    row_count = sum(int(column.fitted.sum()) for column in columns)
+    if row_count <= len(fit.estimate):
+        detail = f"{row_count} rows cannot fix {len(fit.estimate)} unknowns and their errors. Give more rows."
+        raise Refused(Fault("/fit/data", FaultCode.TOO_FEW_ROWS, detail))
+    return Observations(columns, sources, start_date, warnings)

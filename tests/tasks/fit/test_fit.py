@@ -30,7 +30,7 @@ def values_of(result):
     return [item["value"] for item in result["estimates"].values()]
 
 
-UNLIKELIHOODS = {
+NEGATIVE_LOG_LIKELIHOODS = {
     "least-squares": lambda means, noise: -stats.norm.logpdf(COUNTS, means, noise),
     "log": lambda means, noise: -stats.lognorm.logpdf(COUNTS, noise, scale=means),
     "poisson": lambda means, noise: -stats.poisson.logpmf(COUNTS, means) + (noise - 1) ** 2,
@@ -38,11 +38,11 @@ UNLIKELIHOODS = {
 }
 
 
-@pytest.mark.parametrize("loss", UNLIKELIHOODS)
+@pytest.mark.parametrize("loss", NEGATIVE_LOG_LIKELIHOODS)
 def test_each_loss_finds_the_maximum_likelihood(loss):
     def total(logs):
         k, start, noise = np.exp(logs)
-        return UNLIKELIHOODS[loss](start * np.exp(-k * DAYS), noise).sum()
+        return NEGATIVE_LOG_LIKELIHOODS[loss](start * np.exp(-k * DAYS), noise).sum()
 
     best = optimize.minimize(
         total, np.log([0.1, 300, 5]), method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-11, "maxfev": 5000}
@@ -58,21 +58,22 @@ def test_intervals_and_bands_of_a_straight_line():
     """Residuals of one size make the robust interval the classic one, but for the leverages."""
     values = 5 + 2 * DAYS + (-1) ** DAYS
     line = {"equations": {"y": "k"}, "parameters": {"k": 1}, "initial": {"y": 1}, "horizon": 40}
-    result, known = (
-        fit(values, line, estimate={"k": {"min": 0, "max": 9}, "initial.y": {"min": 0, "max": 20}}),
-        stats.linregress(DAYS, values),
-    )
-    slope, classic = result.estimates["k"], stats.t.ppf(0.975, 28) * known.stderr
+    result = fit(values, line, estimate={"k": {"min": 0, "max": 9}, "initial.y": {"min": 0, "max": 20}})
+    known = stats.linregress(DAYS, values)
+    slope = result.estimates["k"]
+    classic = stats.t.ppf(0.975, 28) * known.stderr
     assert slope["value"] == pytest.approx(known.slope)
     assert classic <= slope["high"] - slope["value"] <= 1.1 * classic
     band = result.bands["n"]
-    assert (result.time[-1], band["median"][-1]) == (40, pytest.approx(known.intercept + 40 * known.slope))
+    assert result.time[-1] == 40
+    assert band["median"][-1] == pytest.approx(known.intercept + 40 * known.slope)
     assert band["high"][-1] - band["median"][-1] == pytest.approx(classic * np.hypot(24.5, DAYS.std()), rel=0.1)
 
 
 def test_the_order_is_found_and_compared_with_order_1():
     result = fit(300 * mittag_leffler(0.7, -0.2 * DAYS**0.7), estimate=BOTH | {"order": {"min": 0.3, "max": 1}})
-    assert (result.converged, values_of(result)) == (True, pytest.approx([0.2, 300, 0.7], rel=1e-6))
+    assert result.converged
+    assert values_of(result) == pytest.approx([0.2, 300, 0.7], rel=1e-6)
     assert result.integer_order["goodness"]["aic"] > result.goodness["aic"] + 100
     again = fraccore.run(result.fitted_scenario | {"task": "analyse"})
     assert again.summary["y"]["final"] == pytest.approx(result.summary["y"]["final"])
@@ -93,9 +94,8 @@ def test_each_column_has_its_own_data_and_noise():
         "column": "m",
         "data": {"time": DAYS[::3], "columns": {"m": MEANS[::3] / 1000 + 1e-8 * (-1) ** DAYS[::3]}},
     }
-    assert values_of(fit(COUNTS, observe={"n": {"level": "y"}, "small": precise})) == pytest.approx(
-        [0.1, 300], rel=1e-5
-    )
+    result = fit(COUNTS, observe={"n": {"level": "y"}, "small": precise})
+    assert values_of(result) == pytest.approx([0.1, 300], rel=1e-5)
 
 
 def test_held_out_rows_are_scored_and_not_fitted():
@@ -109,10 +109,10 @@ def test_dates_are_tied_to_model_time():
     columns = {"week": [*dates, *dates], "sex": ["f"] * 30 + ["m"] * 30, "n": [*MEANS / 3, *2 * MEANS / 3]}
     weekly = MODEL | {"time_unit": "week"}
     summed = fit(None, weekly, data={"columns": columns, "sum": True, "from": "2021-01-03"})
-    assert (values_of(summed), summed.fitted_scenario["start_date"]) == (pytest.approx([0.1, 300]), "2021-01-03")
-    assert values_of(fit(None, weekly, data={"columns": columns, "where": {"sex": "f"}})) == pytest.approx(
-        [0.1, MEANS[0] / 3]
-    )
+    assert values_of(summed) == pytest.approx([0.1, 300])
+    assert summed.fitted_scenario["start_date"] == "2021-01-03"
+    women = fit(None, weekly, data={"columns": columns, "where": {"sex": "f"}})
+    assert values_of(women) == pytest.approx([0.1, MEANS[0] / 3])
     with pytest.raises(fraccore.Refused, match=r"2 rows have the time 2021-01-10\. They differ in sex"):
         fit(None, weekly, data={"columns": columns})
 
@@ -127,7 +127,24 @@ def test_unknowns_that_cannot_be_told_apart_get_their_whole_range():
 
 def test_an_estimate_pressed_on_a_bound_does_not_look_sure():
     result = fit(MEANS, estimate=BOTH | {"k": {"min": 0.2, "max": 1}})
-    assert ("on-a-bound" in codes(result), result.estimates["k"]) == (True, {"value": 0.2, "low": 0.2, "high": 1})
+    assert "on-a-bound" in codes(result)
+    assert result.estimates["k"] == {"value": 0.2, "low": 0.2, "high": 1}
+
+
+def test_an_interval_holds_a_second_optimum():
+    """The data give k², so k and −k fit equally well."""
+    model = MODEL | {"equations": {"y": "-k^2*y"}}
+    result = fit(COUNTS, model, estimate=BOTH | {"k": {"min": -1, "max": 1}}, starts=8)
+    k = result.estimates["k"]
+    assert "rival-optimum" in codes(result)
+    assert -1 < k["low"] < -abs(k["value"])
+    assert abs(k["value"]) < k["high"] < 1
+
+
+def test_a_search_that_runs_out_of_iterations_is_not_converged():
+    result = fraccore.run(scenario(COUNTS, starts=1) | {"solver": {"max_iterations": 2}})
+    assert "not-optimal" in codes(result)
+    assert not result.converged
 
 
 def test_misleading_data_are_warned_of():
@@ -163,10 +180,10 @@ def test_intervals_cover_the_truth():
 
 
 def with_time_limit(monkeypatch, ticks, **options):
-    """A fit whose clock moves on by a second each time that it is read."""
+    """Run a fit whose clock moves on by a second each time that it is read."""
     clock = SimpleNamespace(monotonic=itertools.count().__next__)
     monkeypatch.setattr("fraccore.tasks.fit.fitting.time", clock)
-    monkeypatch.setattr("fraccore.tasks.fit.search.time", clock)
+    monkeypatch.setattr("fraccore.tasks.fit.descent.time", clock)
     return fraccore.run(scenario(COUNTS, **options) | {"solver": {"time_limit": ticks}})
 
 

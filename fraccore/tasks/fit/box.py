@@ -1,0 +1,62 @@
+"""Maps a fit's unknowns to the unit cube, where each runs from 0 to 1 between its bounds.
+
+A *point* is a position in that cube. *Values* are the same numbers in the model's own units.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import compress
+
+import numpy as np
+
+from fraccore.core.arrays import Flags, Floats
+from fraccore.scenario.paths import Keys
+from fraccore.scenario.studies import Bounds
+
+ON_A_BOUND = 1e-6
+"""A coordinate this near to 0 or 1 counts as on its bound. The rough descent nears a bound but never reaches it."""
+_LOG_SCALE_RATIO = 20
+"""Positive bounds further apart than this factor get a log scale, so that the starts cover each order of magnitude."""
+_SMALLEST_STEP_SCALE = 1e-2
+"""A difference step shrinks with its unknown's value, down to this share of the range: that value may be zero."""
+
+
+class UnitBox:
+    """The unknowns: their paths as the user wrote them, their places in the scenario, and their bounds."""
+
+    def __init__(self, bounds: Mapping[str, Bounds], places: Sequence[Keys]) -> None:
+        self.bounds = dict(bounds)
+        self.paths = list(bounds)
+        self.places = list(places)
+        self._low = np.array([own.min for own in bounds.values()], dtype=float)
+        self._high = np.array([own.max for own in bounds.values()], dtype=float)
+        self._logarithmic = (self._low > 0) & (self._high > _LOG_SCALE_RATIO * self._low)
+        self._origin = self._to_scale(self._low)
+        self._span = self._to_scale(self._high) - self._origin
+
+    def _to_scale(self, values: Floats) -> Floats:
+        return np.log(values, out=values.astype(float), where=self._logarithmic)
+
+    def _from_scale(self, scaled: Floats) -> Floats:
+        return np.exp(scaled, out=scaled.copy(), where=self._logarithmic)
+
+    def values(self, point: Floats) -> Floats:
+        """Return the values at a point. A coordinate of 0 or 1, or beyond, gives exactly the bound."""
+        values = self._from_scale(self._origin + np.clip(point, 0, 1) * self._span)
+        values = np.clip(values, self._low, self._high)
+        values = np.where(point <= 0, self._low, values)
+        return np.where(point >= 1, self._high, values)
+
+    def point(self, values: Floats) -> Floats:
+        """Return the point that is nearest to these values."""
+        inside = np.clip(values, self._low, self._high)
+        return (self._to_scale(inside) - self._origin) / self._span
+
+    def difference_steps(self, point: Floats, relative_step: float) -> Floats:
+        """Return a step along each axis that changes its unknown by about `relative_step` of its value."""
+        share_of_range = np.abs(self.values(point)) / self._span
+        linear = np.clip(share_of_range, _SMALLEST_STEP_SCALE, 1.0)
+        return relative_step * np.where(self._logarithmic, 1 / self._span, linear)
+
+    def subset(self, kept: Flags) -> "UnitBox":
+        """Return the box of only some of the unknowns."""
+        return UnitBox(dict(compress(self.bounds.items(), kept)), list(compress(self.places, kept)))

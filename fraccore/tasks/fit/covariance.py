@@ -1,0 +1,137 @@
+"""The covariance of the best point, from the model's slopes there, and the checks of the residuals that it rests on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, stdtrit
+
+from fraccore.core.arrays import Flags, Floats
+from fraccore.core.codes import WarningCode
+from fraccore.core.verdict import Notice, notice
+from fraccore.tasks.fit.curves import RESOLUTION
+from fraccore.tasks.fit.likelihood import Candidate, Likelihood, Term
+from fraccore.tasks.fit.noise import NormalNoise, PoissonNoise
+
+_UPPER_PROBABILITY = 0.975
+"""That of the upper end of a 95% interval."""
+_UNIDENTIFIABLE_SHARE = 1e-3
+"""An unknown with a larger share in a direction that the data do not resolve is not identifiable."""
+_UNIFORM_PRECISION = 12
+"""The inverse variance of a number spread evenly from 0 to 1, which is all that is known in such a direction."""
+_LARGEST_LEVERAGE = 0.9
+"""A row that alone fixes an unknown has a leverage of 1, which would make its variance 0/0."""
+_OVERDISPERSION_LEVEL = 0.01
+"""The significance level of the chi-squared test of Poisson counts."""
+_FEWEST_ROWS_FOR_CORRELATION = 10
+_CORRELATION_STANDARD_ERRORS = 3
+"""Neighbouring residuals count as alike if their correlation is this many standard errors, of 1/√rows, above zero."""
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """Two estimates of the covariance of a point of the box. Each margin takes the one that makes it wider."""
+
+    model_based: Floats
+    """Assumes that the noise is as the loss says."""
+    robust: Floats
+    """The sandwich estimate HC3, which lets normal noise differ in size from row to row."""
+    quantile: float
+    """Of Student's t: how many standard errors make a margin."""
+    unidentifiable: Flags
+    unbounded_step: Floats
+    """The Gauss–Newton step that the point would take if it had no bounds."""
+    warnings: tuple[Notice, ...]
+
+    def margins(self, slopes: Floats) -> Floats:
+        """Return half the width of the 95% interval of each value, whose slopes are given as [value, unknown]."""
+        model_based = np.einsum("vi,ij,vj->v", slopes, self.model_based, slopes)
+        robust = np.einsum("vi,ij,vj->v", slopes, self.robust, slopes)
+        variances = np.maximum(model_based, robust)
+        return self.quantile * np.sqrt(np.maximum(variances, 0))
+
+
+class _Regression(NamedTuple):
+    """The fit near its optimum, as a linear regression."""
+
+    influence: Floats
+    """[unknown, row]: how the point moves with each weighted residual. It is the design's pseudo-inverse."""
+    leverages: Floats
+    unresolved: Floats
+    """[direction, unknown]: the directions in which the point can move with no effect on the means."""
+
+
+def _linearise(likelihood: Likelihood, means: Floats, slopes: Floats) -> _Regression:
+    root_information = np.concatenate([term.noise.root_information(means[term.rows]) for term in likelihood.terms])
+    design = (np.sqrt(likelihood.weights) * root_information)[:, None] * slopes[likelihood.rows]
+    left, singular_values, right = np.linalg.svd(design, full_matrices=False)
+    resolved = singular_values > RESOLUTION * singular_values.max(initial=0.0)
+    influence = right[resolved].T / singular_values[resolved] @ left[:, resolved].T
+    leverages = (left[:, resolved] ** 2).sum(axis=1)
+    return _Regression(influence, np.minimum(leverages, _LARGEST_LEVERAGE), right[~resolved])
+
+
+def _overdispersion(term: Term, residuals: Floats, freedom: float) -> float:
+    """Return the variance of a column's Pearson residuals: 1, unless they scatter too much for its Poisson loss."""
+    degrees_of_freedom = len(residuals) * freedom
+    chi_squared = float(residuals @ residuals)
+    if isinstance(term.noise, PoissonNoise) and chi_squared > chdtri(degrees_of_freedom, _OVERDISPERSION_LEVEL):
+        return chi_squared / degrees_of_freedom
+    return 1.0
+
+
+def _residual_warnings(name: str, residuals: Floats, overdispersion: float) -> Iterator[Notice]:
+    if overdispersion != 1:
+        yield notice(
+            WarningCode.OVERDISPERSED,
+            f"'{name}' scatters {overdispersion:.3g} times as much as Poisson counts do. "
+            "The intervals allow for that. Try the loss negative-binomial.",
+        )
+    squares = float(residuals @ residuals)
+    if len(residuals) < _FEWEST_ROWS_FOR_CORRELATION or squares == 0:
+        return
+    correlation = float(residuals[1:] @ residuals[:-1]) / squares
+    if correlation > _CORRELATION_STANDARD_ERRORS / len(residuals) ** 0.5:
+        yield notice(
+            WarningCode.CORRELATED_RESIDUALS,
+            f"Neighbouring residuals of '{name}' are alike (correlation {correlation:.2f}). "
+            "The model misses something, and the intervals are too narrow.",
+        )
+
+
+def _propagate(regression: _Regression, row_variances: Floats) -> Floats:
+    """Return the covariance of the point, given the variance of each weighted residual."""
+    from_noise = regression.influence * row_variances @ regression.influence.T
+    return from_noise + regression.unresolved.T @ regression.unresolved / _UNIFORM_PRECISION
+
+
+def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:
+    """Return the covariance of an optimum, given ∂means/∂point there."""
+    row_count = len(best.likelihood.rows)
+    unknowns = len(best.point)
+    freedom = 1 - unknowns / row_count
+    likelihood = best.likelihood.with_noise_estimated(best.means, freedom)
+    regression = _linearise(likelihood, best.means, slopes)
+
+    residuals: list[float] = []
+    assumed_variances: list[float] = []
+    is_normal: list[bool] = []
+    warnings: list[Notice] = []
+    for term in likelihood.terms:
+        own_residuals = term.noise.pearson_residuals(best.means[term.rows])
+        overdispersion = _overdispersion(term, own_residuals, freedom)
+        warnings += _residual_warnings(term.name, own_residuals, overdispersion)
+        residuals += own_residuals.tolist()
+        assumed_variances += [overdispersion] * len(term.rows)
+        is_normal += [isinstance(term.noise, NormalNoise)] * len(term.rows)
+    seen_variances = np.where(is_normal, np.square(residuals) / (1 - regression.leverages) ** 2, assumed_variances)
+
+    return Covariance(
+        model_based=_propagate(regression, likelihood.weights * assumed_variances),
+        robust=_propagate(regression, likelihood.weights * seen_variances),
+        quantile=float(stdtrit(row_count - unknowns, _UPPER_PROBABILITY)),
+        unidentifiable=np.linalg.norm(regression.unresolved, axis=0) > _UNIDENTIFIABLE_SHARE,
+        unbounded_step=-regression.influence @ (np.sqrt(likelihood.weights) * residuals),
+        warnings=tuple(warnings),
+    )

@@ -1,0 +1,186 @@
+"""Goes from one start to the nearest optimum: Gauss–Newton descents, in turn with estimates of the noise."""
+
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from fraccore.core.arrays import Floats
+from fraccore.scenario.results import Iteration
+from fraccore.tasks.fit.curves import FINE, RESOLUTION, ROUGH, Accuracy, ModelCurves
+from fraccore.tasks.fit.likelihood import Candidate, Likelihood, score
+
+_TRIALS_PER_DESCENT = 60
+"""The most points that one descent tries after its first, so that a bad start cannot use up the whole budget."""
+_PINNED = 1e-9
+"""In the optimality gap, a coordinate this near to a bound cannot move towards it."""
+_GAP_RESOLUTION = 10 * RESOLUTION
+"""The optimality gap ignores weaker directions than this: along them, the slopes' error would pass for a gain."""
+_CLOSEST_FIT = 1e-4
+"""In the optimality gap, a fit closer than this share of the data counts as this close: the rest is rounding."""
+_TINY = 1e-300
+"""Keeps a divisor from being zero."""
+
+
+class DescentSettings(NamedTuple):
+    """How thoroughly to seek an optimum. The method and the three tolerances are those of SciPy's `least_squares`."""
+
+    accuracy: Accuracy
+    method: str
+    cost_tolerance: float
+    step_tolerance: float
+    gradient_tolerance: float | None
+    rounds: int
+    """The most descents, each with the noise that the one before it left."""
+    least_gain: float
+    """A round that gains no more log-likelihood than this is the last."""
+
+
+EXPLORE = DescentSettings(
+    accuracy=ROUGH,
+    method="trf",
+    cost_tolerance=1e-4,
+    step_tolerance=1e-5,
+    gradient_tolerance=1e-12,
+    rounds=4,
+    least_gain=0.05,
+)
+"""For each start. It has only to rank the optima, so it stops well above the error of `ROUGH` means."""
+POLISH = DescentSettings(
+    accuracy=FINE,
+    method="dogbox",
+    cost_tolerance=1e-11,
+    step_tolerance=1e-10,
+    gradient_tolerance=None,
+    rounds=30,
+    least_gain=1e-8,
+)
+"""For the best start. It goes on to the error of `FINE` means, by a method that can end exactly on a bound."""
+
+
+class Allowance(NamedTuple):
+    """How much work is allowed."""
+
+    iterations: int
+    deadline: float
+    """By `time.monotonic`."""
+
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self.deadline
+
+    def less(self, iterations: int) -> "Allowance":
+        """Return what is left after this many iterations."""
+        return Allowance(self.iterations - iterations, self.deadline)
+
+
+@dataclass(frozen=True)
+class LocalOptimum:
+    """Where the work from one start ended, and what it took."""
+
+    candidate: Candidate
+    history: tuple[Iteration, ...] = ()
+    timed_out: bool = False
+    """Whether the deadline cut the work short."""
+
+
+class _DeadlinePassed(Exception):
+    """Leaves SciPy's loop with the best point that it has reached."""
+
+    def __init__(self, point: Floats) -> None:
+        self.point = point
+
+
+class _SumOfSquares:
+    """One descent's problem, as SciPy calls it. The noise stays that of the start, and no point is solved twice."""
+
+    def __init__(self, curves: ModelCurves, start: Candidate, accuracy: Accuracy, allowance: Allowance) -> None:
+        self.history: list[Iteration] = []
+        self._curves = curves
+        self._likelihood = start.likelihood
+        self._accuracy = accuracy
+        self._allowance = allowance
+        self._known_means = {start.point.tobytes(): start.means}
+
+    def means(self, point: Floats) -> Floats:
+        key = point.tobytes()
+        if key not in self._known_means:
+            self._known_means[key] = self._curves.means(point, self._accuracy.tolerance)
+        return self._known_means[key]
+
+    def residuals(self, point: Floats) -> Floats:
+        return self._likelihood.residuals(self.means(point))
+
+    def jacobian(self, point: Floats) -> Floats:
+        """Record an iteration, and return ∂residuals/∂point. SciPy asks once at each point that it accepts."""
+        means = self.means(point)
+        cost = self._likelihood.negative_log_likelihood(means)
+        self.history.append({"cost": cost, "optimality_gap": None, "steps": self._curves.latest_steps})
+        if self._allowance.out_of_time():
+            raise _DeadlinePassed(point)
+        return self._likelihood.jacobian(means, self._curves.slopes(point, means, self._accuracy))
+
+
+def _descend(curves: ModelCurves, start: Candidate, settings: DescentSettings, allowance: Allowance) -> LocalOptimum:
+    """Minimise the squared residuals under the start's noise, and estimate the noise anew where that ends."""
+    if not start.solved or len(start.point) == 0 or allowance.iterations <= 0:
+        return LocalOptimum(start)
+    if allowance.out_of_time():
+        return LocalOptimum(start, timed_out=True)
+
+    squares = _SumOfSquares(curves, start, settings.accuracy, allowance)
+    timed_out = False
+    try:
+        end = scipy.optimize.least_squares(
+            squares.residuals,
+            start.point,
+            squares.jacobian,
+            bounds=(0, 1),
+            method=settings.method,
+            ftol=settings.cost_tolerance,
+            xtol=settings.step_tolerance,
+            gtol=settings.gradient_tolerance,
+            max_nfev=min(allowance.iterations, _TRIALS_PER_DESCENT) + 1,
+        ).x
+    except _DeadlinePassed as stop:
+        end = stop.point
+        timed_out = True
+    except (ValueError, np.linalg.LinAlgError):  # SciPy met numbers that are not finite.
+        return LocalOptimum(start, tuple(squares.history))
+    return LocalOptimum(score(start.likelihood, end, squares.means(end)), tuple(squares.history), timed_out)
+
+
+def find_local_optimum(
+    curves: ModelCurves, likelihood: Likelihood, start: Floats, settings: DescentSettings, allowance: Allowance
+) -> LocalOptimum:
+    """Descend from a point, again and again, until estimating the noise anew no longer moves the optimum."""
+    current = score(likelihood, start, curves.means(start, settings.accuracy.tolerance))
+    history: tuple[Iteration, ...] = ()
+    timed_out = False
+    rounds = settings.rounds if likelihood.noise_moves_optimum else 1
+    for _ in range(rounds):
+        descent = _descend(curves, current, settings, allowance.less(len(history)))
+        gain = current.negative_log_likelihood - descent.candidate.negative_log_likelihood
+        current = descent.candidate
+        history += descent.history
+        timed_out |= descent.timed_out
+        if not gain > settings.least_gain:  # The gain is NaN where the model was not solved.
+            break
+    return LocalOptimum(current, history, timed_out)
+
+
+def optimality_gap(best: Candidate, slopes: Floats) -> float:
+    """Return the share of the sum of squares that one more Gauss–Newton step would remove."""
+    residuals = best.likelihood.residuals(best.means)
+    jacobian = best.likelihood.jacobian(best.means, slopes)
+    gradient = jacobian.T @ residuals
+    pinned_low = (best.point <= _PINNED) & (gradient > 0)
+    pinned_high = (best.point >= 1 - _PINNED) & (gradient < 0)
+    free = ~(pinned_low | pinned_high)
+
+    directions, singular_values, _ = np.linalg.svd(jacobian[:, free], full_matrices=False)
+    resolved = singular_values > _GAP_RESOLUTION * singular_values.max(initial=0.0)
+    removable = directions[:, resolved].T @ residuals
+    floor = best.likelihood.residuals(best.means * (1 + _CLOSEST_FIT)) - residuals
+    return float(removable @ removable / (residuals @ residuals + floor @ floor + _TINY))

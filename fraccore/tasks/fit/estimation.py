@@ -1,0 +1,107 @@
+"""One maximum-likelihood estimation from end to end: the search, and how sure and how good its answer is."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.core.monitor import Monitor
+from fraccore.model.problem import Problem
+from fraccore.simulation.readout import number
+from fraccore.studies.unknowns import with_values
+from fraccore.tasks.fit.box import UnitBox
+from fraccore.tasks.fit.covariance import Covariance, estimate_covariance
+from fraccore.tasks.fit.curves import FINE, ModelCurves
+from fraccore.tasks.fit.descent import Allowance, optimality_gap
+from fraccore.tasks.fit.intervals import Estimates, estimate_intervals
+from fraccore.tasks.fit.keys import FIT_KEY
+from fraccore.tasks.fit.likelihood import Candidate, Likelihood
+from fraccore.tasks.fit.observations import ObservedColumn
+from fraccore.tasks.fit.result import Goodness
+from fraccore.tasks.fit.search import SearchResult, search
+
+_STARTS_PER_COLUMN = 4
+"""By default. Each column can add an optimum that fits it well at the cost of the others."""
+_MOST_DEFAULT_STARTS = 16
+_ITERATIONS_PER_START = 400
+"""By default. It is more than a start can use while exploring, so it only stops a search that has gone astray."""
+_MIDDLE = 0.5
+"""Where an unknown starts in the box if the scenario gives it no plain number."""
+
+
+@dataclass(frozen=True)
+class Estimation:
+    box: UnitBox
+    searched: SearchResult
+    covariance: Covariance
+    estimates: Estimates
+    goodness: Goodness
+    optimality_gap: float
+
+    @property
+    def values(self) -> Floats:
+        """The best values of the unknowns, in the model's own units."""
+        return self.box.values(self.searched.best.point)
+
+    @property
+    def negative_log_likelihood(self) -> float:
+        return self.searched.best.negative_log_likelihood
+
+
+def _until_the_last_row(problem: Problem, columns: Sequence[ObservedColumn]) -> Problem:
+    """Return the problem with its horizon where the data end, unless the model's expressions use the horizon."""
+    last = max(float(column.readings.times[-1]) for column in columns)
+    if "horizon" not in problem.model.mentioned and 0 < last < problem.scenario.horizon:
+        return with_values(problem, [("horizon",)], [last])
+    return problem
+
+
+def _root_mean_square(errors: Floats) -> float | None:
+    if len(errors) == 0:
+        return None
+    return number(math.sqrt(np.mean(errors**2)))
+
+
+def _goodness(best: Candidate, columns: Sequence[ObservedColumn]) -> Goodness:
+    errors = best.means - np.concatenate([column.values for column in columns])
+    fitted = np.concatenate([column.fitted for column in columns])
+    held_out = np.concatenate([column.held_out for column in columns])
+    parameter_count = len(best.point) + best.likelihood.noise_parameter_count
+    return {
+        "loss": number(best.negative_log_likelihood),
+        "rmse": _root_mean_square(errors[fitted]),
+        "aic": number(2 * best.negative_log_likelihood + 2 * parameter_count),
+        "holdout_rmse": _root_mean_square(errors[held_out]),
+    }
+
+
+def estimate(
+    problem: Problem, box: UnitBox, columns: Sequence[ObservedColumn], start: Floats, deadline: float, monitor: Monitor
+) -> Estimation:
+    """Fit the unknowns of `box` to the columns. `start` holds their first values, or NaN where there is none."""
+    fit = FIT_KEY.of(problem.scenario)
+    start_count = fit.starts
+    if start_count is None:
+        start_count = min(_STARTS_PER_COLUMN * len(columns), _MOST_DEFAULT_STARTS)
+    iterations = problem.scenario.solver.max_iterations
+    if iterations is None:
+        iterations = _ITERATIONS_PER_START * start_count
+
+    readings = [column.readings for column in columns]
+    curves = ModelCurves(_until_the_last_row(problem, columns), box, readings, monitor)
+    given = np.nan_to_num(box.point(start), nan=_MIDDLE)
+    searched = search(curves, Likelihood.of(columns), given, start_count, fit.seed, Allowance(iterations, deadline))
+
+    best = searched.best
+    slopes = curves.slopes(best.point, best.means, FINE)
+    covariance = estimate_covariance(best, slopes)
+    return Estimation(
+        box=box,
+        searched=searched,
+        covariance=covariance,
+        estimates=estimate_intervals(box, searched, covariance),
+        goodness=_goodness(best, columns),
+        optimality_gap=optimality_gap(best, slopes),
+    )

@@ -1,0 +1,116 @@
+"""The 95% interval of each unknown: from the covariance, and widened wherever that would flatter it.
+
+All distances here are in the unit box, where 1 is an unknown's whole range.
+"""
+
+from collections.abc import Iterator
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccore.core.arrays import Flags, Floats
+from fraccore.core.codes import WarningCode
+from fraccore.core.verdict import Notice, notice
+from fraccore.scenario.results import Interval
+from fraccore.tasks.fit.box import ON_A_BOUND, UnitBox
+from fraccore.tasks.fit.covariance import Covariance
+from fraccore.tasks.fit.search import SearchResult
+
+_PRESSING_MARGINS = 0.5
+"""The data press an estimate past its bound if it would move by this many margins, about one standard error."""
+_SMALLEST_PRESSING_STEP = 1e-4
+"""A shorter move does not count: exact data leave almost no margin."""
+_WIDEST_MARGIN = 0.5
+"""With a wider margin, the interval is longer than the whole range."""
+_HIGH_CORRELATION = 0.999
+"""Rates of an epidemic are often well correlated, so only a correlation this near to 1 is worth a warning."""
+_PAIRS_NAMED = 5
+_RIVAL_DISTANCE = 0.01
+"""A rival must lie this far outside the intervals. Rivals are not polished, so a nearer one may be the same optimum."""
+_TINY = 1e-300
+"""Keeps a divisor from being zero."""
+
+
+class Estimates(NamedTuple):
+    intervals: dict[str, Interval]
+    """By path, in the model's own units."""
+    warnings: list[Notice]
+
+
+def _names(box: UnitBox, chosen: Flags) -> str:
+    return ", ".join(compress(box.paths, chosen))
+
+
+def _bound_warnings(box: UnitBox, on_a_bound: Flags, pressed: Flags) -> Iterator[Notice]:
+    if on_a_bound.any():
+        ending = ", so the interval is the whole range." if pressed.any() else "."
+        message = f"On a bound: {_names(box, on_a_bound)}. The best value may lie beyond it{ending}"
+        yield notice(WarningCode.ON_A_BOUND, message)
+
+
+def _identifiability_warnings(box: UnitBox, vague: Flags) -> Iterator[Notice]:
+    if vague.any():
+        yield notice(
+            WarningCode.NOT_IDENTIFIABLE,
+            f"The data cannot fix, or cannot tell apart: {_names(box, vague)}. Each interval is the whole range. "
+            "Hold one of them at a known value, or observe more.",
+        )
+
+
+def _correlation_warnings(box: UnitBox, covariance: Covariance) -> Iterator[Notice]:
+    deviations = np.sqrt(np.diag(covariance.model_based)) + _TINY
+    correlations = np.triu(covariance.model_based / np.outer(deviations, deviations), 1)
+    pairs = []
+    for first, second in np.argwhere(np.abs(correlations) > _HIGH_CORRELATION):
+        if not (covariance.unidentifiable[first] or covariance.unidentifiable[second]):
+            pairs.append(f"{box.paths[first]} and {box.paths[second]} (correlation {correlations[first, second]:.4f})")
+    if pairs:
+        message = f"The data can hardly tell apart {'; '.join(pairs[:_PAIRS_NAMED])}."
+        yield notice(WarningCode.CORRELATED_ESTIMATES, message)
+
+
+def _distant_rivals(searched: SearchResult, quantile: float, low: Floats, high: Floats) -> list[Floats]:
+    """Return the other optima that lie outside the intervals, although a likelihood-ratio test accepts them."""
+    threshold = searched.best.negative_log_likelihood + quantile**2 / 2
+    points = []
+    for rival in searched.rivals:
+        outside = (rival.point < low - _RIVAL_DISTANCE) | (rival.point > high + _RIVAL_DISTANCE)
+        if rival.negative_log_likelihood < threshold and outside.any():
+            points.append(rival.point)
+    return points
+
+
+def _in_model_units(box: UnitBox, point: Floats, low: Floats, high: Floats) -> dict[str, Interval]:
+    values = box.values(point).tolist()
+    lows = box.values(low).tolist()
+    highs = box.values(high).tolist()
+    return {
+        path: {"value": values[axis], "low": lows[axis], "high": highs[axis]} for axis, path in enumerate(box.paths)
+    }
+
+
+def estimate_intervals(box: UnitBox, searched: SearchResult, covariance: Covariance) -> Estimates:
+    """Return each unknown's best value and interval, with the reasons to doubt them."""
+    point = searched.best.point
+    margins = covariance.margins(np.eye(len(point)))
+    on_a_bound = (point < ON_A_BOUND) | (point > 1 - ON_A_BOUND)
+    pressing_step = np.maximum(_PRESSING_MARGINS * margins, _SMALLEST_PRESSING_STEP)
+    pressed = on_a_bound & (np.abs(covariance.unbounded_step) > pressing_step)
+    vague = covariance.unidentifiable | (margins > _WIDEST_MARGIN)
+    low = np.where(vague | pressed, 0.0, point - margins)
+    high = np.where(vague | pressed, 1.0, point + margins)
+    warnings = [
+        *_bound_warnings(box, on_a_bound, pressed),
+        *_identifiability_warnings(box, vague),
+        *_correlation_warnings(box, covariance),
+    ]
+
+    rivals = _distant_rivals(searched, covariance.quantile, low, high)
+    for rival in rivals:
+        low = np.minimum(low, rival - margins)
+        high = np.maximum(high, rival + margins)
+    if rivals:
+        message = "Other values fit about as well. The intervals are widened to hold them."
+        warnings.append(notice(WarningCode.RIVAL_OPTIMUM, message))
+    return Estimates(_in_model_units(box, point, low, high), warnings)

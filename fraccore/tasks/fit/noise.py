@@ -1,0 +1,222 @@
+"""How one column of data scatters about its means: one model of the noise for each `loss`."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+import scipy
+from scipy.special import betaln, gammaln, xlog1py, xlogy
+
+from fraccore.core.arrays import Floats
+
+_SMALLEST_SIGMA = 1e-9
+"""Relative to the size of the data. Without it, exact data would have an infinite likelihood."""
+_LOG_FLOOR = 1e-8
+"""Relative to the least positive value. A mean is kept positive below this, so that it has a logarithm."""
+_COUNT_FLOOR = 1e-6
+"""An expected count is kept positive below this, so that every count stays possible."""
+_SMALLEST_PEARSON_MEAN = 0.1
+"""A Pearson residual has at least the variance of this mean, or one stray count would pass for overdispersion."""
+_LOG_DISPERSION_BOUNDS = (-16, 7)
+"""From about 1e-7, which is as good as Poisson's noise, to about 1000."""
+
+
+def _softly_positive(means: Floats, floor: float) -> Floats:
+    """Return the means where they are well above `floor`, and small positive numbers elsewhere.
+
+    The result rises everywhere, so a descent can find its way back from negative means. Both branches are the same
+    function, each in the form that does not cancel.
+    """
+    root = np.hypot(means, floor)
+    return np.where(means > 0, (means + root) / 2, floor**2 / (2 * (root + np.abs(means))))
+
+
+@dataclass(frozen=True)
+class Noise(ABC):
+    """The observed `values` of a column, and their distribution about any means."""
+
+    values: Floats
+
+    parameter_count: ClassVar[int]
+    """How many numbers `estimated` estimates. The AIC counts them."""
+    shapes_residuals: ClassVar[bool] = False
+    """Whether estimating the noise changes the residuals by more than a common factor, and so moves their optimum."""
+
+    @abstractmethod
+    def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
+        """Return the noise that is likeliest about these means.
+
+        `freedom` is the share of the rows that the unknowns have not used up. Below 1 it corrects the estimate's bias.
+        """
+
+    @abstractmethod
+    def negative_log_likelihood(self, means: Floats) -> float:
+        """Return it with all its constants, so that the AIC of one loss can be compared with that of another."""
+
+    @abstractmethod
+    def residuals(self, means: Floats) -> Floats:
+        """Return the deviance residuals, whose squares add up to twice the negative log-likelihood plus a constant."""
+
+    @abstractmethod
+    def pearson_residuals(self, means: Floats) -> Floats:
+        """Return each row's error in units of its standard deviation."""
+
+    @abstractmethod
+    def root_information(self, means: Floats) -> Floats:
+        """Return the square root of the Fisher information that each row has about its mean."""
+
+
+@dataclass(frozen=True)
+class NormalNoise(Noise):
+    """Normal noise with one standard deviation for all rows."""
+
+    sigma: float = 1.0
+
+    parameter_count = 1
+
+    def _transformed(self, values: Floats) -> Floats:
+        """Return the values on the scale where the noise is normal."""
+        return values
+
+    def _errors(self, means: Floats) -> Floats:
+        return self._transformed(means) - self._transformed(self.values)
+
+    @cached_property
+    def _data_size(self) -> float:
+        size = float(np.sqrt(np.mean(self._transformed(self.values) ** 2)))
+        return size if size > 0 else 1.0
+
+    def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
+        sigma = math.sqrt(np.mean(self._errors(means) ** 2) / freedom)
+        return replace(self, sigma=max(sigma, _SMALLEST_SIGMA * self._data_size))
+
+    def negative_log_likelihood(self, means: Floats) -> float:
+        log_normaliser = math.log(self.sigma * math.sqrt(2 * math.pi))
+        return float(np.sum(self.residuals(means) ** 2 / 2 + log_normaliser))
+
+    def residuals(self, means: Floats) -> Floats:
+        return self._errors(means) / self.sigma
+
+    def pearson_residuals(self, means: Floats) -> Floats:
+        return self.residuals(means)
+
+    def root_information(self, means: Floats) -> Floats:
+        return np.full(len(means), 1 / self.sigma)
+
+
+@dataclass(frozen=True)
+class LogNormalNoise(NormalNoise):
+    """Normal noise on log(y). If the data hold a zero, it is on log(y + the least positive value)."""
+
+    @cached_property
+    def _least_positive(self) -> float:
+        positive = self.values[self.values > 0]
+        return float(positive.min()) if len(positive) else 1.0
+
+    @cached_property
+    def _shift(self) -> float:
+        return 0.0 if self.values.min() > 0 else self._least_positive
+
+    def _transformed(self, values: Floats) -> Floats:
+        return np.log(_softly_positive(values + self._shift, _LOG_FLOOR * self._least_positive))
+
+    def negative_log_likelihood(self, means: Floats) -> float:
+        change_of_variable = float(self._transformed(self.values).sum())
+        return super().negative_log_likelihood(means) + change_of_variable
+
+    def root_information(self, means: Floats) -> Floats:
+        return 1 / (self.sigma * np.exp(self._transformed(means)))
+
+
+@dataclass(frozen=True)
+class CountNoise(Noise):
+    """The noise of counts, whose variance grows with their mean."""
+
+    @abstractmethod
+    def _variances(self, means: Floats) -> Floats:
+        """Return each row's variance. The means are positive."""
+
+    @abstractmethod
+    def _half_deviances(self, means: Floats) -> Floats:
+        """Return how far each row's log-likelihood is below that of an exact fit. The means are positive."""
+
+    def residuals(self, means: Floats) -> Floats:
+        means = _softly_positive(means, _COUNT_FLOOR)
+        deviances = 2 * np.maximum(self._half_deviances(means), 0)
+        return np.sign(means - self.values) * np.sqrt(deviances)
+
+    def pearson_residuals(self, means: Floats) -> Floats:
+        return (means - self.values) * self.root_information(np.maximum(means, _SMALLEST_PEARSON_MEAN))
+
+    def root_information(self, means: Floats) -> Floats:
+        return 1 / np.sqrt(self._variances(_softly_positive(means, _COUNT_FLOOR)))
+
+
+@dataclass(frozen=True)
+class PoissonNoise(CountNoise):
+    """Counts whose variance is their mean."""
+
+    parameter_count = 0
+
+    def _variances(self, means: Floats) -> Floats:
+        return means
+
+    def _half_deviances(self, means: Floats) -> Floats:
+        relative_errors = (self.values - means) / means
+        return means * (xlog1py(1 + relative_errors, relative_errors) - relative_errors)
+
+    def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
+        return self
+
+    def negative_log_likelihood(self, means: Floats) -> float:
+        means = _softly_positive(means, _COUNT_FLOOR)
+        return float(np.sum(means - xlogy(self.values, means) + gammaln(self.values + 1)))
+
+
+def _negative_binomial_log_likelihood(counts: Floats, means: Floats, dispersion: float) -> float:
+    size = 1 / dispersion
+    log_binomial = -betaln(counts + 1, size) - np.log(counts + size)
+    return float(np.sum(log_binomial - size * np.log1p(means / size) + xlogy(counts, means / (means + size))))
+
+
+@dataclass(frozen=True)
+class NegativeBinomialNoise(CountNoise):
+    """Counts whose variance is μ + dispersion·μ², where μ is their mean."""
+
+    dispersion: float = 1.0
+
+    parameter_count = 1
+    shapes_residuals = True
+
+    def _variances(self, means: Floats) -> Floats:
+        return means + self.dispersion * means**2
+
+    def _half_deviances(self, means: Floats) -> Floats:
+        counts = self.values
+        size = 1 / self.dispersion
+        errors = counts - means
+        return xlog1py(counts, errors / means) - (counts + size) * np.log1p(errors / (means + size))
+
+    def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
+        means = _softly_positive(means, _COUNT_FLOOR)
+
+        def cost(log_dispersion: float) -> float:
+            return -_negative_binomial_log_likelihood(self.values, means, math.exp(log_dispersion))
+
+        minimum = scipy.optimize.minimize_scalar(cost, bounds=_LOG_DISPERSION_BOUNDS)
+        return replace(self, dispersion=math.exp(minimum.x) / freedom)
+
+    def negative_log_likelihood(self, means: Floats) -> float:
+        means = _softly_positive(means, _COUNT_FLOOR)
+        return -_negative_binomial_log_likelihood(self.values, means, self.dispersion)
+
+
+NOISE_OF_LOSS: dict[str, type[Noise]] = {
+    "least-squares": NormalNoise,
+    "log": LogNormalNoise,
+    "poisson": PoissonNoise,
+    "negative-binomial": NegativeBinomialNoise,
+}
