@@ -19,7 +19,8 @@ def transcription(constraint):
     def path(weeks):
         states = [np.array([0.99, 0.01, 0, 0]) + 0 * weeks[0]]
         for step in range(180):
-            y, u = states[-1], weeks[step // 28]
+            y = states[-1]
+            u = weeks[step // 28]
             first = slope(y, u)
             second = slope(y + first / 8, u)
             third = slope(y + second / 8, u)
@@ -28,7 +29,7 @@ def transcription(constraint):
 
     kind, slack = constraint
     condition = {"type": kind, "fun": lambda weeks: slack(path(weeks))}
-    found = minimize(
+    best = minimize(
         lambda weeks: path(weeks)[-1, 2],
         np.full(7, 0.3),
         method="SLSQP",
@@ -36,7 +37,7 @@ def transcription(constraint):
         constraints=condition,
         tol=1e-11,
     )
-    return found.fun, found.x
+    return best.fun, best.x
 
 
 @pytest.mark.parametrize(
@@ -69,10 +70,8 @@ def test_a_multiplier_is_the_price_of_its_bound(kind, text, bound, operator):
         return fraccore.run(scenario | {"parameters": BASE["parameters"] | {"bound": value}})
 
     step = 0.005 * abs(bound)
-    result, saving = (
-        solved(bound),
-        (solved(bound - step).cost["total"] - solved(bound + step).cost["total"]) / (2 * step),
-    )
+    result = solved(bound)
+    saving = (solved(bound - step).cost["total"] - solved(bound + step).cost["total"]) / (2 * step)
     assert result.converged
     assert saving > 0
     assert result.constraints["c"] == {

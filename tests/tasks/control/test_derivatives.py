@@ -47,7 +47,8 @@ def test_the_nodal_gradient(operator, terminal, orders):
     random = np.random.default_rng(0)
     z = random.uniform(0.2, 0.4, len(programme.box.low))
     direction = random.normal(size=len(z))
-    above, below = (programme.price(z + step * direction, None).cost for step in (1e-5, -1e-5))
+    above = programme.price(z + 1e-5 * direction, None).cost
+    below = programme.price(z - 1e-5 * direction, None).cost
     assert evaluate(programme, z, None).gradient @ direction == pytest.approx((above - below) / 2e-5, rel=1e-6)
 
 

@@ -52,10 +52,8 @@ def test_the_better_of_two_local_optima_is_found():
         "parameters": {"T1": 2e6},
         "controls": {"u2": {"fixed": True}},
     }
-    result, other = (
-        fraccore.run(scenario),
-        fraccore.run(scenario | {"solver": {"method": "trapezoid", "steps": 50_000}}),
-    )
+    result = fraccore.run(scenario)
+    other = fraccore.run(scenario | {"solver": {"method": "trapezoid", "steps": 50_000}})
     assert result.cost["total"] <= 269_832_351 * (1 + 1e-6)
     assert result.cost["total"] == pytest.approx(other.cost["total"], rel=1e-6)
     assert not result.controls["u2"].any()
@@ -70,7 +68,8 @@ def test_a_policy_that_starts_today_keeps_the_memory_and_its_bounds():
     limit = {"times": [0, 30], "values": [0.1, 0.3]}
     late = LOCKDOWN | {"order": 0.8, "controls": {"u": {"min": 0, "max": limit, "from": 20, "until": 60}}}
     result = fraccore.run(late | {"cost": LOCKDOWN["cost"] | {"from": 20}})
-    time, u = result.time, result.controls["u"]
+    time = result.time
+    u = result.controls["u"]
     np.testing.assert_allclose(result.states["I"][time <= 20], result.baseline["states"]["I"][time <= 20], rtol=1e-6)
     assert (result.converged, u[(time < 20) | (time >= 60)].any()) == (True, False)
     assert (u[time < 30].max(), u.max()) == pytest.approx((0.1, 0.3))

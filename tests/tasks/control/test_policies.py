@@ -52,7 +52,9 @@ def test_a_cap_that_is_reached_with_a_lag():
 
     Its cost is found here from those four switching times alone.
     """
-    beta, gamma, cap = 0.4, 1 / 7, 1 / 30
+    beta = 0.4
+    gamma = 1 / 7
+    cap = 1 / 30
 
     def run(state, u, time, stops=False):
         def rates(_, y):
@@ -62,9 +64,10 @@ def test_a_cap_that_is_reached_with_a_lag():
         def peak(_, y):
             return y[1] / 4 - gamma * y[2]
 
-        peak.terminal, peak.direction = True, -1
-        found = solve_ivp(rates, (0, time), state, "DOP853", rtol=1e-11, atol=1e-18, events=peak if stops else None)
-        return found.y[:, -1], found.t[-1]
+        peak.terminal = True
+        peak.direction = -1
+        run = solve_ivp(rates, (0, time), state, "DOP853", rtol=1e-11, atol=1e-18, events=peak if stops else None)
+        return run.y[:, -1], run.t[-1]
 
     start = np.array([6e7 - 200, 100, 100]) / 6e7
     braking = brentq(lambda t: run(run(start, 0, t)[0], 0.8, 50, True)[0][2] - cap, 70, 90)
