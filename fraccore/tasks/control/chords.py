@@ -43,22 +43,22 @@ class _Curves(NamedTuple):
 
     @property
     def bends(self) -> Floats:
-        """The largest second derivative, on a step of length 1."""
+        """Return the largest second derivative, on a step of length 1."""
         return np.asarray(np.abs(self.coefficients @ _TO_BENDS).max(axis=2))
 
     def at(self, steps: Ints, polynomials: Floats) -> Floats:
-        """[chord, control, end], given each chord's step and the basis at its two ends."""
+        """Return the values as [chord, control, end], given each chord's step and the basis at its two ends."""
         return np.asarray(self.levels[steps, :, None] + self.coefficients[steps] @ polynomials)
 
 
 def _sizes(mesh: Mesh, values: Floats) -> Floats:
-    """[step, control]: its magnitude there, or its typical one if that is larger."""
+    """Return each control's magnitude on each step, or its typical one if that is larger, as [step, control]."""
     typical = np.sqrt(np.einsum("kcj,kj->c", values**2, mesh.weights) / mesh.edges[-1])
     return np.asarray(np.maximum(np.abs(values).max(axis=2), typical) + TINY)
 
 
 def _is_forced(mesh: Mesh, values: Floats, sizes: Floats) -> Flags:
-    """Where a control is not free, or follows a bound that bends. The cost is not flat in it there."""
+    """Mark where a control is not free, or follows a bound that bends. The cost is not flat in it there."""
     forced = ~mesh.free
     for bound in (mesh.low, mesh.high):
         is_near = np.abs(bound - values).min(axis=2) <= _NEAR_BOUND * sizes
@@ -75,6 +75,21 @@ def _within_bounds(mesh: Mesh, knots: Floats, low: Floats, high: Floats, sizes: 
     return np.where(in_blocks & (np.abs(bounded - knots) <= _BLOCK_LEEWAY * sizes), knots, bounded)
 
 
+def _allowed_deviations(mesh: Mesh, forced: Flags, sizes: Floats, tolerance: float) -> Floats:
+    """Return how far a chord may stray from its curve, as [step, control]."""
+    relief = np.clip(np.sqrt(mesh.edges[-1] / mesh.steps / mesh.lengths), 1, _SHORT_STEP_RELIEF)[:, None]
+    shares = np.where(forced, _FORCED_DEVIATION * tolerance, _FREE_DEVIATION * math.sqrt(tolerance))
+    return np.maximum(shares, _LEAST_DEVIATION) * relief * sizes
+
+
+def _close_jumps(starts: Floats, ends: Floats, leeway: Floats) -> None:
+    """Make two chords meet halfway, in place, wherever the jump between them is within the leeway of both."""
+    joined = np.abs(starts[1:] - ends[:-1]) <= np.minimum(leeway[1:], leeway[:-1])
+    halfway = ((starts[1:] + ends[:-1]) / 2)[joined]
+    starts[1:][joined] = halfway
+    ends[:-1][joined] = halfway
+
+
 def chords(mesh: Mesh, controls: Floats, tolerance: float) -> Policy:
     """Follow controls, given at the nodes of a mesh, by straight pieces so closely that the cost does not change."""
     values = np.where(mesh.free[..., None], controls, mesh.default)
@@ -82,14 +97,14 @@ def chords(mesh: Mesh, controls: Floats, tolerance: float) -> Policy:
     bends = curves.bends
     sizes = _sizes(mesh, values)
     forced = _is_forced(mesh, values, sizes)
-    relief = np.clip(np.sqrt(mesh.edges[-1] / mesh.steps / mesh.lengths), 1, _SHORT_STEP_RELIEF)[:, None]
-    deviations = np.where(forced, _FORCED_DEVIATION * tolerance, _FREE_DEVIATION * math.sqrt(tolerance))
-    deviations = np.maximum(deviations, _LEAST_DEVIATION) * relief * sizes
+    deviations = _allowed_deviations(mesh, forced, sizes, tolerance)
+    # A chord of length h strays from its curve by h²/8 times the second derivative.
     parts = np.ceil(np.sqrt(bends / (8 * deviations)).max(axis=1, initial=0.0)).clip(1, _MAX_CHORDS)
     edges = subdivided(mesh.edges, parts)
 
     # Moving each knot against the curvature gives a chord the mean of its curve.
-    shifts = (~forced / (12 * parts[:, None] ** 2))[..., None] * (curves.coefficients @ _TO_CURVATURE)
+    shares = np.where(forced, 0.0, 1 / (12 * parts[:, None] ** 2))
+    shifts = shares[..., None] * (curves.coefficients @ _TO_CURVATURE)
     steps = np.searchsorted(mesh.edges, edges[:-1], "right") - 1
     points = (np.column_stack([edges[:-1], edges[1:]]) - mesh.edges[steps, None]) / mesh.lengths[steps, None]
     polynomials = basis(points).transpose(0, 2, 1)
@@ -99,8 +114,6 @@ def chords(mesh: Mesh, controls: Floats, tolerance: float) -> Policy:
     bounded = _within_bounds(mesh, knots, low, high, sizes[steps, :, None])
     starts, ends = np.where(mesh.free[steps, :, None], bounded, knots).transpose(2, 0, 1)
 
-    # A jump between two chords is closed if it is no larger than their own deviation.
-    leeway = np.where(bends > _STRAIGHT * sizes, 2 * deviations, ROUNDING * sizes)[steps]
-    joined = np.abs(starts[1:] - ends[:-1]) <= np.minimum(leeway[1:], leeway[:-1])
-    starts[1:][joined] = ends[:-1][joined] = ((starts[1:] + ends[:-1]) / 2)[joined]
+    leeway = np.where(bends > _STRAIGHT * sizes, 2 * deviations, ROUNDING * sizes)
+    _close_jumps(starts, ends, leeway[steps])
     return Policy(edges, starts, ends, mesh.free[steps])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,14 @@ from fraccore.tasks.control.windows import free_at
 
 _STEP_TOLERANCE = 1e-3
 _LONGEST_STEP = 0.25
+"""Over the horizon."""
 _MAX_STEPS = 2000
 _STEPS_PER_EDGE = 30
+"""A constant that needs more steps than these two allow gets no price."""
 PRICE_ACCURACY = 3e-3
 """About how wrong a price may be, relative to the magnitudes that make it up."""
 _ALARM = 0.3
-"""Of a cap."""
+"""A cap is in view once this share of the room under it is used."""
 _ALARM_SAMPLES = 400
 
 
@@ -44,6 +47,7 @@ class Constant:
 
     @property
     def rank(self) -> tuple[float, float]:
+        """Return a key that sorts the feasible by cost, and after them the others by violation."""
         return (0.0 if self.may_be_feasible else self.violation, self.cost)
 
     def as_guess(self, mesh: Mesh) -> Floats:
@@ -52,14 +56,37 @@ class Constant:
         return np.where(rests, mesh.default, np.clip(values, mesh.low, mesh.high))
 
 
-class Pricer:
+class _ConstraintForm(NamedTuple):
+    on_path: bool
+    equal: bool
+    bound: float
+    """The magnitude of its right side, or 0 if that varies."""
+
+    def violation(self, summary: list[float], at_end: float) -> float:
+        """Return the violation over the constraint's size, given its row's summary and its part at the horizon."""
+        if self.on_path:
+            lowest = summary[MINIMUM]
+            highest = summary[PEAK]
+            mass = 0.0
+        else:
+            lowest = summary[INTEGRAL] + at_end
+            highest = lowest
+            mass = summary[MASS]
+        size = self.bound or max(abs(lowest), abs(highest), mass) + TINY
+        if self.equal:
+            return max(highest, -lowest) / size
+        return highest / size
+
+
+class ConstantPricer:
     """Prices the constants that begin at `start`. Until then, each control has its `value`."""
 
     def __init__(self, machinery: Machinery, start: float = 0.0) -> None:
         problem = machinery.problem
         self.machinery = machinery
         self.start = start
-        self.signals = resting = machinery.resting
+        resting = machinery.resting
+        self.signals = resting
         if start not in resting.edges:
             place = int(resting.edges.searchsorted(start))
             edges = np.insert(resting.edges, place, start)
@@ -71,22 +98,24 @@ class Pricer:
         self.end = np.array([machinery.horizon])
         self.integrator = Integrator(problem, self.end, machinery.monitor)
         self.integrator.max_steps = min(self.integrator.max_steps, _MAX_STEPS + _STEPS_PER_EDGE * len(edges))
-        self.constraints = [
-            (item.kind == "path", item.equal, 0.0 if item.right.varies else abs(problem.values[item.right]))
-            for item in problem.model.constraints.values()
-        ]
+        self.constraints = []
+        for item in problem.model.constraints.values():
+            bound = 0.0 if item.right.varies else abs(problem.values[item.right])
+            self.constraints.append(_ConstraintForm(item.kind == "path", item.equal, bound))
 
     def _solve(self, values: Floats) -> Trajectory | None:
-        layout = self.machinery.system.layout
+        """Simulate roughly under one constant, or return None if that fails."""
         given = ~np.isnan(values)
         coefficients = self.signals.coefficients.copy()
-        coefficients[:, layout.controls - layout.signals : layout.free - layout.signals, 0] = np.where(given, values, 0)
-        coefficients[:, layout.free - layout.signals : layout.counting - layout.signals, 0] = self.free & given
+        controls = self.machinery.control_signals(coefficients)
+        controls.proposed[..., 0] = np.where(given, values, 0)
+        controls.free[..., 0] = self.free & given
         signals = self.signals._replace(coefficients=coefficients)
         steps = self.integrator.attempt(signals, _STEP_TOLERANCE, _LONGEST_STEP)
         return self.integrator.trajectory(steps, signals) if steps.status == DONE else None
 
     def __call__(self, values: Floats) -> Constant:
+        """Price one constant. Its cost is infinite if the model has no solution under it."""
         machinery = self.machinery
         path = self._solve(values)
         if path is None:
@@ -96,18 +125,16 @@ class Pricer:
         if self.constraints or machinery.problem.model.terminal:
             at_end = observe(machinery.at_end, path.signals, self.end, sample(path, self.end))[:, 0].tolist()
         violation = 0.0
-        for row, end, (on_path, equal, bound) in zip(summary[1:], at_end[1:], self.constraints, strict=True):
-            lowest, highest = (row[MINIMUM], row[PEAK]) if on_path else (row[INTEGRAL] + end,) * 2
-            size = bound or max(abs(lowest), abs(highest), 0.0 if on_path else row[MASS]) + TINY
-            violation = max(violation, (max(highest, -lowest) if equal else highest) / size)
+        for form, row, end in zip(self.constraints, summary[1:], at_end[1:], strict=True):
+            violation = max(violation, form.violation(row, end))
         mass = summary[0][MASS] + abs(at_end[0])
         if not mass + violation < math.inf:
             return Constant(values, self.start)
         return Constant(values, self.start, summary[0][INTEGRAL] + at_end[0], mass, violation)
 
     def alarm_time(self, values: Floats) -> float:
-        """When a cap that these values break first comes into view. It is 0 if there is no such time."""
-        caps = [row for row, (on_path, equal, _) in enumerate(self.constraints, 1) if on_path and not equal]
+        """Return when a cap that these values break first comes into view. It is 0 if there is no such time."""
+        caps = [row for row, form in enumerate(self.constraints, 1) if form.on_path and not form.equal]
         path = self._solve(values) if caps else None
         if path is None:
             return 0.0

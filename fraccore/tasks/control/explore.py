@@ -16,9 +16,10 @@ from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh
 from fraccore.tasks.control.method import NEARLY_FEASIBLE, Guess, Method, Stage
 from fraccore.tasks.control.nodal.method import NodalMethod
-from fraccore.tasks.control.optimum import Optimum, verify
+from fraccore.tasks.control.optimum import ControlOptimum, verify
 from fraccore.tasks.control.polish import polish
 from fraccore.tasks.control.starts import Survey
+from fraccore.tasks.control.tolerances import COARSE_MARGIN
 
 _EXPLORING = 0.4
 """The share of the progress that the coarse descents take."""
@@ -28,95 +29,124 @@ _COLD_GAIN = 1e-2
 _VARIATION_GAIN = 3e-4
 """For a start that is meant for a shallow valley."""
 _WARM_GAIN = 1e-5
-_COARSE_MARGIN = 2.0
-"""Refining a rival may gain this many times what it changed in the best optimum."""
+_RESTART_GAIN = _COLD_GAIN / 10
+"""For a second method, which starts from the coarse optimum of the first."""
 _OFF_BOUNDS = 0.1
+_LEAST_SIZE = 0.1
+"""These two are shares of a control's span."""
 _ALIKE = 0.03
 """Two controls this close, on average and over their size, are one optimum."""
 _SAME_COST = 1e-3
 _MOST_ELASTICITY = 30.0
 """A relative violation seldom saves more than this many times its share of the cost."""
 _LOOSE_TOLERANCE = 1e-4
+"""An alternative is simulated to this."""
 _ALTERNATIVE_GAP = 1e-2
 _ALTERNATIVE_EXCESS = 0.02
+"""An alternative is reported only if its gap and its excess are within these two."""
 
 
 class Outcome(NamedTuple):
-    best: Optimum
-    others: list[Optimum]
+    best: ControlOptimum
+    others: list[ControlOptimum]
     """The other local optima, by rising cost."""
 
 
 def _rank(stage: Stage) -> tuple[float, float]:
+    """Return a key that sorts the nearly feasible by cost, and after them the others by violation."""
     return (0.0 if stage.violation <= NEARLY_FEASIBLE else stage.violation, stage.cost)
 
 
 def _alike(stage: Stage, other: Stage) -> bool:
-    """Whether two starts have led to the same optimum."""
+    """Return whether two starts have led to the same optimum."""
     mesh = stage.forward.mesh
     theirs = other.as_guess(mesh)
-    sizes = np.maximum(np.abs(theirs).max(axis=(0, 2)), 0.1 * mesh.spans)
+    sizes = np.maximum(np.abs(theirs).max(axis=(0, 2)), _LEAST_SIZE * mesh.spans)
     distances = np.einsum("kcj,kj->c", np.abs(stage.forward.controls - theirs) * mesh.free[..., None], mesh.weights)
-    return bool(np.all(distances <= _ALIKE * sizes * mesh.edges[-1])) or math.isclose(
-        stage.cost, other.cost, rel_tol=_SAME_COST
-    )
+    if np.all(distances <= _ALIKE * sizes * mesh.edges[-1]):
+        return True
+    return math.isclose(stage.cost, other.cost, rel_tol=_SAME_COST)
 
 
 @dataclass(frozen=True)
 class Explorer:
+    """Finds the local optima that a survey's starts lead to."""
+
     machinery: Machinery
     search: Search
     survey: Survey
 
     def methods(self) -> list[Method]:
-        """The methods to try, in turn. The quasi-Newton method is quicker where it works at all."""
+        """Return the methods to try, in turn. The quasi-Newton method is quicker where it works at all."""
         scenario = self.machinery.problem.scenario
         sweeps = scenario.solver.optimiser == "forward-backward" and scenario.solver.method == "galerkin"
-        nodal = NodalMethod(self.machinery, self.search, sweeps=sweeps)
+        nodal = NodalMethod(self.machinery, self.search, self.survey.starts[0].as_guess, sweeps=sweeps)
         if sweeps or not scenario.free_controls:
             return [nodal]
         linear = LinearMethod(self.machinery, self.search, self.survey.typical_cost, self.survey.alarm)
-        if not scenario.constraints and (linear.is_large or nodal.is_smooth_at(self.survey.starts[0].as_guess)):
+        if not scenario.constraints and (linear.is_large or nodal.is_smooth()):
             return [nodal, linear]
         return [linear]
 
-    def candidates(self, method: Method) -> list[Stage]:
-        """The distinct local optima that the starts lead to on a coarse mesh, best first."""
+    def _from_starts(self, method: Method, limit: int) -> list[Stage]:
+        """Descend from each start, or if none has a solution, from the controls' own values."""
         starts = self.survey.starts
-        limit = min(_START_ITERATIONS, max(self.search.remaining // (2 * len(starts)), 1))
         stages: list[Stage] = []
         for number, start in enumerate(starts):
             self.search.monitor.advance(_EXPLORING * number / len(starts))
             if stages and self.search.is_spent:
                 break
             gain = _VARIATION_GAIN if start.start else _COLD_GAIN
-            stage = method.begin(start.as_guess, limit, gain) or method.begin(_off_bounds(start), limit, gain)
+            stage = method.begin(start.as_guess, limit, gain)
+            if stage is None:
+                stage = method.begin(_off_bounds(start), limit, gain)
             if stage is not None:
                 stages.append(stage)
-        if not stages and (stage := method.begin(lambda mesh: mesh.default, limit, _COLD_GAIN)):
-            stages.append(stage)
         if stages:
-            for guess in method.variations(min(stages, key=_rank)):
-                stage = None if self.search.is_spent else method.begin(guess, limit, _VARIATION_GAIN)
-                if stage is not None:
-                    stages.append(stage)
+            return stages
+        stage = method.begin(lambda mesh: mesh.default, limit, _COLD_GAIN)
+        return [] if stage is None else [stage]
+
+    def _from_variations(self, method: Method, best: Stage, limit: int) -> list[Stage]:
+        """Descend from each variation of the best coarse optimum."""
+        stages = []
+        for guess in method.variations(best):
+            if self.search.is_spent:
+                break
+            stage = method.begin(guess, limit, _VARIATION_GAIN)
+            if stage is not None:
+                stages.append(stage)
+        return stages
+
+    def candidates(self, method: Method) -> list[Stage]:
+        """Return the distinct local optima that the starts lead to on a coarse mesh, best first."""
+        share = self.search.remaining // (2 * len(self.survey.starts))
+        limit = min(_START_ITERATIONS, max(share, 1))
+        stages = self._from_starts(method, limit)
+        if stages:
+            stages += self._from_variations(method, min(stages, key=_rank), limit)
         distinct: list[Stage] = []
         for stage in sorted(stages, key=_rank):
             if not any(_alike(stage, other) for other in distinct):
                 distinct.append(stage)
         return distinct
 
-    def _is_better(self, optimum: Optimum, best: Optimum) -> bool:
+    def _is_better(self, optimum: ControlOptimum, best: ControlOptimum) -> bool:
         """Prefer the policy that keeps the constraints, unless the other nearly does and is plainly cheaper."""
         tolerance = self.machinery.tolerance
         excess = max(optimum.excess, best.excess)
         is_plain = abs(optimum.cost - best.cost) > _MOST_ELASTICITY * excess * abs(best.cost)
         if excess > NEARLY_FEASIBLE or (excess > tolerance and not is_plain):
             return optimum.excess < best.excess
-        preference = best.is_settled(tolerance) - optimum.is_settled(tolerance)
-        return optimum.cost + preference * tolerance * abs(best.cost) < best.cost
+        if optimum.is_settled(tolerance) == best.is_settled(tolerance):
+            return optimum.cost < best.cost
+        # Within the tolerance, the one that has settled wins.
+        margin = tolerance * abs(best.cost)
+        if optimum.is_settled(tolerance):
+            return optimum.cost - margin < best.cost
+        return optimum.cost + margin < best.cost
 
-    def _refine(self, methods: list[Method], stage: Stage, to_beat: float = math.inf) -> Optimum:
+    def _refine(self, methods: list[Method], stage: Stage, to_beat: float = math.inf) -> ControlOptimum:
         """Polish a stage of the first method, and if that does not settle, go on with the second."""
         tolerance = self.machinery.tolerance
         with self.search.monitor.stage(_EXPLORING, 1):
@@ -124,13 +154,14 @@ class Explorer:
             for method in methods[1:]:
                 if optimum.is_settled(tolerance) or optimum.cost > to_beat or self.search.is_spent:
                     break
-                restart = method.begin(stage.as_guess, _START_ITERATIONS, _COLD_GAIN / 10)
+                restart = method.begin(stage.as_guess, _START_ITERATIONS, _RESTART_GAIN)
                 if restart is not None:
                     other = polish(method, self.search, restart, tolerance)
-                    optimum = other if self._is_better(other, optimum) else optimum
+                    if self._is_better(other, optimum):
+                        optimum = other
         return optimum
 
-    def _challenge(self, methods: list[Method], best: Optimum) -> Optimum:
+    def _challenge(self, methods: list[Method], best: ControlOptimum) -> ControlOptimum:
         """Price accurately the constants that may beat the best optimum, and refine the first that does."""
         tolerance = self.machinery.tolerance
         for constant in self.survey.constants:
@@ -150,12 +181,12 @@ class Explorer:
                     best = refined if self._is_better(refined, plain) else plain
         return best
 
-    def _optima(self, methods: list[Method]) -> list[Optimum]:
+    def _optima(self, methods: list[Method]) -> list[ControlOptimum]:
         """Refine the coarse optima that may turn out best, and only simulate the others."""
         tolerance = self.machinery.tolerance
         detail = "The model, its cost or their derivatives are not finite under any starting control."
         failure = Failed(FailureCode.NO_START, detail)
-        optima: list[Optimum] = []
+        optima: list[ControlOptimum] = []
         worth_refining = math.inf
         for stage in self.candidates(methods[0]):
             if optima and stage.violation > NEARLY_FEASIBLE:
@@ -165,7 +196,7 @@ class Explorer:
                     to_beat = min((item.cost for item in optima if item.excess <= tolerance), default=math.inf)
                     optimum = self._refine(methods, stage, to_beat)
                     if optimum.excess <= tolerance:
-                        doubt = _COARSE_MARGIN * abs(stage.cost - optimum.cost) + _SAME_COST * abs(optimum.cost)
+                        doubt = COARSE_MARGIN * abs(stage.cost - optimum.cost) + _SAME_COST * abs(optimum.cost)
                         worth_refining = min(worth_refining, optimum.cost + doubt)
                     optima.append(optimum)
                 elif stage.gap <= _ALTERNATIVE_GAP:
@@ -178,15 +209,16 @@ class Explorer:
         return optima
 
     def run(self) -> Outcome:
+        """Return the best optimum, and the others that differ from it in cost."""
         methods = self.methods()
-        best, *optima = self._optima(methods)
-        others = [best, *optima]
-        for optimum in optima:
+        optima = self._optima(methods)
+        best = optima[0]
+        for optimum in optima[1:]:
             if self._is_better(optimum, best):
                 best = optimum
         best = self._challenge(methods, best)
         distinct = [best]
-        for optimum in sorted(others, key=lambda item: item.cost):
+        for optimum in sorted(optima, key=lambda item: item.cost):
             is_new = not any(math.isclose(optimum.cost, other.cost, rel_tol=_SAME_COST) for other in distinct)
             if is_new and optimum.excess <= _ALTERNATIVE_EXCESS and optimum.cost > best.cost:
                 distinct.append(optimum)
@@ -194,7 +226,7 @@ class Explorer:
 
 
 def _off_bounds(start: Constant) -> Guess:
-    """The start, moved a little towards the middle of the range, for a cost that has no slope on a bound."""
+    """Move a start a little towards the middle of the range, for a cost that has no slope on a bound."""
 
     def guess(mesh: Mesh) -> Floats:
         values = start.as_guess(mesh)

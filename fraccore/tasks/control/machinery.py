@@ -36,7 +36,7 @@ _MEMORY_ACCURACY = 1e-3
 
 @once_per_model
 def _end_uses(model: Model) -> tuple[bool, bool]:
-    """Whether anything read at the horizon uses a state, and whether it uses a control."""
+    """Return whether anything read at the horizon uses a state, and whether it uses a control."""
     used = set(ancestry(rows(model).at_end))
     uses_state = not used.isdisjoint(model.states.values())
     uses_control = any(control.proposed in used for control in model.controls.values())
@@ -51,6 +51,13 @@ class SecondOrder(NamedTuple):
     operator: DiscreteOperator
     directions: Ints
     """The input row for a change in each of those states, and then in each control."""
+
+
+class ControlSignals(NamedTuple):
+    """Views of the controls' rows among the signals' coefficients. Each is [piece, control, degree]."""
+
+    proposed: Floats
+    free: Floats
 
 
 class Machinery:
@@ -79,22 +86,34 @@ class Machinery:
         self.slopes = derivatives[SLOPES]
         self.end_slopes = derivatives[END_SLOPES]
         controls = model.controls.values()
-        bounds = tuple(getattr(control, key) for key in ("low", "high", "default") for control in controls)
+        bounds = (
+            *(control.low for control in controls),
+            *(control.high for control in controls),
+            *(control.default for control in controls),
+        )
         self.along, self.at_end, self.bounds = load_functions(functions(model, WIDTH, *rows(model), bounds), problem)
 
         self.reads_end, reads_last_control = _end_uses(model)
         self.holds_last = reads_last_control or (self.reads_end and bool(self.operator.a.any()))
         """Whether u at the horizon itself matters. The last step is then tiny, with one value of u."""
 
+    def control_signals(self, coefficients: Floats) -> ControlSignals:
+        """Return the parts of the signals' coefficients that set the controls, to be written to."""
+        layout = self.system.layout
+        proposed = layout.controls - layout.signals
+        free = layout.free - layout.signals
+        end = layout.counting - layout.signals
+        return ControlSignals(coefficients[:, proposed:free], coefficients[:, free:end])
+
     def with_reaches(self, reaches: Floats) -> "Machinery":
-        """A copy that knows the practical size of each control whose bounds do not give it."""
+        """Return a copy that knows the practical size of each control whose bounds do not give it."""
         known = copy.copy(self)
         known.reaches = reaches
         return known
 
     @cached_property
     def second_order(self) -> SecondOrder:
-        """Smooth problems never compile this."""
+        """Compile the second derivatives. Smooth problems never need them."""
         model = self.problem.model
         along, at_end = load_functions(second_order_program(model, WIDTH), self.problem)
         places = np.array(influential_states(model))

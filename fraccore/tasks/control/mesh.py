@@ -23,10 +23,12 @@ from fraccore.tasks.control.windows import free_at
 _NO_FORCING = np.empty((0, 0, WIDTH))
 _FINEST = 1e-12
 """The shortest step, over the time at which it starts."""
+_CUTS_OF_FAILED_STEP = np.array([0.05, 0.3, 0.6])
+"""Over its length. They are uneven, since a singularity is most often at the start."""
 
 
 def with_cuts(edges: Floats, cuts: Floats) -> Floats:
-    """The edges, and those cuts that are not within rounding of another."""
+    """Return the edges, and those cuts that are not within rounding of another."""
     cuts = np.unique(cuts[(cuts > 0) & (cuts < edges[-1])])
     after = np.searchsorted(edges, cuts)
     room = np.minimum(np.minimum(edges[after] - cuts, cuts - edges[after - 1]), np.diff(cuts, prepend=0.0))
@@ -43,12 +45,12 @@ def subdivided(edges: Floats, parts: np.ndarray) -> Floats:
 
 
 def flat(blocks: np.ndarray) -> np.ndarray:
-    """[step, row, node] → [row, all nodes]."""
+    """Reshape [step, row, node] to [row, all nodes]."""
     return blocks.transpose(1, 0, 2).reshape(blocks.shape[1], len(blocks) * WIDTH)
 
 
 def blocked(values: np.ndarray) -> np.ndarray:
-    """[row, all nodes] → [step, row, node]."""
+    """Reshape [row, all nodes] to [step, row, node]."""
     return values.reshape(len(values), values.shape[1] // WIDTH, WIDTH).transpose(1, 0, 2)
 
 
@@ -58,7 +60,7 @@ def _mirrored(blocks: Floats) -> Floats:
 
 @lru_cache(maxsize=64)
 def _last_step_weights(order: float) -> Floats:
-    """The weights that give I^α f at the end of a step of length 1, over the Gauss weights."""
+    """Return the weights that give I^α f at the end of a step of length 1, over the Gauss weights."""
     k = np.arange(WIDTH)
     of_polynomials = AT_START * gamma(order) * rgamma(order - k) * rgamma(order + k + 1)
     return np.asarray(TO_COEFFICIENTS @ of_polynomials / WEIGHTS)
@@ -132,12 +134,12 @@ class Mesh:
 
     @cached_property
     def spans(self) -> Floats:
-        """For each control, the size of its range in practice."""
+        """Return the size of each control's range in practice."""
         reaches = self.machinery.reaches
         return np.where(np.isnan(reaches), (self.high - self.low).max(axis=(0, 2)), reaches)
 
     def _end_kernel(self) -> Floats:
-        """k with y(T) = y₀ + ∫ k·f dt, as a Gauss sum. The term a·f(T) is the mean over the last step."""
+        """Return k with y(T) = y₀ + ∫ k·f dt, as a Gauss sum. The term a·f(T) is the mean over the last step."""
         operator = self.machinery.operator
         last = self.lengths[-1]
         order = operator.order[:, None]
@@ -149,21 +151,31 @@ class Mesh:
         return np.asarray(kernel)
 
     def read(self, values: Floats, times: Floats) -> Floats:
-        """Values at this mesh's nodes, read at any times, as [row, time]."""
+        """Interpolate values at this mesh's nodes to any times, as [row, time]."""
         return interpolate(self.edges, np.ascontiguousarray(values), times)
 
     def take(self, other: "Mesh", values: Floats) -> Floats:
-        """Values at another mesh's nodes, read at this one's."""
+        """Interpolate values at another mesh's nodes to this one's."""
         if other is self:
             return values
         return blocked(other.read(values, self.times.ravel()))
 
     def inputs_under(self, controls: Floats) -> Floats:
-        """The model's inputs under a control, with the initial value as the guess at the states."""
+        """Return the model's inputs under a control, with the initial value as the guess at the states."""
         layout = self.machinery.system.layout
         inputs = self._inputs.copy()
         inputs[:, layout.controls : layout.free] = controls
         return inputs
+
+    def _inputs_at_horizon(self, inputs: Floats, rates: Floats) -> Floats:
+        """Return the inputs at the horizon as one block, given a solution's inputs and rates."""
+        layout = self.machinery.system.layout
+        last = inputs[-1:, :, -1:].repeat(WIDTH, axis=2)
+        last[0, layout.time] = self.edges[-1]
+        if self.end_kernel is not None:
+            final = self.machinery.initial + np.einsum("kij,kij,kj->i", self.end_kernel, rates, self.weights)
+            last[0, layout.unknowns : layout.directions] = final[:, None]
+        return last
 
     def forward(self, controls: Floats, near: Forward | None, accuracy: float) -> Forward | Stuck:
         """Solve for the states, starting from those of `near`."""
@@ -181,11 +193,7 @@ class Mesh:
         if reached < self.steps:
             machinery.monitor.advance()
             return Stuck(reached)
-        last = inputs[-1:, :, -1:].repeat(WIDTH, axis=2)
-        last[0, layout.time] = self.edges[-1]
-        if self.end_kernel is not None:
-            final = machinery.initial + np.einsum("kij,kij,kj->i", self.end_kernel, rates, self.weights)
-            last[0, layout.unknowns : layout.directions] = final[:, None]
+        last = self._inputs_at_horizon(inputs, rates)
         along = call_on_blocks(machinery.along, inputs)
         at_end = call_on_blocks(machinery.at_end, last)[0, :, 0]
         parts = along[:, 0] * self.weights
@@ -242,9 +250,9 @@ class Mesh:
         return Backward(mirror, last, costates, _mirrored(sources), derivatives[:, :m], derivatives[:, m:])
 
     def cut_at(self, stuck: Stuck) -> Floats:
-        """The edges, with a step that failed cut into four."""
-        return with_cuts(self.edges, self.edges[stuck.step] + self.lengths[stuck.step] * np.array([0.05, 0.3, 0.6]))
+        """Return the edges, with a step that failed cut into four."""
+        return with_cuts(self.edges, self.edges[stuck.step] + self.lengths[stuck.step] * _CUTS_OF_FAILED_STEP)
 
     def costates_near(self, forward: Forward, backward: Backward) -> Floats:
-        """A guess at the costates on this mesh, from a solution on any mesh."""
+        """Guess the costates on this mesh, from a solution on any mesh."""
         return self.take(forward.mesh, backward.costates)

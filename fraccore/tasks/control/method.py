@@ -16,6 +16,8 @@ NEARLY_FEASIBLE = 2e-3
 
 
 class Halving(NamedTuple):
+    """What halving the pieces of a stage showed."""
+
     edges: Floats
     """Of the pieces before they were halved."""
     gains: Floats
@@ -54,6 +56,7 @@ class Stage:
         return backward
 
     def as_guess(self, mesh: Mesh) -> Floats:
+        """Return this stage's control at the nodes of any mesh."""
         return mesh.take(self.forward.mesh, self.forward.controls)
 
 
@@ -69,22 +72,22 @@ class Method(Protocol):
         """
 
     def variations(self, stage: Stage) -> list[Guess]:
-        """Starts near a coarse optimum that may lead to a better one."""
+        """Return starts near a coarse optimum that may lead to a better one."""
 
     def refined(self, stage: Stage, allowance: float) -> Stage | None:
         """Refine where the error in the cost seems to exceed `allowance`, and descend. None if nothing would gain."""
 
     def halved(self, stage: Stage) -> tuple[Stage, float]:
-        """Halve every piece and descend. Also gives the relative error in the cost that this shows."""
+        """Halve every piece and descend. Also return the relative error in the cost that this shows."""
 
     def corrected(self, stage: Stage, path: Trajectory, cost_error: float) -> Stage | None:
         """Mend what a fresh simulation shows that the mesh missed, and descend. None if there is nothing to mend."""
 
     def controls(self, stage: Stage) -> Floats:
-        """The control to report, at the nodes of the stage's mesh."""
+        """Return the control to report, at the nodes of the stage's mesh."""
 
     def prices(self, stage: Stage) -> Floats:
-        """For each constraint, how much the cost falls when its bound is eased by one unit."""
+        """Return, for each constraint, how much the cost falls when its bound is eased by one unit."""
 
 
 def count_steps(evaluation: Evaluation) -> int:

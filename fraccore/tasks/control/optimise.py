@@ -22,22 +22,26 @@ from fraccore.tasks.control.explore import Explorer, Outcome
 from fraccore.tasks.control.levels.choose import Chooser
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.nodal.on_grid import sweep_on_grid
-from fraccore.tasks.control.optimum import Optimum
+from fraccore.tasks.control.optimum import ControlOptimum
 from fraccore.tasks.control.policy import policy_scenario
 from fraccore.tasks.control.result import Alternative, Baseline, ControlResult
 from fraccore.tasks.control.starts import survey
+from fraccore.tasks.control.tolerances import TIGHTEST_TOLERANCE
 from fraccore.tasks.control.verdict import remarks, shortfalls
 
 _ITERATIONS = 10_000
 _SWEEPS = 1000
-_TIGHTEST = 1e-12
+"""These two are the defaults of `max_iterations`: for the default optimiser, and for the forward-backward sweep."""
+_BASELINE_END = 0.05
+_SEARCH_END_ON_SCHEME = 0.2
+"""These two are shares of the progress."""
 
 
 def _baseline(machinery: Machinery) -> tuple[Baseline | None, list[Notice]]:
-    """The run without control. A model may blow up when left alone, and still have an optimal control."""
+    """Simulate without control. A model may blow up when left alone, and still have an optimal control."""
     problem = machinery.problem
     try:
-        solution = solve(problem, machinery.resting, max(machinery.tolerance, _TIGHTEST), machinery.monitor)
+        solution = solve(problem, machinery.resting, max(machinery.tolerance, TIGHTEST_TOLERANCE), machinery.monitor)
         run = describe(problem, solution)
     except Failed as failure:
         return None, [notice(WarningCode.NO_BASELINE, f"There is no baseline. Without control: {failure}")]
@@ -58,8 +62,8 @@ def _baseline(machinery: Machinery) -> tuple[Baseline | None, list[Notice]]:
     ]
 
 
-def _on_scheme(machinery: Machinery, search: Search, optimum: Optimum) -> tuple[Optimum, Search]:
-    """Under a classic scheme, sweep as the papers do, or else simulate the policy that was found."""
+def _on_scheme(machinery: Machinery, search: Search, optimum: ControlOptimum) -> tuple[ControlOptimum, Search]:
+    """Redo an optimum on a classic scheme: sweep as the papers do, or else simulate its policy."""
     problem = machinery.problem
     solver = problem.scenario.solver
     if solver.optimiser == "forward-backward":
@@ -70,13 +74,14 @@ def _on_scheme(machinery: Machinery, search: Search, optimum: Optimum) -> tuple[
 
 
 def _bounds(machinery: Machinery, solution: Solution) -> dict[str, dict[str, Floats]]:
+    """Return each control's `min` and `max` at the output times, with NaN where it has none."""
     names = list(machinery.problem.model.controls)
     values = observe(machinery.bounds, machinery.resting, machinery.integrator.times, solution.states)[:, 1:-1]
     values[np.isinf(values)] = np.nan
     return {name: {"min": values[row], "max": values[len(names) + row]} for row, name in enumerate(names)}
 
 
-def _alternative(problem: Problem, optimum: Optimum) -> Alternative:
+def _alternative(problem: Problem, optimum: ControlOptimum) -> Alternative:
     run = describe(problem, optimum.solution)
     return {
         "cost": optimum.cost,
@@ -88,6 +93,7 @@ def _alternative(problem: Problem, optimum: Optimum) -> Alternative:
 
 
 def _new_search(problem: Problem, monitor: Monitor) -> Search:
+    """Return the iterations and the time that the scenario allows."""
     solver = problem.scenario.solver
     deadline = time.monotonic() + (solver.time_limit or math.inf)
     if solver.optimiser != "forward-backward":
@@ -99,6 +105,7 @@ def _new_search(problem: Problem, monitor: Monitor) -> Search:
 
 
 def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlResult:
+    """Return the result for an outcome, without its baseline."""
     problem = machinery.problem
     scenario = problem.scenario
     optimum = outcome.best
@@ -132,23 +139,29 @@ def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlRe
 
 
 def optimise(problem: Problem, monitor: Monitor) -> tuple[ControlResult, Solution]:
-    """The result, and the simulation under the optimal control."""
+    """Find the optimal control, and return the result and the simulation under it."""
     search = _new_search(problem, monitor)
     machinery = Machinery(problem, monitor)
-    with monitor.stage(0, 0.05):
+    with monitor.stage(0, _BASELINE_END):
         baseline, warnings = _baseline(machinery)
     on_scheme = problem.scenario.solver.method != "galerkin"
     with np.errstate(all="ignore"):
         with monitor.stage(0, 0):
             constants = survey(machinery, search)
         machinery = machinery.with_reaches(constants.reaches)
-        search.reference = (abs(baseline["cost"]["total"]) if baseline else 0.0) or constants.typical_cost
-        with monitor.stage(0.05, 0.2 if on_scheme else 1):
+        search.reference = constants.typical_cost
+        if baseline and baseline["cost"]["total"]:
+            search.reference = abs(baseline["cost"]["total"])
+        with monitor.stage(_BASELINE_END, _SEARCH_END_ON_SCHEME if on_scheme else 1):
             explorer = Explorer(machinery, search, constants)
-            choice = Chooser(explorer).choose() if problem.scenario.level_controls else None
-            outcome = choice.outcome if choice else explorer.run()
+            if problem.scenario.level_controls:
+                choice = Chooser(explorer).choose()
+                outcome = choice.outcome
+            else:
+                choice = None
+                outcome = explorer.run()
         if on_scheme:
-            with monitor.stage(0.2, 1):
+            with monitor.stage(_SEARCH_END_ON_SCHEME, 1):
                 optimum, search = _on_scheme(machinery, search, outcome.best)
             outcome = outcome._replace(best=optimum)
     result = _report(machinery, search, outcome)

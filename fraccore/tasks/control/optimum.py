@@ -17,16 +17,20 @@ from fraccore.tasks.control.chords import chords
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.method import Method, Stage
 from fraccore.tasks.control.policy import Policy
+from fraccore.tasks.control.tolerances import MOST_CANCELLATION, TIGHTEST_TOLERANCE
 
 _CHECKED_TIMES = 201
-_TIGHTEST = 1e-12
-_MOST_CANCELLATION = 1e-3
+"""The number of even output times in a simulation that a policy is corrected by."""
 _UNDER_CONSTRAINTS = 0.1
 """A violation is measured ten times as accurately as it is judged."""
+_FEASIBLE = 10
+"""In tolerances: the largest violation on the mesh at which the multipliers still mean something."""
+_SAVING_DISCOUNT = 3
+"""What a violation saves is an error in the cost, and may be this many tolerances."""
 
 
 @dataclass(frozen=True)
-class Optimum:
+class ControlOptimum:
     """A policy, and how far it can be trusted."""
 
     policy: Policy
@@ -45,7 +49,7 @@ class Optimum:
 
     @property
     def excess(self) -> float:
-        """The worst violation of a constraint, over that constraint's size."""
+        """Return the worst violation of a constraint, over that constraint's size."""
         return max((item.violation / item.size for item in self.constraints.values()), default=0.0)
 
     def is_settled(self, tolerance: float) -> bool:
@@ -54,14 +58,19 @@ class Optimum:
 
 @dataclass(frozen=True)
 class Verified:
-    optimum: Optimum
+    """An optimum, with what its fresh simulation shows about the mesh."""
+
+    optimum: ControlOptimum
     path: Trajectory
     mesh_error: float
     """How far the mesh's cost is from the fresh simulation's, relative to it."""
 
 
 def costates_at(stage: Stage, times: Floats) -> Floats:
-    """[state, time]. Below order 1 a terminal cost makes a costate unbounded at the horizon: NaN there."""
+    """Return the costates, as [state, time].
+
+    Below order 1 a terminal cost makes a costate unbounded at the horizon, where it is then NaN.
+    """
     mesh = stage.forward.mesh
     operator = mesh.machinery.operator
     just_before = times * (1 - 4 * np.finfo(float).eps)
@@ -75,16 +84,16 @@ def costates_at(stage: Stage, times: Floats) -> Floats:
 
 
 def _simulation_tolerance(stage: Stage, tolerance: float) -> float:
-    """Tighter than the cost's where the parts of the cost cancel."""
+    """Return the tolerance of a fresh simulation. It is tighter than the cost's where the parts of that cancel."""
     price = stage.evaluation.price
-    cancellation = max(abs(price.cost) / price.mass if price.mass else 1.0, _MOST_CANCELLATION)
+    cancellation = max(abs(price.cost) / price.mass if price.mass else 1.0, MOST_CANCELLATION)
     if stage.forward.mesh.machinery.problem.scenario.constraints:
         cancellation *= _UNDER_CONSTRAINTS
-    return max(tolerance * cancellation, _TIGHTEST)
+    return max(tolerance * cancellation, TIGHTEST_TOLERANCE)
 
 
 def trajectory(stage: Stage, verified: Verified, tolerance: float) -> Trajectory:
-    """The simulation to correct a policy by. It ignores the output times, which would shape its steps."""
+    """Return the simulation to correct a policy by. It ignores the output times, which would shape its steps."""
     machinery = stage.forward.mesh.machinery
     if machinery.problem.scenario.times == _CHECKED_TIMES:
         return verified.path
@@ -103,16 +112,18 @@ def verify(method: Method, search: Search, stage: Stage, change: float, toleranc
     scale = search.scale(cost)
     mesh_error = abs(cost - stage.cost) / scale
     constraints = measure_constraints(problem, solution, machinery.tolerance)
-    feasible = stage.violation <= 10 * tolerance
+    feasible = stage.violation <= _FEASIBLE * tolerance
     prices = method.prices(stage) if feasible else None
-    # What a violation saves is an error in the cost.
-    saved = 0.0 if prices is None else float(np.abs(prices) @ [item.violation for item in constraints.values()]) / scale
-    optimum = Optimum(
+    saved = 0.0
+    if prices is not None:
+        violations = [item.violation for item in constraints.values()]
+        saved = float(np.abs(prices) @ violations) / scale
+    optimum = ControlOptimum(
         policy=policy,
         solution=solution,
         costates=costates_at(stage, machinery.integrator.times[1:-1]),
         cost=cost,
-        error=max(change, mesh_error, saved / 3),
+        error=max(change, mesh_error, saved / _SAVING_DISCOUNT),
         gap=stage.gap if feasible else math.inf,
         steps=mesh.steps,
         constraints=constraints,

@@ -27,17 +27,16 @@ class Policy(NamedTuple):
     free: Flags
 
     def signals(self, machinery: Machinery) -> Signals:
-        layout = machinery.system.layout
+        """Return the signals that drive a solver by this policy. Past the horizon, each control stays as it ends."""
         resting = machinery.resting
         edges = np.append(self.edges, 2 * self.edges[-1])
         coefficients = resting_coefficients(machinery.problem, edges)
-        proposed = coefficients[:, layout.controls - layout.signals : layout.free - layout.signals]
+        proposed, free = machinery.control_signals(coefficients)
         proposed[:-1, :, 0] = self.starts + (self.ends - self.starts) / 2
         proposed[:-1, :, 1] = (self.ends - self.starts) / (2 * math.sqrt(3))
         proposed[-1, :, 0] = self.ends[-1]
-        free = coefficients[:, layout.free - layout.signals : layout.counting - layout.signals, 0]
-        free[:-1] = self.free
-        free[-1] = self.free[-1]
+        free[:-1, :, 0] = self.free
+        free[-1, :, 0] = self.free[-1]
         sharp = np.zeros(len(edges), bool)
         jumps = np.abs(self.starts[1:] - self.ends[:-1])
         sharp[1:-2] = (jumps > _SHARP_JUMP * np.abs(self.starts).max(axis=0)).any(axis=1)
@@ -45,7 +44,7 @@ class Policy(NamedTuple):
         return Signals(edges, sharp, coefficients)
 
     def schedule(self, control: int) -> PolicySchedule:
-        """One control as a schedule, without the knots that change nothing."""
+        """Return one control as a schedule, without the knots that change nothing."""
         starts = self.starts[:, control]
         ends = self.ends[:, control]
         if np.array_equal(starts, ends):
@@ -60,11 +59,18 @@ class Policy(NamedTuple):
         return {"times": times.tolist(), "values": np.column_stack([starts, ends])[kept].tolist(), "between": "linear"}
 
 
-def policy_scenario(scenario: Scenario, schedules: dict[str, PolicySchedule]) -> dict[str, Any]:
-    """The scenario that simulates a policy."""
+def as_simulation(scenario: Scenario) -> dict[str, Any]:
+    """Return the scenario as one of the task `simulate`."""
     document = scenario.to_dict()
     document["task"] = "simulate"
-    for key in ("compare", "decisions", "sensitivity"):
+    document.pop("compare", None)
+    return document
+
+
+def policy_scenario(scenario: Scenario, schedules: dict[str, PolicySchedule]) -> dict[str, Any]:
+    """Return the scenario that simulates a policy."""
+    document = as_simulation(scenario)
+    for key in ("decisions", "sensitivity"):
         document.pop(key, None)
     solver = document["solver"]
     for key in ("optimiser", "relaxation", "max_iterations", "time_limit"):

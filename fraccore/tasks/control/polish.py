@@ -4,7 +4,7 @@ import math
 
 from fraccore.optimise.search import Search
 from fraccore.tasks.control.method import Method, Stage
-from fraccore.tasks.control.optimum import Optimum, trajectory, verify
+from fraccore.tasks.control.optimum import ControlOptimum, trajectory, verify
 
 _MAX_ROUNDS = 40
 _MAX_CHECKS = 8
@@ -13,9 +13,16 @@ _DOUBT = 3.0
 """How many times its estimated error a rough cost may still fall."""
 _FIRST_CAUTION = 0.6
 """The share of the tolerance that refinement aims for. It falls each time that a check fails."""
+_FAST_TIGHTENING = 10
+_SLOW_TIGHTENING = 2
+"""What that share is divided by: fast where a method only estimates each step's error, slowly where it measures it."""
+_TRUSTED_CHECKS = 2
+"""Measured errors are taken at face value for this many checks."""
+_PROGRESS_LEFT = 0.7
+"""The number of rounds is not known ahead, so each leaves this share of the remaining progress."""
 
 
-def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_beat: float = math.inf) -> Optimum:
+def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_beat: float = math.inf) -> ControlOptimum:
     """Refine a coarse optimum until its cost has settled and its constraints hold, or nothing more can be done.
 
     It is left rough once it plainly costs more than `to_beat`.
@@ -23,7 +30,7 @@ def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_be
     caution = _FIRST_CAUTION
     checks = 0
     for round_number in range(_MAX_ROUNDS):
-        search.monitor.advance(1 - 0.7**round_number)
+        search.monitor.advance(1 - _PROGRESS_LEFT**round_number)
         if search.is_spent:
             break
         finer = method.refined(stage, caution * tolerance * search.scale(stage.cost))
@@ -40,13 +47,15 @@ def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_be
             if optimum.is_settled(tolerance) or optimum.prices is None or change == 0 or is_last:
                 return optimum
         if stage.halving is None:
-            caution /= 10
-        elif checks > 2:
-            caution /= 2
+            caution /= _FAST_TIGHTENING
+        elif checks > _TRUSTED_CHECKS:
+            caution /= _SLOW_TIGHTENING
     return verify(method, search, stage, math.inf, tolerance).optimum
 
 
-def _correct(method: Method, search: Search, stage: Stage, change: float, tolerance: float) -> tuple[Stage, Optimum]:
+def _correct(
+    method: Method, search: Search, stage: Stage, change: float, tolerance: float
+) -> tuple[Stage, ControlOptimum]:
     """Simulate afresh, and mend what that shows, until the two agree."""
     verified = verify(method, search, stage, change, tolerance)
     for _ in range(_MAX_CORRECTIONS):

@@ -8,7 +8,7 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.solvers.dense import observe
-from fraccore.tasks.control.constants import Constant, Pricer
+from fraccore.tasks.control.constants import Constant, ConstantPricer
 from fraccore.tasks.control.machinery import Machinery
 
 _NOTICEABLE = 0.2
@@ -20,10 +20,11 @@ _WIDE = 1e-3
 _SMALLEST = 1e-15
 _LARGEST = 1e15
 _PRECISION = 2.0
+"""A size is sought between the two values above, to within this factor."""
 _SAMPLES = 33
 
 
-class Limits(NamedTuple):
+class ControlRanges(NamedTuple):
     """The loosest bounds of each control over time, and its first `value`."""
 
     low: Floats
@@ -31,11 +32,11 @@ class Limits(NamedTuple):
     default: Floats
 
 
-def limits_of(machinery: Machinery) -> Limits:
+def ranges_of(machinery: Machinery) -> ControlRanges:
     times = np.union1d(np.linspace(0, machinery.horizon, _SAMPLES), machinery.resting.edges[:-1])
     states = np.zeros((len(machinery.initial), len(times)))
     low, high, default = np.split(observe(machinery.bounds, machinery.resting, times, states), 3)
-    return Limits(low.min(axis=1), high.max(axis=1), default[:, 0])
+    return ControlRanges(low.min(axis=1), high.max(axis=1), default[:, 0])
 
 
 def _moves_violation(constant: Constant, baseline: Constant) -> bool:
@@ -62,18 +63,22 @@ def _least_noticeable(is_noticeable: Callable[[float], bool], largest: float) ->
     return None if small == _SMALLEST else large
 
 
-def _reach(price: Pricer, baseline: Constant, limits: Limits, control: int) -> float:
-    default = float(limits.default[control])
-    span = float(limits.high[control] - limits.low[control])
-    sign = 1.0 if limits.high[control] - default >= default - limits.low[control] else -1.0
+def _reach(price: ConstantPricer, baseline: Constant, ranges: ControlRanges, control: int) -> float:
+    """Return how far from its `value` to search one control, or NaN if its bounds say that."""
+    default = float(ranges.default[control])
+    span = float(ranges.high[control] - ranges.low[control])
+    sign = 1.0 if ranges.high[control] - default >= default - ranges.low[control] else -1.0
 
     def least(moves: Callable[[Constant, Constant], bool]) -> float | None:
+        if baseline.cost == math.inf:
+            return None
+
         def is_noticeable(distance: float) -> bool:
             values = baseline.values.copy()
             values[control] = default + sign * distance
             return moves(price(values), baseline)
 
-        return _least_noticeable(is_noticeable, min(_WIDE * span, _LARGEST)) if baseline.cost < math.inf else None
+        return _least_noticeable(is_noticeable, min(_WIDE * span, _LARGEST))
 
     # A baseline that breaks a constraint may cost almost nothing, and then its cost is no measure of anything.
     distance = least(_moves_cost if baseline.may_be_feasible else _moves_violation)
@@ -82,9 +87,9 @@ def _reach(price: Pricer, baseline: Constant, limits: Limits, control: int) -> f
     return math.nan if distance is None else _REACH * distance
 
 
-def reaches(price: Pricer, baseline: Constant, limits: Limits) -> Floats:
-    """For each control, how far from its `value` to search. It is NaN where the bounds say that, or it is fixed."""
+def reaches(price: ConstantPricer, baseline: Constant, ranges: ControlRanges) -> Floats:
+    """Return how far from its `value` to search each control. It is NaN where the bounds say that, or it is fixed."""
     controls = price.machinery.problem.scenario.controls.values()
     return np.array(
-        [math.nan if item.fixed else _reach(price, baseline, limits, row) for row, item in enumerate(controls)]
+        [math.nan if item.fixed else _reach(price, baseline, ranges, row) for row, item in enumerate(controls)]
     )

@@ -9,9 +9,9 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.optimise.search import Search
-from fraccore.tasks.control.constants import Constant, Pricer
+from fraccore.tasks.control.constants import Constant, ConstantPricer
 from fraccore.tasks.control.machinery import Machinery
-from fraccore.tasks.control.reach import Limits, limits_of, reaches
+from fraccore.tasks.control.reach import ControlRanges, ranges_of, reaches
 
 _ALONG_ALL = 17
 """How many constants are priced with all controls rising together."""
@@ -19,9 +19,14 @@ _ALONG_ONE = 9
 _MAX_ALONE = 4
 """With up to this many controls, each is also varied alone."""
 _MAX_MINIMA = 4
+"""How many of the local minima among the constants become starts."""
+_CONVEXITY_SLACK = 1e-5
+"""Of a cost: how far it may lie above the chord between its neighbours on a line that counts as convex."""
 
 
 class Survey(NamedTuple):
+    """The constant controls that were priced."""
+
     constants: list[Constant]
     """All that could be priced, best first."""
     starts: list[Constant]
@@ -31,20 +36,20 @@ class Survey(NamedTuple):
 
     @property
     def alarm(self) -> float:
-        """When the constants that wait for a cap begin, or 0 if there are none."""
+        """Return when the constants that wait for a cap begin, or 0 if there are none."""
         return max(start.start for start in self.starts)
 
     @property
     def typical_cost(self) -> float:
-        """What an ordinary use of the controls costs."""
+        """Return what an ordinary use of the controls costs."""
         masses = [constant.mass for constant in self.constants if constant.mass > 0]
         return float(np.median(masses)) if masses else 1.0
 
 
-def _lines(limits: Limits, distances: Floats, free: list[int]) -> Iterator[Floats]:
-    """Lines of constants, as [point, control]: all controls together, and then each alone."""
-    low = np.fmax(limits.low, limits.default - distances)
-    high = np.fmin(limits.high, limits.default + distances)
+def _lines(ranges: ControlRanges, distances: Floats, free: list[int]) -> Iterator[Floats]:
+    """Yield lines of constants, as [point, control]: all controls together, and then each alone."""
+    low = np.fmax(ranges.low, ranges.default - distances)
+    high = np.fmin(ranges.high, ranges.default + distances)
     together = np.full((_ALONG_ALL, len(low)), np.nan)
     together[:, free] = np.linspace(low[free], high[free], _ALONG_ALL)
     yield together
@@ -55,36 +60,41 @@ def _lines(limits: Limits, distances: Floats, free: list[int]) -> Iterator[Float
             yield alone
 
 
-def _priced_line(price: Pricer, points: Floats) -> list[Constant]:
+def _priced_line(price: ConstantPricer, points: Floats) -> list[Constant]:
     """Price every other point, and those between unless the cost looks convex."""
     line = [price(values) for values in points[::2]]
     if _is_convex(line):
         return line
-    between = [price(values) for values in points[1::2]]
-    return [*(constant for pair in zip(line[:-1], between, strict=True) for constant in pair), line[-1]]
+    filled = line[:1]
+    for between, following in zip(points[1::2], line[1:], strict=True):
+        filled += [price(between), following]
+    return filled
 
 
 def _local_minima(line: list[Constant]) -> list[Constant]:
-    """The constants that are better than their neighbours. Any feasible one is better than any that is not."""
+    """Return the constants that are better than their neighbours. A feasible one beats any that is not."""
     ranks = [(math.inf, math.inf), *(constant.rank for constant in line), (math.inf, math.inf)]
     return [constant for place, constant in enumerate(line) if ranks[place] > ranks[place + 1] <= ranks[place + 2]]
 
 
 def _is_convex(line: list[Constant]) -> bool:
-    """Whether the cost shows no sign of a second valley."""
+    """Return whether the cost shows no sign of a second valley."""
     costs = np.array([constant.cost for constant in line])
     if not all(constant.violation == 0 for constant in line):
         return False
     above_chords = costs[1:-1] - (costs[:-2] + costs[2:]) / 2
-    return bool(np.all(above_chords <= 1e-5 * np.abs(costs[1:-1])))
+    return bool(np.all(above_chords <= _CONVEXITY_SLACK * np.abs(costs[1:-1])))
 
 
-def _waiting_line(machinery: Machinery, price: Pricer, baseline: Constant, points: Floats) -> list[Constant]:
-    """Constants that wait until a cap comes into view. They lead to mitigation where the others lead to suppression."""
+def _waiting_line(machinery: Machinery, price: ConstantPricer, baseline: Constant, points: Floats) -> list[Constant]:
+    """Price constants that wait until a cap comes into view.
+
+    They lead to mitigation where the others lead to suppression.
+    """
     alarm = price.alarm_time(baseline.values)
     if not 0 < alarm < machinery.horizon:
         return []
-    late = Pricer(machinery, alarm)
+    late = ConstantPricer(machinery, alarm)
     return [late(values) for values in points[::2]]
 
 
@@ -103,14 +113,15 @@ def survey(machinery: Machinery, search: Search) -> Survey:
     range are starts too: a policy that varies can have an optimum that no constant hints at.
     """
     scenario = machinery.problem.scenario
-    price = Pricer(machinery)
+    price = ConstantPricer(machinery)
     baseline = price(np.full(len(scenario.controls), np.nan))
-    limits = limits_of(machinery)
-    distances = reaches(price, baseline, limits)
+    ranges = ranges_of(machinery)
+    distances = reaches(price, baseline, ranges)
     free = [row for row, control in enumerate(scenario.controls.values()) if not control.fixed]
     if not free:
-        return Survey([baseline] if baseline.cost < math.inf else [], [baseline], distances)
-    together, *alone = _lines(limits, distances, free)
+        constants = [baseline] if baseline.cost < math.inf else []
+        return Survey(constants, [baseline], distances)
+    together, *alone = _lines(ranges, distances, free)
     lines = [_priced_line(price, together)]
     lines += [_priced_line(price, points) for points in alone if not search.is_late]
     waiting = _waiting_line(machinery, price, baseline, together)

@@ -12,6 +12,8 @@ from fraccore.tasks.single import Single
 
 
 class Optimisation(Single):
+    """One optimisation of the controls and the decisions."""
+
     def result(self, monitor: Monitor) -> ControlResult:
         result, _ = decide(self.problem, monitor)
         return result

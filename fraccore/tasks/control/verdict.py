@@ -8,10 +8,10 @@ from fraccore.model.problem import Problem
 from fraccore.optimise.search import Search
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.method import NEARLY_FEASIBLE
-from fraccore.tasks.control.optimum import Optimum
+from fraccore.tasks.control.optimum import ControlOptimum
 
 
-def _broken_constraints(optimum: Optimum) -> list[Notice]:
+def _broken_constraints(optimum: ControlOptimum) -> list[Notice]:
     warnings = []
     for name, item in optimum.constraints.items():
         if not item.holds:
@@ -21,8 +21,8 @@ def _broken_constraints(optimum: Optimum) -> list[Notice]:
     return warnings
 
 
-def shortfalls(problem: Problem, search: Search, optimum: Optimum) -> list[Notice]:
-    """The warnings that keep a result from being converged."""
+def shortfalls(problem: Problem, search: Search, optimum: ControlOptimum) -> list[Notice]:
+    """Return the warnings that keep a result from being converged."""
     scenario = problem.scenario
     tolerance = scenario.tolerance
     warnings = []
@@ -36,8 +36,7 @@ def shortfalls(problem: Problem, search: Search, optimum: Optimum) -> list[Notic
                 "To choose a date or a threshold, make it a parameter and list it under `decisions`."
             )
             warnings.append(notice(WarningCode.CONTROL_IN_CONDITION, message))
-    if broken := _broken_constraints(optimum):
-        return warnings + broken
+    warnings += _broken_constraints(optimum)
     if warnings:
         return warnings
     spent = " All `max_iterations` were used." if search.remaining <= 0 else ""
@@ -51,8 +50,8 @@ def shortfalls(problem: Problem, search: Search, optimum: Optimum) -> list[Notic
     return warnings
 
 
-def remarks(machinery: Machinery, search: Search, optimum: Optimum) -> list[Notice]:
-    """The warnings that leave a result converged."""
+def remarks(machinery: Machinery, search: Search, optimum: ControlOptimum) -> list[Notice]:
+    """Return the warnings that leave a result converged."""
     warnings = conservation_warnings(machinery.problem)
     if machinery.holds_last:
         message = (

@@ -39,7 +39,7 @@ class Budget:
         return monotonic() >= self.deadline
 
     def seconds_left(self) -> float | None:
-        """The `time_limit` of the next run."""
+        """Return the `time_limit` of the next run."""
         if self.time_limit is None:
             return None
         return max(self.deadline - monotonic(), _LEAST_SECONDS)
@@ -50,6 +50,7 @@ class Budget:
             raise SpentError(notice(WarningCode.TIME_LIMIT, message))
 
     def take_iteration(self) -> None:
+        """Count one iteration, or raise `SpentError` if the search must stop."""
         self.check_time()
         if self.iterations >= self.max_iterations:
             message = f"The decisions had not settled when all {self.max_iterations:,} `max_iterations` were used."

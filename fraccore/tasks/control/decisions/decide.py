@@ -19,11 +19,12 @@ from fraccore.simulation.simulate import solve
 from fraccore.tasks.control.decisions.descent import Descent
 from fraccore.tasks.control.decisions.prices import OptimumPricer, Run, SimulationPricer
 from fraccore.tasks.control.decisions.rivals import BASELINE_CODES, alternative_of, baseline_of
-from fraccore.tasks.control.decisions.search import Search
+from fraccore.tasks.control.decisions.search import DecisionSearch
 from fraccore.tasks.control.decisions.slopes import multipliers_at
 from fraccore.tasks.control.decisions.space import DecisionSpace
 from fraccore.tasks.control.decisions.trail import cost_scale
 from fraccore.tasks.control.optimise import optimise
+from fraccore.tasks.control.policy import as_simulation
 from fraccore.tasks.control.result import ControlResult
 
 _SEARCH_END = 0.9
@@ -33,14 +34,15 @@ _AGREEMENT = 5
 
 
 def decide(problem: Problem, monitor: Monitor) -> Run:
-    """Like `optimise`, and also choose the problem's `decisions`, if it has any."""
+    """Optimise a problem's controls, and choose its `decisions` if it has any."""
     if not problem.scenario.decisions:
         return optimise(problem, monitor)
-    search = Search(DecisionSpace(problem), monitor)
+    search = DecisionSearch(DecisionSpace(problem), monitor)
     with monitor.stage(0, _SEARCH_END), np.errstate(all="ignore"):
         search.run()
     best = search.best()
-    if failure := best.price.failure:
+    failure = best.price.failure
+    if failure is not None:
         code = failure.code if isinstance(failure, Failed) else failure.faults[0].code
         raise Failed(code, f"None of the decisions that were tried has a solution. The first: {failure}")
     with monitor.stage(_SEARCH_END, 1):
@@ -54,6 +56,7 @@ def decide(problem: Problem, monitor: Monitor) -> Run:
 
 
 def _final_run(best: Descent, monitor: Monitor) -> Run:
+    """Return the run to report for the best decisions, under the scenario's own solver."""
     pricer = best.pricer
     space = pricer.space
     solver = space.whole["solver"]
@@ -74,11 +77,11 @@ def _final_run(best: Descent, monitor: Monitor) -> Run:
 
 
 def _simulated(problem: Problem, monitor: Monitor) -> Run:
-    """The run of a problem that has no controls."""
+    """Simulate a problem that has no controls, whose policy is empty."""
     solution = solve(problem, signals_of(problem), problem.scenario.tolerance, monitor)
     result = cast(ControlResult, describe(problem, solution))
     result["policy"] = {}
-    result["policy_scenario"] = problem.scenario.model_copy(update={"task": "simulate", "compare": None}).to_dict()
+    result["policy_scenario"] = as_simulation(problem.scenario)
     return result, solution
 
 
@@ -94,7 +97,8 @@ def _restore_solver(result: ControlResult, problem: Problem) -> None:
             solver.pop(key, None)
 
 
-def _add_rivals(result: ControlResult, search: Search, best: Descent) -> None:
+def _add_rivals(result: ControlResult, search: DecisionSearch, best: Descent) -> None:
+    """Add the baseline and the other local optima to a result."""
     monitor = search.budget.monitor
     result["baseline"], warnings = baseline_of(search.space, result["time"], monitor)
     result["warnings"] = [item for item in result["warnings"] if item["code"] not in BASELINE_CODES] + warnings
@@ -108,7 +112,8 @@ def _add_rivals(result: ControlResult, search: Search, best: Descent) -> None:
     result["alternatives"] = sorted(alternatives, key=lambda alternative: alternative["cost"])
 
 
-def _shortfalls(result: ControlResult, search: Search, best: Descent) -> Iterator[Notice]:
+def _shortfalls(result: ControlResult, search: DecisionSearch, best: Descent) -> Iterator[Notice]:
+    """Yield the warnings that keep the decisions from being converged."""
     scenario = search.space.problem.scenario
     tolerance = scenario.tolerance
     if search.stopped:
@@ -141,7 +146,7 @@ def _shortfalls(result: ControlResult, search: Search, best: Descent) -> Iterato
             )
 
 
-def _baseline_wins(result: ControlResult, search: Search) -> bool:
+def _baseline_wins(result: ControlResult, search: DecisionSearch) -> bool:
     baseline = result["baseline"]
     if baseline is None or search.space.own_point() is None:
         return False
@@ -150,7 +155,8 @@ def _baseline_wins(result: ControlResult, search: Search) -> bool:
     return feasible and baseline["cost"]["total"] < cost - search.margin(cost, _AGREEMENT * search.fine.tolerance)
 
 
-def _remarks(search: Search, best: Descent) -> Iterator[Notice]:
+def _remarks(search: DecisionSearch, best: Descent) -> Iterator[Notice]:
+    """Yield the warnings that leave them converged."""
     failures = [price.failure for price in search.rough.prices.values() if isinstance(price.failure, Failed)]
     if failures:
         message = f"{len(failures)} of the decisions that were tried have no result. The first: {failures[0]}"
@@ -161,7 +167,8 @@ def _remarks(search: Search, best: Descent) -> Iterator[Notice]:
         )
 
 
-def _add_convergence(result: ControlResult, search: Search, best: Descent) -> None:
+def _add_convergence(result: ControlResult, search: DecisionSearch, best: Descent) -> None:
+    """Add the search's warnings to a result, and widen its error by the search's gap."""
     convergence = result["convergence"]
     shortfalls = list(_shortfalls(result, search, best))
     codes = {warning["code"] for warning in result["warnings"]}
@@ -180,8 +187,8 @@ def _add_convergence(result: ControlResult, search: Search, best: Descent) -> No
 
 
 def _improvements(pricer: SimulationPricer) -> Iterator[Iteration]:
-    """Each price that was better than all before it."""
-    record = True, math.inf
+    """Yield each price that was better than all before it."""
+    record = (True, math.inf)
     for price in pricer.prices.values():
         if pricer.rank(price) < record:
             record = pricer.rank(price)
@@ -189,7 +196,10 @@ def _improvements(pricer: SimulationPricer) -> Iterator[Iteration]:
 
 
 def _add_multipliers(result: ControlResult, best: Descent) -> None:
-    """With free controls, their multipliers stand, unless the decisions are as far as the constraints let them go."""
+    """Set each constraint's multiplier.
+
+    With free controls, the optimiser's own stand, unless the decisions are as far as the constraints let them go.
+    """
     constraints = result.get("constraints", {}).values()
     pricer = best.pricer
     if isinstance(pricer, OptimumPricer) and not best.at_edge:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.tasks.control.decisions import methods
-from fraccore.tasks.control.decisions.prices import Price, Pricer, SimulationPricer
+from fraccore.tasks.control.decisions.prices import DecisionPrice, DecisionPricer, SimulationPricer
 from fraccore.tasks.control.decisions.trail import Trail
 
 _ROUNDS = 8
@@ -24,8 +24,8 @@ _KINK_RADIUS = 30
 class Descent(NamedTuple):
     """A local optimum, and the pricer whose tolerance it was sought to."""
 
-    price: Price
-    pricer: Pricer
+    price: DecisionPrice
+    pricer: DecisionPricer
     gap: float
     """About how much is left to gain, relatively."""
     at_edge: bool = False
@@ -63,16 +63,21 @@ def _poll(trail: Trail) -> _Poll:
         if radius > _LEAST_RADIUS * tolerance and (at_jump or hemmed_in):
             radius /= _SHRINK
             continue
-        open_rises = np.where(walls.all(axis=1, keepdims=True), 0.0, np.abs(rises))
-        gap = open_rises.min(axis=1).max() if at_jump else np.abs(rises[~walls]).max(initial=0.0)
         if not all(price.trusted for price in neighbours):
             gap = math.inf
-        return _Poll(float(gap), bool(walls.any()) or radius < _KINK_RADIUS * tolerance, bool(walls.any()), at_jump)
+        elif at_jump:
+            open_rises = np.where(walls.all(axis=1, keepdims=True), 0.0, np.abs(rises))
+            gap = open_rises.min(axis=1).max()
+        else:
+            gap = np.abs(rises[~walls]).max(initial=0.0)
+        at_edge = bool(walls.any())
+        rough = at_edge or radius < _KINK_RADIUS * tolerance
+        return _Poll(float(gap), rough, at_edge, at_jump)
     return _Poll(math.inf, rough=True, at_edge=False, at_jump=False)
 
 
 def _approach(trail: Trail, radius: float) -> bool:
-    """Run the quick method that suits the problem. Returns whether it met the conditions for an optimum."""
+    """Run the quick method that suits the problem. Return whether it met the conditions for an optimum."""
     problem = trail.pricer.space.problem
     several = trail.pricer.space.dimension > 1
     if isinstance(trail.pricer, SimulationPricer) and (several or problem.model.constraints):
@@ -90,8 +95,8 @@ def _approach(trail: Trail, radius: float) -> bool:
     return False
 
 
-def _back_from_jump(trail: Trail) -> Price:
-    """The furthest point that is as good as the best, so that another solve does not land across the jump."""
+def _back_from_jump(trail: Trail) -> DecisionPrice:
+    """Return the furthest point that is as good as the best, so that another solve does not land across the jump."""
     ties = [price for price in trail.prices if trail.rise(price, trail.best) <= trail.pricer.tolerance / 2]
     return max(ties, key=lambda price: float(np.linalg.norm(price.point - trail.best.point)))
 

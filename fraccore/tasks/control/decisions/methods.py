@@ -22,9 +22,12 @@ _SIMPLEX_RUNS = 100
 """For each decision, in one round."""
 _INDEPENDENT = 1e-6
 """Equalities whose slopes are parallel to within this count as one."""
+_LEAST_STEP = 1e-14
+"""In the unit cube. The search for a feasible point stops on a shorter step."""
 
 
 def _merit(trail: Trail) -> Callable[[Floats], float]:
+    """Return the function to minimise: a point's rise over the trail's present best."""
     origin = trail.best
     return lambda point: min(trail.rise(trail.price(point), origin), _BARRIER)
 
@@ -34,7 +37,7 @@ def _resolution(trail: Trail) -> float:
 
 
 def brent(trail: Trail, radius: float) -> None:
-    """For one decision: parabolas and golden sections, within `radius`."""
+    """Minimise over one decision within `radius`, by parabolas and golden sections."""
     merit = _merit(trail)
     centre = float(trail.best.point[0])
     scipy.optimize.minimize_scalar(
@@ -46,14 +49,14 @@ def brent(trail: Trail, radius: float) -> None:
 
 
 def cobyqa(trail: Trail, radius: float) -> None:
-    """Quadratic models in a trust region, which need the fewest prices."""
+    """Minimise by quadratic models in a trust region, which need the fewest prices."""
     start = trail.best.point
     options = {"initial_tr_radius": radius, "final_tr_radius": min(_resolution(trail), radius)}
     scipy.optimize.minimize(_merit(trail), start, method="COBYQA", bounds=[(0, 1)] * len(start), options=options)
 
 
 def nelder_mead(trail: Trail, radius: float) -> None:
-    """A simplex, which can follow a kink, a jump or the edge of the feasible set."""
+    """Minimise by a simplex, which can follow a kink, a jump or the edge of the feasible set."""
     start = trail.best.point
     inwards = np.where(start > 0.5, -radius, radius)
     options = {
@@ -82,12 +85,19 @@ def restore(trail: Trail) -> None:
 
     with suppress(NoSlopeError):
         scipy.optimize.least_squares(
-            broken, trail.best.point, jacobian, (0, 1), "dogbox", xtol=1e-14, gtol=None, max_nfev=_GRADIENT_ITERATIONS
+            broken,
+            trail.best.point,
+            jacobian,
+            (0, 1),
+            "dogbox",
+            xtol=_LEAST_STEP,
+            gtol=None,
+            max_nfev=_GRADIENT_ITERATIONS,
         )
 
 
 def _independent(slopes: Floats) -> Ints:
-    """A largest set of independent rows. SLSQP corrupts memory if given more equalities than variables."""
+    """Return a largest set of independent rows. SLSQP corrupts memory if given more equalities than variables."""
     if not len(slopes):
         return np.empty(0, dtype=np.int64)
     triangle, order = scipy.linalg.qr(slopes.T, mode="r", pivoting=True)
@@ -96,7 +106,7 @@ def _independent(slopes: Floats) -> Ints:
 
 
 def slsqp(trail: Trail, radius: float) -> bool:
-    """Sequential quadratic programming on differences, in steps of about `radius`. Returns whether it succeeded."""
+    """Run sequential quadratic programming on differences, in steps of about `radius`. Return whether it succeeded."""
     origin = trail.price(trail.best.point)
     if origin.residuals is None:
         return False

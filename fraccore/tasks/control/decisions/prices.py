@@ -20,13 +20,12 @@ from fraccore.tasks.control.decisions.residuals import Residuals, even_cuts, foc
 from fraccore.tasks.control.decisions.space import INSIDE, DecisionSpace
 from fraccore.tasks.control.optimise import optimise
 from fraccore.tasks.control.result import ControlResult
+from fraccore.tasks.control.tolerances import TIGHTEST_TOLERANCE
 
 Run = tuple[ControlResult, Solution]
 
 _SIMULATION_SHARE = 1e-4
 """A simulation's tolerance over the search's. Differences of costs must be well above their noise."""
-_TIGHTEST = 1e-12
-"""Rounding keeps many models from a tighter tolerance."""
 _ALLOWANCE_SHARE = 0.01
 """The share of the tolerance by which the search lets a constraint be broken. The rest is left for a replay."""
 _NO_SOLUTION = (FailureCode.BLOW_UP, FailureCode.NOT_FINITE, FailureCode.COST_NOT_FINITE)
@@ -34,7 +33,7 @@ _NO_SOLUTION = (FailureCode.BLOW_UP, FailureCode.NOT_FINITE, FailureCode.COST_NO
 _UNIFORM_KEYS = ("method", "steps", "history", "denominator")
 
 
-class Price(NamedTuple):
+class DecisionPrice(NamedTuple):
     """What a point of the unit cube costs. Where it has no solution, `cost` and `violation` are infinite."""
 
     point: Floats
@@ -49,11 +48,11 @@ class Price(NamedTuple):
 
     @property
     def has_failed(self) -> bool:
-        """Whether the solver gave up without showing that there is no solution."""
+        """Return whether the solver gave up without showing that there is no solution."""
         return self.failure is not None and not self.trusted
 
 
-class Pricer(ABC):
+class DecisionPricer(ABC):
     """Prices points, each once, for a search to `tolerance`.
 
     It always uses the default method, since on a uniform grid the cost is a staircase in a date.
@@ -65,22 +64,22 @@ class Pricer(ABC):
         self.allowance = allowance
         """The largest `violation` that counts as feasible."""
         self.budget = budget
-        self.prices: dict[Hashable, Price] = {}
-        self.best: Price | None = None
+        self.prices: dict[Hashable, DecisionPrice] = {}
+        self.best: DecisionPrice | None = None
 
     @abstractmethod
-    def _price(self, point: Floats) -> Price: ...
+    def _price(self, point: Floats) -> DecisionPrice: ...
 
-    def is_feasible(self, price: Price) -> bool:
+    def is_feasible(self, price: DecisionPrice) -> bool:
         return price.violation <= self.allowance
 
-    def rank(self, price: Price) -> tuple[bool, float]:
-        """Sorts the feasible by cost, and after them the others by violation."""
+    def rank(self, price: DecisionPrice) -> tuple[bool, float]:
+        """Return a key that sorts the feasible by cost, and after them the others by violation."""
         if self.is_feasible(price):
             return False, price.cost
         return True, price.violation
 
-    def is_best(self, price: Price) -> bool:
+    def is_best(self, price: DecisionPrice) -> bool:
         return self.best is None or self.rank(price) < self.rank(self.best)
 
     def _key(self, point: Floats) -> Hashable:
@@ -89,51 +88,53 @@ class Pricer(ABC):
     def knows(self, point: Floats) -> bool:
         return self._key(point) in self.prices
 
-    def price(self, point: Floats) -> Price:
+    def price(self, point: Floats) -> DecisionPrice:
+        """Return a point's price. One that fails on a face of the cube is tried again just inside."""
         if not self.knows(point):
             price = self._attempt(point)
             inside = np.clip(point, INSIDE, 1 - INSIDE)
             if price.failure and not np.array_equal(inside, point):
                 price = self._attempt(inside)
-            self.budget.failures += price.has_failed
+            if price.has_failed:
+                self.budget.failures += 1
             self.prices[self._key(point)] = price
             if self.is_best(price):
                 self.best = price
         return self.prices[self._key(point)]
 
-    def _attempt(self, point: Floats) -> Price:
+    def _attempt(self, point: Floats) -> DecisionPrice:
         try:
             with self.budget.monitor.stage(0, 0):
                 return self._price(point)
         except (Failed, Refused) as failure:
             ruled_out = isinstance(failure, Refused) or failure.code in _NO_SOLUTION
-            return Price(point, math.inf, math.inf, ruled_out, failure=failure.with_traceback(None))
+            return DecisionPrice(point, math.inf, math.inf, ruled_out, failure=failure.with_traceback(None))
 
     def solver(self) -> dict[str, Any]:
-        """The key `solver` of the next run."""
+        """Return the key `solver` of the next run."""
         own = {key: value for key, value in self.space.whole["solver"].items() if key not in _UNIFORM_KEYS}
         return own | {"tolerance": self.tolerance, "time_limit": self.budget.seconds_left()}
 
 
-class SimulationPricer(Pricer):
-    """For a problem with no free control."""
+class SimulationPricer(DecisionPricer):
+    """Prices by one simulation, for a problem with no free control."""
 
     def __init__(self, space: DecisionSpace, tolerance: float, budget: Budget) -> None:
         super().__init__(space, tolerance, _ALLOWANCE_SHARE * tolerance, budget)
-        self.accuracy = max(_SIMULATION_SHARE * tolerance, _TIGHTEST)
+        self.accuracy = max(_SIMULATION_SHARE * tolerance, TIGHTEST_TOLERANCE)
         self.cuts = even_cuts(space.problem, space.dimension)
 
     def _key(self, point: Floats) -> Hashable:
         return point.tobytes(), self.cuts
 
-    def focus(self, price: Price) -> bool:
-        """From now on, use short windows where the path constraints press on a price. Returns whether that is new."""
+    def focus(self, price: DecisionPrice) -> bool:
+        """Switch to short windows where the path constraints press on a price. Return whether that is new."""
         before = self.cuts
         if self.cuts and price.residuals is not None:
             self.cuts = focused_cuts(price.residuals)
         return self.cuts != before
 
-    def _price(self, point: Floats) -> Price:
+    def _price(self, point: Floats) -> DecisionPrice:
         problem = self.space.problem_at(point, times=2)
         ends = np.array([0.0, problem.scenario.horizon])
         edges = [cut * problem.scenario.horizon for cut in self.cuts]
@@ -141,7 +142,7 @@ class SimulationPricer(Pricer):
         solution, trajectory = Integrator(problem, ends, self.budget.monitor).solve(signals, self.accuracy)
         measured = measure_constraints(problem, solution, self.tolerance)
         error = solution.convergence["error_estimate"]
-        return Price(
+        return DecisionPrice(
             point,
             cost_of(problem.model, solution)["total"],
             max((item.violation / item.size for item in measured.values()), default=0.0),
@@ -151,22 +152,22 @@ class SimulationPricer(Pricer):
         )
 
 
-class OptimumPricer(Pricer):
-    """For a problem with free controls, which keep the constraints where they can."""
+class OptimumPricer(DecisionPricer):
+    """Prices by one optimisation of the free controls, which keep the constraints where they can."""
 
     def __init__(self, space: DecisionSpace, tolerance: float, budget: Budget) -> None:
         super().__init__(space, tolerance, tolerance, budget)
         self.best_run: Run | None = None
         """The run of `best`, which a time limit may leave no time to repeat."""
 
-    def _price(self, point: Floats) -> Price:
+    def _price(self, point: Floats) -> DecisionPrice:
         problem = self.space.problem_at(point, solver=self.solver())
         document, solution = optimise(problem, self.budget.monitor)
         measured = measure_constraints(problem, solution, self.tolerance)
         violation = max((item.violation / item.size for item in measured.values()), default=0.0)
         convergence = document["convergence"]
         trusted = convergence["converged"] or violation > self.allowance
-        price = Price(point, document["cost"]["total"], violation, trusted, convergence["steps"])
+        price = DecisionPrice(point, document["cost"]["total"], violation, trusted, convergence["steps"])
         if self.is_best(price):
-            self.best_run = document, solution
+            self.best_run = (document, solution)
         return price

@@ -26,6 +26,8 @@ _SUBDIVISIONS = 8
 
 
 class Residuals(NamedTuple):
+    """One entry for each constraint, or for each window of a path constraint."""
+
     values: Floats
     sizes: Floats
     equal: Flags
@@ -40,23 +42,27 @@ def _has_path(problem: Problem) -> bool:
 
 
 def even_cuts(problem: Problem, dimension: int) -> tuple[float, ...]:
-    """The edges between the windows, as shares of the horizon. One decision has no kink to follow, and one window."""
+    """Return the edges between the windows, as shares of the horizon.
+
+    One decision has no kink to follow, and gets one window.
+    """
     if dimension == 1 or not _has_path(problem):
         return ()
     return tuple(index / _WINDOWS for index in range(1, _WINDOWS))
 
 
 def focused_cuts(residuals: Residuals) -> tuple[float, ...]:
-    """The even cuts, with more of them where the residuals are highest."""
+    """Return the even cuts, with more of them where the residuals are highest."""
     places = residuals.places[np.argsort(-residuals.values / residuals.sizes)]
-    windows = list(dict.fromkeys(int(place * _WINDOWS) for place in places if np.isfinite(place)))[:_FOCUSED]
+    highest_first = [int(place * _WINDOWS) for place in places if np.isfinite(place)]
+    windows = list(dict.fromkeys(highest_first))[:_FOCUSED]
     count = _WINDOWS * _SUBDIVISIONS
     kept = [index for index in range(1, count) if index % _SUBDIVISIONS == 0 or index // _SUBDIVISIONS in windows]
     return tuple(index / count for index in kept)
 
 
 def _window_summaries(problem: Problem, trajectory: Trajectory, edges: list[float], tolerance: float) -> Floats:
-    """[window, row, column]. Windows keep out the value at time 0, which only a single instant has."""
+    """Summarise each window, as [window, row, column]. The value at time 0, which lasts an instant, is left out."""
     lengths = trajectory.mesh[:, LENGTH]
     middles = np.cumsum(lengths) - lengths / 2
     cuts = [0, *np.searchsorted(middles, edges).tolist(), len(lengths)]
@@ -72,7 +78,7 @@ def _window_summaries(problem: Problem, trajectory: Trajectory, edges: list[floa
 def residuals_of(
     problem: Problem, solution: Solution, trajectory: Trajectory, edges: list[float], tolerance: float
 ) -> Residuals | None:
-    """The residuals of a simulation that stopped at the windows' `edges`, or None if one has no value."""
+    """Return the residuals of a simulation that stopped at the windows' `edges`, or None if one has no value."""
     windows = _window_summaries(problem, trajectory, edges, tolerance) if _has_path(problem) else np.empty(0)
     ends = np.array([0, *edges, problem.scenario.horizon]) / problem.scenario.horizon
     middles = (ends[:-1] + ends[1:]) / 2
@@ -81,16 +87,19 @@ def residuals_of(
     equal: list[bool] = []
     owners: list[int] = []
     for index, (_, item, rows) in enumerate(constraint_rows(problem.model)):
-        entries = []
-        if item.kind != "path":
+        entries: list[float] = []
+        if item.kind == "path":
+            if item.sign > 0:
+                entries.extend(windows[:, rows.difference, PEAK])
+            if item.sign < 0 or item.equal:
+                entries.extend(-windows[:, rows.difference, MINIMUM])
+            places.extend(np.resize(middles, len(entries)))
+            equal += [False] * len(entries)
+        else:
             entries.append(signed_excess(item, rows, solution))
-        if item.kind == "path" and item.sign > 0:
-            entries.extend(windows[:, rows.difference, PEAK])
-        if item.kind == "path" and (item.sign < 0 or item.equal):
-            entries.extend(-windows[:, rows.difference, MINIMUM])
+            places.append(np.nan)
+            equal.append(item.equal)
         values += entries
-        places.extend(np.resize(middles, len(entries)) if item.kind == "path" else [np.nan])
-        equal += [item.equal and item.kind != "path"] * len(entries)
         owners += [index] * len(entries)
     if not np.isfinite(values).all():
         return None

@@ -21,7 +21,7 @@ BASELINE_CODES = (WarningCode.NO_BASELINE, WarningCode.BASELINE_NOT_CONVERGED)
 
 
 def _on_times(tree: Any, problem: Problem, times: Floats) -> Any:
-    """Series from a run that may have ended before the last of `times`. They have no value after its horizon."""
+    """Pad the series of a run to the length of `times`, with NaN after its horizon."""
     if isinstance(tree, dict):
         return {key: _on_times(value, problem, times) for key, value in tree.items()}
     if not isinstance(tree, np.ndarray):
@@ -31,11 +31,12 @@ def _on_times(tree: Any, problem: Problem, times: Floats) -> Any:
 
 
 def _parts(run: ResultDocument, keys: Any, problem: Problem, times: Floats) -> Any:
+    """Return some keys of a run, with their series on `times`."""
     return _on_times({key: value for key, value in run.items() if key in keys}, problem, times)
 
 
 def baseline_of(space: DecisionSpace, times: Floats, monitor: Monitor) -> tuple[Baseline | None, list[Notice]]:
-    """The run at the scenario's own values, with no control."""
+    """Simulate at the scenario's own values, with no control."""
     problem = space.problem_at(None, times=times.tolist())
     try:
         run = simulate(problem, monitor)
@@ -48,6 +49,7 @@ def baseline_of(space: DecisionSpace, times: Floats, monitor: Monitor) -> tuple[
 
 
 def alternative_of(descent: Descent, times: Floats, monitor: Monitor) -> Alternative:
+    """Run another local optimum's decisions on `times`."""
     space = descent.pricer.space
     problem = space.problem_at(descent.price.point, times=times.tolist(), solver=descent.pricer.solver())
     run = optimise(problem, monitor)[0] if problem.scenario.free_controls else simulate(problem, monitor)

@@ -9,13 +9,16 @@ from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice
 from fraccore.tasks.control.decisions.budget import MAX_FAILURES, Budget, SpentError
 from fraccore.tasks.control.decisions.descent import Descent, descend
-from fraccore.tasks.control.decisions.prices import OptimumPricer, Price, Pricer, SimulationPricer
+from fraccore.tasks.control.decisions.prices import DecisionPrice, DecisionPricer, OptimumPricer, SimulationPricer
 from fraccore.tasks.control.decisions.space import DecisionSpace
 from fraccore.tasks.control.decisions.starts import local_minima, sample_points
 from fraccore.tasks.control.decisions.trail import Trail, cost_scale
 
+_RIDGE_SHARES = (0.5, 0.25, 0.75)
+"""Where to look for a ridge on the way from one optimum to another."""
 
-class Effort(NamedTuple):
+
+class SearchEffort(NamedTuple):
     """How hard to search. `samples` and `starts` are for one decision, for two, and for more."""
 
     samples: tuple[int, int, int]
@@ -24,9 +27,9 @@ class Effort(NamedTuple):
     """The default of `max_iterations`."""
 
 
-_BY_SIMULATION = Effort(samples=(128, 256, 512), starts=(16, 6, 6), iterations=20_000)
+_BY_SIMULATION = SearchEffort(samples=(128, 256, 512), starts=(16, 6, 6), iterations=20_000)
 """A simulation takes about a millisecond."""
-_BY_OPTIMISATION = Effort(samples=(8, 16, 32), starts=(3, 3, 3), iterations=2000)
+_BY_OPTIMISATION = SearchEffort(samples=(8, 16, 32), starts=(3, 3, 3), iterations=2000)
 """An optimisation takes a hundred times as long."""
 _LOOSE = 1e-3
 """The tolerance of the optimisations that only explore."""
@@ -40,8 +43,11 @@ _LARGEST_RADIUS = 0.25
 """Of a descent's first steps, however sparse the samples."""
 
 
-class Search:
-    """`rough` prices the samples and the lesser minima, and `fine` whatever may be the best. They may be the same."""
+class DecisionSearch:
+    """Searches the decisions with two pricers, which may be the same.
+
+    `rough` prices the samples and the lesser minima, and `fine` whatever may be the best.
+    """
 
     def __init__(self, space: DecisionSpace, monitor: Monitor) -> None:
         scenario = space.problem.scenario
@@ -53,11 +59,11 @@ class Search:
         self.spacing = min(float(self.sample_count ** (-1 / space.dimension)), _LARGEST_RADIUS)
         self.budget = Budget(scenario.solver, effort.iterations, monitor)
         kind = OptimumPricer if scenario.free_controls else SimulationPricer
-        self.fine: Pricer = kind(space, scenario.tolerance, self.budget)
+        self.fine: DecisionPricer = kind(space, scenario.tolerance, self.budget)
         self.rough = self.fine
         if scenario.free_controls and scenario.tolerance < _LOOSE:
             self.rough = OptimumPricer(space, _LOOSE, self.budget)
-        self.samples: list[Price] = []
+        self.samples: list[DecisionPrice] = []
         self.descents: list[Descent] = []
         self.stopped: Notice | None = None
         """Why the search ended early."""
@@ -68,9 +74,11 @@ class Search:
         return sizes[min(_TYPICAL_RANK, len(sizes) - 1)] if sizes else 1.0
 
     def margin(self, cost: float, tolerance: float) -> float:
+        """Return the absolute error that a relative tolerance allows in a cost."""
         return tolerance * cost_scale(cost, self.typical_cost)
 
     def run(self) -> None:
+        """Sample and descend, until that is done or the budget is spent."""
         monitor = self.budget.monitor
         try:
             with monitor.stage(0, _SAMPLING_SHARE):
@@ -96,7 +104,7 @@ class Search:
             if self.budget.failures >= MAX_FAILURES / 2:
                 break
 
-    def _descend(self, pricer: Pricer, start: Price) -> Descent:
+    def _descend(self, pricer: DecisionPricer, start: DecisionPrice) -> Descent:
         self.budget.check_time()
         return descend(Trail(pricer, start.point, self.typical_cost), self.spacing)
 
@@ -104,15 +112,16 @@ class Search:
         starts = local_minima(self.rough, self.samples)[: self.start_count]
         for index, start in enumerate(starts):
             with self.budget.monitor.stage(index / len(starts), (index + 1) / len(starts)):
-                descent = self._descend(self.rough if index else self.fine, start)
+                pricer = self.fine if index == 0 else self.rough
+                descent = self._descend(pricer, start)
                 if descent.pricer is not self.fine and self._may_win(descent.price):
                     descent = self._descend(self.fine, descent.price)
                 self.descents.append(descent)
         with self.budget.monitor.stage(1, 1):
             self._check_samples()
 
-    def _may_win(self, rough: Price) -> bool:
-        """Whether a rough price could be the best, given its error."""
+    def _may_win(self, rough: DecisionPrice) -> bool:
+        """Return whether a rough price could be the best, given its error."""
         best = self.fine.best
         if not self.rough.is_feasible(rough):
             return False
@@ -133,7 +142,7 @@ class Search:
                 self.descents.append(self._descend(self.fine, price))
 
     def _allow_what_holds(self) -> None:
-        """If the constraints can be met only just within the tolerance, seek the least cost there."""
+        """Seek the least cost again with a wider allowance, if the constraints can be met only just."""
         pricer = self.fine
         if pricer.best and pricer.allowance < pricer.best.violation <= pricer.tolerance:
             pricer.allowance = (pricer.best.violation + pricer.tolerance) / 2
@@ -142,14 +151,14 @@ class Search:
             self._descend_from_minima()
 
     def _is_rough_ahead(self) -> bool:
-        """Whether the best rough price beats every fine one by more than its error."""
+        """Return whether the best rough price beats every fine one by more than its error."""
         if self.fine.best is None or self.rough.best is None:
             return self.fine.best is None
         infeasible, value = self.rough.rank(self.rough.best)
         return (infeasible, value + self.margin(value, self.rough.tolerance)) < self.fine.rank(self.fine.best)
 
     def best(self) -> Descent:
-        """The best descent, unless a point from which none finished is better by more than the tolerance."""
+        """Return the best descent, unless a point from which none finished is better by more than the tolerance."""
         pricer = self.rough if self.stopped and self._is_rough_ahead() else self.fine
         assert pricer.best is not None
         finished = [descent for descent in self.descents if descent.pricer is pricer]
@@ -160,7 +169,7 @@ class Search:
         return Descent(pricer.best, pricer, math.inf)
 
     def others(self, best: Descent) -> list[Descent]:
-        """The other feasible local optima, by rising cost. A ridge must part each from every better one."""
+        """Return the other feasible local optima, by rising cost. A ridge must part each from every better one."""
         kept = [best]
         for descent in sorted(self.descents, key=lambda descent: descent.price.cost):
             settled = descent.pricer.is_feasible(descent.price) and descent.gap <= descent.pricer.tolerance
@@ -169,11 +178,12 @@ class Search:
         return kept[1:]
 
     def _are_parted(self, worse: Descent, better: Descent) -> bool:
+        """Return whether a ridge lies between two optima."""
         start = worse.price.point
         way = better.price.point - start
         distance = float(np.linalg.norm(way))
         if distance < self.spacing / 2:
             return False
-        ridge = False, worse.price.cost + self.margin(worse.price.cost, self.rough.tolerance)
-        shares = (0.5, 0.25, 0.75, self.spacing / 2 / distance)
+        ridge = (False, worse.price.cost + self.margin(worse.price.cost, self.rough.tolerance))
+        shares = (*_RIDGE_SHARES, self.spacing / 2 / distance)
         return any(self.rough.rank(self.rough.price(start + share * way)) > ridge for share in shares)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from fraccore.core.arrays import Floats, Ints
-from fraccore.tasks.control.decisions.prices import Price
+from fraccore.tasks.control.decisions.prices import DecisionPrice
 
 _STEP = 1e-5
 """In the unit cube. It balances a simulation's noise, about 1e-12, against a central difference's error."""
@@ -32,14 +32,15 @@ class Slopes(NamedTuple):
         return (self.left + self.right) / 2
 
 
-def rows_of(price: Price) -> Floats:
-    """The cost, and then the residuals."""
+def rows_of(price: DecisionPrice) -> Floats:
+    """Return the cost, and then the residuals."""
     if price.residuals is None:
         raise NoSlopeError
     return np.append(price.cost, price.residuals.values)
 
 
-def slopes_at(price_of: Callable[[Floats], Price], point: Floats) -> Slopes:
+def slopes_at(price_of: Callable[[Floats], DecisionPrice], point: Floats) -> Slopes:
+    """Take one-sided differences along each axis, on both sides where the cube allows."""
     centre = rows_of(price_of(point))
     left = []
     right = []
@@ -51,8 +52,10 @@ def slopes_at(price_of: Callable[[Floats], Price], point: Floats) -> Slopes:
     return Slopes(np.array(left).T, np.array(right).T)
 
 
-def multipliers_at(price_of: Callable[[Floats], Price], price: Price, tolerance: float) -> list[float | None]:
-    """For each constraint, how much the least cost falls for each unit by which it is eased. None where unknown."""
+def multipliers_at(
+    price_of: Callable[[Floats], DecisionPrice], price: DecisionPrice, tolerance: float
+) -> list[float | None]:
+    """Return how much the least cost falls for each unit by which each constraint is eased, or None if unknown."""
     residuals = price.residuals
     assert residuals is not None
     active = residuals.equal | (residuals.values >= -_ACTIVE * tolerance * residuals.sizes)
@@ -65,8 +68,10 @@ def multipliers_at(price_of: Callable[[Floats], Price], price: Price, tolerance:
     return multipliers
 
 
-def _stationary_weights(price_of: Callable[[Floats], Price], price: Price, active: Ints) -> Floats | None:
-    """The weights of the active residuals that cancel the cost's slope in the decisions that are not at a bound."""
+def _stationary_weights(
+    price_of: Callable[[Floats], DecisionPrice], price: DecisionPrice, active: Ints
+) -> Floats | None:
+    """Return the weights of the active residuals that cancel the cost's slope in the decisions not at a bound."""
     assert price.residuals is not None
     inside = (price.point > _STEP) & (price.point < 1 - _STEP)
     if not inside.any():

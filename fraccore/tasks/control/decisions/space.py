@@ -42,7 +42,7 @@ def _share_of(bounds: Bounds, value: float) -> float:
 
 
 def _times_within(times: list[float], horizon: float) -> list[float]:
-    """The output times that a shorter horizon leaves, and that horizon in place of the rest."""
+    """Return the output times that a shorter horizon leaves, and that horizon in place of the rest."""
     if times[-1] <= horizon:
         return times
     return [*(time for time in times if time < horizon), horizon]
@@ -57,11 +57,14 @@ class DecisionSpace:
         self.dimension = len(self.bounds)
         self.whole = problem.scenario.to_dict()
         self.places: list[Keys] = []
-        faults = [*self._locate()] or [*self._bad_ends()]
+        faults = list(self._locate())
+        if not faults:
+            faults = list(self._bad_ends())
         if faults:
             raise Refused(*faults)
 
     def _locate(self) -> Iterator[Fault]:
+        """Fill in `places`, and yield a fault for each path that cannot be decided."""
         for path in self.bounds:
             where = pointer("decisions", path)
             try:
@@ -76,7 +79,10 @@ class DecisionSpace:
                 )
 
     def _bad_ends(self) -> Iterator[Fault]:
-        """Each range must be allowed up to its ends, with the others all low, or all high, or else as they are."""
+        """Yield the faults at the ends of the ranges.
+
+        An end is allowed if it works with the other decisions all low, or all high, or as they are.
+        """
         corners = [self._placed(np.full(self.dimension, share)) for share in (INSIDE, 1 - INSIDE)]
         for keys, (path, bounds) in zip(self.places, self.bounds.items(), strict=True):
             for end, corner in zip((bounds.min, bounds.max), corners, strict=True):
@@ -95,6 +101,7 @@ class DecisionSpace:
         return []
 
     def _filled(self, values: dict[Keys, float], changes: dict[str, Any]) -> Problem:
+        """Return the checked problem with these values and changes, and no `decisions` left."""
         whole = self.whole | changes
         for keys, value in values.items():
             whole = replaced(whole, keys, value)
@@ -104,18 +111,18 @@ class DecisionSpace:
         return dataclasses.replace(checked, scenario=checked.scenario.model_copy(update={"decisions": {}}))
 
     def values_at(self, point: Floats) -> dict[str, float]:
-        """Path → value."""
+        """Return each decision's value at a point, by its path."""
         shares = zip(self.bounds.items(), point.tolist(), strict=True)
         return {path: _value_at(bounds, share) for (path, bounds), share in shares}
 
     def problem_at(self, point: Floats | None, **changes: Any) -> Problem:
-        """The problem with a point's decisions, or else the scenario's own values, and `changes` to its keys."""
+        """Return the problem with a point's decisions, or else the scenario's own values, and `changes` to its keys."""
         if point is None:
             return self._filled({}, changes)
         return self._filled(self._placed(point), changes)
 
     def own_point(self) -> Floats | None:
-        """The scenario's own values, if they are numbers within the ranges."""
+        """Return the scenario's own values, if they are numbers within the ranges."""
         shares = []
         for keys, bounds in zip(self.places, self.bounds.values(), strict=True):
             value = self._own_value(keys)

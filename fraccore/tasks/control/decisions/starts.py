@@ -1,12 +1,13 @@
 """Where to look first, and which of those points to descend from."""
 
+import math
 from itertools import product
 
 import numpy as np
 import scipy
 
 from fraccore.core.arrays import Floats
-from fraccore.tasks.control.decisions.prices import Price, Pricer
+from fraccore.tasks.control.decisions.prices import DecisionPrice, DecisionPricer
 
 _CORNER_SHARE = 4
 """The cube's corners are sampled while they are at most one in this many samples."""
@@ -15,9 +16,9 @@ _NEIGHBOURS_PER_DECISION = 4
 
 
 def sample_points(dimension: int, count: int) -> list[Floats]:
-    """About `count` points, a power of 2, in an order that covers the whole cube early."""
+    """Return about `count` points, a power of 2, in an order that covers the whole cube early."""
     if dimension == 1:
-        coarse_first = sorted(range(1, count), key=lambda index: -(index & -index))
+        coarse_first = sorted(range(1, count), key=lambda index: math.gcd(index, count), reverse=True)
         return [np.array([index / count]) for index in (*coarse_first[:1], 0, count, *coarse_first[1:])]
     points = list(scipy.stats.qmc.Sobol(dimension, rng=0).random(count))
     corners = [np.zeros(dimension), np.ones(dimension)]
@@ -27,6 +28,7 @@ def sample_points(dimension: int, count: int) -> list[Floats]:
 
 
 def _neighbours(points: Floats, index: int) -> list[int]:
+    """Return the points nearest to one of them. On a line, those are one on each side."""
     offsets = points - points[index]
     nearest_first = np.argsort(np.linalg.norm(offsets, axis=1), kind="stable")[1:]
     if points.shape[1] > 1:
@@ -35,8 +37,8 @@ def _neighbours(points: Floats, index: int) -> list[int]:
     return [*nearest_first[sides < 0][:1], *nearest_first[sides > 0][:1]]
 
 
-def local_minima(pricer: Pricer, samples: list[Price]) -> list[Price]:
-    """The best sample, and then by rank the others that no neighbour beats, unless they lie on a plateau."""
+def local_minima(pricer: DecisionPricer, samples: list[DecisionPrice]) -> list[DecisionPrice]:
+    """Return the best sample, and then by rank the others that no neighbour beats, unless they lie on a plateau."""
     ranked = sorted(samples, key=pricer.rank)
     points = np.array([price.point for price in ranked])
     minima = ranked[:1]

@@ -13,15 +13,14 @@ from fraccore.tasks.control.levels.moves import roundings
 from fraccore.tasks.control.levels.relaxation import ConfinedMethod, block_variables, confined, portion
 from fraccore.tasks.control.levels.space import PlanSpace
 from fraccore.tasks.control.method import NEARLY_FEASIBLE, Guess, Stage
-from fraccore.tasks.control.optimum import Optimum
+from fraccore.tasks.control.optimum import ControlOptimum
+from fraccore.tasks.control.tolerances import COARSE_MARGIN
 
 _GAP = 1e-4
 """Of the cost. A node that cannot gain this much is left."""
 _TARGET = 1e-4
 _WARM_GAIN = 1e-3
 _ITERATIONS = 60
-_COARSE_MARGIN = 2.0
-"""Refining a plan's other controls may gain this many times what it changed for the best plan."""
 _SEARCHING = 0.8
 """The share of the work left that the tree may take. The rest is for refining its best plan."""
 _ROUNDING_INTERVAL = 8
@@ -37,7 +36,8 @@ class _Node(NamedTuple):
     stage: Stage
 
 
-def is_better(optimum: Optimum, best: Optimum | None, tolerance: float) -> bool:
+def is_better(optimum: ControlOptimum, best: ControlOptimum | None, tolerance: float) -> bool:
+    """Return whether an optimum violates less than `best`, or both are feasible and it is plainly cheaper."""
     if best is None:
         return True
     if max(optimum.excess, best.excess) > tolerance:
@@ -72,7 +72,7 @@ class Tree:
     def __init__(self, method: ConfinedMethod) -> None:
         self.method = method
         self.search = method.search
-        self.best: Optimum | None = None
+        self.best: ControlOptimum | None = None
         self._cutoff = math.inf
         self._open: list[_Node] = []
         self._leaves: dict[bytes, _Node] = {}
@@ -115,6 +115,7 @@ class Tree:
             self._add_plans(roundings(space, _block_values(root))[:_FIRST_ROUNDINGS], root.stage)
 
     def _refine(self, leaf: _Node) -> None:
+        """Optimise a leaf's other controls to the tolerance, and keep it if it is the best so far."""
         if leaf.number in self._refined:
             return
         self._refined.add(leaf.number)
@@ -125,7 +126,7 @@ class Tree:
         elif is_better(optimum, self.best, tolerance):
             self.best = optimum
             if optimum.excess <= tolerance:
-                doubt = _COARSE_MARGIN * max(leaf.stage.cost - optimum.cost, 0)
+                doubt = COARSE_MARGIN * max(leaf.stage.cost - optimum.cost, 0)
                 self._cutoff = optimum.cost + doubt - _GAP * self.search.scale(optimum.cost)
 
     def _fall_back(self) -> None:

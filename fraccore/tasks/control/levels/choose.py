@@ -16,11 +16,11 @@ from fraccore.tasks.control.levels.branching import Tree, is_better
 from fraccore.tasks.control.levels.improve import MAX_ENUMERATED, improve_fully, improve_nearby, improve_windows
 from fraccore.tasks.control.levels.ladder import Plans
 from fraccore.tasks.control.levels.moves import roundings, steady_plans
-from fraccore.tasks.control.levels.pricing import Effort, Priced, Pricer
+from fraccore.tasks.control.levels.pricing import PlanPricer, Priced, PricingEffort
 from fraccore.tasks.control.levels.relaxation import ConfinedMethod, as_guess, local_optima
 from fraccore.tasks.control.levels.space import plan_space
 from fraccore.tasks.control.mesh import Mesh
-from fraccore.tasks.control.optimum import Optimum, costates_at
+from fraccore.tasks.control.optimum import ControlOptimum, costates_at
 from fraccore.tasks.control.policy import Policy
 from fraccore.tasks.control.result import ControlResult
 
@@ -41,6 +41,8 @@ _RESTARTS = 4
 
 
 class Choice(NamedTuple):
+    """The best plan, and what is known about it."""
+
     outcome: Outcome
     relaxed_cost: float | None
     is_exhaustive: bool
@@ -49,6 +51,7 @@ class Choice(NamedTuple):
     remarks: list[Notice]
 
     def annotate(self, result: ControlResult) -> None:
+        """Add the choice's warnings and `relaxed_cost` to a result, and clear what has no meaning for levels."""
         result["warnings"] = [*self.shortfalls, *result["warnings"], *self.remarks]
         judge(result)
         convergence = result["convergence"]
@@ -61,6 +64,8 @@ class Choice(NamedTuple):
 
 
 class Chooser:
+    """Solves the relaxed problem, and searches the plans from its optima."""
+
     def __init__(self, explorer: Explorer) -> None:
         self.explorer = explorer
         self.machinery = explorer.machinery
@@ -68,19 +73,20 @@ class Chooser:
         self.tolerance = self.machinery.tolerance
         self.space = plan_space(self.machinery)
         self.method = ConfinedMethod(self.machinery, self.search, explorer.survey.typical_cost, self.space)
-        self.effort = Effort()
+        self.effort = PricingEffort()
         self.are_few = self.space.count <= MAX_ENUMERATED
 
-    def _pricer(self, background: Policy, reference: Optimum | None) -> Pricer:
-        return Pricer(self.machinery, self.search, self.space, self.effort, background, reference)
+    def _pricer(self, background: Policy, reference: ControlOptimum | None) -> PlanPricer:
+        return PlanPricer(self.machinery, self.search, self.space, self.effort, background, reference)
 
-    def _descents(self, pricer: Pricer, starts: Plans, count: int) -> list[Priced]:
+    def _descents(self, pricer: PlanPricer, starts: Plans, count: int) -> list[Priced]:
         """Improve the best of the starts, and a few of the others."""
         best = pricer.best(starts, pricer.price(starts[0]))
         others = [pricer.price(plan) for plan in starts[: count - 1] if not np.array_equal(plan, best.plan)]
         return [improve_nearby(pricer, priced) for priced in [best, *others]]
 
-    def _alternatives(self, pricer: Pricer, best: Priced, rivals: list[Priced]) -> list[Optimum]:
+    def _alternatives(self, pricer: PlanPricer, best: Priced, rivals: list[Priced]) -> list[ControlOptimum]:
+        """Simulate the feasible rivals that are worse than the best plan, and unlike it and each other."""
         space = self.space
         ranges = float((space.high - space.low).sum())
         kept = [best]
@@ -91,14 +97,15 @@ class Chooser:
         optima = [pricer.simulate(rival) for rival in kept[1:] if not self.search.is_late]
         return [optimum for optimum in optima if optimum.excess <= self.tolerance]
 
-    def _with_costates(self, optimum: Optimum) -> Optimum:
+    def _with_costates(self, optimum: ControlOptimum) -> ControlOptimum:
         """Add the costates of the cost alone, since a constraint has no multiplier here."""
         stage = self.method.begin(as_guess(optimum.policy), 0, 0.0)
         if stage is None:
             return optimum
         return replace(optimum, costates=costates_at(stage, self.machinery.integrator.times[1:-1]))
 
-    def _levels_alone(self, relaxed: list[Optimum]) -> tuple[Outcome, bool]:
+    def _levels_alone(self, relaxed: list[ControlOptimum]) -> tuple[Outcome, bool]:
+        """Choose a plan where all free controls have levels. Also return whether the search was finished."""
         space = self.space
         monitor = self.search.monitor
         mesh = Mesh(self.machinery, self.machinery.resting.edges[:-1])
@@ -106,9 +113,10 @@ class Chooser:
         pricer = self._pricer(background, relaxed[0] if relaxed else None)
         rivals: list[Priced] = []
         for number, optimum in enumerate(relaxed):
-            count = 1 if number or self.are_few else _RESTARTS
+            count = _RESTARTS if number == 0 and not self.are_few else 1
             rivals += self._descents(pricer, roundings(space, space.read(optimum.policy)), count)
-        best = pricer.best(steady_plans(space), rivals[0] if rivals else pricer.price(space.rounded(space.low)))
+        incumbent = rivals[0] if rivals else pricer.price(space.rounded(space.low))
+        best = pricer.best(steady_plans(space), incumbent)
         for rival in rivals:
             if pricer.beats(rival, best):
                 best = rival
@@ -128,7 +136,7 @@ class Chooser:
         others = self._alternatives(pricer, best, rivals) if len(relaxed) > 1 else []
         return Outcome(optimum, others), is_shown
 
-    def _challenged(self, best: Optimum) -> tuple[Optimum, bool]:
+    def _challenged(self, best: ControlOptimum) -> tuple[ControlOptimum, bool]:
         """Improve the plan with the other controls held, and those with the plan held, until neither gains."""
         space = self.space
         while True:
@@ -148,10 +156,13 @@ class Chooser:
                 return best, is_shown
             best = refined
 
-    def _mixed(self, relaxed: list[Optimum]) -> tuple[Outcome, bool]:
+    def _mixed(self, relaxed: list[ControlOptimum]) -> tuple[Outcome, bool]:
+        """Choose a plan beside other free controls. Also return whether the search was finished."""
         tree = Tree(self.method)
-        for guess in [as_guess(optimum.policy) for optimum in relaxed] or [self.explorer.survey.starts[0].as_guess]:
-            tree.plant(guess)
+        for optimum in relaxed:
+            tree.plant(as_guess(optimum.policy))
+        if not relaxed:
+            tree.plant(self.explorer.survey.starts[0].as_guess)
         with self.search.monitor.stage(_RELAXING, 1):
             is_done = tree.grow(_MAX_NODES if self.are_few else _NODES_AMONG_MANY)
         if tree.best is None:
@@ -161,8 +172,8 @@ class Chooser:
         best, is_shown = self._challenged(tree.best)
         return Outcome(replace(best, optimiser="branch-and-bound"), []), is_shown and (is_done or not self.are_few)
 
-    def _relaxed_cost(self, relaxed: list[Optimum], best: Optimum) -> float | None:
-        """The least relaxed cost, if it is known. A plan that beats it shows a valley that was missed."""
+    def _relaxed_cost(self, relaxed: list[ControlOptimum], best: ControlOptimum) -> float | None:
+        """Return the least relaxed cost, if it is known. A plan that beats it shows a valley that was missed."""
         problem = self.machinery.problem
         names = list(problem.scenario.controls)
         if any(names.index(name) in self.space.ladders for name in controls_in_conditions(problem.model)):
@@ -175,6 +186,7 @@ class Chooser:
         return least.cost if best.excess <= self.tolerance or least.cost <= best.cost else None
 
     def _unfinished(self) -> list[Notice]:
+        """Return the warning for a search that was cut short, unless the time limit has its own."""
         if self.search.ran_late:
             return []
         if self.effort.is_spent or self.search.remaining > 0:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fraccore.tasks.control.levels.moves import pair_changes, slides, stretch_changes, window_changes
-from fraccore.tasks.control.levels.pricing import Priced, Pricer
+from fraccore.tasks.control.levels.pricing import PlanPricer, Priced
 
 MAX_ENUMERATED = 100_000
 _BATCH = 4000
@@ -15,17 +15,19 @@ _NEARBY = 4
 _WINDOW_PLANS = 7000
 _WINDOW_STEPS = 1_000_000
 """The work that windows may take: a few seconds for a small model. They are no part of what `converged` promises."""
+_WINDOW_OVERLAP = 3
+"""Each window starts later than the one before by its length over this."""
 
 
-def _record(pricer: Pricer, priced: Priced) -> None:
+def _record(pricer: PlanPricer, priced: Priced) -> None:
     if priced.cost < math.inf:
         pricer.search.record(priced.cost, math.inf, len(pricer.background.starts))
 
 
-def _sweep(pricer: Pricer, priced: Priced, reach: int) -> tuple[Priced, bool]:
+def _sweep(pricer: PlanPricer, priced: Priced, reach: int) -> tuple[Priced, bool]:
     """Go round the blocks, changing each with one of the `reach` after it, until a whole round gains nothing.
 
-    Also says whether that round was finished.
+    Also return whether that round was finished.
     """
     size = pricer.space.size
     first = 0
@@ -44,7 +46,7 @@ def _sweep(pricer: Pricer, priced: Priced, reach: int) -> tuple[Priced, bool]:
     return priced, not (pricer.effort.is_spent or pricer.search.ran_late)
 
 
-def improve_nearby(pricer: Pricer, priced: Priced) -> Priced:
+def improve_nearby(pricer: PlanPricer, priced: Priced) -> Priced:
     """Take the moves of which there are few, for as long as one gains."""
     space = pricer.space
     while not pricer.is_spent:
@@ -60,7 +62,7 @@ def improve_nearby(pricer: Pricer, priced: Priced) -> Priced:
     return priced
 
 
-def improve_windows(pricer: Pricer, priced: Priced) -> Priced:
+def improve_windows(pricer: PlanPricer, priced: Priced) -> Priced:
     """Try all ways to fill overlapping windows. Under a cap, a gain often takes three or more changes."""
     limit = pricer.effort.steps + _WINDOW_STEPS
     first = 0
@@ -72,7 +74,7 @@ def improve_windows(pricer: Pricer, priced: Priced) -> Priced:
             _record(pricer, better)
             priced = improve_nearby(pricer, better)
         if first + length < pricer.space.size:
-            first += max(length // 3, 1)
+            first += max(length // _WINDOW_OVERLAP, 1)
         elif priced is start:
             break
         else:
@@ -81,7 +83,8 @@ def improve_windows(pricer: Pricer, priced: Priced) -> Priced:
     return priced
 
 
-def _enumerate(pricer: Pricer, priced: Priced) -> tuple[Priced, bool]:
+def _enumerate(pricer: PlanPricer, priced: Priced) -> tuple[Priced, bool]:
+    """Price every plan, and return the best and whether all were priced."""
     plans = pricer.space.plans()
     plans = plans[np.lexsort(plans.T[::-1])]
     for first in range(0, len(plans), _BATCH):
@@ -93,10 +96,10 @@ def _enumerate(pricer: Pricer, priced: Priced) -> tuple[Priced, bool]:
     return priced, not (pricer.effort.is_spent or pricer.search.ran_late)
 
 
-def improve_fully(pricer: Pricer, priced: Priced) -> tuple[Priced, bool]:
-    """The best of all plans, or where they are many, one that no change to one or two blocks beats.
+def improve_fully(pricer: PlanPricer, priced: Priced) -> tuple[Priced, bool]:
+    """Return the best of all plans, or where they are many, one that no change to one or two blocks beats.
 
-    Also says whether that was shown before the work ran out.
+    Also return whether that was shown before the work ran out.
     """
     if pricer.space.count <= MAX_ENUMERATED:
         return _enumerate(pricer, priced)

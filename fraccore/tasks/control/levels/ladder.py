@@ -27,7 +27,7 @@ class Ladder:
 
     @cached_property
     def _endings(self) -> Floats:
-        """[block, level, age]: in how many ways a sequence can end. A run's age counts from 0, up to `hold` − 1."""
+        """Count the ways in which a sequence can end, as [block, level, age]. A run's age is from 0 to `hold` − 1."""
         older = np.minimum(np.arange(self.hold) + 1, self.hold - 1)
         endings = np.empty((*self.allowed.shape, self.hold))
         endings[-1] = self.allowed[-1, :, None]
@@ -43,7 +43,7 @@ class Ladder:
         return float(self._endings[0, :, 0].sum())
 
     def usable(self) -> Flags:
-        """[block, level]: whether some admissible sequence has that level there."""
+        """Return whether some admissible sequence has each level in each block, as [block, level]."""
         if self.hold == 1:
             return np.asarray(self.allowed & (self.count > 0))
         reached = self._endings > 0
@@ -64,7 +64,7 @@ class Ladder:
         return admitted
 
     def sequences(self) -> Plans:
-        """All that are admissible."""
+        """Return all admissible sequences."""
         numbers = np.arange(len(self.levels), dtype=np.int8)
         sequences = numbers[self._endings[0, :, 0] > 0, None]
         ages = np.zeros(len(sequences), int)
@@ -78,7 +78,7 @@ class Ladder:
         return sequences
 
     def rounded(self, values: Floats, memory: float) -> Plans:
-        """An admissible sequence near `values`. A share `memory` of what rounding has lost is carried on.
+        """Return an admissible sequence near `values`. A share `memory` of what rounding has lost is carried on.
 
         With all of it, the running sum is preserved.
         """

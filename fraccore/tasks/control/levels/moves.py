@@ -11,23 +11,24 @@ from fraccore.tasks.control.levels.space import PlanSpace
 _LEANINGS = (0.0, 0.03, -0.03, 0.08, -0.08, 0.16, -0.16, 0.3, -0.3)
 """Of a control's range. A relaxed optimum rides its cap, so a rounding must lean to whichever side is safe."""
 _MEMORIES = (1.0, 0.7, 0.0)
+"""How much of what rounding loses on one block is carried on to the next."""
 _CONSTANTS = 17
 
 
 def roundings(space: PlanSpace, values: Floats) -> Plans:
-    """Plans near a value for each block."""
+    """Return plans near a value for each block."""
     ranges = space.high - space.low
     return np.array([space.rounded(values + lean * ranges, memory) for lean in _LEANINGS for memory in _MEMORIES])
 
 
 def steady_plans(space: PlanSpace) -> Plans:
-    """Plans that keep one level, or one mean, with all controls rising together."""
+    """Return plans that keep one level, or one mean, with all controls rising together."""
     targets = [space.low + share * (space.high - space.low) for share in np.linspace(0, 1, _CONSTANTS)]
     return np.array([space.rounded(target, memory) for target in targets for memory in (0.0, 1.0)])
 
 
 def _stretches(sequence: Plans, hold: int) -> set[tuple[int, int]]:
-    """Each block, each `hold` blocks, each run, and the blocks over which a switch may be shifted."""
+    """Return each block, each `hold` blocks, each run, and the blocks over which a switch may be shifted."""
     count = len(sequence)
     switches = [0, *(np.flatnonzero(np.diff(sequence)) + 1).tolist(), count]
     stretches = {(first, first + length) for first in range(count) for length in (1, hold)}
@@ -39,7 +40,7 @@ def _stretches(sequence: Plans, hold: int) -> set[tuple[int, int]]:
 
 
 def stretch_changes(space: PlanSpace, plan: Plans) -> Plans:
-    """The plan with one stretch of one control set to one level."""
+    """Return the plans that set one stretch of one control to one level."""
     neighbours = []
     for row, ladder in space.ladders.items():
         blocks = space.blocks[row]
@@ -51,7 +52,7 @@ def stretch_changes(space: PlanSpace, plan: Plans) -> Plans:
 
 
 def slides(space: PlanSpace, plan: Plans) -> Plans:
-    """The plan with one run longer or shorter by a block, and all that follows moved along, or only the next run."""
+    """Return the plans with one run longer or shorter by a block, moving along the next run or all that follow."""
     neighbours = [plan]
     for blocks in space.blocks.values():
         sequence = plan[blocks]
@@ -67,7 +68,7 @@ def slides(space: PlanSpace, plan: Plans) -> Plans:
 
 
 def window_changes(space: PlanSpace, plan: Plans, first: int, most: int) -> tuple[Plans, int]:
-    """All ways to fill the longest window from the block `first` that has at most `most`, and its length."""
+    """Return all ways to fill the longest window from the block `first` that has at most `most`, and its length."""
     allowed = space.only(plan).allowed
     window = space.only(plan)
     for block in range(first, space.size):
@@ -80,7 +81,7 @@ def window_changes(space: PlanSpace, plan: Plans, first: int, most: int) -> tupl
 
 
 def pair_changes(space: PlanSpace, plan: Plans, first: int, reach: int) -> Plans:
-    """The plan with the block `first` changed, alone or with one of the `reach` blocks after it."""
+    """Return the plans that change the block `first`, alone or with one of the `reach` blocks after it."""
     others = space.allowed & (plan[:, None] != np.arange(space.values.shape[1]))
     seconds, levels = np.nonzero(others[first + 1 : first + 1 + reach])
     changed = np.tile(plan, (len(seconds) + 1, 1))

@@ -16,15 +16,15 @@ from fraccore.tasks.control.levels.kernel import COST, MASS, VIOLATION, Course, 
 from fraccore.tasks.control.levels.ladder import Plans
 from fraccore.tasks.control.levels.space import PlanSpace
 from fraccore.tasks.control.machinery import Machinery
-from fraccore.tasks.control.optimum import Optimum
+from fraccore.tasks.control.optimum import ControlOptimum
 from fraccore.tasks.control.policy import Policy
+from fraccore.tasks.control.tolerances import MOST_CANCELLATION, TIGHTEST_TOLERANCE
 
 _ROUGH = 1e-4
 _ROUGH_ERROR = 1e-3
 """How wrong a rough price may be, over the magnitudes in the cost or over a constraint's size."""
 _FINE = 0.03
 """Of the tolerance."""
-_FINEST = 1e-12
 _MEMORY_ACCURACY = 0.01
 """Of the resolution."""
 _LEAST_MASS = 1e-9
@@ -32,7 +32,6 @@ _LEAST_MASS = 1e-9
 _MAX_STEPS = 40_000_000
 """For all plans together: a few minutes for a small model."""
 _FINE_BATCH = 32
-_MOST_CANCELLATION = 1e-3
 
 
 class Priced(NamedTuple):
@@ -44,7 +43,7 @@ class Priced(NamedTuple):
 
 
 @dataclass
-class Effort:
+class PricingEffort:
     """What pricing has taken so far."""
 
     steps: int = 0
@@ -57,13 +56,13 @@ class Effort:
 
 
 def _sorted(plans: Plans) -> Plans:
-    """The distinct plans, in the order of a dictionary."""
+    """Return the distinct plans, in the order of a dictionary."""
     words = np.ascontiguousarray(plans).view(f"V{plans.shape[1]}")
     return np.unique(words).view(np.int8).reshape(-1, plans.shape[1])
 
 
-def _sizes(machinery: Machinery, reference: Optimum | None) -> list[float]:
-    """What each constraint's violation is measured against: a cap itself, and otherwise its size in `reference`."""
+def _sizes(machinery: Machinery, reference: ControlOptimum | None) -> list[float]:
+    """Return what each violation is measured against: a cap itself, and otherwise its size in `reference`."""
     problem = machinery.problem
     sizes = []
     for name, item in problem.model.constraints.items():
@@ -75,7 +74,7 @@ def _sizes(machinery: Machinery, reference: Optimum | None) -> list[float]:
     return sizes
 
 
-class Pricer:
+class PlanPricer:
     """Prices plans, with all other controls as in the policy `background`."""
 
     def __init__(
@@ -83,9 +82,9 @@ class Pricer:
         machinery: Machinery,
         search: Search,
         space: PlanSpace,
-        effort: Effort,
+        effort: PricingEffort,
         background: Policy,
-        reference: Optimum | None,
+        reference: ControlOptimum | None,
     ) -> None:
         self.machinery = machinery
         self.search = search
@@ -110,7 +109,7 @@ class Pricer:
             _ROUGH,
             lengths.repeat(2, axis=1),
         )
-        resolution = min(max(_FINE * self.tolerance, _FINEST), _ROUGH)
+        resolution = min(max(_FINE * self.tolerance, TIGHTEST_TOLERANCE), _ROUGH)
         self._fine = self._rough._replace(resolution=resolution, first_steps=lengths.repeat(2, axis=1))
         self._known: dict[bytes, Priced] = {}
 
@@ -119,6 +118,7 @@ class Pricer:
         return self.search.is_spent or self.effort.is_spent
 
     def _prices(self, course: Course, plans: Plans, ceiling: float) -> Floats:
+        """Run the kernel on sorted plans, and count its work."""
         machinery = self.machinery
         sums = exponentials(_MEMORY_ACCURACY * course.resolution)
         prices, steps = price_plans(
@@ -131,6 +131,7 @@ class Pricer:
         return prices
 
     def _finely(self, plans: Plans) -> list[Priced]:
+        """Price plans to the tolerance, each only once."""
         unknown = _sorted(plans[[plan.tobytes() not in self._known for plan in plans]])
         if len(unknown):
             prices = self._prices(self._fine, unknown, math.inf).tolist()
@@ -146,13 +147,13 @@ class Pricer:
         return self._finely(plan[None])[0]
 
     def beats(self, one: Priced, other: Priced) -> bool:
-        """Whether a plan violates less, or as little and costs less, by more than the error in a price."""
+        """Return whether a plan violates less, or as little and costs less, by more than the error in a price."""
         if not math.isclose(one.violation, other.violation, rel_tol=self.tolerance):
             return one.violation < other.violation
         return one.cost < other.cost - self.tolerance / 2 * self.search.scale(one.cost)
 
     def best(self, plans: Plans, incumbent: Priced) -> Priced:
-        """The best of the admissible plans, or the `incumbent` itself if none beats it."""
+        """Return the best of the admissible plans, or the `incumbent` itself if none beats it."""
         plans = _sorted(self.space.admitted(plans))
         if not len(plans):
             return incumbent
@@ -178,7 +179,7 @@ class Pricer:
     def _slack(self) -> float:
         return _ROUGH_ERROR + self.tolerance
 
-    def simulate(self, priced: Priced) -> Optimum:
+    def simulate(self, priced: Priced) -> ControlOptimum:
         """Simulate a plan afresh, without costates. If it turns out to break a constraint, its price is corrected."""
         machinery = self.machinery
         problem = machinery.problem
@@ -188,10 +189,10 @@ class Pricer:
             ends=np.where(self._owners >= 0, values, self.background.ends),
         )
         cancellation = abs(priced.cost) / priced.mass if 0 < priced.mass < math.inf else 1.0
-        accuracy = max(_FINE * self.tolerance * max(cancellation, _MOST_CANCELLATION), _FINEST)
+        accuracy = max(_FINE * self.tolerance * max(cancellation, MOST_CANCELLATION), TIGHTEST_TOLERANCE)
         solution = machinery.integrator.solve(policy.signals(machinery), accuracy)[0]
         cost = cost_of(problem.model, solution)["total"]
-        optimum = Optimum(
+        optimum = ControlOptimum(
             policy=policy,
             solution=solution,
             costates=np.full((len(machinery.initial), len(machinery.integrator.times) - 2), np.nan),

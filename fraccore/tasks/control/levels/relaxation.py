@@ -18,7 +18,7 @@ from fraccore.tasks.control.linear.variables import LinearVariables
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh
 from fraccore.tasks.control.method import Guess, Method, Stage
-from fraccore.tasks.control.optimum import Optimum
+from fraccore.tasks.control.optimum import ControlOptimum
 from fraccore.tasks.control.policy import Policy
 from fraccore.tasks.control.polish import polish
 
@@ -27,7 +27,7 @@ _WARM_GAIN = 1e-3
 
 
 def block_variables(space: PlanSpace, variables: LinearVariables) -> Ints:
-    """The number of each block's variable."""
+    """Return the number of each block's variable."""
     owners = space.owners(variables.pieces.middles)[:, variables.slot_controls]
     numbers = np.zeros(space.size, np.int64)
     numbers[owners[owners >= 0]] = variables.index[owners >= 0]
@@ -35,7 +35,7 @@ def block_variables(space: PlanSpace, variables: LinearVariables) -> Ints:
 
 
 def confined(programme: LinearTranscription, space: PlanSpace) -> LinearTranscription:
-    """The programme, with each block between the least and the greatest level that `space` allows it."""
+    """Confine each block of a programme between the least and the greatest level that `space` allows it."""
     numbers = block_variables(space, programme.variables)
     low = programme.box.low.copy()
     high = programme.box.high.copy()
@@ -73,7 +73,8 @@ class ConfinedMethod(LinearMethod):
     def controls(self, stage: Stage) -> Floats:
         return self.space.clip(stage.forward.mesh, super().controls(stage))
 
-    def optimum_near(self, guess: Guess) -> Optimum | None:
+    def optimum_near(self, guess: Guess) -> ControlOptimum | None:
+        """Descend from a guess and refine, or return None if that fails."""
         stage = self.begin(guess, _ITERATIONS, _WARM_GAIN)
         if stage is None:
             return None
@@ -91,8 +92,8 @@ class _ConfinedExplorer(Explorer):
         return [self.method]
 
 
-def local_optima(explorer: Explorer, space: PlanSpace, share: float) -> list[Optimum]:
-    """The relaxed problem's local optima, best first, as far as a `share` of the work that is left finds them."""
+def local_optima(explorer: Explorer, space: PlanSpace, share: float) -> list[ControlOptimum]:
+    """Return the relaxed problem's local optima, best first, as far as a `share` of the work left finds them."""
     search = explorer.search
     own = portion(search, share)
     method = ConfinedMethod(explorer.machinery, own, explorer.survey.typical_cost, space)
@@ -107,7 +108,7 @@ def local_optima(explorer: Explorer, space: PlanSpace, share: float) -> list[Opt
 
 
 def portion(search: Search, share: float) -> Search:
-    """A search with a share of the iterations and the time that are left. It writes to the same history."""
+    """Return a search with a share of the iterations and the time that are left. It writes to the same history."""
     now = time.monotonic()
     deadline = now + share * (search.deadline - now)
     return replace(search, remaining=math.floor(share * search.remaining), deadline=deadline)

@@ -38,12 +38,12 @@ class PlanSpace:
 
     @property
     def count(self) -> float:
-        """Of the admissible plans. A very large count is too low."""
+        """Count the admissible plans. A very large count is too low."""
         return math.prod(ladder.count for ladder in self.ladders.values())
 
     @cached_property
     def values(self) -> Floats:
-        """[block, level]: NaN where a level is not allowed."""
+        """Return the levels as [block, level], with NaN where one is not allowed."""
         values = np.full((self.size, max(len(ladder.levels) for ladder in self.ladders.values())), np.nan)
         for row, ladder in self.ladders.items():
             values[self.blocks[row], : len(ladder.levels)] = np.where(ladder.allowed, ladder.levels, np.nan)
@@ -65,7 +65,7 @@ class PlanSpace:
         return self.values[np.arange(self.size), plan]
 
     def narrowed(self, allowed: Flags) -> "PlanSpace":
-        """Only the plans that keep to these [block, level] entries, without the entries that none of them uses."""
+        """Keep only the plans within these [block, level] entries, and drop the entries that none of them uses."""
         ladders = {}
         for row, ladder in self.ladders.items():
             narrow = replace(ladder, allowed=allowed[self.blocks[row], : len(ladder.levels)])
@@ -73,10 +73,11 @@ class PlanSpace:
         return replace(self, ladders=ladders)
 
     def only(self, plan: Plans) -> "PlanSpace":
+        """Return the space that holds one plan."""
         return self.narrowed(plan[:, None] == np.arange(self.values.shape[1]))
 
     def owners(self, times: Floats) -> Ints:
-        """[time, control]: the block that sets the control then, or −1."""
+        """Return the block that sets each control at each time, or −1, as [time, control]."""
         scenario = self.scenario
         controls = list(scenario.controls.values())
         free = free_at(scenario, times)
@@ -91,7 +92,7 @@ class PlanSpace:
         return np.where(owners >= 0, np.clip(controls, self.low[owners], self.high[owners]), controls)
 
     def read(self, policy: Policy) -> Floats:
-        """A policy's value on each block."""
+        """Return a policy's value on each block."""
         owners = self.owners((policy.edges[1:] + policy.edges[:-1]) / 2)
         values = self.low.copy()
         values[owners[owners >= 0]] = policy.starts[owners >= 0]
@@ -103,7 +104,7 @@ class PlanSpace:
         return plans
 
     def plans(self) -> Plans:
-        """All that are admissible."""
+        """Return all admissible plans."""
         sequences = [ladder.sequences() for ladder in self.ladders.values()]
         choices = np.indices([len(own) for own in sequences]).reshape(len(sequences), -1)
         plans = np.empty((choices.shape[1], self.size), np.int8)
@@ -120,7 +121,7 @@ class PlanSpace:
 
 
 def _within_bounds(mesh: Mesh, row: int, levels: Floats) -> Flags:
-    """[step, level]: whether the level keeps a control's bounds all through the step."""
+    """Return whether each level keeps a control's bounds all through each step, as [step, level]."""
     slack = _ROUNDING * np.abs(levels).max()
     low = (mesh.low[:, row] @ _TO_PROBES).max(axis=1, keepdims=True)
     high = (mesh.high[:, row] @ _TO_PROBES).min(axis=1, keepdims=True)
@@ -128,6 +129,7 @@ def _within_bounds(mesh: Mesh, row: int, levels: Floats) -> Flags:
 
 
 def plan_space(machinery: Machinery) -> PlanSpace:
+    """Return all plans of a problem, or raise `Failed` if a control has no admissible sequence."""
     scenario = machinery.problem.scenario
     horizon = scenario.horizon
     mesh = Mesh(machinery, machinery.resting.edges[:-1])

@@ -32,9 +32,8 @@ from fraccore.tasks.control.linear.variables import LinearVariables
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Forward, Mesh, subdivided, with_cuts
 from fraccore.tasks.control.method import NEARLY_FEASIBLE, Guess, Halving, Stage, count_steps
+from fraccore.tasks.control.tolerances import ROUGH_GAP, step_accuracy
 
-_ROUGH_GAP = 1e-3
-"""Enough to tell one local optimum from another."""
 _RESOLUTION = 3e-4
 """How rough a step of the states may be at first. A cost is far more accurate than that, as errors cancel in it."""
 _ITERATIONS = 150
@@ -53,6 +52,24 @@ _NEGLIGIBLE = 0.1
 _SNAP = 3e-3
 """Of the tolerance: how far, on average, the control may be moved to put it on its bounds."""
 _NEAR_BOUND = 1e-3
+"""Of a variable's size. One that is further from its bound stays where it is."""
+_FIRST_ORDER_REACH = 3
+"""A first-order solver is asked for no smaller gap than the tolerance over this."""
+_HALVING_RATIO = 4
+"""Halving divides the error by this at a switch, and by more elsewhere."""
+_REFINING_RATIO = 30
+"""About what a round of refinement divides the error by."""
+_AFTER_REFINING = 3000
+_AFTER_HALVING = 300
+"""A descent that cannot be the last aims for a gap of the expected gain over one of these two."""
+_MAY_BE_LAST = 10
+"""In tolerances: a halving that expects to gain no more than this is solved as if it were the last."""
+_BETWEEN_PROBES = 0.2
+"""Of the tolerance: how far a constraint may pass its bound between two probes."""
+_GAIN_PER_VIOLATION = 0.3
+"""About what share of the cost is at stake in mending a relative violation of 1."""
+_FINER_RESOLUTION = 10
+"""What the resolution is divided by when a fresh simulation disagrees with the mesh's cost."""
 
 
 class _Truth(NamedTuple):
@@ -74,6 +91,13 @@ class _Truth(NamedTuple):
         return cls(lambda times: observe(machinery.along, path.signals, times, sample(path, times))[1:], totals)
 
 
+class _Carried(NamedTuple):
+    """A stage's control and multipliers, evaluated in another programme."""
+
+    programme: LinearTranscription
+    evaluation: Evaluation
+
+
 class LinearMethod:
     """A `Method` for every kind of problem.
 
@@ -88,7 +112,7 @@ class LinearMethod:
         self.is_large = is_too_large(machinery)
         self.name = "augmented-lagrangian" if self.is_large else "interior-point"
         self.tolerance = machinery.tolerance
-        self.accuracy = min(max(_ACCURACY * self.tolerance, 1e-14), 1e-10)
+        self.accuracy = step_accuracy(_ACCURACY * self.tolerance)
 
     @cached_property
     def _first_variables(self) -> LinearVariables:
@@ -96,7 +120,7 @@ class LinearMethod:
 
     def _transcribe(self, variables: LinearVariables, probes: Probes, resolution: float) -> LinearTranscription:
         base = base_mesh(variables.pieces)
-        return LinearTranscription(variables, probes, variables.box, base, resolution, self.accuracy)
+        return LinearTranscription(variables, probes, variables.box, base, resolution, self.accuracy, self.is_large)
 
     def descend(
         self, programme: LinearTranscription, start: Evaluation, target: float, gain: float, limit: int = _ITERATIONS
@@ -104,7 +128,7 @@ class LinearMethod:
         """Run the inner solver, from a start that is expected to be a share `gain` of its cost from the optimum."""
         state: Iterate
         if self.is_large:
-            reachable = max(target, self.tolerance / 3)
+            reachable = max(target, self.tolerance / _FIRST_ORDER_REACH)
             first_order = AugmentedLagrangian(programme, self.search, reachable, self.typical_cost)
             state = descend(first_order, start, limit, count_steps)
         else:
@@ -124,17 +148,15 @@ class LinearMethod:
         start = None if price is None else programme.differentiate(price, np.zeros(len(price.rows)), None)
         if start is None:
             return None
-        return self.descend(programme, start, max(_ROUGH_GAP, self.tolerance), expected_gain, limit)
+        return self.descend(programme, start, max(ROUGH_GAP, self.tolerance), expected_gain, limit)
 
     def variations(self, stage: Stage) -> list[Guess]:
-        """The control with its blocks pulsed, wherever its cost does not curve upwards."""
+        """Return the control with its blocks pulsed, wherever its cost does not curve upwards."""
         programme: LinearTranscription = stage.programme
         pulsable = ~programme.variables.is_straight & (stage.backward.curvatures.max(axis=(0, 2)) <= 0)
         return [partial(programme.controls, z=z) for z in pulsed(programme.box, stage.evaluation.price.z, pulsable)]
 
-    def _carry(
-        self, stage: Stage, programme: LinearTranscription, truth: _Truth | None = None
-    ) -> tuple[LinearTranscription, Evaluation] | None:
+    def _carry(self, stage: Stage, programme: LinearTranscription, truth: _Truth | None = None) -> _Carried | None:
         """Evaluate a stage's control and multipliers in another programme, whose rows are offset to match `truth`."""
         old: LinearTranscription = stage.programme
         variables = programme.variables
@@ -154,7 +176,7 @@ class LinearMethod:
         if price is None:
             return None
         start = programme.differentiate(price, probes.carry(old.probes, stage.evaluation.multipliers), stage.evaluation)
-        return None if start is None else (programme, start)
+        return None if start is None else _Carried(programme, start)
 
     def _on_pieces(self, stage: Stage, edges: Floats, probes: Probes) -> LinearTranscription:
         return self._transcribe(LinearVariables(Mesh(self.machinery, edges)), probes, stage.programme.resolution)
@@ -170,9 +192,11 @@ class LinearMethod:
         start = self._carry(stage, self._on_pieces(stage, edges, even_probes(stage.programme.probes.kinds, edges)))
         if start is None:
             return None
-        left = float(halving.gains.sum()) / 3 / self.search.scale(stage.cost)
-        finer = self.descend(*start, max(_BETWEEN_CHECKS * self.tolerance, left / 3000), min(left, _MOST_GAIN))
-        return replace(finer, expected_gain=max(left / 30, self.tolerance))
+        left = float(halving.gains.sum()) / (_HALVING_RATIO - 1) / self.search.scale(stage.cost)
+        finer = self.descend(
+            *start, max(_BETWEEN_CHECKS * self.tolerance, left / _AFTER_REFINING), min(left, _MOST_GAIN)
+        )
+        return replace(finer, expected_gain=max(left / _REFINING_RATIO, self.tolerance))
 
     def halved(self, stage: Stage) -> tuple[Stage, float]:
         """Halve the pieces on which a control could do better. The rows stay as they are, so only that shows."""
@@ -182,33 +206,37 @@ class LinearMethod:
         if old.probes.kinds.equal.any() and old.variables.is_straight.any():
             live |= (old.probes.kinds.equal & old.probes.kinds.on_path).any()
         if not live.any() or (stage.violation > NEARLY_FEASIBLE and stage.expected_gain < _MOST_GAIN):
-            return self._mend(stage, old, _Truth.of_mesh(stage.forward)) or stage, 0.0
+            mended = self._mend(stage, old, _Truth.of_mesh(stage.forward))
+            return mended or stage, 0.0
         if len(edges) > _MAX_PIECES:
             return stage, math.inf
-        finer_edges = subdivided(edges, 1 + live)
+        finer_edges = subdivided(edges, np.where(live, 2, 1))
         programme = self._on_pieces(stage, finer_edges, with_own_equalities(old.probes, finer_edges))
         start = self._carry(stage, programme, _Truth.of_mesh(stage.forward))
         if start is None:
             return stage, math.inf
         gain = min(max(stage.gap, stage.expected_gain), _MOST_GAIN)
-        may_be_last = gain <= 10 * self.tolerance
-        finer = self.descend(*start, _FINAL * self.tolerance if may_be_last else gain / 300, gain)
-        change = abs(start[1].price.cost - finer.cost) + finer.gap * self.search.scale(finer.cost)
+        may_be_last = gain <= _MAY_BE_LAST * self.tolerance
+        target = _FINAL * self.tolerance if may_be_last else gain / _AFTER_HALVING
+        finer = self.descend(*start, target, gain)
+        change = abs(start.evaluation.price.cost - finer.cost) + finer.gap * self.search.scale(finer.cost)
         if finer.violation > NEARLY_FEASIBLE:
             return replace(finer, expected_gain=0.0), 0.0
-        gains = gains_by_piece(start[1], finer, edges)
+        gains = gains_by_piece(start.evaluation, finer, edges)
         halving = Halving(edges, gains * change / (gains.sum() + TINY))
-        # Halving leaves a quarter of the error at a switch, and less elsewhere.
-        return replace(finer, halving=halving, expected_gain=gain / 4), change / 2 / self.search.scale(finer.cost)
+        # At most a third of the change is left to gain, so half of it is a safe estimate.
+        error = change / 2 / self.search.scale(finer.cost)
+        return replace(finer, halving=halving, expected_gain=gain / _HALVING_RATIO), error
 
     def _mend(self, stage: Stage, programme: LinearTranscription, truth: _Truth) -> Stage | None:
         """Add probes wherever the truth may pass a bound, offset the rows to match it, and descend."""
-        probes = denser_probes(programme.probes, programme.variables.pieces.edges, truth.along, 0.2 * self.tolerance)
+        edges = programme.variables.pieces.edges
+        probes = denser_probes(programme.probes, edges, truth.along, _BETWEEN_PROBES * self.tolerance)
         start = self._carry(stage, replace(programme, probes=probes), truth)
         if start is None:
             return None
-        violation = probes.rows.violation(start[1].price.rows)
-        gain = min(max(0.3 * violation, stage.gap, _NEGLIGIBLE * self.tolerance), _MOST_GAIN)
+        violation = probes.rows.violation(start.evaluation.price.rows)
+        gain = min(max(_GAIN_PER_VIOLATION * violation, stage.gap, _NEGLIGIBLE * self.tolerance), _MOST_GAIN)
         mended = self.descend(*start, _FINAL * self.tolerance, gain)
         return replace(mended, halving=stage.halving, expected_gain=stage.expected_gain)
 
@@ -216,13 +244,13 @@ class LinearMethod:
         programme: LinearTranscription = stage.programme
         if cost_error > self.tolerance / 2:
             base = Mesh(self.machinery, with_cuts(programme.base.edges, switch_times(path)))
-            programme = replace(programme, resolution=programme.resolution / 10, base=base)
+            programme = replace(programme, resolution=programme.resolution / _FINER_RESOLUTION, base=base)
         elif stage.violation > NEARLY_FEASIBLE:
             return None
         return self._mend(stage, programme, _Truth.of_simulation(self.machinery, path))
 
     def controls(self, stage: Stage) -> Floats:
-        """The control, put on its bounds wherever only the barrier keeps it off them."""
+        """Return the control, put on its bounds wherever only the barrier keeps it off them."""
         programme: LinearTranscription = stage.programme
         box = programme.box
         z = stage.evaluation.price.z

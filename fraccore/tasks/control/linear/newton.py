@@ -26,13 +26,13 @@ _MAX_STATES_WITH_MEMORY = 32
 
 
 def is_too_large(machinery: Machinery) -> bool:
-    """Whether a Newton system would cost more than the iterations that it saves."""
+    """Return whether a Newton system would cost more than the iterations that it saves."""
     states = len(influential_states(machinery.problem.model))
     return states > (_MAX_STATES_WITH_MEMORY if machinery.is_fractional else _MAX_STATES)
 
 
 def count_terms(machinery: Machinery, lengths: Floats) -> Ints:
-    """How many exponentials each state needs, on steps of these lengths."""
+    """Return how many exponentials each state needs, on steps of these lengths."""
     if machinery.second_order.operator.order.min() == 1:
         return np.zeros(len(lengths), np.int64)
     span = np.log(FORGOTTEN / _SLOWEST * machinery.horizon / lengths)
@@ -40,6 +40,7 @@ def count_terms(machinery: Machinery, lengths: Floats) -> Ints:
 
 
 def _horizon(machinery: Machinery, backward: Backward, constraints: int) -> Horizon:
+    """Return the derivatives of what is read at the horizon."""
     directions = machinery.second_order.directions
     if not (machinery.reads_end or machinery.holds_last):
         return Horizon(np.zeros((constraints, len(directions))), np.zeros((len(directions), len(directions))))

@@ -40,8 +40,13 @@ NO_KINDS = Kinds(np.empty(0, bool), np.empty(0, bool), np.empty(0, bool), np.emp
 
 
 def totals_of(forward: Forward) -> Floats:
-    """Each constraint's value, if it is not a path."""
+    """Return each constraint's value, if it is not a path."""
     return np.asarray(np.einsum("krj,kj->r", forward.along[:, 1:], forward.mesh.weights) + forward.at_end[1:])
+
+
+def _size_of(values: Floats, bound: float) -> float:
+    """Return what a constraint that is no cap is divided by: the first of its natural sizes that is not 0."""
+    return float(max(abs(bound), -values.min()) or np.abs(values).max() or 1.0)
 
 
 def kinds_of(forward: Forward) -> Kinds:
@@ -50,19 +55,27 @@ def kinds_of(forward: Forward) -> Kinds:
     problem = machinery.problem
     controls = {control.proposed for control in problem.model.controls.values()}
     totals = totals_of(forward)
-    columns = []
+    count = len(problem.model.constraints)
+    kinds = Kinds(
+        on_path=np.empty(count, bool),
+        equal=np.empty(count, bool),
+        jumps=np.empty(count, bool),
+        sizes=np.empty(count),
+        logarithmic=np.empty(count, bool),
+    )
     for row, item in enumerate(problem.model.constraints.values()):
         on_path = item.kind == "path"
         values = forward.along[:, 1 + row] if on_path else totals[row : row + 1]
         bound = 0.0 if item.right.varies else problem.values[item.right]
         varies = item.left.varies | item.right.varies
-        jumps = varies != Varies.STATE or bool(machinery.operator.a.any())
         of_states = bool(varies & Varies.STATE) and controls.isdisjoint(ancestry([item.left]))
         is_cap = item.sign > 0 and not item.equal and bound > 0 and values.min() >= -bound * (1 + _SMALLEST)
-        size = bound if is_cap else max(abs(bound), -values.min()) or np.abs(values).max() or 1.0
-        columns.append((on_path, item.equal, jumps, size, is_cap and of_states))
-    table = np.array(columns, float).reshape(-1, len(Kinds._fields)).T
-    return Kinds(table[0] > 0, table[1] > 0, table[2] > 0, table[3], table[4] > 0)
+        kinds.on_path[row] = on_path
+        kinds.equal[row] = item.equal
+        kinds.jumps[row] = varies != Varies.STATE or machinery.operator.a.any()
+        kinds.sizes[row] = bound if is_cap else _size_of(values, bound)
+        kinds.logarithmic[row] = is_cap and of_states
+    return kinds
 
 
 class Reading(NamedTuple):
@@ -90,11 +103,12 @@ class Probes:
 
     @cached_property
     def totals(self) -> Ints:
+        """Return the numbers of the constraints that are not paths."""
         return np.flatnonzero(~self.kinds.on_path)
 
     @cached_property
     def owners(self) -> Ints:
-        """The constraint of each row."""
+        """Return the constraint of each row."""
         counts = [len(times) for times in self.times]
         return np.concatenate([np.repeat(np.arange(len(counts)), counts), self.totals]).astype(np.int64)
 
@@ -107,7 +121,7 @@ class Probes:
         return self.kinds.logarithmic[self.owners]
 
     def _cells(self, constraint: int) -> Floats:
-        """The edges of the stretches of time that a constraint's probes stand for."""
+        """Return the edges of the stretches of time that a constraint's probes stand for."""
         times = self.times[constraint]
         return np.concatenate([[0.0], (times[1:] + times[:-1]) / 2, [self.horizon]])
 
@@ -122,25 +136,26 @@ class Probes:
         return Reading(steps * len(self.times) + self.owners[: len(times)], weights)
 
     def gather(self, reading: Reading, at_nodes: Floats, totals: Floats) -> Floats:
-        """The rows, from the constraints' [step, constraint, node] values and those of the totals."""
+        """Return the rows, from the constraints' [step, constraint, node] values and those of the totals."""
         return read_probes(*reading, np.ascontiguousarray(at_nodes).reshape(-1, WIDTH), totals)
 
     def spread(self, reading: Reading, steps: int, forces: Floats) -> tuple[Floats, Floats]:
-        """The transpose of `gather`."""
+        """Apply the transpose of `gather` to a force on each row."""
         at_nodes = spread_forces(*reading, forces, steps * len(self.times))
         return at_nodes.reshape(steps, len(self.times), WIDTH), forces[len(reading.cells) :]
 
     def unscaled(self, reading: Reading, forward: Forward) -> Floats:
-        """The rows in their constraints' own units, without the offsets."""
+        """Return the rows in their constraints' own units, without the offsets."""
         totals = totals_of(forward)[self.totals] if len(self.totals) else np.empty(0)
         return self.gather(reading, forward.along[:, 1:], totals)
 
     def scaled(self, unscaled: Floats) -> Floats:
+        """Return the rows as the optimiser sees them: offset, over their sizes, and for a cap on a log scale."""
         shares = (unscaled + self.offsets) / self._sizes
         return np.where(self._logarithmic, np.arcsinh((shares + 1) / _SMALLEST) - _AT_CAP, shares)
 
     def scaling(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The first and the second derivative of `scaled`, given its values."""
+        """Return the first and the second derivative of `scaled`, given its values."""
         if not self._logarithmic.any():
             return 1 / self._sizes, np.zeros(len(rows))
         growth = np.exp(rows + _AT_CAP, where=self._logarithmic, out=np.ones(len(rows)))

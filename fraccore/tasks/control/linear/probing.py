@@ -23,6 +23,8 @@ _SAG_MARGIN = 4.0
 """A peak moves when it is pressed down, so gaps this many sags from the bound are cut too."""
 _NEAR_BOUND = 0.1
 """Of a constraint's size."""
+_NARROWEST = 10 * _INSIDE
+"""Over the horizon. A narrower gap lies across the end of a piece, and is not cut."""
 
 
 def _on_pieces(pieces: Floats, points: Floats) -> Floats:
@@ -30,7 +32,7 @@ def _on_pieces(pieces: Floats, points: Floats) -> Floats:
 
 
 def even_probes(kinds: Kinds, pieces: Floats) -> Probes:
-    """The same probes on each piece. An equality gets two Gauss points, since a straight control can meet no more."""
+    """Place the same probes on each piece. An equality gets two Gauss points: a straight control can meet no more."""
     times = []
     for on_path, equal, jumps in zip(kinds.on_path, kinds.equal, kinds.jumps, strict=True):
         if not on_path:
@@ -73,7 +75,7 @@ def _denser(times: Floats, marks: Floats, read: Callable[[Floats], Floats], tole
     left = values[:-1:2]
     right = values[2::2]
     sags = values[1::2] - (left + right) / 2
-    is_wide = np.diff(edges) > 10 * _INSIDE * edges[-1]
+    is_wide = np.diff(edges) > _NARROWEST * edges[-1]
     risky = is_wide & (sags > tolerance) & (np.maximum(left, right) + _SAG_MARGIN * sags > tolerance)
     parts = np.minimum(np.ceil(np.sqrt(np.abs(sags) / tolerance)), _MAX_PARTS)
     return subdivided(edges, np.where(risky, parts, 1))[1:]
@@ -91,7 +93,7 @@ def denser_probes(probes: Probes, pieces: Floats, read: Callable[[Floats], Float
         def read_one(at: Floats, constraint: int = constraint) -> Floats:
             return np.asarray(read(at)[constraint] / kinds.sizes[constraint])
 
-        times[constraint] = _denser(
-            times[constraint], _on_pieces(pieces, _MARKS[0 if kinds.jumps[constraint] else 1 :]), read_one, tolerance
-        )
+        # Without a jump, the start of a piece is the end of the one before.
+        marks = _MARKS if kinds.jumps[constraint] else _MARKS[1:]
+        times[constraint] = _denser(times[constraint], _on_pieces(pieces, marks), read_one, tolerance)
     return probes.with_times(times)

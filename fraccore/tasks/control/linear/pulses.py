@@ -20,7 +20,7 @@ _LEAST_UNDECIDED = 4
 
 
 def pulsed(box: Box, z: Floats, pulsable: Flags) -> Iterator[Floats]:
-    """The variables with one block low in each period and the rest high, keeping their running mean.
+    """Yield the variables with one block low in each period and the rest high, keeping their running mean.
 
     `pulsable` marks the groups to change.
     """
@@ -36,7 +36,7 @@ def pulsed(box: Box, z: Floats, pulsable: Flags) -> Iterator[Floats]:
             means[own] = uniform_filter1d(z[own], period, mode="nearest")
         means = box.clip(means)
         depths = np.minimum(np.minimum(means - box.low, (period - 1) * (box.high - means)), sizes)
-        depths *= np.isin(box.groups, box.groups[undecided])
+        depths[~np.isin(box.groups, box.groups[undecided])] = 0
         for phase in range(period):
             is_low = np.arange(len(z)) % period == phase
             yield means + np.where(is_low, -depths, depths / (period - 1))

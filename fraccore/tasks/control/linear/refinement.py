@@ -20,6 +20,7 @@ _ORDER = 3
 """The error in the cost falls as this power of a piece's length: 2 at a switch, 3 along a cap, and 4 elsewhere."""
 _GRADING = 4.0
 _END_LEVELS = 12
+"""Towards the horizon, each step is `_GRADING` times shorter than the one before, over this many levels."""
 _ROUNDING = 1e-9
 _JUMP = 0.15
 """Of a control's range."""
@@ -27,10 +28,14 @@ _AROUND_SWITCH = np.array([-0.05, -0.01, 0, 0.01, 0.05])
 """Where to cut around a switch, over the length of the piece that showed it."""
 _WORTH_A_SWITCH = 3
 """How many parts a piece must want for that."""
+_OFF_CENTRE = 0.499
+"""Of a piece's length. A jump that seems further than this from the middle is on an edge already."""
+_ROUND_UP = 0.2
+"""Added to the parts that a piece wants, since a piece too many costs less than another round."""
 
 
 def first_pieces(machinery: Machinery, alarm: float) -> Floats:
-    """Even pieces between the times at which something changes, graded towards the horizon where that matters.
+    """Return even pieces between the times at which something changes, graded towards the horizon if need be.
 
     They are shorter just after the `alarm`, when a cap comes into view. A policy that waits for it must then rise
     sharply, and on long pieces its valley may not exist.
@@ -49,21 +54,21 @@ def first_pieces(machinery: Machinery, alarm: float) -> Floats:
 
 
 def base_mesh(pieces: Mesh) -> Mesh:
-    """The coarsest mesh for the states. Below order 1, the Gauss sum that gives y(T) needs steps graded towards T."""
+    """Return the coarsest mesh for the states. Below order 1, the Gauss sum for y(T) needs steps graded towards T."""
     machinery = pieces.machinery
     if not (machinery.reads_end and machinery.is_fractional):
         return pieces
     remaining = machinery.horizon - pieces.edges
-    cuts = [
-        machinery.horizon - np.geomspace(near, far, math.ceil(math.log(far / near, _GRADING)) + 1)[1:-1]
-        for far, near in pairwise(remaining[:-1])
-        if far > _GRADING * near * (1 + _ROUNDING)
-    ]
+    cuts = []
+    for far, near in pairwise(remaining[:-1]):
+        if far > _GRADING * near * (1 + _ROUNDING):
+            parts = math.ceil(math.log(far / near, _GRADING))
+            cuts.append(machinery.horizon - np.geomspace(near, far, parts + 1)[1:-1])
     return Mesh(machinery, with_cuts(pieces.edges, np.concatenate(cuts))) if cuts else pieces
 
 
 def first_order_gains(stage: Stage) -> Floats:
-    """For each piece, ∫ ∂H/∂u·(u − ū) dt over the straight controls, which bounds what cutting it can gain."""
+    """Return ∫ ∂H/∂u·(u − ū) dt over the straight controls on each piece, which bounds what cutting it can gain."""
     forward = stage.forward
     mesh = forward.mesh
     variables = stage.programme.variables
@@ -100,7 +105,7 @@ def gains_by_piece(before: Evaluation, stage: Stage, coarse: Floats) -> Floats:
 
 
 def _around_switches(stage: Stage) -> tuple[Floats, Floats]:
-    """The times at which a straight control seems to jump within a piece, and the lengths of those pieces.
+    """Return the times at which a straight control seems to jump within a piece, and the lengths of those pieces.
 
     A piece stands in for a jump by a ramp with the same mean, which tells where the jump is.
     """
@@ -113,7 +118,7 @@ def _around_switches(stage: Stage) -> tuple[Floats, Floats]:
     shares = (means - after) / (before - after)
     free = pieces.free[:, variables.is_straight]
     jumps = np.abs(before - after) > _JUMP * np.ptp(controls, axis=(0, 2))
-    piece, control = np.nonzero(jumps & (np.abs(shares - 0.5) < 0.499) & free[:-2] & free[2:])
+    piece, control = np.nonzero(jumps & (np.abs(shares - 0.5) < _OFF_CENTRE) & free[:-2] & free[2:])
     lengths = pieces.lengths[1 + piece]
     return pieces.edges[1 + piece] + shares[piece, control] * lengths, lengths
 
@@ -123,7 +128,7 @@ def refined_pieces(stage: Stage, halving: Halving, allowance: float) -> Floats:
     edges, gains = halving
     roots = gains ** (1 / (_ORDER + 1))
     wanted = roots * (roots.sum() / allowance) ** (1 / _ORDER)
-    parts = np.clip(np.round(wanted + 0.2), 1, _MAX_PARTS)
+    parts = np.clip(np.round(wanted + _ROUND_UP), 1, _MAX_PARTS)
     parts[np.argmax(gains)] = max(parts[np.argmax(gains)], 2)
     switches, lengths = _around_switches(stage)
     holders = np.searchsorted(edges, switches) - 1

@@ -14,7 +14,7 @@ from fraccore.core.arrays import Floats
 from fraccore.optimise.programme import TINY, Box, Evaluation, Price, Rows
 from fraccore.solvers.legendre import TO_COEFFICIENTS
 from fraccore.solvers.march import roughness
-from fraccore.tasks.control.linear.newton import RiccatiSystem, is_too_large
+from fraccore.tasks.control.linear.newton import RiccatiSystem
 from fraccore.tasks.control.linear.probes import Probes, Reading
 from fraccore.tasks.control.linear.variables import LinearVariables, Placement
 from fraccore.tasks.control.mesh import Forward, Mesh, Stuck, with_cuts
@@ -23,6 +23,7 @@ _PASSES = 24
 """How often the mesh is cut for one price."""
 _MAX_GROWTH = 6
 _SPARE_STEPS = 200
+"""A control gets no price if it needs more than `_MAX_GROWTH` times the base mesh's steps, plus these."""
 _HEADROOM = 5
 """A mesh that must be cut is made this much better than it need be, so that the next price can keep it."""
 _SHORTEST = 1e-7
@@ -30,16 +31,20 @@ _SHORTEST = 1e-7
 _EARLY = 1 / 24
 """Of the horizon."""
 _TO_LAST_COEFFICIENT = np.ascontiguousarray(TO_COEFFICIENTS[:, -1])
+_SINGULAR_CUT = 0.25
+_SMOOTH_CUT = 0.5
+"""These two say where a rough step is cut, over its length."""
 
 
 def _roughness(forward: Forward) -> Floats:
-    """For each step, what it leaves unresolved of any state or of the running cost, relative to that."""
+    """Return what each step leaves unresolved of any state or of the running cost, relative to that."""
     mesh = forward.mesh
     machinery = mesh.machinery
     early = min(int(mesh.edges.searchsorted(_EARLY * machinery.horizon)), mesh.steps)
     states = np.ascontiguousarray(forward.states)
     of_states = roughness(machinery.operator, mesh.lengths, machinery.initial, states, forward.rates, early)
-    return np.fmax(of_states, mesh.lengths * np.abs(forward.along[:, 0] @ _TO_LAST_COEFFICIENT) / (forward.mass + TINY))
+    of_cost = mesh.lengths * np.abs(forward.along[:, 0] @ _TO_LAST_COEFFICIENT) / (forward.mass + TINY)
+    return np.fmax(of_states, of_cost)
 
 
 class _Binding(NamedTuple):
@@ -60,6 +65,8 @@ class LinearTranscription:
     """The largest `roughness` that a step may have."""
     accuracy: float
     """To which the equations of each step are solved."""
+    needs_curvature: bool
+    """Whether the solver is a first-order one, which scales its steps by the cost's curvature in each variable."""
     _bindings: WeakKeyDictionary[Mesh, _Binding] = field(default_factory=WeakKeyDictionary, init=False)
 
     @property
@@ -67,6 +74,7 @@ class LinearTranscription:
         return self.probes.rows
 
     def binding(self, mesh: Mesh) -> _Binding:
+        """Return where the variables and the probes fall on a mesh."""
         if mesh not in self._bindings:
             self._bindings[mesh] = _Binding(self.variables.place(mesh), self.probes.reading(mesh))
         return self._bindings[mesh]
@@ -75,14 +83,14 @@ class LinearTranscription:
         return self.variables.to_nodes(self.binding(mesh).placement, z)
 
     def _cuts(self, forward: Forward, resolution: float) -> Floats:
-        """Where to cut the steps that are too rough. Below order 1, a piece starts with a singularity."""
+        """Return where to cut the steps that are too rough. Below order 1, a piece starts with a singularity."""
         mesh = forward.mesh
         rough = (_roughness(forward) > resolution) & (mesh.lengths > _SHORTEST * mesh.edges[-1])
         starts = mesh.edges[:-1][rough]
         if not len(starts):
             return starts
         singular = mesh.machinery.is_fractional & np.isin(starts, self.variables.pieces.edges)
-        return np.asarray(starts + mesh.lengths[rough] * np.where(singular, 0.25, 0.5))
+        return np.asarray(starts + mesh.lengths[rough] * np.where(singular, _SINGULAR_CUT, _SMOOTH_CUT))
 
     def resolved(self, z: Floats, near: Forward | None) -> Forward | None:
         """Solve on the base mesh, and cut it until it follows the solution."""
@@ -108,15 +116,16 @@ class LinearTranscription:
             attempt = before.mesh.forward(self.controls(before.mesh, z), before, self.accuracy)
             if not isinstance(attempt, Stuck) and not len(self._cuts(attempt, self.resolution)):
                 forward = attempt
-        forward = forward or self.resolved(z, before)
+        if forward is None:
+            forward = self.resolved(z, before)
         return None if forward is None else self.price_of(z, forward)
 
     def price_of(self, z: Floats, forward: Forward) -> Price | None:
-        """The price of a solution under the control z."""
+        """Return the price of a solution under the control z."""
         rows = self.probes.scaled(self.probes.unscaled(self.binding(forward.mesh).reading, forward))
-        return (
-            Price(z, forward.cost, forward.mass, rows, forward) if forward.mass + np.abs(rows).sum() < np.inf else None
-        )
+        if not forward.mass + np.abs(rows).sum() < np.inf:
+            return None
+        return Price(z, forward.cost, forward.mass, rows, forward)
 
     def differentiate(self, price: Price, multipliers: Floats, near: Evaluation | None) -> Evaluation | None:
         forward: Forward = price.forward
@@ -133,7 +142,7 @@ class LinearTranscription:
         if not np.abs(gradient).sum() < np.inf:
             return None
         curvature = np.zeros(len(gradient))
-        if is_too_large(mesh.machinery):
+        if self.needs_curvature:
             curvature = self.variables.integrate(
                 placement._replace(shapes=placement.shapes**2), mesh, backward.curvatures
             )

@@ -15,7 +15,9 @@ from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, WEIGHTS, basis
 from fraccore.tasks.control.mesh import Mesh
 from fraccore.tasks.control.windows import block_numbers
 
-_TO_SAMPLES = TO_COEFFICIENTS @ basis(np.linspace(0, 1, 129)).T
+_SAMPLES = 129
+"""At how many times on a piece a bound is read."""
+_TO_SAMPLES = TO_COEFFICIENTS @ basis(np.linspace(0, 1, _SAMPLES)).T
 
 
 class Placement(NamedTuple):
@@ -44,7 +46,7 @@ class _Slot(NamedTuple):
 
 
 def _tightest(bounds: Floats, function: np.ufunc) -> Floats:
-    """The least or the greatest of [piece, node] values on each piece, between the nodes too."""
+    """Return the least or the greatest of [piece, node] values on each piece, between the nodes too."""
     level = bounds[:, :1]
     return np.asarray(function.reduce(np.hstack([bounds, level + (bounds - level) @ _TO_SAMPLES]), axis=1))
 
@@ -81,7 +83,7 @@ class LinearVariables:
         )
 
     def _slots(self) -> Iterator[_Slot]:
-        """Two slots for each straight control that is ever free, and one for each that has blocks."""
+        """Yield two slots for each straight control that is ever free, and one for each that has blocks."""
         pieces = self.pieces
         scenario = pieces.machinery.problem.scenario
         for row, control in enumerate(scenario.controls.values()):
@@ -102,17 +104,21 @@ class LinearVariables:
                 yield _Slot(row, -1, np.where(free, blocks, -1), np.minimum(lows, highs), highs)
 
     def _limits(self, control: int) -> tuple[float, float]:
-        """The bounds on the variables of a straight control."""
+        """Return the bounds on the variables of a straight control."""
+        if self._has_low[control] and self._has_high[control]:
+            return 0.0, 1.0
         if self._has_low[control]:
-            return 0.0, 1.0 if self._has_high[control] else np.inf
-        return -np.inf, 0.0 if self._has_high[control] else np.inf
+            return 0.0, np.inf
+        if self._has_high[control]:
+            return -np.inf, 0.0
+        return -np.inf, np.inf
 
     def _sum(self, index: Ints, values: Floats) -> Floats:
         """Add up [step, slot] values by variable."""
         return np.asarray(np.bincount(index.ravel() + 1, values.ravel(), self._count + 1)[1:], float)
 
     def _frame(self, mesh: Mesh) -> tuple[Floats, Floats]:
-        """The offset and the scale that turn a variable into a control."""
+        """Return the offset and the scale that turn a variable into a control."""
         has_low = self._has_low[:, None]
         has_high = self._has_high[:, None]
         offsets = np.where(has_low, mesh.low, np.where(has_high, mesh.high, 0.0))
@@ -131,16 +137,16 @@ class LinearVariables:
         return Placement(index, fresh, np.ascontiguousarray(shapes * (index >= 0)[..., None]), offsets)
 
     def to_nodes(self, placement: Placement, z: Floats) -> Floats:
-        """The controls. Where one is not free, its value means nothing."""
+        """Return the controls. Where one is not free, its value means nothing."""
         return np.asarray(placement.offsets + self._gather @ (z[placement.variables][..., None] * placement.shapes))
 
     def integrate(self, placement: Placement, mesh: Mesh, slopes: Floats) -> Floats:
-        """The gradient in the variables, from that in the controls at the nodes."""
+        """Return the gradient in the variables, from that in the controls at the nodes."""
         weighted = slopes[:, self.slot_controls] * placement.shapes
         return self._sum(placement.variables, (weighted @ WEIGHTS) * mesh.lengths[:, None])
 
     def nearest(self, controls: Floats) -> Floats:
-        """The allowed variables nearest to controls at the nodes of the pieces. Each piece keeps its mean."""
+        """Return the allowed variables nearest to controls at the pieces' nodes. Each piece keeps its mean."""
         offsets, scales = self._frame(self.pieces)
         shares = np.where(scales != 0, (controls - offsets) / scales, 0.5)[:, self.slot_controls]
         coefficients = shares @ TO_COEFFICIENTS
@@ -148,7 +154,8 @@ class LinearVariables:
         high = self.box.high[self.index]
         means = np.clip(coefficients[..., 0], low, high)
         room = np.minimum(means - low, high - means)
-        half_rises = np.clip(NORMS[1] * coefficients[..., 1], -room, room) * ~self._held[:, None]
+        half_rises = np.clip(NORMS[1] * coefficients[..., 1], -room, room)
+        half_rises[self._held] = 0
         values = means + np.where(self._slot_ends < 0, 0, 2 * self._slot_ends - 1) * half_rises
         lengths = np.broadcast_to(self.pieces.lengths[:, None], values.shape)
         return self.box.clip(self._sum(self.index, np.nan_to_num(values) * lengths) / self._sum(self.index, lengths))

@@ -16,41 +16,59 @@ from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh, with_cuts
 from fraccore.tasks.control.method import Guess, Stage, count_steps
 from fraccore.tasks.control.nodal.refinement import first_edges, halved_edges, refined_edges
-from fraccore.tasks.control.nodal.transcription import NodalTranscription, settle
+from fraccore.tasks.control.nodal.transcription import NodalTranscription, Settled, settle
+from fraccore.tasks.control.tolerances import ROUGH_GAP, step_accuracy
 
-_ROUGH_GAP = 1e-3
-"""Enough to tell one local optimum from another."""
 _ROUGH_ACCURACY = 1e-8
 _ROUGH_ERROR = 3e-4
 """While exploring, the mesh is refined only if it makes this share of the cost."""
+_ROUGH_AIM = _ROUGH_ERROR / 3
+"""It is then refined for this share, so that once is usually enough."""
 _ROUGH_REFINEMENTS = 7
 _MAX_STEPS = 800
+_STEPS_PER_EDGE = 4
+"""How many more steps are allowed for each time at which something changes."""
+_ACCURACY = 1e-5
+"""Of the tolerance: how closely each step's equations are solved."""
 _NOISE = 30
 """The rounding of a cost, over the accuracy of each step."""
 _LOOSE_ITERATIONS = 200
 _FINAL_ITERATIONS = 1000
+_SMOOTHNESS = 0.3
+"""Times the root of the tolerance: how near a polynomial a control must be. The cost is quadratic in its error."""
+_BETWEEN_CHECKS = 100
+"""A descent on a mesh that is still being refined aims for a gap of this many allowances."""
+_FINAL = 0.9
+"""Of the tolerance: the gap that a descent aims for if it may be the last."""
 
 
 class NodalMethod:
-    """A `Method` whose controls are polynomials of degree 7, with a step ending wherever one meets a bound."""
+    """A `Method` whose controls are polynomials of degree 7, with a step ending wherever one meets a bound.
 
-    def __init__(self, machinery: Machinery, search: Search, *, sweeps: bool) -> None:
+    `first_guess` is the start at which `is_smooth` judges the problem. Its evaluation also serves a descent from it.
+    """
+
+    def __init__(self, machinery: Machinery, search: Search, first_guess: Guess, *, sweeps: bool) -> None:
         self.machinery = machinery
         self.search = search
         self.sweeps = sweeps
-        self._last_start: tuple[Guess, tuple[NodalTranscription, Evaluation] | None] | None = None
+        self.first_guess = first_guess
         self.name = "forward-backward" if sweeps else "quasi-newton"
-        self.max_steps = _MAX_STEPS + 4 * len(machinery.resting.edges)
+        self.max_steps = _MAX_STEPS + _STEPS_PER_EDGE * len(machinery.resting.edges)
 
     @cached_property
     def _first(self) -> NodalTranscription:
         return NodalTranscription(Mesh(self.machinery, first_edges(self.machinery)), _ROUGH_ACCURACY)
 
-    def _start(self, guess: Guess) -> tuple[NodalTranscription, Evaluation] | None:
-        """Evaluate a guess on the first mesh. The last one is kept, as it is asked for twice."""
-        if self._last_start is None or self._last_start[0] != guess:
-            self._last_start = guess, settle(self._first, guess, None)
-        return self._last_start[1]
+    @cached_property
+    def _first_start(self) -> Settled | None:
+        return settle(self._first, self.first_guess, None)
+
+    def _start(self, guess: Guess) -> Settled | None:
+        """Evaluate a guess on the first mesh."""
+        if guess == self.first_guess:
+            return self._first_start
+        return settle(self._first, guess, None)
 
     def _descend(self, transcription: NodalTranscription, start: Evaluation, target: float, limit: int) -> Stage:
         state: Iterate
@@ -69,31 +87,29 @@ class NodalMethod:
 
     def _move_accurately(self, stage: Stage, edges: Floats, target: float) -> Stage | None:
         tolerance = self.machinery.tolerance
-        accuracy = min(max(1e-5 * tolerance, 1e-14), 1e-10)
-        return self._move(
-            stage, edges, accuracy, target, _FINAL_ITERATIONS if target < tolerance else _LOOSE_ITERATIONS
-        )
+        limit = _FINAL_ITERATIONS if target < tolerance else _LOOSE_ITERATIONS
+        return self._move(stage, edges, step_accuracy(_ACCURACY * tolerance), target, limit)
 
-    def is_smooth_at(self, guess: Guess) -> bool:
-        """Whether the cost curves upwards in every variable, and no block has a bound that moves between nodes."""
+    def is_smooth(self) -> bool:
+        """Return whether the cost curves upwards in every variable, and no block's bound moves between nodes."""
         mesh = self._first.mesh
         has_blocks = [control.every is not None for control in self.machinery.problem.scenario.controls.values()]
         if np.any(np.ptp(np.nan_to_num([mesh.low, mesh.high]), axis=3)[..., has_blocks] > 0):
             return False
-        start = self._start(guess)
-        return start is not None and bool(np.all(start[1].curvature > 0))
+        start = self._first_start
+        return start is not None and bool(np.all(start.evaluation.curvature > 0))
 
     def begin(self, guess: Guess, limit: int, expected_gain: float) -> Stage | None:
         start = self._start(guess)
         if start is None:
             return None
-        target = max(_ROUGH_GAP, self.machinery.tolerance)
+        target = max(ROUGH_GAP, self.machinery.tolerance)
         stage = self._descend(*start, target, limit)
         for _ in range(_ROUGH_REFINEMENTS):
             mass = stage.evaluation.price.mass
             if stage.evaluation.error <= _ROUGH_ERROR * mass:
                 break
-            edges = refined_edges(stage, _ROUGH_ERROR / 3 * mass, math.inf)
+            edges = refined_edges(stage, _ROUGH_AIM * mass, math.inf)
             finer = self._move(stage, edges, _ROUGH_ACCURACY, target, limit)
             if finer is None:
                 break
@@ -104,15 +120,16 @@ class NodalMethod:
         return []
 
     def refined(self, stage: Stage, allowance: float) -> Stage | None:
-        edges = refined_edges(stage, allowance, 0.3 * math.sqrt(self.machinery.tolerance))
+        edges = refined_edges(stage, allowance, _SMOOTHNESS * math.sqrt(self.machinery.tolerance))
         if not stage.forward.mesh.steps < len(edges) - 1 <= self.max_steps:
             return None
-        return self._move_accurately(stage, edges, 100 * allowance / self.search.scale(stage.cost))
+        return self._move_accurately(stage, edges, _BETWEEN_CHECKS * allowance / self.search.scale(stage.cost))
 
     def halved(self, stage: Stage) -> tuple[Stage, float]:
         finer = None
         if stage.forward.mesh.steps <= self.max_steps:
-            finer = self._move_accurately(stage, halved_edges(stage.forward.mesh.edges), 0.9 * self.machinery.tolerance)
+            edges = halved_edges(stage.forward.mesh.edges)
+            finer = self._move_accurately(stage, edges, _FINAL * self.machinery.tolerance)
         if finer is None:
             return stage, math.inf
         return finer, abs(finer.cost - stage.cost) / self.search.scale(finer.cost)
@@ -122,7 +139,7 @@ class NodalMethod:
         edges = with_cuts(stage.forward.mesh.edges, switch_times(path))
         if len(edges) == len(stage.forward.mesh.edges):
             return None
-        return self._move_accurately(stage, edges, 0.9 * self.machinery.tolerance)
+        return self._move_accurately(stage, edges, _FINAL * self.machinery.tolerance)
 
     def controls(self, stage: Stage) -> Floats:
         return stage.forward.controls

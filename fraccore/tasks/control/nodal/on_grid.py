@@ -29,7 +29,7 @@ from fraccore.solvers.system import Function, call_on_points
 from fraccore.solvers.uniform.driver import GridSolution
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.nodal.variables import NodalVariables
-from fraccore.tasks.control.optimum import Optimum
+from fraccore.tasks.control.optimum import ControlOptimum
 from fraccore.tasks.control.policy import Policy
 from fraccore.tasks.control.windows import free_at
 
@@ -38,6 +38,10 @@ _PATIENCE = 10_000
 _ANOTHER_OPTIMUM = 0.05
 """A sweep that ends this far above the least cost has found another optimum."""
 _NOTHING = np.empty(0)
+_GRIDS = ((1, 0.65), (2, 0.9), (4, 1.0))
+"""For each sweep of an error estimate: what the steps are divided by, and the progress when it ends."""
+_SPARE_SWEEPS = 5
+"""A coarser grid may take twice the sweeps of a finer one, and this many more."""
 
 
 class _GridForward(NamedTuple):
@@ -83,7 +87,7 @@ class GridTranscription:
         return _GridForward(run, inputs)
 
     def _terminal_forcing(self, last: Floats) -> Floats:
-        """b·ψ·(T − t)^(α−1)/Γ(α), averaged over each node's cell, where ψ = ∂Φ/∂y + (∂f/∂y)ᵀ·a·ψ."""
+        """Return b·ψ·(T − t)^(α−1)/Γ(α), averaged over each node's cell, where ψ = ∂Φ/∂y + (∂f/∂y)ᵀ·a·ψ."""
         operator = self.machinery.operator
         adjoint = self.machinery.adjoint
         n = len(operator.a)
@@ -97,7 +101,7 @@ class GridTranscription:
         return np.asarray((operator.b * psi)[:, None] * np.diff(cells**order) * rgamma(order + 1) / self.weights)
 
     def _backward(self, forward: _GridForward) -> tuple[GridSolution, Floats]:
-        """The run of the costates from the horizon back, and the adjoint's inputs without them."""
+        """Run the costates from the horizon back. Also return the adjoint's inputs without them."""
         machinery = self.machinery
         layout = self.adjoint.layout
         inputs = np.zeros((layout.size, self.steps + 1))
@@ -138,7 +142,7 @@ class GridTranscription:
         return None if price is None else self.differentiate(price, _NOTHING, None)
 
     def failure(self) -> Failed:
-        """Why the baseline has no evaluation."""
+        """Return why the baseline has no evaluation."""
         forward = self._forward(self.variables.from_nodes(self._defaults))
         run = self._backward(forward)[0] if forward.run.complete else forward.run
         if not run.complete:
@@ -146,15 +150,15 @@ class GridTranscription:
         return Failed(FailureCode.NO_START, "The cost or its derivatives are not finite under the baseline control.")
 
     def policy(self, price: Price) -> Policy:
-        """The control, linear between the nodes of the grid. One that is decided in blocks is constant there."""
+        """Return the control, linear between the nodes of the grid. One that is decided in blocks is constant there."""
         layout = self.machinery.system.layout
         controls = price.forward.inputs[layout.controls : layout.free].T
         free = self.variables.free.T
-        steady = np.array([item.every is not None for item in self.machinery.problem.scenario.controls.values()], bool)
-        stays = free[:-1] & (steady | ~free[1:])
-        return Policy(
-            self.times, controls[:-1], np.where(stays | (free[1:] & ~free[:-1]), controls[:-1], controls[1:]), free[:-1]
-        )
+        declared = self.machinery.problem.scenario.controls.values()
+        in_blocks = np.array([control.every is not None for control in declared], bool)
+        is_level = (free[:-1] & in_blocks) | (free[:-1] != free[1:])
+        ends = np.where(is_level, controls[:-1], controls[1:])
+        return Policy(self.times, controls[:-1], ends, free[:-1])
 
 
 class _Swept(NamedTuple):
@@ -163,10 +167,10 @@ class _Swept(NamedTuple):
     state: SweepState | None
 
 
-def sweep_on_grid(machinery: Machinery, search: Search, best: float) -> tuple[Optimum, Search]:
+def sweep_on_grid(machinery: Machinery, search: Search, best: float) -> tuple[ControlOptimum, Search]:
     """Sweep from the baseline. The error is judged by coarser grids and by `best`, the true least cost.
 
-    Also gives the search on the final grid, whose history is the one to report.
+    Also return the search on the final grid, whose history is the one to report.
     """
     problem = machinery.problem
     tolerance = machinery.tolerance
@@ -185,17 +189,16 @@ def sweep_on_grid(machinery: Machinery, search: Search, best: float) -> tuple[Op
     def attempt(steps: int) -> tuple[_Swept, float, float]:
         costs = []
         limit = search.remaining
-        for progress, count in ((0.65, steps), (0.9, max(steps // 2, 1)), (1.0, max(steps // 4, 1))):
-            swept = sweep(count, limit)
-            limit = min(limit, 2 * len(swept.search.history) + 5)
+        for divisor, progress in _GRIDS:
+            swept = sweep(max(steps // divisor, 1), limit)
+            limit = min(limit, 2 * len(swept.search.history) + _SPARE_SWEEPS)
             costs.append(swept.state.evaluation.price.cost if swept.state else math.nan)
             search.monitor.advance(progress)
         error, order = halving_estimate(abs(costs[0] - costs[1]), abs(costs[1] - costs[2]))
         return done[steps], float(np.fmax(error, abs(costs[0] - best))) / search.scale(best), order
 
-    (transcription, own, state), convergence, warnings = refine_grid(
-        problem, tolerance, attempt, _PATIENCE, search.monitor
-    )
+    final, convergence, warnings = refine_grid(problem, tolerance, attempt, _PATIENCE, search.monitor)
+    transcription, own, state = final
     if state is None:
         raise transcription.failure()
     price = state.evaluation.price
@@ -209,7 +212,7 @@ def sweep_on_grid(machinery: Machinery, search: Search, best: float) -> tuple[Op
     times = machinery.integrator.times
     solution = read_grid(problem, price.forward.run, policy.signals(machinery), times, convergence)
     solution.warnings = warnings
-    optimum = Optimum(
+    optimum = ControlOptimum(
         policy=policy,
         solution=solution,
         costates=np.array([np.interp(times[1:-1], transcription.times, row) for row in state.evaluation.backward]),

@@ -29,10 +29,28 @@ _SHORT = 2e-3
 _AT_BOUND = 1e-9
 _WORTH_A_JUNCTION = 0.003
 """Of the allowance."""
+_END_ZONE = 12
+"""Grading towards the horizon covers the last step, or the horizon over this if that is longer."""
+_END_RATIO = 0.25
+"""Each graded step is this share of the one before."""
+_SINGULAR_END_LEVELS = 12
+_FRACTIONAL_END_LEVELS = 4
+"""How many graded steps there are: where a costate is unbounded at the horizon, and where only its slope is."""
+_END_CUT = 0.1
+"""Halving also cuts this share off the first and the last step."""
+_NEIGHBOUR_WEIGHT = 0.3
+"""Symmetry can make one coefficient vanish, so the one before it counts by this much."""
+_EXTRAPOLATION = 3
+"""From degree 7 to degree 16, a coefficient falls by the decay over three degrees this many times."""
+_ROOT_ITERATIONS = 3
+_WORTH_GRADING = 3
+"""In allowances: the error above which a singular step is graded as well as halved."""
+_NO_VARIABLE = -9
+"""Differs from every entry of an index of variables."""
 
 
 def first_edges(machinery: Machinery) -> Floats:
-    """The steps of a loose solve without control, graded towards the horizon, where the costates start."""
+    """Return the steps of a loose solve without control, graded towards the horizon, where the costates start."""
     horizon = machinery.horizon
     resting = machinery.resting
     integrator = Integrator(machinery.problem, np.array([0.0, horizon]), machinery.monitor)
@@ -40,27 +58,30 @@ def first_edges(machinery: Machinery) -> Floats:
     cuts = step_starts(steps.mesh, resting) if steps.status == DONE else np.linspace(0, horizon, _EVEN_STEPS + 1)
     edges = with_cuts(resting.edges[:-1], cuts)
     if machinery.holds_last or (machinery.reads_end and machinery.is_fractional):
-        levels = 12
+        levels = _SINGULAR_END_LEVELS
+    elif machinery.is_fractional:
+        levels = _FRACTIONAL_END_LEVELS
     else:
-        levels = 4 if machinery.is_fractional else 1
-    return with_cuts(edges, horizon - max(horizon - edges[-2], horizon / 12) * 0.25 ** np.arange(1, levels + 1))
+        levels = 1
+    zone = max(horizon - edges[-2], horizon / _END_ZONE)
+    return with_cuts(edges, horizon - zone * _END_RATIO ** np.arange(1, levels + 1))
 
 
 def halved_edges(edges: Floats) -> Floats:
-    """Every step cut in two, and the first and the last graded further, as the singularities are there."""
-    ends = [0.1 * edges[1], edges[-1] - 0.1 * (edges[-1] - edges[-2])]
+    """Cut every step in two, and grade the first and the last further, as the singularities are there."""
+    ends = [_END_CUT * edges[1], edges[-1] - _END_CUT * (edges[-1] - edges[-2])]
     return with_cuts(edges, np.concatenate([(edges[1:] + edges[:-1]) / 2, ends]))
 
 
 def _tails(values: Floats) -> tuple[Floats, Floats]:
-    """The size of the last coefficients, and how fast coefficients fall over three degrees."""
+    """Return the size of the last coefficients, and how fast coefficients fall over three degrees."""
     sizes = np.abs((values.reshape(-1, WIDTH) @ TO_COEFFICIENTS).T).reshape(WIDTH, *values.shape[:-1])
-    tail = sizes[7] + 0.3 * sizes[6]
-    return tail, np.minimum(tail / (sizes[4] + 0.3 * sizes[3] + TINY), 1.0)
+    tail = sizes[7] + _NEIGHBOUR_WEIGHT * sizes[6]
+    return tail, np.minimum(tail / (sizes[4] + _NEIGHBOUR_WEIGHT * sizes[3] + TINY), 1.0)
 
 
 def _step_errors(stage: Stage) -> tuple[Floats, Floats]:
-    """Each step's share of the error in the cost, and how rough the solution is on it.
+    """Return each step's share of the error in the cost, and how rough the solution is on it.
 
     The Galerkin error is a product of what the state and the costate each leave unresolved. The Gauss sum
     adds a coefficient of degree 16, extrapolated from the decay of those that are known.
@@ -75,7 +96,7 @@ def _step_errors(stage: Stage) -> tuple[Floats, Floats]:
     primal = tail[:, :pairs]
     dual = tail[:, pairs:-1].copy()
     dual[:, 2 * n :] += np.abs(backward.curvatures).mean(axis=2) * primal[:, 2 * n :]
-    quadrature = tail * decay**3
+    quadrature = tail * decay**_EXTRAPOLATION
     of_rates = quadrature[:, :n] * np.abs(backward.costates).mean(axis=2)
     shares = np.nan_to_num(np.column_stack([primal * dual, of_rates, quadrature[:, -1]]), nan=0.0)
     roughness = np.column_stack([decay[:, :pairs], decay[:, :n], decay[:, -1]])
@@ -83,7 +104,7 @@ def _step_errors(stage: Stage) -> tuple[Floats, Floats]:
 
 
 def _unresolved(stage: Stage, smoothness: float) -> Flags:
-    """The longer steps that need cutting whatever they add to the cost's error.
+    """Mark the longer steps that need cutting whatever they add to the cost's error.
 
     Either a control that the cost pins down is not yet within `smoothness` of a polynomial, or a state is not
     followed at all. The costates then know nothing of its growth, so the estimate of the error is blind.
@@ -98,7 +119,7 @@ def _unresolved(stage: Stage, smoothness: float) -> Flags:
 
 
 def _junctions(stage: Stage) -> tuple[Floats, Floats]:
-    """The times at which a control reaches or leaves a bound, and what a step's end there could gain.
+    """Return the times at which a control reaches or leaves a bound, and what a step's end there could gain.
 
     σ = ∂H/∂u + ∂²H/∂u²·(bound − u) is the slope at the bound. It is smooth where the control is not, and
     changes sign at the junction, for a bang-bang control too.
@@ -113,7 +134,7 @@ def _junctions(stage: Stage) -> tuple[Floats, Floats]:
     sigma = np.array([slope + curvature * (bounds[0] - u), -slope - curvature * (bounds[1] - u)])
     held = (sigma > 0) & (np.abs(u - bounds) <= _AT_BOUND * np.abs(u).max(axis=1, keepdims=True))
     changes = (held[..., 1:] != held[..., :-1]) & (sigma[..., 1:] * sigma[..., :-1] < 0)
-    has_own_variable = (np.diff(index) == 1) & (np.diff(index, append=-9)[:, 1:] != 0) & (index[:, :-1] >= 0)
+    has_own_variable = (np.diff(index) == 1) & (np.diff(index, append=_NO_VARIABLE)[:, 1:] != 0) & (index[:, :-1] >= 0)
     side, control, node = np.nonzero(changes & has_own_variable)
     if not len(node):
         return np.empty(0), np.empty(0)
@@ -124,7 +145,7 @@ def _junctions(stage: Stage) -> tuple[Floats, Floats]:
     roots = times[node] + width * left / (left - right)
     polynomials = sigma.reshape(-1, mesh.steps, WIDTH).transpose(1, 0, 2)
     within_step = node % WIDTH < WIDTH - 1
-    for _ in range(3):
+    for _ in range(_ROOT_ITERATIONS):
         values = mesh.read(polynomials, roots)[side * len(u) + control, np.arange(len(roots))]
         better = np.clip(roots - values * width / (right - left), times[node], times[node + 1])
         roots = np.where(within_step & np.isfinite(better), better, roots)
@@ -136,7 +157,7 @@ def _junctions(stage: Stage) -> tuple[Floats, Floats]:
 
 
 def refined_edges(stage: Stage, allowance: float, smoothness: float) -> Floats:
-    """The mesh's edges, with more wherever the error in the cost seems to exceed `allowance`."""
+    """Return the mesh's edges, with more wherever the error in the cost seems to exceed `allowance`."""
     mesh = stage.forward.mesh
     errors, roughness = _step_errors(stage)
     marked = _unresolved(stage, smoothness)
@@ -146,6 +167,6 @@ def refined_edges(stage: Stage, allowance: float, smoothness: float) -> Floats:
     roots, gains = _junctions(stage)
     roots = roots[gains > _WORTH_A_JUNCTION * allowance]
     marked[np.searchsorted(mesh.edges, roots) - 1] = False
-    singular = marked & (roughness > _SINGULAR_DECAY) & (errors > 3 * allowance)
+    singular = marked & (roughness > _SINGULAR_DECAY) & (errors > _WORTH_GRADING * allowance)
     graded = (mesh.edges[:-1][singular, None] + mesh.lengths[singular, None] * _GRADED).ravel()
     return with_cuts(mesh.edges, np.concatenate([roots, graded, mesh.middles[marked]]))

@@ -1,5 +1,7 @@
 """A problem with bounds alone, on a fixed mesh whose nodes carry the variables."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fraccore.core.arrays import Floats
@@ -72,14 +74,19 @@ class NodalTranscription:
         return price if isinstance(price, Stuck) else self._differentiate(price, near)
 
 
-def settle(
-    transcription: NodalTranscription, guess: Guess, near: Evaluation | None
-) -> tuple[NodalTranscription, Evaluation] | None:
+class Settled(NamedTuple):
+    """An evaluation, and the transcription on whose mesh it succeeded."""
+
+    transcription: NodalTranscription
+    evaluation: Evaluation
+
+
+def settle(transcription: NodalTranscription, guess: Guess, near: Evaluation | None) -> Settled | None:
     """Evaluate a guess, on a finer mesh if need be: steps that fail are cut."""
     for _ in range(_CUTS):
         outcome = transcription.attempt(guess, near)
         if not isinstance(outcome, Stuck):
-            return None if outcome is None else (transcription, outcome)
+            return None if outcome is None else Settled(transcription, outcome)
         mesh = transcription.mesh
         transcription = NodalTranscription(Mesh(mesh.machinery, mesh.cut_at(outcome)), transcription.accuracy)
     return None

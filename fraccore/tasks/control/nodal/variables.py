@@ -21,7 +21,10 @@ class NodalVariables:
         high: Floats,
         held: int = 1,
     ) -> None:
-        """`times` and `weights` are the nodes and their quadrature weights. The last `held` nodes share a variable."""
+        """Number the variables on the nodes `times`, which have quadrature `weights`.
+
+        The last `held` nodes share a variable.
+        """
         scenario = machinery.problem.scenario
         self.free = free
         self.index: Ints = np.full(free.shape, -1)
@@ -52,16 +55,16 @@ class NodalVariables:
         return function.reduceat(values[self.free], self._firsts) if len(self._firsts) else np.empty(0)
 
     def integrate(self, values: Floats) -> Floats:
-        """For each variable, the integral of the values over its nodes."""
+        """Integrate the values over each variable's nodes."""
         sums = np.bincount(self._members, values[self.free] * self._node_weights, len(self._firsts))
         return np.asarray(sums, float)
 
     def from_nodes(self, values: Floats) -> Floats:
-        """The allowed variables nearest to these values."""
+        """Return the allowed variables nearest to these values."""
         least = self._reduce(np.minimum, values)
         is_constant = least == self._reduce(np.maximum, values)
         return self.box.clip(np.where(is_constant, least, self.integrate(values) / self.box.weights))
 
     def to_nodes(self, z: Floats) -> Floats:
-        """The controls' values. Where a control is not free, its value means nothing."""
+        """Return the controls' values. Where a control is not free, its value means nothing."""
         return z[self.index] if len(z) else np.zeros(self.index.shape)
