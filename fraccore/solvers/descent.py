@@ -5,12 +5,17 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.solvers.jit import helper, kernel
 
+_NEAR_BOUND = 0.01
+"""A variable is held at a bound if this share of a plain step would take it there."""
+_MIN_COSINE = 1e-10
+"""A past step is used only if its change in gradient shows a curvature that is positive beyond rounding."""
+
 
 @helper
-def _dot(mask: Floats, a: Floats, b: Floats) -> float:
+def _dot(weights: Floats, a: Floats, b: Floats) -> float:
     result = 0.0
-    for k in range(len(mask)):
-        result += mask[k] * a[k] * b[k]
+    for k in range(len(weights)):
+        result += weights[k] * a[k] * b[k]
     return result
 
 
@@ -18,7 +23,7 @@ def _dot(mask: Floats, a: Floats, b: Floats) -> float:
 def direction(
     z: Floats, gradient: Floats, metric: Floats, low: Floats, high: Floats, steps: Floats, changes: Floats, boost: float
 ) -> Floats:
-    """Bertsekas's two-metric direction, with L-BFGS as the metric of the free variables.
+    """Return Bertsekas's two-metric direction, with the two loops of L-BFGS as the metric of the free variables.
 
     `steps` and `changes` are past differences of z and of the gradient, oldest first. `metric` is a
     diagonal guess at the Hessian. A variable that a plain step would push past its bound takes that step.
@@ -26,31 +31,44 @@ def direction(
     plain = -boost * gradient / metric
     free = np.empty(len(z))
     for k in range(len(z)):
-        free[k] = 0.0 if z[k] + 0.01 * plain[k] <= low[k] or z[k] + 0.01 * plain[k] >= high[k] else 1.0
-    result, inverse = -gradient * free, free / metric
-    curvatures, shares, scale = np.zeros(len(steps)), np.zeros(len(steps)), 0.0
+        nudged = z[k] + _NEAR_BOUND * plain[k]
+        free[k] = 0.0 if nudged <= low[k] or nudged >= high[k] else 1.0
+    result = -gradient * free
+    inverse_metric = free / metric
+
+    curvatures = np.zeros(len(steps))
+    shares = np.zeros(len(steps))
+    scale = 0.0
     for j in range(len(steps) - 1, -1, -1):
-        curvature, size = _dot(free, steps[j], changes[j]), _dot(inverse, changes[j], changes[j])
-        if curvature > 1e-10 * np.sqrt(size * _dot(metric, steps[j], steps[j])):
-            curvatures[j], scale = curvature, scale or curvature / size
+        curvature = _dot(free, steps[j], changes[j])
+        squared_change = _dot(inverse_metric, changes[j], changes[j])
+        if curvature > _MIN_COSINE * np.sqrt(squared_change * _dot(metric, steps[j], steps[j])):
+            curvatures[j] = curvature
+            if scale == 0:
+                scale = curvature / squared_change
             shares[j] = _dot(free, steps[j], result) / curvature
             for k in range(len(z)):
                 result[k] -= shares[j] * changes[j, k]
+
+    if scale == 0:
+        scale = boost
     for k in range(len(z)):
-        result[k] *= (scale or boost) * inverse[k]
+        result[k] *= scale * inverse_metric[k]
+
     for j in range(len(steps)):
-        if curvatures[j]:
+        if curvatures[j] != 0:
             share = shares[j] - _dot(free, changes[j], result) / curvatures[j]
             for k in range(len(z)):
                 result[k] += share * steps[j, k]
     for k in range(len(z)):
-        result[k] = result[k] if free[k] else plain[k]
+        if free[k] == 0:
+            result[k] = plain[k]
     return result
 
 
 @kernel
 def first_order_gain(z: Floats, gradient: Floats, low: Floats, high: Floats, sizes: Floats) -> float:
-    """Σ ∂J/∂z·(z − z̄), where z̄ is the bound that the descent heads for, but at most one size away."""
+    """Return Σ ∂J/∂z·(z − z̄), where z̄ is the bound that the descent heads for, but at most one size away."""
     gain = 0.0
     for k in range(len(z)):
         room = z[k] - low[k] if gradient[k] > 0 else high[k] - z[k]

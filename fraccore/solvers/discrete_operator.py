@@ -12,6 +12,10 @@ from fraccore.operators import IntegralForm
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, TO_NODES
 
+TO_MODES, FROM_MODES, EIGENVALUES = range(3)
+REAL, IMAGINARY = range(2)
+"""The first two axes of `modes`."""
+
 
 class DiscreteOperator(NamedTuple):
     """The operator of each state, and what a Galerkin step needs of it."""
@@ -25,17 +29,19 @@ class DiscreteOperator(NamedTuple):
     modes: Floats
     """Where all states share that matrix, its eigenvectors and eigenvalues: see `_modes`."""
     common: bool
+    """Whether all states have one order."""
 
 
 def galerkin_matrix(order: float) -> Floats:
-    """X_jk = ∫₀¹ P_j·I^α P_k, in closed form (by Parseval, it is a Weber–Schafheitlin integral)."""
-    j, k = np.arange(WIDTH)[:, None], np.arange(WIDTH)
-    total = np.maximum(j + k, 1)
+    """Return X_jk = ∫₀¹ P_j·I^α P_k, in closed form (by Parseval, it is a Weber–Schafheitlin integral)."""
+    j = np.arange(WIDTH)[:, None]
+    k = np.arange(WIDTH)
+    degree_sum = np.maximum(j + k, 1)
     matrix = (
         (NORMS[:, None] * NORMS * math.gamma(1 + order) / 2 ** (1 + 2 * order))
         * np.cos(np.pi / 2 * ((j - k) % 4 - order))
-        * gamma((total + 1 - order) / 2)
-        * rgamma((total + 3 + order) / 2)
+        * gamma((degree_sum + 1 - order) / 2)
+        * rgamma((degree_sum + 3 + order) / 2)
         * rgamma(1 + (order + j - k) / 2)
         * rgamma(1 + (order - j + k) / 2)
     )
@@ -45,15 +51,16 @@ def galerkin_matrix(order: float) -> Floats:
 
 @lru_cache(maxsize=512)
 def _integral(order: float) -> Floats:
+    """Return the matrix that takes a row of f at the nodes to the projection of I^α f there."""
     return TO_COEFFICIENTS @ galerkin_matrix(order).T @ TO_NODES
 
 
 @lru_cache(maxsize=512)
 def _modes(order: float) -> Floats:
-    """Real and imaginary parts of: the matrix into the eigenbasis, the one back, and the eigenvalues."""
+    """Return the real and imaginary parts of the matrix into the eigenbasis, the one back, and the eigenvalues."""
     values, vectors = np.linalg.eig(_integral(order))
     parts = np.array([vectors, np.linalg.inv(vectors), np.broadcast_to(values, vectors.shape)])
-    return np.stack([parts.real, parts.imag], axis=1).reshape(6, WIDTH, WIDTH)
+    return np.ascontiguousarray(np.stack([parts.real, parts.imag], axis=1))
 
 
 @lru_cache(maxsize=128)

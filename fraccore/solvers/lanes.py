@@ -2,6 +2,8 @@
 
 Numba leaves loops this short scalar, so the type is spelled out for it. Inside a kernel `Lanes` add,
 multiply and divide with each other and with floats, and `load` and `store` move them to and from arrays.
+
+An `intrinsic` is called with the types of its arguments. It returns its signature, and a function that emits its code.
 """
 
 import operator
@@ -19,9 +21,19 @@ from fraccore.solvers.jit import helper
 WIDTH = 8
 Lanes: TypeAlias = Any
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
-_LANES = type("LanesType", (types.Type,), {"__module__": __name__})("Lanes")
-LanesType = type(_LANES)
-register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+class LanesType(types.Type):  # type: ignore[misc]
+    """Numba's type for eight floats in one vector."""
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = LanesType("Lanes")
 
 
 def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
@@ -29,14 +41,16 @@ def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
 
 
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """Return lanes as they are, and a number in every lane."""
     if kind == _LANES:
         return value
     scalar = context.cast(builder, value, kind, types.float64)
-    return _shuffle(builder, builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0)), [0] * WIDTH)
+    in_first_lane = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
+    return _shuffle(builder, in_first_lane, [0] * WIDTH)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Where `array[index]` starts. Axes that the index leaves out are taken as 0."""
+    """Return where `array[index]` starts. Axes that the index leaves out are taken as 0."""
     array_type, index_type = signature.args[:2]
     if isinstance(index_type, types.BaseTuple):
         given = list(zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True))
@@ -45,13 +59,18 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     indices = [context.cast(builder, index, kind, types.intp) for index, kind in given]
     indices += [context.get_constant(types.intp, 0)] * (array_type.ndim - len(indices))
     array = context.make_array(array_type)(context, builder, arguments[0])
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_type, array, indices), _VECTOR.as_pointer())
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, indices)
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The eight numbers from `array[index]` on."""
-    return _LANES(array, index), lambda *call: call[1].load(_address(*call), align=8)
+    """Read the eight numbers from `array[index]` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _LANES(array, index), emit
 
 
 @intrinsic
@@ -67,17 +86,28 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, value: Any) -> Any:
-    """One number in every lane."""
-    return _LANES(value), lambda context, builder, _, values: _as_vector(context, builder, values[0], value)
+    """Put one number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _as_vector(context, builder, arguments[0], value)
+
+    return _LANES(value), emit
 
 
 @intrinsic
 def lane(_: Any, lanes: Any, index: Any) -> Any:
-    return types.float64(lanes, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
+    """Return the number in one lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return types.float64(lanes, types.intp), emit
 
 
 @intrinsic
 def magnitude(_: Any, lanes: Any) -> Any:
+    """Return the absolute value of each lane."""
+
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{WIDTH}f64"), values)
@@ -87,20 +117,25 @@ def magnitude(_: Any, lanes: Any) -> Any:
 
 @intrinsic
 def finite(_: Any, lanes: Any) -> Any:
-    """The lanes, with 0 for each that is infinite or NaN."""
+    """Return the lanes, with 0 for each that is infinite or NaN."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         zero = _VECTOR([0.0] * WIDTH)
-        return builder.select(builder.fcmp_ordered("==", builder.fsub(*values, *values), zero), *values, zero)
+        vector = values[0]
+        is_finite = builder.fcmp_ordered("==", builder.fsub(vector, vector), zero)
+        return builder.select(is_finite, vector, zero)
 
     return _LANES(lanes), emit
 
 
 def _reduction(join: Callable[[Any, Any, Any], Any]) -> Any:
+    """Return an intrinsic that joins all lanes into one number, in three rounds of pairs."""
+
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         vector = values[0]
         for distance in (4, 2, 1):
-            vector = join(builder, vector, _shuffle(builder, vector, [k ^ distance for k in range(WIDTH)]))
+            partners = _shuffle(builder, vector, [k ^ distance for k in range(WIDTH)])
+            vector = join(builder, vector, partners)
         return builder.extract_element(vector, ir.IntType(32)(0))
 
     return intrinsic(lambda _, lanes: (types.float64(lanes), emit))
@@ -112,13 +147,22 @@ lowest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered("<
 
 
 def _define_arithmetic(operators: tuple[Any, Any], instruction: str) -> None:
+    """Make an operator and its in-place form emit an LLVM instruction, if either operand is `Lanes`."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vectors = [_as_vector(context, builder, *pair) for pair in zip(values, signature.args, strict=True)]
         return getattr(builder, instruction)(*vectors, flags=("contract",))
 
     apply = intrinsic(lambda _, a, b: (_LANES(a, b), emit))
+
+    def implementation(a: Any, b: Any) -> Any:
+        return apply(a, b)
+
+    def choose(a: Any, b: Any) -> Any:
+        return implementation if _LANES in (a, b) else None
+
     for function in operators:
-        overload(function)(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
+        overload(function)(choose)
 
 
 _define_arithmetic((operator.add, operator.iadd), "fadd")
@@ -142,8 +186,9 @@ def call(_: Any, address: Any, inputs: Any, constants: Any, outputs: Any) -> Any
 
 @helper
 def transform(lanes: Lanes, matrix: Floats) -> Lanes:
-    """The row vector `lanes` times an 8 × 8 matrix."""
-    even, odd = lane(lanes, 0) * load(matrix, 0), lane(lanes, 1) * load(matrix, 1)
+    """Multiply the row vector `lanes` by an 8 × 8 matrix, in two sums that the processor can overlap."""
+    even = lane(lanes, 0) * load(matrix, 0)
+    odd = lane(lanes, 1) * load(matrix, 1)
     for k in range(2, WIDTH, 2):
         even += lane(lanes, k) * load(matrix, k)
         odd += lane(lanes, k + 1) * load(matrix, k + 1)
@@ -152,5 +197,5 @@ def transform(lanes: Lanes, matrix: Floats) -> Lanes:
 
 @helper
 def largest(lanes: Lanes) -> float:
-    """The largest magnitude."""
+    """Return the largest magnitude."""
     return float(highest(magnitude(lanes)))

@@ -8,16 +8,24 @@ from fraccore.solvers.jit import helper
 from fraccore.solvers.lanes import WIDTH, Lanes, lane, splat
 
 NORMS = np.sqrt(2.0 * np.arange(WIDTH) + 1)
-AT_START, AT_END = NORMS * (-1.0) ** np.arange(WIDTH), NORMS
+AT_START = NORMS * (-1.0) ** np.arange(WIDTH)
+AT_END = NORMS
 """P_j(0) and P_j(1)."""
+POLYNOMIAL_ROUNDING = 1e-13
+"""A value or slope of a polynomial that is below this share of its size may be only rounding."""
+_TAIL_DECAY = 0.04
+"""The least that the last coefficient is taken to be, as a share of the one before."""
+_BISECTIONS = 50
+"""Enough to narrow a part of [0, 1] down to rounding."""
 
 
 def basis(points: Floats) -> Floats:
-    """P_j at each point, with j along a new last axis."""
+    """Return P_j at each point, with j along a new last axis."""
     return np.asarray(legendre.legvander(2 * points - 1, WIDTH - 1) * NORMS)
 
 
 def _slopes(points: Floats) -> Floats:
+    """Return the slope of P_j at each point, with j along a new first axis."""
     return np.ascontiguousarray(2 * legendre.legval(2 * points - 1, legendre.legder(np.diag(NORMS))))
 
 
@@ -32,18 +40,23 @@ TO_NODES = np.ascontiguousarray(basis(NODES).T)
 TO_PROBES = np.ascontiguousarray(basis(PROBES).T)
 TO_PROBE_SLOPES = _slopes(PROBES)
 TO_SLOPE = np.ascontiguousarray(_slopes(NODES) @ TO_COEFFICIENTS)
+# Bonnet's recurrence: L_(j+1) = rise·x·L_j − fall·L_(j−1).
 _RISE = np.array([(2 * j + 1) / (j + 1) for j in range(WIDTH)])
 _FALL = np.array([j / (j + 1) for j in range(WIDTH)])
 
 
 @helper
 def values_at(coefficients: Lanes, points: Lanes) -> Lanes:
-    """A polynomial at eight points, by the three-term recurrence."""
+    """Evaluate a polynomial at eight points, by the three-term recurrence."""
     x = 2.0 * points - 1.0
-    before, current, result = splat(0.0), splat(1.0), splat(0.0)
+    before = splat(0.0)
+    current = splat(1.0)
+    result = splat(0.0)
     for j in range(WIDTH):
         result += lane(coefficients, j) * NORMS[j] * current
-        before, current = current, _RISE[j] * x * current - _FALL[j] * before
+        following = _RISE[j] * x * current - _FALL[j] * before
+        before = current
+        current = following
     return result
 
 
@@ -54,14 +67,14 @@ def value_at(coefficients: Lanes, point: float) -> float:
 
 @helper
 def tail(coefficients: Lanes) -> float:
-    """The size of the last coefficient. The one before has a say, as symmetry can make the last vanish."""
-    return max(abs(lane(coefficients, WIDTH - 1)), 0.04 * abs(lane(coefficients, WIDTH - 2)))
+    """Return the size of the last coefficient. The one before has a say, as symmetry can make the last vanish."""
+    return max(abs(lane(coefficients, WIDTH - 1)), _TAIL_DECAY * abs(lane(coefficients, WIDTH - 2)))
 
 
 @helper
 def bisect(coefficients: Lanes, left: float, right: float, sign: float) -> float:
-    """A root of a polynomial that has the given sign at `left`, and the other at `right`."""
-    for _ in range(50):
+    """Find a root of a polynomial that has the given sign at `left`, and the other at `right`."""
+    for _ in range(_BISECTIONS):
         middle = (left + right) / 2
         if value_at(coefficients, middle) * sign > 0:
             left = middle

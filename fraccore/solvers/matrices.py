@@ -16,6 +16,7 @@ def padded(count: int) -> int:
 
 @helper
 def clear(matrix: Floats, rows: int, columns: int) -> None:
+    """Set the corner of a matrix to 0."""
     for row in range(rows):
         for column in range(0, columns, WIDTH):
             store(matrix, (row, column), 0.0)
@@ -31,6 +32,7 @@ def add_row(target: Floats, row: int, factor: float, source: Floats, source_row:
 
 @helper
 def dot_rows(left: Floats, row: int, right: Floats, right_row: int, columns: int) -> float:
+    """Return the dot product of a row of `left` and a row of `right`."""
     sums = splat(0.0)
     for column in range(0, columns, WIDTH):
         sums += load(left, (row, column)) * load(right, (right_row, column))
@@ -44,7 +46,8 @@ def add_product(target: Floats, left: Floats, right: Floats, inner: int, rows: i
     Four rows are summed at once, which fills the processor's registers.
     """
     for row in range(0, rows, 4):
-        for column in range(0, row + 4 if lower else columns, WIDTH):
+        stop = row + 4 if lower else columns
+        for column in range(0, stop, WIDTH):
             first = load(target, (row, column))
             second = load(target, (row + 1, column))
             third = load(target, (row + 2, column))

@@ -7,6 +7,6 @@ from fraccore.solvers.jit import helper
 
 @helper
 def should_stop(cells: Floats, share: float) -> bool:
-    """Report that a share of the present stage is done, and learn whether the run is cancelled."""
+    """Report that a share of the present stage is done, and return whether the run is cancelled."""
     cells[DONE] = max(cells[DONE], cells[START] + min(share, 1.0) * (cells[END] - cells[START]))
     return bool(cells[STOP] != 0)

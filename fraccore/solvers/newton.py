@@ -10,39 +10,48 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
-from fraccore.solvers.discrete_operator import DiscreteOperator
+from fraccore.solvers.discrete_operator import EIGENVALUES, FROM_MODES, IMAGINARY, REAL, TO_MODES, DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, Lanes, call, finite, load, splat, store, total, transform
 from fraccore.solvers.legendre import WEIGHTS
-from fraccore.solvers.system import System
+from fraccore.solvers.system import TINY, System
+
+_POWER_STEPS = 4
+"""Each gives a valid bound on the Perron root, and a rough one is enough."""
+_POWER_SHIFT = 0.01
+"""The share of the old vector that a power step keeps, so that no entry becomes 0."""
 
 
 class Newton(NamedTuple):
     """Room for the Jacobian at each node, and for its factors."""
 
     jacobian: Floats
+    """[row, column, node]."""
     real: Floats
     imaginary: Floats
+    """These two are the factors of the modes, as [row, column, mode]."""
     spare: Floats
     dense: Floats
+    """The factors of the whole system, whose unknowns are ordered by state and then by node."""
     pivots: Ints
 
 
 @kernel
 def new_newton(n: int) -> Newton:
+    """Allocate the room for n states."""
     return Newton(
-        np.empty((n, n, WIDTH)),
-        np.empty((n, n, WIDTH)),
-        np.empty((n, n, WIDTH)),
-        np.empty((n, WIDTH)),
-        np.empty((n * WIDTH, n * WIDTH)),
-        np.empty(n * WIDTH, np.int64),
+        jacobian=np.empty((n, n, WIDTH)),
+        real=np.empty((n, n, WIDTH)),
+        imaginary=np.empty((n, n, WIDTH)),
+        spare=np.empty((n, WIDTH)),
+        dense=np.empty((n * WIDTH, n * WIDTH)),
+        pivots=np.empty(n * WIDTH, np.int64),
     )
 
 
 @helper
 def linearise(newton: Newton, system: System, inputs: Floats) -> None:
-    """Fill the Jacobian, a column a call. An infinite slope, as of √y at 0, is left out."""
+    """Fill the Jacobian, with one call for each column. An infinite slope, as of √y at 0, is left out."""
     n = len(newton.jacobian)
     for j in range(n):
         store(inputs, system.layout.directions + j, 0.0)
@@ -56,125 +65,166 @@ def linearise(newton: Newton, system: System, inputs: Floats) -> None:
 
 @helper
 def time_scale(newton: Newton, operator: DiscreteOperator) -> float:
-    """The time h at which b·h^α·‖J‖ reaches 1.
+    """Return the time h at which b·h^α·‖J‖ reaches 1.
 
     The norm is a bound on the Perron root of |J|, from a few power steps, so the states' units drop out.
     """
-    n, vector, shortest = len(newton.jacobian), newton.spare, np.inf
+    n = len(newton.jacobian)
+    vector = newton.spare[:, 0]
+    image = newton.spare[:, 1]
     for i in range(n):
-        vector[i, 0] = 1.0
-    for _ in range(4):
+        vector[i] = 1.0
+    for _ in range(_POWER_STEPS):
         for i in range(n):
-            vector[i, 1] = 0.0
+            image[i] = 0.0
             for j in range(n):
-                vector[i, 1] += operator.b[i] * abs(newton.jacobian[i, j, 0]) * vector[j, 0]
-        rate = 0.0
+                image[i] += operator.b[i] * abs(newton.jacobian[i, j, 0]) * vector[j]
+        norm = 0.0
         for i in range(n):
-            rate = max(rate, vector[i, 1] / vector[i, 0])
+            norm = max(norm, image[i] / vector[i])
         for i in range(n):
-            vector[i, 0] = 0.01 * vector[i, 0] + vector[i, 1] / (rate + 1e-300)
+            vector[i] = _POWER_SHIFT * vector[i] + image[i] / (norm + TINY)
+    shortest = np.inf
     for i in range(n):
-        shortest = min(shortest, math.pow(rate, -1 / operator.order[i]))
+        shortest = min(shortest, math.pow(norm, -1 / operator.order[i]))
     return shortest
 
 
 @helper
-def _times(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
-    """(a + bi)·(c + di)."""
+def _complex_product(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
+    """Return the real and imaginary parts of (a + bi)·(c + di)."""
     return a * c - b * d, a * d + b * c
 
 
 @helper
-def factor_modes(newton: Newton, operator: DiscreteOperator, gains: Floats) -> None:
-    """LU in every lane at once, with the inverse pivots on the diagonal.
+def _factor_lanes(re: Floats, im: Floats) -> None:
+    """Replace a complex matrix in each lane by its LU factors, with the inverse pivots on the diagonal.
 
     There is no pivoting. The factors only steer an iteration whose convergence is tested.
     """
-    n, re, im = len(gains), newton.real, newton.imaginary
-    for i in range(n):
-        k_re = operator.a[i] + gains[i] * load(operator.modes, (4, 0))
-        k_im = gains[i] * load(operator.modes, (5, 0))
-        for j in range(n):
-            mean = total(load(newton.jacobian, (i, j)) * load(WEIGHTS, 0))
-            store(newton.jacobian, (i, j), mean)
-            store(re, (i, j), (1.0 if i == j else 0.0) - mean * k_re)
-            store(im, (i, j), -mean * k_im)
+    n = len(re)
     for k in range(n):
-        p_re, p_im = load(re, (k, k)), load(im, (k, k))
-        scale = 1.0 / (p_re * p_re + p_im * p_im)
-        p_re, p_im = p_re * scale, -1.0 * p_im * scale
-        store(re, (k, k), p_re)
-        store(im, (k, k), p_im)
+        pivot_re = load(re, (k, k))
+        pivot_im = load(im, (k, k))
+        scale = 1.0 / (pivot_re * pivot_re + pivot_im * pivot_im)
+        inverse_re = pivot_re * scale
+        inverse_im = -1.0 * pivot_im * scale
+        store(re, (k, k), inverse_re)
+        store(im, (k, k), inverse_im)
         for i in range(k + 1, n):
             if re[i, k, 0] == 0 and im[i, k, 0] == 0:
                 continue
-            l_re, l_im = _times(load(re, (i, k)), load(im, (i, k)), p_re, p_im)
-            store(re, (i, k), l_re)
-            store(im, (i, k), l_im)
+            lower_re, lower_im = _complex_product(load(re, (i, k)), load(im, (i, k)), inverse_re, inverse_im)
+            store(re, (i, k), lower_re)
+            store(im, (i, k), lower_im)
             for j in range(k + 1, n):
-                d_re, d_im = _times(l_re, l_im, load(re, (k, j)), load(im, (k, j)))
-                store(re, (i, j), load(re, (i, j)) - d_re)
-                store(im, (i, j), load(im, (i, j)) - d_im)
+                product_re, product_im = _complex_product(lower_re, lower_im, load(re, (k, j)), load(im, (k, j)))
+                store(re, (i, j), load(re, (i, j)) - product_re)
+                store(im, (i, j), load(im, (i, j)) - product_im)
 
 
 @helper
-def _eliminate(newton: Newton, vector: Floats, i: int, first: int, stop: int) -> tuple[Lanes, Lanes]:
-    """Σ_j LU[i, j]·x_j, where x has its real part in `vector` and its imaginary part in `spare`."""
-    s_re, s_im = splat(0.0), splat(0.0)
+def factor_modes(newton: Newton, operator: DiscreteOperator, gains: Floats) -> None:
+    """Replace the Jacobian by its mean over the step, and factor I − K·J for each eigenvalue of M."""
+    n = len(gains)
+    for i in range(n):
+        k_re = operator.a[i] + gains[i] * load(operator.modes, (EIGENVALUES, REAL))
+        k_im = gains[i] * load(operator.modes, (EIGENVALUES, IMAGINARY))
+        for j in range(n):
+            mean = total(load(newton.jacobian, (i, j)) * load(WEIGHTS, 0))
+            identity = 1.0 if i == j else 0.0
+            store(newton.jacobian, (i, j), mean)
+            store(newton.real, (i, j), identity - mean * k_re)
+            store(newton.imaginary, (i, j), -mean * k_im)
+    _factor_lanes(newton.real, newton.imaginary)
+
+
+@helper
+def _modes_row_times(newton: Newton, x_re: Floats, x_im: Floats, i: int, first: int, stop: int) -> tuple[Lanes, Lanes]:
+    """Return Σ_j LU[i, j]·x_j in each mode, for first ≤ j < stop."""
+    sum_re = splat(0.0)
+    sum_im = splat(0.0)
     for j in range(first, stop):
-        d_re, d_im = _times(
-            load(newton.real, (i, j)), load(newton.imaginary, (i, j)), load(vector, j), load(newton.spare, j)
+        product_re, product_im = _complex_product(
+            load(newton.real, (i, j)), load(newton.imaginary, (i, j)), load(x_re, j), load(x_im, j)
         )
-        s_re, s_im = s_re + d_re, s_im + d_im
-    return s_re, s_im
+        sum_re += product_re
+        sum_im += product_im
+    return sum_re, sum_im
 
 
 @helper
 def solve_modes(newton: Newton, operator: DiscreteOperator, vector: Floats) -> None:
-    n, modes = len(vector), operator.modes
+    """Replace r by δ: go to the modes, substitute forwards and backwards, and return to the nodes."""
+    n = len(vector)
+    modes = operator.modes
+    x_re = vector
+    x_im = newton.spare
     for i in range(n):
-        s_re, s_im = _eliminate(newton, vector, i, 0, i)
-        store(newton.spare, i, transform(load(vector, i), modes[1]) - s_im)
-        store(vector, i, transform(load(vector, i), modes[0]) - s_re)
+        known_re, known_im = _modes_row_times(newton, x_re, x_im, i, 0, i)
+        residual = load(vector, i)
+        store(x_im, i, transform(residual, modes[TO_MODES, IMAGINARY]) - known_im)
+        store(x_re, i, transform(residual, modes[TO_MODES, REAL]) - known_re)
     for i in range(n - 1, -1, -1):
-        s_re, s_im = _eliminate(newton, vector, i, i + 1, n)
-        s_re, s_im = load(vector, i) - s_re, load(newton.spare, i) - s_im
-        x_re, x_im = _times(s_re, s_im, load(newton.real, (i, i)), load(newton.imaginary, (i, i)))
-        store(vector, i, x_re)
-        store(newton.spare, i, x_im)
+        known_re, known_im = _modes_row_times(newton, x_re, x_im, i, i + 1, n)
+        rest_re = load(x_re, i) - known_re
+        rest_im = load(x_im, i) - known_im
+        own_re, own_im = _complex_product(rest_re, rest_im, load(newton.real, (i, i)), load(newton.imaginary, (i, i)))
+        store(x_re, i, own_re)
+        store(x_im, i, own_im)
     for i in range(n):
-        store(vector, i, transform(load(vector, i), modes[2]) - transform(load(newton.spare, i), modes[3]))
+        from_real = transform(load(x_re, i), modes[FROM_MODES, REAL])
+        from_imaginary = transform(load(x_im, i), modes[FROM_MODES, IMAGINARY])
+        store(vector, i, from_real - from_imaginary)
+
+
+@helper
+def _factor_with_swaps(matrix: Floats, pivots: Ints) -> None:
+    """Replace the whole system by its LU factors. Rows are swapped only within a state, as states differ in units."""
+    size = len(matrix)
+    for k in range(size):
+        next_state = k - k % WIDTH + WIDTH
+        pivot = k
+        for row in range(k + 1, next_state):
+            if abs(matrix[row, k]) > abs(matrix[pivot, k]):
+                pivot = row
+        pivots[k] = pivot
+        if pivot != k:
+            for column in range(size):
+                displaced = matrix[k, column]
+                matrix[k, column] = matrix[pivot, column]
+                matrix[pivot, column] = displaced
+        for row in range(k + 1, size):
+            if matrix[row, k] != 0:
+                multiple = matrix[row, k] / matrix[k, k]
+                matrix[row, k] = multiple
+                for column in range(k + 1, next_state):
+                    matrix[row, column] -= multiple * matrix[k, column]
+                for column in range(next_state, size, WIDTH):
+                    store(matrix, (row, column), load(matrix, (row, column)) - multiple * load(matrix, (k, column)))
 
 
 @helper
 def factor_dense(newton: Newton, operator: DiscreteOperator, gains: Floats) -> None:
-    """LU of the whole system. Rows are swapped only within a state, as states have different units."""
-    n, matrix = len(gains), newton.dense
+    """Assemble and factor I − K·J, with the Jacobian of each node."""
+    n = len(gains)
+    matrix = newton.dense
+    k_row = newton.spare[0]
     for row in range(n * WIDTH):
-        i, node = row // WIDTH, row % WIDTH
-        for k in range(WIDTH):
-            newton.spare[0, k] = gains[i] * operator.integral[i, k, node] + operator.a[i] * (k == node)
+        i = row // WIDTH
+        node = row % WIDTH
+        for other in range(WIDTH):
+            identity = 1.0 if other == node else 0.0
+            k_row[other] = gains[i] * operator.integral[i, other, node] + operator.a[i] * identity
         for j in range(n):
-            store(matrix, (row, j * WIDTH), -1.0 * load(newton.spare, 0) * load(newton.jacobian, (i, j)))
+            store(matrix, (row, j * WIDTH), -1.0 * load(k_row, 0) * load(newton.jacobian, (i, j)))
         matrix[row, row] += 1
-    for k in range(n * WIDTH):
-        pivot, stop = k, k - k % WIDTH + WIDTH
-        for row in range(k + 1, stop):
-            pivot = row if abs(matrix[row, k]) > abs(matrix[pivot, k]) else pivot
-        newton.pivots[k] = pivot
-        for column in range(n * WIDTH if pivot != k else 0):
-            matrix[k, column], matrix[pivot, column] = matrix[pivot, column], matrix[k, column]
-        for row in range(k + 1, n * WIDTH):
-            if matrix[row, k] != 0:
-                share = matrix[row, k] = matrix[row, k] / matrix[k, k]
-                for column in range(k + 1, stop):
-                    matrix[row, column] -= share * matrix[k, column]
-                for column in range(stop, n * WIDTH, WIDTH):
-                    store(matrix, (row, column), load(matrix, (row, column)) - share * load(matrix, (k, column)))
+    _factor_with_swaps(matrix, newton.pivots)
 
 
 @helper
-def _row_times(matrix: Floats, row: int, vector: Floats, first: int, stop: int) -> float:
+def _dense_row_times(matrix: Floats, row: int, vector: Floats, first: int, stop: int) -> float:
+    """Return Σ_j LU[row, j]·x_j, for first ≤ j < stop."""
     result = 0.0
     for column in range(first, stop):
         result += matrix[row, column] * vector[column // WIDTH, column % WIDTH]
@@ -183,12 +233,17 @@ def _row_times(matrix: Floats, row: int, vector: Floats, first: int, stop: int) 
 
 @helper
 def solve_dense(newton: Newton, vector: Floats) -> None:
-    size, matrix = vector.size, newton.dense
+    """Replace r by δ: swap as the rows were swapped, and substitute forwards and backwards."""
+    size = vector.size
+    matrix = newton.dense
     for row in range(size):
-        i, node, other = row // WIDTH, row % WIDTH, newton.pivots[row] % WIDTH
-        vector[i, node], vector[i, other] = vector[i, other], vector[i, node]
+        own = (row // WIDTH, row % WIDTH)
+        other = (row // WIDTH, newton.pivots[row] % WIDTH)
+        displaced = vector[own]
+        vector[own] = vector[other]
+        vector[other] = displaced
     for row in range(size):
-        vector[row // WIDTH, row % WIDTH] -= _row_times(matrix, row, vector, 0, row)
+        vector[row // WIDTH, row % WIDTH] -= _dense_row_times(matrix, row, vector, 0, row)
     for row in range(size - 1, -1, -1):
-        i, node = row // WIDTH, row % WIDTH
-        vector[i, node] = (vector[i, node] - _row_times(matrix, row, vector, row + 1, size)) / matrix[row, row]
+        own = (row // WIDTH, row % WIDTH)
+        vector[own] = (vector[own] - _dense_row_times(matrix, row, vector, row + 1, size)) / matrix[row, row]

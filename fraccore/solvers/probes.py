@@ -12,13 +12,13 @@ from fraccore.solvers.lanes import WIDTH, load, store, total
 
 @kernel
 def read_probes(cells: Ints, basis: Floats, values: Floats, after: Floats) -> Floats:
-    """The value at each probe, followed by the numbers in `after`."""
-    found = np.empty(len(cells) + len(after))
+    """Return the value at each probe, followed by the numbers in `after`."""
+    readings = np.empty(len(cells) + len(after))
     for probe in range(len(cells)):
-        found[probe] = total(load(basis, probe) * load(values, cells[probe]))
+        readings[probe] = total(load(basis, probe) * load(values, cells[probe]))
     for place in range(len(after)):
-        found[len(cells) + place] = after[place]
-    return found
+        readings[len(cells) + place] = after[place]
+    return readings
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Solves the Newton system of a control problem by a Riccati recursion, in time linear in the number of steps.
 
-Going backwards, the cost to come is a quadratic in each stage's vector x. A slot is eliminated from it at the first
+Going backwards, the cost to go is a quadratic in each stage's vector x. A slot is eliminated from it at the first
 step of the variable that fills it. The pivots are all positive just if the whole Hessian is positive definite.
 """
 
@@ -16,6 +16,8 @@ from fraccore.solvers.stages import Stages
 
 
 class Factors(NamedTuple):
+    """The Hessian of the stages, factored."""
+
     positive: bool
     """Whether the Hessian is positive definite. If not, the rest means nothing."""
     gains: Floats
@@ -35,40 +37,40 @@ def factor(stages: Stages, fresh: Ints, diagonal: Floats, path_weights: Floats, 
     width = stages.transitions.shape[1]
     gains = np.zeros((steps, slots, width))
     pivots = np.ones((steps, slots))
-    to_come = np.zeros((width, width))
+    cost_to_go = np.zeros((width, width))
     carried = np.empty((width, width))
     weighted = np.empty((WIDTH, width))
     for place in range(len(total_weights)):
-        to_come[slots + place, slots + place] = total_weights[place]
+        cost_to_go[slots + place, slots + place] = total_weights[place]
     for step in range(steps - 1, -1, -1):
         size = stages.sizes[step]
         next_size = stages.sizes[step + 1]
         transition = stages.transitions[step]
         clear(carried, padded(next_size), size)
-        add_product(carried, to_come, transition, next_size, next_size, size, False)
+        add_product(carried, cost_to_go, transition, next_size, next_size, size, False)
         for row in range(padded(size)):
             for column in range(0, size, WIDTH):
-                store(to_come, (row, column), load(stages.curvatures, (step, row, column)))
-        add_product(to_come, transition, carried, next_size, size, size, True)
+                store(cost_to_go, (row, column), load(stages.curvatures, (step, row, column)))
+        add_product(cost_to_go, transition, carried, next_size, size, size, True)
         for constraint in range(path_weights.shape[1]):
             if path_weights[step, constraint, 0, 0] != 0:
                 rows = stages.rows[step, constraint * WIDTH : (constraint + 1) * WIDTH]
                 clear(weighted, WIDTH, size)
                 add_product(weighted, path_weights[step, constraint], rows, WIDTH, WIDTH, size, False)
-                add_product(to_come, rows, weighted, WIDTH, size, size, True)
-        mirror_lower(to_come, size)
+                add_product(cost_to_go, rows, weighted, WIDTH, size, size, True)
+        mirror_lower(cost_to_go, size)
         for slot in range(slots):
             if fresh[step, slot] >= 0:
-                pivot = to_come[slot, slot] + diagonal[fresh[step, slot]]
+                pivot = cost_to_go[slot, slot] + diagonal[fresh[step, slot]]
                 if not pivot > 0:
                     return Factors(False, gains, pivots)
                 pivots[step, slot] = pivot
-                add_row(gains[step], slot, 1 / pivot, to_come, slot, size)
+                add_row(gains[step], slot, 1 / pivot, cost_to_go, slot, size)
                 for row in range(size):
-                    add_row(to_come, row, -to_come[row, slot], gains[step], slot, size)
+                    add_row(cost_to_go, row, -cost_to_go[row, slot], gains[step], slot, size)
                 for row in range(size):
-                    to_come[row, slot] = 0.0
-                    to_come[slot, row] = 0.0
+                    cost_to_go[row, slot] = 0.0
+                    cost_to_go[slot, row] = 0.0
                 gains[step, slot, slot] = 0.0
     return Factors(True, gains, pivots)
 
@@ -79,9 +81,10 @@ def solve(
 ) -> tuple[Floats, Floats, Floats]:
     """Minimise the factored quadratic, plus linear terms in the variables, the rows' node values and the totals.
 
-    Returns the changes in those three. `path_forces` is [step, constraint and node].
+    Return the changes in those three. `path_forces` is [step, constraint and node].
     """
     steps, slots = fresh.shape
+    # The two rows take turns to hold the vector of this stage and that of its neighbour.
     vectors = np.zeros((2, stages.transitions.shape[1]))
     change = np.zeros(len(gradient))
     for place in range(len(total_forces)):

@@ -3,6 +3,7 @@
 A compiled function reads rows of eight numbers. Its `Layout` says which row holds what.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,12 @@ from fraccore.solvers.lanes import WIDTH, Lanes, call, load, store
 from fraccore.solvers.legendre import values_at
 
 EPSILON = float(np.finfo(float).eps)
+TIME_ROUNDING = 4 * EPSILON
+"""How far the rounding of a few operations can move a time, relative to it."""
+UNDERFLOW = 1e-250
+"""A state is not resolved below this size. It leaves room to multiply by a tolerance or a short step."""
+TINY = 1e-300
+"""Added to a divisor that may be 0."""
 
 
 class System(NamedTuple):
@@ -58,13 +65,12 @@ def set_signals(inputs: Floats, layout: Layout, signals: Signals, piece: int, of
     count = signals.coefficients.shape[1]
     points = offsets / (signals.edges[piece + 1] - signals.edges[piece])
     for k in range(count):
-        at = (piece, k)
-        steady = signals.coefficients[piece, k, 1] == 0 and signals.coefficients[piece, k, 2] == 0
         row = layout.signals + k
-        if steady:
+        is_steady = signals.coefficients[piece, k, 1] == 0 and signals.coefficients[piece, k, 2] == 0
+        if is_steady:
             store(inputs, row, signals.coefficients[piece, k, 0])
         else:
-            store(inputs, row, values_at(load(signals.coefficients, at), points))
+            store(inputs, row, values_at(load(signals.coefficients, (piece, k)), points))
 
 
 @helper
@@ -74,16 +80,18 @@ def set_time(inputs: Floats, layout: Layout, signals: Signals, piece: int, offse
     An offset can be below the spacing of floats at its edge, so the time is kept strictly inside the
     piece: a condition such as t > 200 must not see the other side.
     """
-    start, end = signals.edges[piece], signals.edges[piece + 1]
+    start = signals.edges[piece]
+    earliest = start * (1 + TIME_ROUNDING)
+    latest = signals.edges[piece + 1] * (1 - TIME_ROUNDING)
     store(inputs, layout.time, start + offsets)
     for k in range(WIDTH):
-        inputs[layout.time, k] = min(max(inputs[layout.time, k], start * (1 + 4 * EPSILON)), end * (1 - 4 * EPSILON))
+        inputs[layout.time, k] = min(max(inputs[layout.time, k], earliest), latest)
     set_signals(inputs, layout, signals, piece, offsets)
 
 
 @kernel
 def call_on_blocks(function: Function, blocks: Floats) -> Floats:
-    """A function at each of many blocks of inputs: [block, row, lane] in and out."""
+    """Evaluate a function at each of many blocks of inputs: [block, row, lane] in and out."""
     outputs = np.empty((len(blocks), function.size, WIDTH))
     for k in range(len(blocks)):
         call(function.address, blocks[k], function.constants, outputs[k])
@@ -91,9 +99,9 @@ def call_on_blocks(function: Function, blocks: Floats) -> Floats:
 
 
 def call_on_points(function: Function, inputs: Floats) -> Floats:
-    """A function at each of many points: [row, point] in and out."""
+    """Evaluate a function at each of many points: [row, point] in and out."""
     rows, count = inputs.shape
-    padded = np.ones((rows, -(-count // WIDTH) * WIDTH))
+    padded = np.ones((rows, math.ceil(count / WIDTH) * WIDTH))
     padded[:, :count] = inputs
     blocks = np.ascontiguousarray(padded.reshape(rows, -1, WIDTH).transpose(1, 0, 2))
     outputs = call_on_blocks(function, blocks).transpose(1, 0, 2)

@@ -11,30 +11,38 @@ from fraccore.solvers.legendre import NODES
 from fraccore.solvers.newton import linearise, new_newton
 from fraccore.solvers.system import System
 
+_MIDDLE_NODE = WIDTH // 2
+_SCREENING_POWER = 4
+"""If a norm of this power of a matrix is below 1, so are its eigenvalues, which then need not be found."""
+_REAL_WITHIN = 1e-6
+"""Rounding can split a double real eigenvalue into a complex pair, by about the root of epsilon."""
+
 
 @kernel
 def _jacobians(system: System, path: Trajectory) -> Floats:
-    """∂f/∂y at the initial value, then near the middle of each step."""
+    """Return ∂f/∂y at the initial value, and then near the middle of each step."""
     n = len(path.initial)
     inputs = np.zeros((system.layout.size, WIDTH))
     newton = new_newton(n)
-    found = np.empty((len(path.mesh) + 1, n, n))
-    for k in range(len(found)):
+    jacobians = np.empty((len(path.mesh) + 1, n, n))
+    for k in range(len(jacobians)):
         set_inputs(inputs, system.layout, path, max(k - 1, 0), load(NODES, 0))
-        for i in range(n if k == 0 else 0):
-            inputs[system.layout.states + i, 4] = path.initial[i]
+        if k == 0:
+            for i in range(n):
+                inputs[system.layout.states + i, _MIDDLE_NODE] = path.initial[i]
         linearise(newton, system, inputs)
         for i in range(n):
             for j in range(n):
-                found[k, i, j] = newton.jacobian[i, j, 4]
-    return found
+                jacobians[k, i, j] = newton.jacobian[i, j, _MIDDLE_NODE]
+    return jacobians
 
 
 def strongest_feedback(system: System, operator: DiscreteOperator, path: Trajectory) -> float:
-    """The largest real eigenvalue of a·∂f/∂y, or 0 where none can reach 1."""
+    """Return the largest real eigenvalue of a·∂f/∂y, or 0 where none can reach 1."""
     matrices = operator.a[:, None] * _jacobians(system, path)
     with np.errstate(all="ignore"):
-        fourth = np.linalg.matrix_power(matrices, 4)
-    eigenvalues = np.linalg.eigvals(matrices[~(np.abs(fourth).sum(axis=2).max(axis=1) < 1)])
-    real = eigenvalues.real[np.abs(eigenvalues.imag) <= 1e-6 * np.abs(eigenvalues)]
-    return float(real.max(initial=0.0))
+        powers = np.linalg.matrix_power(matrices, _SCREENING_POWER)
+    is_contraction = np.abs(powers).sum(axis=2).max(axis=1) < 1
+    eigenvalues = np.linalg.eigvals(matrices[~is_contraction])
+    is_real = np.abs(eigenvalues.imag) <= _REAL_WITHIN * np.abs(eigenvalues)
+    return float(eigenvalues.real[is_real].max(initial=0.0))

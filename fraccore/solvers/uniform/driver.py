@@ -19,6 +19,12 @@ FAST_FROM = 4 * _LEAF
 """The fast history is the quicker from about this many steps."""
 _WORK = 2e8
 """About how many products a kernel does before it returns to report progress."""
+_RATE_WORK = 200
+"""About how many products' worth of time one state's rate takes."""
+_NEWTON_WORK = 10
+"""The same for an implicit step, over the cube of the number of states."""
+_FFT_BATCH = 2**16
+"""States are transformed together up to this many numbers, which saves calls and still fits the cache."""
 
 
 class GridSolution(NamedTuple):
@@ -33,7 +39,7 @@ class GridSolution(NamedTuple):
 
 
 def _weights(scheme: Scheme, orders: Floats, size: int) -> tuple[Floats, Floats]:
-    """The weights for each order. `lag` starts with a vector of zeros, for nodes that lie in the past."""
+    """Return the weights for each order. `lag` starts with a vector of zeros, for nodes that lie in the past."""
     lag = np.zeros((len(orders), len(scheme.rules), WIDTH + size))
     first = np.empty((len(orders), len(scheme.rules), size))
     for kind, order in enumerate(orders):
@@ -52,12 +58,24 @@ def _spread(grid: Grid, node: int, spectra: dict[int, np.ndarray]) -> None:
     ahead = min(size, grid.sums.shape[2] - node)
     if size not in spectra:
         spectra[size] = rfft(grid.lag[..., WIDTH : WIDTH + 2 * size], 2 * size)
-    group = max(1, 2**16 // size)
+    group = max(1, _FFT_BATCH // size)
     for first in range(0, len(grid.kinds), group):
         states = slice(first, first + group)
         block = rfft(grid.rates[states, None, node - size : node], 2 * size)
-        weights = spectra[size][grid.kinds[states] if len(grid.lag) > 1 else 0]
+        kinds = grid.kinds[states] if len(grid.lag) > 1 else 0
+        weights = spectra[size][kinds]
         grid.sums[states, :, node : node + ahead] += irfft(block * weights, 2 * size)[..., size : size + ahead]
+
+
+def _nodes_per_call(n: int, node: int, implicit: bool, fast: bool) -> int:
+    """Return how many nodes of n states, from `node` on, make about one call's work."""
+    work_per_state: float = _RATE_WORK
+    if not fast:
+        # The history grows during the call, by at most the root.
+        work_per_state += node + (_WORK / n) ** 0.5
+    if implicit:
+        work_per_state += _NEWTON_WORK * n * n
+    return max(int(_WORK / (n * work_per_state)), 1)
 
 
 def solve_on_grid(
@@ -75,25 +93,41 @@ def solve_on_grid(
 
     `spacing` is the step h in the weights, or the nonstandard φ(h).
     """
-    count, n = len(times), len(operator.a)
+    count = len(times)
+    n = len(operator.a)
     size = count - count % TILE + 2 * TILE
     orders, kinds = np.unique(operator.order, return_inverse=True)
     lag, first = _weights(scheme, orders, size)
-    states, gains = np.zeros((n, size)), operator.b * spacing**operator.order
+    states = np.zeros((n, size))
     states[:, :count] = start
-    sums, rates = np.zeros((n, len(scheme.rules), size)), np.zeros((n, size))
-    grid = Grid(system, scheme.implicit, times, signals, operator.a, gains, kinds, lag, first, sums, states, rates)
+    grid = Grid(
+        system=system,
+        implicit=scheme.implicit,
+        times=times,
+        signals=signals,
+        a=operator.a,
+        gains=operator.b * spacing**operator.order,
+        kinds=kinds,
+        lag=lag,
+        first=first,
+        sums=np.zeros((n, len(scheme.rules), size)),
+        states=states,
+        rates=np.zeros((n, size)),
+    )
     spectra: dict[int, np.ndarray] = {}
     node = 0
     while node < count:
-        effort = n * ((0 if fast else node + (_WORK / n) ** 0.5) + 200 + (10 * n * n if scheme.implicit else 0))
-        since = node - node % _LEAF if fast else 0
-        stop = min(node + max(int(_WORK / effort), 1), count, since + _LEAF if fast else count)
+        since = 0
+        stop = min(node + _nodes_per_call(n, node, scheme.implicit, fast), count)
+        if fast:
+            since = node - node % _LEAF
+            stop = min(stop, since + _LEAF)
         node = advance(grid, node, stop, since)
         if node < stop:
             break
         if fast and node % _LEAF == 0 and node < count:
             with np.errstate(all="ignore"):
                 _spread(grid, node, spectra)
-        monitor.advance((node / count) ** (1 if fast else 2))
+        share = node / count
+        monitor.advance(share if fast else share**2)
     return GridSolution(times, states[:, :node])

@@ -7,11 +7,16 @@ import numpy as np
 from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, load, store
-from fraccore.solvers.system import EPSILON, System
+from fraccore.solvers.system import EPSILON, UNDERFLOW, System
 
 TILE = WIDTH * WIDTH
+"""How many nodes have their histories summed together."""
 _PANEL = 1024
 """How many terms of the history are summed while their weights are in the first-level cache."""
+_MAX_ITERATIONS = 50
+_SOLVED_WITHIN = 1000 * EPSILON
+_STALLED_WITHIN = 1e-8
+"""Newton's method ends at a relative change below the first, or below this if rounding keeps it from halving."""
 
 
 class Grid(NamedTuple):
@@ -39,40 +44,65 @@ class Grid(NamedTuple):
 
 @helper
 def _add_tile(sums: Floats, lag: Floats, rates: Floats, node: int, start: int, stop: int) -> None:
-    """sums[m] += Σ lag[m − k]·rates[k] for 64 nodes m, and start ≤ k < stop.
+    """Add Σ lag[m − k]·rates[k] to sums[m], for the 64 nodes m from `node` on, and start ≤ k < stop.
 
-    Moving k on by 8 moves each vector of weights to the next sum, so 8 products need one new load.
+    Moving k on by 8 moves each vector of weights to the next sum, so 8 products need one new load. The sums and
+    the weights are spelled out so that they stay in registers.
     """
-    s0, s1, s2, s3 = load(sums, node), load(sums, node + 8), load(sums, node + 16), load(sums, node + 24)
-    s4, s5, s6, s7 = load(sums, node + 32), load(sums, node + 40), load(sums, node + 48), load(sums, node + 56)
+    sum0 = load(sums, node)
+    sum1 = load(sums, node + 8)
+    sum2 = load(sums, node + 16)
+    sum3 = load(sums, node + 24)
+    sum4 = load(sums, node + 32)
+    sum5 = load(sums, node + 40)
+    sum6 = load(sums, node + 48)
+    sum7 = load(sums, node + 56)
     for phase in range(start, start + WIDTH):
-        d = node - phase
-        w1, w2, w3, w4 = load(lag, d + 8), load(lag, d + 16), load(lag, d + 24), load(lag, d + 32)
-        w5, w6, w7 = load(lag, d + 40), load(lag, d + 48), load(lag, d + 56)
+        distance = node - phase
+        weights1 = load(lag, distance + 8)
+        weights2 = load(lag, distance + 16)
+        weights3 = load(lag, distance + 24)
+        weights4 = load(lag, distance + 32)
+        weights5 = load(lag, distance + 40)
+        weights6 = load(lag, distance + 48)
+        weights7 = load(lag, distance + 56)
         for k in range(phase, stop, WIDTH):
-            w0, rate = load(lag, node - k), rates[np.uint64(k)]
-            s0, s1, s2, s3 = s0 + rate * w0, s1 + rate * w1, s2 + rate * w2, s3 + rate * w3
-            s4, s5, s6, s7 = s4 + rate * w4, s5 + rate * w5, s6 + rate * w6, s7 + rate * w7
-            w1, w2, w3, w4, w5, w6, w7 = w0, w1, w2, w3, w4, w5, w6
-    for index, value in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+            weights0 = load(lag, node - k)
+            rate = rates[np.uint64(k)]  # An unsigned index needs no test for counting from the end.
+            sum0 += rate * weights0
+            sum1 += rate * weights1
+            sum2 += rate * weights2
+            sum3 += rate * weights3
+            sum4 += rate * weights4
+            sum5 += rate * weights5
+            sum6 += rate * weights6
+            sum7 += rate * weights7
+            weights7 = weights6
+            weights6 = weights5
+            weights5 = weights4
+            weights4 = weights3
+            weights3 = weights2
+            weights2 = weights1
+            weights1 = weights0
+    for index, value in enumerate((sum0, sum1, sum2, sum3, sum4, sum5, sum6, sum7)):
         store(sums, node + WIDTH * index, value)
 
 
 @helper
 def _record(grid: Grid, inputs: Floats, outputs: Floats, m: int) -> bool:
-    """Keep y_m and F_m, and add F_m to the sums of the rest of its tile."""
+    """Keep y_m and F_m, and add F_m to the sums of the rest of its tile. Return whether both are finite."""
     call(grid.system.rates, inputs, grid.system.constants, outputs)
-    poison = 0.0
+    zero_if_finite = 0.0
     for i in range(len(outputs)):
         state = inputs[grid.system.layout.unknowns + i]
         grid.states[i, m] = state
         grid.rates[i, m] = outputs[i]
-        poison += 0.0 * (state + outputs[i])
+        zero_if_finite += 0.0 * (state + outputs[i])
         for rule in range(grid.lag.shape[1]):
             for node in range(m - m % WIDTH, m - m % TILE + TILE, WIDTH):
                 weights = load(grid.lag, (grid.kinds[i], rule, WIDTH + node - m))
                 store(grid.sums, (i, rule, node), load(grid.sums, (i, rule, node)) + outputs[i] * weights)
-    return poison == 0
+    return zero_if_finite == 0
 
 
 @helper
@@ -82,15 +112,21 @@ def _eliminate(matrix: Floats, vector: Floats) -> None:
     for k in range(n):
         pivot = k
         for row in range(k + 1, n):
-            pivot = row if abs(matrix[row, k]) > abs(matrix[pivot, k]) else pivot
-        vector[k], vector[pivot] = vector[pivot], vector[k]
+            if abs(matrix[row, k]) > abs(matrix[pivot, k]):
+                pivot = row
+        displaced = vector[k]
+        vector[k] = vector[pivot]
+        vector[pivot] = displaced
         for column in range(k, n):
-            matrix[k, column], matrix[pivot, column] = matrix[pivot, column], matrix[k, column]
+            displaced = matrix[k, column]
+            matrix[k, column] = matrix[pivot, column]
+            matrix[pivot, column] = displaced
         for row in range(k + 1, n):
-            share = matrix[row, k] / matrix[k, k]
-            vector[row] -= share * vector[k]
-            for column in range(k + 1, n if share else 0):
-                matrix[row, column] -= share * matrix[k, column]
+            multiple = matrix[row, k] / matrix[k, k]
+            vector[row] -= multiple * vector[k]
+            if multiple != 0:
+                for column in range(k + 1, n):
+                    matrix[row, column] -= multiple * matrix[k, column]
     for row in range(n - 1, -1, -1):
         for column in range(row + 1, n):
             vector[row] -= matrix[row, column] * vector[column]
@@ -99,28 +135,30 @@ def _eliminate(matrix: Floats, vector: Floats) -> None:
 
 @helper
 def _newton(system: System, inputs: Floats, base: Floats, own: Floats, matrix: Floats, change: Floats) -> bool:
-    """Solve y = base + own·f(y), from the y in `inputs`."""
+    """Solve y = base + own·f(y), from the y in `inputs`, and return whether that worked."""
     n = len(base)
     before = np.inf
     layout = system.layout
-    for _ in range(50):
+    for _ in range(_MAX_ITERATIONS):
         for j in range(n):
             inputs[layout.directions + j] = 1.0
             call(system.tangent, inputs, system.constants, change)
             inputs[layout.directions + j] = 0.0
             for i in range(n):
-                matrix[i, j] = (1.0 if i == j else 0.0) - (own[i] * change[i] if abs(change[i]) < np.inf else 0.0)
+                identity = 1.0 if i == j else 0.0
+                feedback = own[i] * change[i] if abs(change[i]) < np.inf else 0.0
+                matrix[i, j] = identity - feedback
         call(system.rates, inputs, system.constants, change)
         for i in range(n):
             change[i] = base[i] + own[i] * change[i] - inputs[layout.unknowns + i]
         _eliminate(matrix, change)
-        worst = 0.0
+        relative_change = 0.0
         for i in range(n):
             inputs[layout.unknowns + i] += change[i]
-            worst += abs(change[i]) / (abs(inputs[layout.unknowns + i]) + abs(base[i]) + 1e-250)
-        if worst <= 1000 * EPSILON or before / 2 < worst < 1e-8:
+            relative_change += abs(change[i]) / (abs(inputs[layout.unknowns + i]) + abs(base[i]) + UNDERFLOW)
+        if relative_change <= _SOLVED_WITHIN or before / 2 < relative_change < _STALLED_WITHIN:
             return True
-        before = worst
+        before = relative_change
     return False
 
 
@@ -128,38 +166,42 @@ def _newton(system: System, inputs: Floats, base: Floats, own: Floats, matrix: F
 def advance(grid: Grid, start: int, stop: int, since: int) -> int:
     """Compute the nodes from `start` to `stop`, summing directly the history from node `since` on.
 
-    Returns `stop`, or the node at which the scheme broke down.
+    Return `stop`, or the node at which the scheme broke down.
     """
-    n, rules = len(grid.a), grid.lag.shape[1]
+    n = len(grid.a)
+    rules = grid.lag.shape[1]
     layout = grid.system.layout
     inputs = np.zeros(layout.size)
     outputs = np.empty(n)
-    base, own, matrix = np.empty(n), np.empty(n), np.empty((n, n))
+    base = np.empty(n)
+    own = np.empty(n)
+    matrix = np.empty((n, n))
     for m in range(start, stop):
-        for panel in range(since, m if m % TILE == 0 else 0, _PANEL):
-            for rule in range(rules):
-                for i in range(n):
-                    lag = grid.lag[grid.kinds[i], rule, WIDTH:]
-                    _add_tile(grid.sums[i, rule], lag, grid.rates[i], m, panel, min(panel + _PANEL, m))
+        if m % TILE == 0:
+            for panel in range(since, m, _PANEL):
+                for rule in range(rules):
+                    for i in range(n):
+                        lag = grid.lag[grid.kinds[i], rule, WIDTH:]
+                        _add_tile(grid.sums[i, rule], lag, grid.rates[i], m, panel, min(panel + _PANEL, m))
         inputs[layout.time] = grid.times[m]
         for k in range(grid.signals.shape[1]):
             inputs[layout.signals + k] = grid.signals[min(m, len(grid.signals) - 1), k]
         for i in range(n):
             inputs[layout.unknowns + i] = grid.states[i, max(m - 1, 0)]
             outputs[i] = grid.rates[i, max(m - 1, 0)]
-        for rule in range(rules if m else 0):
-            if rule:
-                call(grid.system.rates, inputs, grid.system.constants, outputs)
-            for i in range(n):
-                kind = grid.kinds[i]
-                base[i] = grid.states[i, m] + grid.gains[i] * (
-                    grid.sums[i, rule, m] + grid.first[kind, rule, m] * grid.rates[i, 0]
-                )
-                own[i] = grid.a[i] + grid.gains[i] * grid.lag[kind, rule, WIDTH]
-                if not grid.implicit:
-                    inputs[layout.unknowns + i] = base[i] + own[i] * outputs[i]
-            if grid.implicit and not _newton(grid.system, inputs, base, own, matrix, outputs):
-                return m
+        if m > 0:
+            for rule in range(rules):
+                if rule > 0:
+                    call(grid.system.rates, inputs, grid.system.constants, outputs)
+                for i in range(n):
+                    kind = grid.kinds[i]
+                    history = grid.sums[i, rule, m] + grid.first[kind, rule, m] * grid.rates[i, 0]
+                    base[i] = grid.states[i, m] + grid.gains[i] * history
+                    own[i] = grid.a[i] + grid.gains[i] * grid.lag[kind, rule, WIDTH]
+                    if not grid.implicit:
+                        inputs[layout.unknowns + i] = base[i] + own[i] * outputs[i]
+                if grid.implicit and not _newton(grid.system, inputs, base, own, matrix, outputs):
+                    return m
         if not _record(grid, inputs, outputs, m):
             return m
     return stop
