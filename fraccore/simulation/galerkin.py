@@ -15,7 +15,7 @@ from fraccore.simulation.diagnosis import doubts, failure, jump_warnings
 from fraccore.simulation.machine import function_of, operator_of, system_of
 from fraccore.simulation.readout import readout
 from fraccore.simulation.solution import Solution, relative_error
-from fraccore.solvers.adaptive import DONE, STOPPED, Settings, Steps, integrate
+from fraccore.solvers.adaptive import DONE, STOPPED, Steps, StepSettings, integrate
 from fraccore.solvers.dense import Trajectory, observe, sample, summarise
 from fraccore.solvers.memory import exponentials
 from fraccore.solvers.system import Signals
@@ -36,7 +36,7 @@ class Integrator:
 
     def attempt(self, signals: Signals, tolerance: float, longest: float) -> Steps:
         """One solve, with no check but that of each step against `tolerance`."""
-        settings, sums = Settings(tolerance, longest, self.max_steps), exponentials(0.02 * tolerance)
+        settings, sums = StepSettings(tolerance, longest, self.max_steps), exponentials(0.02 * tolerance)
         steps = integrate(
             self.system, self.operator, sums, signals, self.initial, self.times, settings, self.monitor.cells
         )

@@ -22,6 +22,7 @@ from fraccore.solvers.lanes import WIDTH, call, finite, lane, load, splat, store
 from fraccore.solvers.legendre import AT_END, TO_COEFFICIENTS, WEIGHTS
 from fraccore.solvers.matrices import add_product, add_row, clear, padded, solve_in_place
 from fraccore.solvers.memory import (
+    DECAY,
     MIRRORED_TO_NODES,
     Exponentials,
     Memory,
@@ -71,7 +72,7 @@ class Stages(NamedTuple):
     """[step, constraint and node, x]: the change in each constraint's row."""
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """Working arrays for one step. Those with a column for each entry of x have eight rows for each quantity."""
 
     derivatives: Floats
@@ -98,61 +99,60 @@ def _differentiate(function: Function, inputs: Floats, directions: Ints, derivat
 
 
 @helper
-def _apply(room: _Room, first_output: int, outputs: int, target: Floats, size: int) -> None:
+def _apply(work: _Workspace, first_output: int, outputs: int, target: Floats, size: int) -> None:
     """Set `target` to some outputs' derivatives times the response, node by node."""
     clear(target, outputs * WIDTH, size)
     for output in range(outputs):
-        for variable in range(len(room.derivatives)):
+        for variable in range(len(work.derivatives)):
             for node in range(WIDTH):
-                slope = room.derivatives[variable, first_output + output, node]
-                add_row(target, output * WIDTH + node, slope, room.response, variable * WIDTH + node, size)
+                slope = work.derivatives[variable, first_output + output, node]
+                add_row(target, output * WIDTH + node, slope, work.response, variable * WIDTH + node, size)
 
 
 @helper
 def _respond(
-    room: _Room, operator: DiscreteOperator, memory: Memory, structure: Structure, step: int, h: float, size: int
+    work: _Workspace, operator: DiscreteOperator, memory: Memory, structure: Structure, step: int, h: float, size: int
 ) -> None:
     """Fill `response`, by solving the step's linearised equations for each entry of x."""
     n = len(operator.a)
     slots = len(structure.slot_controls)
     carried = slots + len(structure.totals)
-    response = room.response
+    response = work.response
     clear(response, len(response), size)
     for slot in range(slots):
         for node in range(WIDTH):
             response[(n + structure.slot_controls[slot]) * WIDTH + node, slot] = structure.shapes[step, slot, node]
     for term in range((size - carried) // n):
-        felt = splat(1.0)
+        at_nodes = splat(1.0)
         if term > 0:
-            felt = splat(0.0)
+            moments = memory.moments[(term - 1) // WIDTH]
+            at_nodes = splat(0.0)
             for degree in range(WIDTH):
-                felt += memory.moments[(term - 1) // WIDTH, degree, (term - 1) % WIDTH] * load(
-                    MIRRORED_TO_NODES, degree
-                )
+                at_nodes += moments[degree, (term - 1) % WIDTH] * load(MIRRORED_TO_NODES, degree)
         for row in range(n * WIDTH):
-            response[row, carried + term * n + row // WIDTH] = lane(felt, row % WIDTH)
+            response[row, carried + term * n + row // WIDTH] = lane(at_nodes, row % WIDTH)
     for i in range(n):
         gain = operator.b[i] * math.pow(h, operator.order[i])
         for slot in range(slots):
-            push = load(room.derivatives, (n + structure.slot_controls[slot], i)) * load(structure.shapes, (step, slot))
+            push = load(work.derivatives, (n + structure.slot_controls[slot], i)) * load(structure.shapes, (step, slot))
             moved = operator.a[i] * push + gain * transform(push, operator.integral[i])
             for node in range(WIDTH):
                 response[i * WIDTH + node, slot] = lane(moved, node)
         for node in range(WIDTH):
             row = i * WIDTH + node
-            kernel_row = room.at_end[0]
+            kernel_row = work.at_end[0]
             for other in range(WIDTH):
                 kernel_row[other] = -gain * operator.integral[i, other, node]
             kernel_row[node] -= operator.a[i]
             for j in range(n):
-                store(room.system, (row, j * WIDTH), load(kernel_row, 0) * load(room.derivatives, (j, i)))
-            room.system[row, row] += 1
-    solve_in_place(room.system, response, n * WIDTH, size)
+                store(work.system, (row, j * WIDTH), load(kernel_row, 0) * load(work.derivatives, (j, i)))
+            work.system[row, row] += 1
+    solve_in_place(work.system, response, n * WIDTH, size)
 
 
 @helper
 def _carry_memory(
-    room: _Room, memory: Memory, transition: Floats, carried: int, h: float, size: int, next_size: int
+    work: _Workspace, memory: Memory, transition: Floats, carried: int, h: float, size: int, next_size: int
 ) -> None:
     """Fill the memory's rows of a transition, as `remember` updates each term."""
     n = len(memory.carried)
@@ -161,7 +161,7 @@ def _carry_memory(
         taken = load(WEIGHTS, 0)
         if term > 0:
             moments = memory.moments[(term - 1) // WIDTH]
-            kept -= moments[WIDTH, (term - 1) % WIDTH]
+            kept -= moments[DECAY, (term - 1) % WIDTH]
             taken = splat(0.0)
             for degree in range(WIDTH):
                 taken += moments[degree, (term - 1) % WIDTH] * load(_FROM_COEFFICIENTS, degree)
@@ -171,26 +171,26 @@ def _carry_memory(
             if row < size:
                 transition[row, row] = kept
             for node in range(WIDTH):
-                add_row(transition, row, h * weight * lane(taken, node), room.rates, i * WIDTH + node, size)
+                add_row(transition, row, h * weight * lane(taken, node), work.rates, i * WIDTH + node, size)
 
 
 @helper
 def _add_horizon(
-    room: _Room, structure: Structure, horizon: Horizon, transition: Floats, curvature: Floats, size: int
+    work: _Workspace, structure: Structure, horizon: Horizon, transition: Floats, curvature: Floats, size: int
 ) -> None:
     """Add to the last stage what is read at the horizon."""
-    variables = len(room.derivatives)
-    clear(room.at_end, variables, size)
-    clear(room.weighted, variables, size)
+    variables = len(work.derivatives)
+    clear(work.at_end, variables, size)
+    clear(work.weighted, variables, size)
     for row in range(variables * WIDTH):
-        add_row(room.at_end, row // WIDTH, _NODES_TO_END[row % WIDTH], room.response, row, size)
+        add_row(work.at_end, row // WIDTH, _NODES_TO_END[row % WIDTH], work.response, row, size)
     for variable in range(variables):
         for place, constraint in enumerate(structure.totals):
             row = len(structure.slot_controls) + place
-            add_row(transition, row, horizon.jacobian[constraint, variable], room.at_end, variable, size)
+            add_row(transition, row, horizon.jacobian[constraint, variable], work.at_end, variable, size)
         for other in range(variables):
-            add_row(room.weighted, other, horizon.hessian[other, variable], room.at_end, variable, size)
-    add_product(curvature, room.at_end, room.weighted, variables, size, size, True)
+            add_row(work.weighted, other, horizon.hessian[other, variable], work.at_end, variable, size)
+    add_product(curvature, work.at_end, work.weighted, variables, size, size, True)
 
 
 @kernel
@@ -222,21 +222,21 @@ def linearise_steps(
     width = padded(carried + n * (1 + most_terms))
     blocks = padded(most_terms) // WIDTH
     memory = new_memory(sums, operator, np.zeros(n), np.sum(lengths))
-    if blocks:
+    if blocks > 0:
         extend_weights(memory, operator, blocks)
-    room = _Room(
-        np.empty((variables, function.size, WIDTH)),
-        np.empty((n * WIDTH, n * WIDTH)),
-        np.empty((variables * WIDTH, width)),
-        np.empty((n * WIDTH, width)),
-        np.empty((variables * WIDTH, width)),
-        np.empty((variables, width)),
+    work = _Workspace(
+        derivatives=np.empty((variables, function.size, WIDTH)),
+        system=np.empty((n * WIDTH, n * WIDTH)),
+        response=np.empty((variables * WIDTH, width)),
+        rates=np.empty((n * WIDTH, width)),
+        weighted=np.empty((variables * WIDTH, width)),
+        at_end=np.empty((variables, width)),
     )
     stages = Stages(
-        sizes,
-        np.empty((steps, width, width)),
-        np.empty((steps, width, width)),
-        np.empty((steps, structure.constraints * WIDTH, width)),
+        sizes=sizes,
+        transitions=np.empty((steps, width, width)),
+        curvatures=np.empty((steps, width, width)),
+        rows=np.empty((steps, structure.constraints * WIDTH, width)),
     )
     for step in range(steps):
         h = lengths[step]
@@ -244,12 +244,12 @@ def linearise_steps(
         transition = stages.transitions[step]
         curvature = stages.curvatures[step]
         rows = stages.rows[step]
-        if blocks:
+        if blocks > 0:
             interpolate_moments(memory, h, 0, blocks)
-        _differentiate(function, inputs[step], structure.directions, room.derivatives)
-        _respond(room, operator, memory, structure, step, h, size)
-        _apply(room, 0, n, room.rates, size)
-        _apply(room, n, structure.constraints, rows, size)
+        _differentiate(function, inputs[step], structure.directions, work.derivatives)
+        _respond(work, operator, memory, structure, step, h, size)
+        _apply(work, 0, n, work.rates, size)
+        _apply(work, n, structure.constraints, rows, size)
 
         clear(transition, sizes[step + 1], size)
         for row in range(carried):
@@ -257,15 +257,15 @@ def linearise_steps(
         for place, constraint in enumerate(structure.totals):
             for node in range(WIDTH):
                 add_row(transition, slots + place, h * WEIGHTS[node], rows, constraint * WIDTH + node, size)
-        _carry_memory(room, memory, transition, carried, h, size, sizes[step + 1])
+        _carry_memory(work, memory, transition, carried, h, size, sizes[step + 1])
 
         for variable in range(variables):
             for output in range(n + structure.constraints, function.size):
                 at = (variable, output)
-                store(room.derivatives, at, h * load(WEIGHTS, 0) * load(room.derivatives, at))
-        _apply(room, n + structure.constraints, variables, room.weighted, size)
+                store(work.derivatives, at, h * load(WEIGHTS, 0) * load(work.derivatives, at))
+        _apply(work, n + structure.constraints, variables, work.weighted, size)
         clear(curvature, padded(size), size)
-        add_product(curvature, room.response, room.weighted, variables * WIDTH, size, size, True)
+        add_product(curvature, work.response, work.weighted, variables * WIDTH, size, size, True)
         if step == steps - 1:
-            _add_horizon(room, structure, horizon, transition, curvature, size)
+            _add_horizon(work, structure, horizon, transition, curvature, size)
     return stages

@@ -10,17 +10,39 @@ from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, finite, largest, load, splat, store, total, transform
 from fraccore.solvers.newton import Newton, factor_dense, factor_modes, linearise, new_newton, solve_dense, solve_modes
-from fraccore.solvers.system import EPSILON, System
+from fraccore.solvers.system import EPSILON, UNDERFLOW, System
 
 FIXED_POINT, MODES, DENSE = range(3)
+"""The methods of iteration, from the cheapest. The last two are Newton's, with either factorisation."""
 SOLVED, DIVERGED, NOT_FINITE = range(3)
+
 _FEW_STATES = 12
 """Up to this many, Newton's method costs so little that it is always used."""
-_UNDERFLOW = 1e-250
-_SCATTER = np.random.default_rng(0).choice([-1.0, 1.0], (61, WIDTH))
+_STIFF_STEPS = 5
+"""Once fixed-point iteration has failed, it is not tried again until this many steps later."""
+_MAX_DIP = 1e-3
+"""How far below 0, relative to its size on the step, a state may be and still be lifted to 0."""
+
+# The contraction is an iteration's change over the change before. DENSE is the last resort, so it gets more patience.
+_MAX_ITERATIONS = 30
+_MAX_DENSE_ITERATIONS = 60
+_SETBACK_CONTRACTION = 0.9
+_MAX_SETBACKS = 4
+_MAX_DENSE_SETBACKS = 20
+_STALE_CONTRACTION = 0.2
+"""Above this, the Jacobian is worth renewing: at once under DENSE, and otherwise once in a period."""
+_RENEWAL_PERIOD = 4
+_FAST_CONTRACTION = 0.3
+_NEGLIGIBLE_NEXT_CHANGE = 0.5
+"""An iteration that contracts fast stops early, if its next change would be below this share of what is allowed."""
+
+_MAX_NOISE_GROWTH = 1e4
+"""How far the bound on rounding may grow during one step's iteration."""
+_RANDOM_SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], (61, WIDTH))
+"""A fixed sample of the signs that rounding errors might have."""
 
 
-class Step(NamedTuple):
+class Stepper(NamedTuple):
     """An equation, and room to work on one step of it."""
 
     system: System
@@ -36,165 +58,218 @@ class Step(NamedTuple):
     """The magnitude of the terms that make up `base`."""
     noise: Floats
     """How much of each unknown is rounding."""
-    stiffness: Ints
-    """For how many more steps to go straight to Newton's method."""
+    stiff_steps: Ints
+    """One number: for how many more steps to go straight to Newton's method."""
 
 
 @kernel
-def new_step(system: System, operator: DiscreteOperator) -> Step:
+def new_stepper(system: System, operator: DiscreteOperator) -> Stepper:
+    """Allocate the room for an equation's steps."""
     n = len(operator.a)
-    rows, scalars = np.zeros((4, n, WIDTH)), np.zeros((3, n))
-    stiffness = np.zeros(1, np.int64)
-    return Step(
-        system,
-        operator,
-        new_newton(n),
-        rows[0],
-        rows[1],
-        rows[2],
-        rows[3],
-        scalars[0],
-        scalars[1],
-        scalars[2],
-        stiffness,
+    rows = np.zeros((4, n, WIDTH))
+    scalars = np.zeros((3, n))
+    return Stepper(
+        system=system,
+        operator=operator,
+        newton=new_newton(n),
+        base=rows[0],
+        rates=rows[1],
+        change=rows[2],
+        guess=rows[3],
+        gains=scalars[0],
+        sizes=scalars[1],
+        noise=scalars[2],
+        stiff_steps=np.zeros(1, np.int64),
     )
 
 
 @helper
 def _all_finite(rows: Floats) -> bool:
-    poison = splat(0.0)
+    """Return whether every number is finite, without a branch: 0·x is NaN for any other x."""
+    zeros = splat(0.0)
     for i in range(len(rows)):
-        poison += 0.0 * load(rows, i)
-    return bool(total(poison) == 0)
+        zeros += 0.0 * load(rows, i)
+    return bool(total(zeros) == 0)
 
 
 @helper
-def _evaluate(step: Step, inputs: Floats) -> bool:
-    """F = f(t, Y). Where that is NaN, a state that dips just below 0, as under a root, is lifted to 0."""
-    unknowns = step.system.layout.unknowns
-    call(step.system.rates, inputs, step.system.constants, step.rates)
-    if _all_finite(step.rates):
+def _evaluate(stepper: Stepper, inputs: Floats) -> bool:
+    """Set F = f(t, Y), and return whether it is finite.
+
+    If at first it is not, a state that dips just below 0, as under a root, is lifted to 0.
+    """
+    system = stepper.system
+    unknowns = system.layout.unknowns
+    call(system.rates, inputs, system.constants, stepper.rates)
+    if _all_finite(stepper.rates):
         return True
-    for i in range(len(step.rates)):
-        dip = -1e-3 * largest(load(inputs, unknowns + i)) - step.noise[i]
-        for k in range(WIDTH):
-            if dip < inputs[unknowns + i, k] < 0:
-                inputs[unknowns + i, k] = 0.0
-    call(step.system.rates, inputs, step.system.constants, step.rates)
-    return _all_finite(step.rates)
+    for i in range(len(stepper.rates)):
+        dip = -_MAX_DIP * largest(load(inputs, unknowns + i)) - stepper.noise[i]
+        for node in range(WIDTH):
+            if dip < inputs[unknowns + i, node] < 0:
+                inputs[unknowns + i, node] = 0.0
+    call(system.rates, inputs, system.constants, stepper.rates)
+    return _all_finite(stepper.rates)
 
 
 @helper
-def _factor(step: Step, inputs: Floats, method: int) -> None:
+def _factor(stepper: Stepper, inputs: Floats, method: int) -> None:
+    """Renew the Jacobian and its factors, if the method has any."""
     if method != FIXED_POINT:
-        linearise(step.newton, step.system, inputs)
+        linearise(stepper.newton, stepper.system, inputs)
     if method == MODES:
-        factor_modes(step.newton, step.operator, step.gains)
+        factor_modes(stepper.newton, stepper.operator, stepper.gains)
     elif method == DENSE:
-        factor_dense(step.newton, step.operator, step.gains)
+        factor_dense(stepper.newton, stepper.operator, stepper.gains)
 
 
 @helper
-def _solve(step: Step, method: int) -> None:
+def _solve(stepper: Stepper, method: int) -> None:
+    """Turn the residual in `change` into the method's correction. For fixed-point iteration they are the same."""
     if method == MODES:
-        solve_modes(step.newton, step.operator, step.change)
+        solve_modes(stepper.newton, stepper.operator, stepper.change)
     elif method == DENSE:
-        solve_dense(step.newton, step.change)
+        solve_dense(stepper.newton, stepper.change)
 
 
 @helper
-def _bound_noise(step: Step, inputs: Floats, method: int, tolerance: float) -> None:
+def _bound_noise(stepper: Stepper, inputs: Floats, method: int, tolerance: float) -> None:
     """Bound the rounding in each unknown. Where it matters, find how much of it stiffness damps."""
-    unknowns = step.system.layout.unknowns
-    call(step.system.rounding, inputs, step.system.constants, step.change)
+    unknowns = stepper.system.layout.unknowns
+    call(stepper.system.rounding, inputs, stepper.system.constants, stepper.change)
     matters = False
-    for i in range(len(step.noise)):
-        reach = step.operator.a[i] + step.gains[i]
-        noise = 2 * EPSILON * (step.sizes[i] + reach * largest(finite(load(step.change, i))))
-        matters |= noise > tolerance * largest(load(inputs, unknowns + i))
-        step.noise[i] = noise + _UNDERFLOW
-        store(step.change, i, noise * load(_SCATTER, i % len(_SCATTER)))
+    for i in range(len(stepper.noise)):
+        rate_weight = stepper.operator.a[i] + stepper.gains[i]
+        noise = 2 * EPSILON * (stepper.sizes[i] + rate_weight * largest(finite(load(stepper.change, i))))
+        if noise > tolerance * largest(load(inputs, unknowns + i)):
+            matters = True
+        stepper.noise[i] = noise + UNDERFLOW
+        store(stepper.change, i, noise * load(_RANDOM_SIGNS, i % len(_RANDOM_SIGNS)))
     if matters and method != FIXED_POINT:
-        _solve(step, method)
-        for i in range(len(step.noise)):
-            step.noise[i] = 2 * largest(finite(load(step.change, i))) + _UNDERFLOW
+        _solve(stepper, method)
+        for i in range(len(stepper.noise)):
+            stepper.noise[i] = 2 * largest(finite(load(stepper.change, i))) + UNDERFLOW
 
 
 @helper
-def _improve(step: Step, inputs: Floats, method: int, tolerance: float) -> float:
-    """One iteration. Returns the largest change, over what is allowed."""
-    unknowns = step.system.layout.unknowns
-    operator, worst = step.operator, 0.0
-    for i in range(len(step.rates)):
-        rates = load(step.rates, i)
-        image = operator.a[i] * rates + step.gains[i] * transform(rates, operator.integral[i])
-        store(step.change, i, (load(step.base, i) - load(inputs, unknowns + i)) + image)
-    _solve(step, method)
-    for i in range(len(step.rates)):
-        values = load(inputs, unknowns + i) + load(step.change, i)
+def _noise_ceiling(noise: Floats, sizes: Floats) -> float:
+    """Return the most that the bound on rounding may grow to, given its first values."""
+    ceiling = 0.0
+    for i in range(len(noise)):
+        ceiling = max(ceiling, _MAX_NOISE_GROWTH * noise[i], _MAX_NOISE_GROWTH * EPSILON * sizes[i])
+    return ceiling
+
+
+@helper
+def _improve(stepper: Stepper, inputs: Floats, method: int, tolerance: float) -> float:
+    """Make one iteration, and return the largest change over what is allowed."""
+    unknowns = stepper.system.layout.unknowns
+    operator = stepper.operator
+    for i in range(len(stepper.rates)):
+        rates = load(stepper.rates, i)
+        image = operator.a[i] * rates + stepper.gains[i] * transform(rates, operator.integral[i])
+        store(stepper.change, i, (load(stepper.base, i) - load(inputs, unknowns + i)) + image)
+    _solve(stepper, method)
+    worst = 0.0
+    for i in range(len(stepper.rates)):
+        values = load(inputs, unknowns + i) + load(stepper.change, i)
         store(inputs, unknowns + i, values)
-        worst = max(worst, largest(load(step.change, i)) / (tolerance * largest(values) + step.noise[i]))
-    return worst if _all_finite(step.change) else np.inf
+        allowed = tolerance * largest(values) + stepper.noise[i]
+        worst = max(worst, largest(load(stepper.change, i)) / allowed)
+    if not _all_finite(stepper.change):
+        return np.inf
+    return worst
 
 
 @helper
-def _follow_last_change(step: Step) -> None:
-    """F += J·δ, so that Y = base + K·F holds exactly. Evaluating f again would magnify a stiff error."""
-    for i in range(len(step.rates)):
-        rates = load(step.rates, i)
-        for j in range(len(step.rates)):
-            rates += load(step.newton.jacobian, (i, j)) * load(step.change, j)
-        store(step.rates, i, rates)
+def _follow_last_change(rates: Floats, jacobian: Floats, change: Floats) -> None:
+    """Add J·δ to F, so that Y = base + K·F holds exactly. Evaluating f again would magnify a stiff error."""
+    for i in range(len(rates)):
+        row = load(rates, i)
+        for j in range(len(rates)):
+            row += load(jacobian, (i, j)) * load(change, j)
+        store(rates, i, row)
 
 
 @helper
-def _iterate(step: Step, inputs: Floats, method: int, tolerance: float) -> int:
-    """An iterate that has run away has rounding large enough to excuse any change, so `ceiling` caps it."""
-    before, rate, setbacks, ceiling = np.inf, 0.0, 0, 0.0
-    for iteration in range(60 if method == DENSE else 30):
-        if not _evaluate(step, inputs):
-            return DIVERGED if iteration else NOT_FINITE
-        if iteration == 0 or (rate > 0.2 and (method == DENSE or iteration % 4 == 3)):
-            _factor(step, inputs, method)
-            _bound_noise(step, inputs, method, tolerance)
-            for i in range(len(step.noise)):
-                if iteration:
-                    step.noise[i] = min(step.noise[i], ceiling)
-                else:
-                    ceiling = max(ceiling, 1e4 * step.noise[i], 1e4 * EPSILON * step.sizes[i])
-        change = _improve(step, inputs, method, tolerance)
-        rate, before = change / before, change
-        if change <= 1 or (iteration > 1 and rate < 0.3 and change * rate <= 0.5):
+def _iterate(stepper: Stepper, inputs: Floats, method: int, tolerance: float) -> int:
+    """Solve one step's equations by one method, and return SOLVED or why not.
+
+    It stops when the change is within the tolerance plus the rounding bound. That bound grows with a
+    diverging iterate, so it is capped near its first value.
+    """
+    max_iterations = _MAX_DENSE_ITERATIONS if method == DENSE else _MAX_ITERATIONS
+    max_setbacks = _MAX_DENSE_SETBACKS if method == DENSE else _MAX_SETBACKS
+    last_change = np.inf
+    contraction = 0.0
+    setbacks = 0
+    noise_ceiling = 0.0
+    for iteration in range(max_iterations):
+        if not _evaluate(stepper, inputs):
+            return NOT_FINITE if iteration == 0 else DIVERGED
+
+        may_renew = method == DENSE or iteration % _RENEWAL_PERIOD == _RENEWAL_PERIOD - 1
+        if iteration == 0 or (may_renew and contraction > _STALE_CONTRACTION):
+            _factor(stepper, inputs, method)
+            _bound_noise(stepper, inputs, method, tolerance)
+            if iteration == 0:
+                noise_ceiling = _noise_ceiling(stepper.noise, stepper.sizes)
+            else:
+                for i in range(len(stepper.noise)):
+                    stepper.noise[i] = min(stepper.noise[i], noise_ceiling)
+
+        change = _improve(stepper, inputs, method, tolerance)
+        contraction = change / last_change
+        last_change = change
+        contracts_fast = iteration > 1 and contraction < _FAST_CONTRACTION
+        if change <= 1 or (contracts_fast and change * contraction <= _NEGLIGIBLE_NEXT_CHANGE):
             if method != FIXED_POINT:
-                _follow_last_change(step)
+                _follow_last_change(stepper.rates, stepper.newton.jacobian, stepper.change)
             return SOLVED
-        setbacks += rate > 0.9
-        if change == np.inf or setbacks > (20 if method == DENSE else 4):
+
+        if contraction > _SETBACK_CONTRACTION:
+            setbacks += 1
+        if change == np.inf or setbacks > max_setbacks:
             break
     return DIVERGED
 
 
 @helper
-def solve_step(step: Step, inputs: Floats, h: float, tolerance: float, insist: bool) -> int:
-    """Solve for the unknowns' rows of `inputs`, starting from what they hold, by the cheapest way that works.
+def _set_gains(gains: Floats, b: Floats, orders: Floats, h: float) -> None:
+    """Set each state's b·h^α. A power is dear, so a state that is like the one before copies its gain."""
+    for i in range(len(gains)):
+        if i > 0 and orders[i] == orders[i - 1] and b[i] == b[i - 1]:
+            gains[i] = gains[i - 1]
+        else:
+            gains[i] = b[i] * math.pow(h, orders[i])
 
-    A caller that can shorten the step need not `insist` on the dearest way.
+
+@helper
+def solve_step(stepper: Stepper, inputs: Floats, h: float, tolerance: float, insist: bool) -> int:
+    """Solve for the unknowns' rows of `inputs`, starting from what they hold, by the cheapest method that works.
+
+    A caller that can shorten the step need not `insist` on the dearest method.
     """
-    unknowns = step.system.layout.unknowns
-    operator, n = step.operator, len(step.gains)
+    unknowns = stepper.system.layout.unknowns
+    operator = stepper.operator
+    n = len(stepper.gains)
+    _set_gains(stepper.gains, operator.b, operator.order, h)
     for i in range(n):
-        same = i > 0 and operator.order[i] == operator.order[i - 1] and operator.b[i] == operator.b[i - 1]
-        step.gains[i] = step.gains[i - 1] if same else operator.b[i] * math.pow(h, operator.order[i])
-        store(step.guess, i, load(inputs, unknowns + i))
-    newton = MODES if operator.common else DENSE
-    step.stiffness[0] -= 1
-    method = newton if step.stiffness[0] > 0 or (operator.common and n <= _FEW_STATES) else FIXED_POINT
+        store(stepper.guess, i, load(inputs, unknowns + i))
+
+    newton_method = MODES if operator.common else DENSE
+    last_resort = DENSE if insist else newton_method
+    stepper.stiff_steps[0] -= 1
+    is_newton_cheap = operator.common and n <= _FEW_STATES
+    method = newton_method if is_newton_cheap or stepper.stiff_steps[0] > 0 else FIXED_POINT
     while True:
-        outcome = _iterate(step, inputs, method, tolerance)
-        if outcome != DIVERGED or method == (DENSE if insist else newton):
+        outcome = _iterate(stepper, inputs, method, tolerance)
+        if outcome != DIVERGED or method == last_resort:
             return outcome
         if method == FIXED_POINT:
-            step.stiffness[0] = 5
-        method = newton if method == FIXED_POINT else DENSE
+            stepper.stiff_steps[0] = _STIFF_STEPS
+            method = newton_method
+        else:
+            method = DENSE
         for i in range(n):
-            store(inputs, unknowns + i, load(step.guess, i))
+            store(inputs, unknowns + i, load(stepper.guess, i))

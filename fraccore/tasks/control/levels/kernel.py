@@ -12,13 +12,14 @@ from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, Lanes, call, lane, largest, load, magnitude, splat, store, total, transform
 from fraccore.solvers.legendre import AT_END, NODES, NORMS, PROBES, TO_COEFFICIENTS, WEIGHTS, tail, values_at
-from fraccore.solvers.memory import Exponentials, Memory, new_memory, recall, remember
+from fraccore.solvers.memory import READY, Exponentials, Memory, new_memory, recall, remember
 from fraccore.solvers.monitor import should_stop
-from fraccore.solvers.step import SOLVED, Step, new_step, solve_step
+from fraccore.solvers.step import SOLVED, Stepper, new_stepper, solve_step
 from fraccore.solvers.system import Function, Signals, System, set_signals, set_time
 from fraccore.tasks.control.levels.ladder import Plans
 
-COST, MASS, VIOLATION = range(3)
+_PRICE_COLUMNS = 3
+COST, MASS, VIOLATION = range(_PRICE_COLUMNS)
 """The columns of the prices. A plan that was dropped costs infinity, and one that could not be solved costs NaN."""
 _STATE, _PEAK, _TOTAL, _MAGNITUDE, _WORST = range(5)
 """The rows of a tally: two about each state, two about the cost and each constraint, and the worst violation."""
@@ -32,9 +33,14 @@ _SHORTEST = 1e-60
 _JUMP_WIDTH = 1e-9
 """These two are shares of a piece. On a step as short as the second, a constraint may jump."""
 _TIME_ROUNDING = 1e-14
+_ERROR_ORDER = 6
+_FIRST_ERROR_ORDER = 2
+"""The power of its length at which a step's roughness falls. At the start of a piece the solution may be singular."""
 _SAFETY = 0.8
 _MAX_GROWTH = 5.0
+_MIN_SHRINKING = 0.5
 _MAX_SHRINKING = 0.05
+"""A step that fails is retried at a share of its length between these two."""
 _STRETCH = 1.3
 """A step may grow by this much to end its piece."""
 _MAX_ATTEMPTS = 5000
@@ -66,7 +72,9 @@ class Course(NamedTuple):
 
 
 class _Walker(NamedTuple):
-    step: Step
+    """The simulation of one plan, as far as it has got."""
+
+    stepper: Stepper
     memory: Memory
     inputs: Floats
     rows: Floats
@@ -94,9 +102,9 @@ def _copy(source: Floats, target: Floats, columns: int) -> None:
 @helper
 def _save(walker: _Walker, snapshots: _Snapshots, block: int) -> None:
     memory = walker.memory
-    snapshots.ready[block] = memory.blocks[0]
+    snapshots.ready[block] = memory.blocks[READY]
     _copy(walker.tally, snapshots.tallies[block], walker.tally.shape[1])
-    _copy(memory.terms, snapshots.terms[block], memory.blocks[0] * WIDTH)
+    _copy(memory.terms, snapshots.terms[block], memory.blocks[READY] * WIDTH)
     _copy(memory.last, snapshots.last[block], WIDTH)
     for i in range(len(memory.carried)):
         snapshots.carried[block, i] = memory.carried[i]
@@ -105,9 +113,9 @@ def _save(walker: _Walker, snapshots: _Snapshots, block: int) -> None:
 @helper
 def _restore(walker: _Walker, snapshots: _Snapshots, block: int) -> None:
     memory = walker.memory
-    memory.blocks[0] = snapshots.ready[block]
+    memory.blocks[READY] = snapshots.ready[block]
     _copy(snapshots.tallies[block], walker.tally, walker.tally.shape[1])
-    _copy(snapshots.terms[block], memory.terms, memory.blocks[0] * WIDTH)
+    _copy(snapshots.terms[block], memory.terms, memory.blocks[READY] * WIDTH)
     _copy(snapshots.last[block], memory.last, WIDTH)
     for i in range(len(memory.carried)):
         memory.carried[i] = snapshots.carried[block, i]
@@ -115,13 +123,14 @@ def _restore(walker: _Walker, snapshots: _Snapshots, block: int) -> None:
 
 @helper
 def _ceiling_of(coefficients: Lanes) -> float:
-    """A value that a polynomial does not pass on its step."""
+    """Return a value that a polynomial does not pass on its step."""
     mean = lane(coefficients, 0)
     return float(mean - abs(mean) + total(magnitude(coefficients) * load(NORMS, 0)))
 
 
 @helper
 def _peak(coefficients: Lanes) -> float:
+    """Find the highest value of a polynomial on its step, by zooming in on the best of eight points."""
     left = 0.0
     right = 1.0
     highest = -np.inf
@@ -141,27 +150,28 @@ def _peak(coefficients: Lanes) -> float:
 @helper
 def _set_plan(walker: _Walker, course: Course, plan: Plans, piece: int) -> None:
     """Fill in the levels, and the last states as the guess at the next."""
-    layout = walker.step.system.layout
+    layout = walker.stepper.system.layout
     for control in range(course.owners.shape[1]):
         block = course.owners[piece, control]
         if block >= 0:
             store(walker.inputs, layout.controls + control, course.values[block, plan[block]])
-    for i in range(len(walker.step.rates)):
+    for i in range(len(walker.stepper.rates)):
         store(walker.inputs, layout.unknowns + i, walker.tally[_STATE, i])
 
 
 @helper
 def _roughness(walker: _Walker, course: Course, h: float, share: float) -> float:
-    """What the step just solved leaves unresolved, over what it may. It is this `share` of its piece."""
-    step = walker.step
+    """Return what the step just solved leaves unresolved, over what it may. It is this `share` of its piece."""
+    stepper = walker.stepper
     worst = 0.0
-    for i in range(len(step.rates)):
+    for i in range(len(stepper.rates)):
         peak = walker.tally[_PEAK, i]
         # A state that leaves 0 looks the same on a first step of any length.
         if peak > 0 or share * share > course.resolution:
-            size = largest(load(walker.inputs, step.system.layout.unknowns + i)) + _NEGLIGIBLE * peak
-            unresolved = (step.operator.a[i] + step.gains[i]) * tail(transform(load(step.rates, i), TO_COEFFICIENTS))
-            worst = max(worst, unresolved / (course.resolution * size + step.noise[i]))
+            size = largest(load(walker.inputs, stepper.system.layout.unknowns + i)) + _NEGLIGIBLE * peak
+            rate_tail = tail(transform(load(stepper.rates, i), TO_COEFFICIENTS))
+            unresolved = (stepper.operator.a[i] + stepper.gains[i]) * rate_tail
+            worst = max(worst, unresolved / (course.resolution * size + stepper.noise[i]))
     for row in range(len(walker.rows)):
         coefficients = transform(load(walker.rows, row), TO_COEFFICIENTS)
         size = course.sizes[row]
@@ -178,18 +188,21 @@ def _roughness(walker: _Walker, course: Course, h: float, share: float) -> float
 
 @helper
 def _accept(walker: _Walker, course: Course, h: float) -> None:
-    step = walker.step
+    """Add the step just solved to the memory and the tally."""
+    stepper = walker.stepper
     tally = walker.tally
-    remember(walker.memory, h, step.rates)
-    for i in range(len(step.rates)):
-        states = load(walker.inputs, step.system.layout.unknowns + i)
+    remember(walker.memory, h, stepper.rates)
+    for i in range(len(stepper.rates)):
+        states = load(walker.inputs, stepper.system.layout.unknowns + i)
         tally[_STATE, i] = total(transform(states, TO_COEFFICIENTS) * load(AT_END, 0))
         tally[_PEAK, i] = max(tally[_PEAK, i], largest(states))
     for row in range(len(walker.rows)):
         values = load(walker.rows, row)
         if course.on_path[row]:
-            for side in range(2 if course.equal[row] else 1):
-                coefficients = transform(values, TO_COEFFICIENTS) * ((1 - 2 * side) / course.sizes[row])
+            for sign in (1.0, -1.0):
+                if sign < 0 and not course.equal[row]:
+                    break
+                coefficients = transform(values, TO_COEFFICIENTS) * (sign / course.sizes[row])
                 if _ceiling_of(coefficients) > tally[_WORST, 0]:
                     tally[_WORST, 0] = max(tally[_WORST, 0], _peak(coefficients))
         else:
@@ -199,7 +212,7 @@ def _accept(walker: _Walker, course: Course, h: float) -> None:
 
 @helper
 def _changes(course: Course, plan: Plans, piece: int) -> int:
-    """1 if a level changes at the start of a piece, and otherwise 0."""
+    """Return 1 if a level changes at the start of a piece, and otherwise 0."""
     for control in range(course.owners.shape[1]):
         block = course.owners[piece, control]
         before = course.owners[max(piece - 1, 0), control]
@@ -210,8 +223,8 @@ def _changes(course: Course, plan: Plans, piece: int) -> int:
 
 @helper
 def _cross(walker: _Walker, course: Course, plan: Plans, piece: int) -> bool:
-    """Step across one piece. False if that cannot be done."""
-    step = walker.step
+    """Step across one piece, and return whether that could be done."""
+    stepper = walker.stepper
     length = course.signals.edges[piece + 1] - course.signals.edges[piece]
     changes = _changes(course, plan, piece)
     h = course.first_steps[piece, changes]
@@ -223,15 +236,15 @@ def _cross(walker: _Walker, course: Course, plan: Plans, piece: int) -> bool:
         if is_last:
             h = length - offset
         walker.attempts[0] += 1
-        recall(walker.memory, step.operator, h, step.base, step.sizes)
-        set_time(walker.inputs, step.system.layout, course.signals, piece, offset + h * load(NODES, 0))
+        recall(walker.memory, stepper.operator, h, stepper.base, stepper.sizes)
+        set_time(walker.inputs, stepper.system.layout, course.signals, piece, offset + h * load(NODES, 0))
         _set_plan(walker, course, plan, piece)
         roughness = np.inf
-        if solve_step(step, walker.inputs, h, _NEWTON_ACCURACY * course.resolution, failures > 1) == SOLVED:
+        if solve_step(stepper, walker.inputs, h, _NEWTON_ACCURACY * course.resolution, failures > 1) == SOLVED:
             call(course.along.address, walker.inputs, course.along.constants, walker.rows)
             roughness = _roughness(walker, course, h, h / length)
-        # At the start of a piece the solution may be singular, and the error then falls slowly with the step.
-        factor = _SAFETY * roughness ** (-1 / 2 if offset == 0 else -1 / 6)
+        exponent = -1 / _FIRST_ERROR_ORDER if offset == 0 else -1 / _ERROR_ORDER
+        factor = _SAFETY * roughness**exponent
         if roughness <= 1:
             _accept(walker, course, h)
             if offset == 0:
@@ -243,7 +256,10 @@ def _cross(walker: _Walker, course: Course, plan: Plans, piece: int) -> bool:
             h *= growth
             failures = 0
         else:
-            h *= min(factor, 0.5) if factor > _MAX_SHRINKING else _MAX_SHRINKING
+            if factor > _MAX_SHRINKING:
+                h *= min(factor, _MIN_SHRINKING)
+            else:
+                h *= _MAX_SHRINKING
             failures += 1
             if h < _SHORTEST * length + _TIME_ROUNDING * offset:
                 break
@@ -253,7 +269,7 @@ def _cross(walker: _Walker, course: Course, plan: Plans, piece: int) -> bool:
 @helper
 def _conclude(walker: _Walker, course: Course, plan: Plans, price: Floats) -> None:
     """Add what is read at the horizon, and fill in a plan's price."""
-    layout = walker.step.system.layout
+    layout = walker.stepper.system.layout
     beyond = len(course.owners)
     store(walker.inputs, layout.time, course.signals.edges[beyond])
     set_signals(walker.inputs, layout, course.signals, beyond, splat(0.0))
@@ -262,7 +278,12 @@ def _conclude(walker: _Walker, course: Course, plan: Plans, price: Floats) -> No
     violation = walker.tally[_WORST, 0]
     for row in range(1, len(walker.rows)):
         excess = (walker.tally[_TOTAL, row] + walker.rows[row, 0]) / course.sizes[row]
-        violation = max(violation, abs(excess) if course.equal[row] else excess) if excess == excess else np.inf
+        if np.isnan(excess):
+            violation = np.inf
+        elif course.equal[row]:
+            violation = max(violation, abs(excess))
+        else:
+            violation = max(violation, excess)
     price[COST] = walker.tally[_TOTAL, 0] + walker.rows[0, 0]
     price[MASS] = walker.tally[_MAGNITUDE, 0] + abs(walker.rows[0, 0])
     price[VIOLATION] = violation
@@ -280,7 +301,7 @@ def price_plans(
     ceiling: float,
     monitor: Floats,
 ) -> tuple[Floats, int]:
-    """Give the price of each plan, and how many steps that took. Sorted plans share the most work.
+    """Return the price of each plan, and how many steps that took. Sorted plans share the most work.
 
     `starts` holds the first piece of each block, and must not fall. A plan is dropped as soon as it breaks a path
     constraint by more than `ceiling`.
@@ -295,7 +316,7 @@ def price_plans(
         tally[_PEAK, i] = abs(initial[i])
     inputs = np.zeros((system.layout.size, WIDTH))
     rows = np.zeros((course.along.size, WIDTH))
-    walker = _Walker(new_step(system, operator), memory, inputs, rows, tally, np.zeros(1, np.int64))
+    walker = _Walker(new_stepper(system, operator), memory, inputs, rows, tally, np.zeros(1, np.int64))
     snapshots = _Snapshots(
         np.empty((blocks, len(tally), tally.shape[1])),
         np.empty((blocks, n)),
@@ -303,19 +324,19 @@ def price_plans(
         np.empty((blocks, n + 1, WIDTH)),
         np.zeros(blocks, np.int64),
     )
-    prices = np.zeros((len(plans), 3))
+    prices = np.zeros((len(plans), _PRICE_COLUMNS))
     saved = 0
     for number in range(len(plans)):
         if should_stop(monitor, 0.0):
             break
         plan = plans[number]
         piece = 0
-        if number:
+        if number > 0:
             shared = 0
             while shared < saved and plan[shared] == plans[number - 1, shared]:
                 shared += 1
             if shared == saved:
-                for column in range(3):
+                for column in range(_PRICE_COLUMNS):
                     prices[number, column] = prices[number - 1, column]
                 continue
             _restore(walker, snapshots, shared)

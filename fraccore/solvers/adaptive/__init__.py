@@ -1,0 +1,38 @@
+"""Galerkin steps whose length follows the solution.
+
+Time is kept as an offset from an origin: the last edge of the signals, or the last switch of the state.
+After each origin the solution may go like offset^α, so steps start small and grow geometrically. At low
+orders they start far below the spacing of floats at the origin.
+
+`driver` takes the steps, `controller` chooses their lengths, and `switches` finds where one must end early.
+"""
+
+from fraccore.solvers.adaptive.driver import integrate
+from fraccore.solvers.adaptive.records import (
+    CHATTERING,
+    DONE,
+    LENGTH,
+    OFFSET,
+    ORIGIN,
+    PIECE,
+    SINGULAR,
+    STOPPED,
+    TOO_MANY_STEPS,
+    Steps,
+    StepSettings,
+)
+
+__all__ = [
+    "CHATTERING",
+    "DONE",
+    "LENGTH",
+    "OFFSET",
+    "ORIGIN",
+    "PIECE",
+    "SINGULAR",
+    "STOPPED",
+    "TOO_MANY_STEPS",
+    "StepSettings",
+    "Steps",
+    "integrate",
+]

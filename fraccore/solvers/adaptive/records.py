@@ -1,0 +1,52 @@
+"""What an adaptive solve is given, what it keeps from step to step, and what it returns."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+
+RUNNING, DONE, UNDEFINED, STUCK, CHATTERING, TOO_MANY_STEPS, STOPPED = range(7)
+"""The status of a solve."""
+MESH_COLUMNS = 5
+PIECE, ORIGIN, OFFSET, LENGTH, SINGULAR = range(MESH_COLUMNS)
+"""The columns of a mesh. A step starts at edges[piece] + origin + offset."""
+
+CURSOR = np.dtype(
+    [
+        ("piece", np.int64),
+        ("steps", np.int64),
+        ("switches", np.int64),
+        ("status", np.int64),
+        ("unresolved", np.int64),
+        ("origin", np.float64),
+        ("offset", np.float64),
+        ("next_h", np.float64),
+        ("last_h", np.float64),
+        ("last_error", np.float64),  # 0 where there is no trend to follow
+        ("settling", np.float64),  # the shortest time after the origin that matters
+    ]
+)
+Cursor: TypeAlias = Any
+"""A record of the type `CURSOR`: where a solve stands. Unlike a tuple, a kernel can change it in place."""
+
+
+class StepSettings(NamedTuple):
+    """What sets one solve apart from another of the same problem."""
+
+    tolerance: float
+    longest: float
+    """The longest step, over the horizon."""
+    max_steps: int
+
+
+class Steps(NamedTuple):
+    """A solution, as far as it got: a row of `mesh` and the states' coefficients for each step."""
+
+    mesh: Floats
+    coefficients: Floats
+    noise: Floats
+    """For each state, the rounding summed over all steps."""
+    status: int
+    unresolved: bool
+    """Whether the model was too fast for the shortest step there is."""
