@@ -34,12 +34,15 @@ class ConstraintRows(NamedTuple):
 
 
 def constraint_nodes(model: Model) -> list[Node]:
-    """The expressions that measuring needs. They must be the last rows of a solution."""
-    return [node for item in model.constraints.values() for node in (item.left, item.right, item.left - item.right)]
+    """Return the expressions that measuring needs. They must be the last rows of a solution."""
+    nodes = []
+    for item in model.constraints.values():
+        nodes += [item.left, item.right, item.left - item.right]
+    return nodes
 
 
 def constraint_rows(model: Model) -> Iterator[tuple[str, ConstraintNodes, ConstraintRows]]:
-    """Each constraint with its rows, counted from the end."""
+    """Yield each constraint with its rows, counted from the end."""
     width = len(ConstraintRows._fields)
     first = -width * len(model.constraints)
     for name, item in model.constraints.items():
@@ -52,7 +55,7 @@ def _extremes(summary: Floats) -> list[float]:
 
 
 def _differences(kind: str, rows: ConstraintRows, solution: Solution) -> list[float]:
-    """The left side less the right: the one value that counts, or the two extremes along a path."""
+    """Return the left side less the right: the one value that counts, or the two extremes along a path."""
     if kind == "final":
         return [float(solution.rows[rows.difference, -1])]
     if kind == "integral":
@@ -64,6 +67,7 @@ def _differences(kind: str, rows: ConstraintRows, solution: Solution) -> list[fl
 
 
 def _size(kind: str, rows: ConstraintRows, solution: Solution) -> float:
+    """Return the magnitude against which a violation is measured."""
     bound = solution.rows[rows.right, -1]
     if kind == "path":
         sides = _extremes(solution.summary[rows.left]) + _extremes(solution.summary[rows.right])
@@ -73,11 +77,12 @@ def _size(kind: str, rows: ConstraintRows, solution: Solution) -> float:
         sides = _extremes(solution.summary[rows.left])
     else:
         sides = [solution.rows[rows.left, -1], bound]
-    return max((abs(float(side)) for side in sides if math.isfinite(side)), default=0.0) or 1.0
+    size = max((abs(float(side)) for side in sides if math.isfinite(side)), default=0.0)
+    return size if size > 0 else 1.0
 
 
 def signed_excess(item: ConstraintNodes, rows: ConstraintRows, solution: Solution) -> float:
-    """By how much a constraint is broken, or if negative, how much room it has. NaN where a side has no value.
+    """Return by how much a constraint is broken, or if negative, its room. It is NaN where a side has no value.
 
     For an equality that is not a path, it is the left side less the right.
     """
@@ -104,7 +109,7 @@ def measure_constraints(problem: Problem, solution: Solution, tolerance: float) 
 
 
 def caps_of(model: Model, solution: Solution) -> dict[str, Cap]:
-    """The two sides of each path constraint, at the output times."""
+    """Return the two sides of each path constraint, at the output times."""
     return {
         name: {"value": solution.rows[rows.left, 1:-1], "bound": solution.rows[rows.right, 1:-1]}
         for name, item, rows in constraint_rows(model)

@@ -16,23 +16,26 @@ from fraccore.solvers.system import Function, System
 
 
 def operator_of(problem: Problem) -> DiscreteOperator:
+    """Return the operator of each state, with its Galerkin matrices."""
     orders = problem.orders
     forms = {order: problem.integral_form(order) for order in set(orders)}
     return discretise(tuple([forms[order] for order in orders]))
 
 
 def load_system(program: Program, problem: Problem) -> System:
-    """The program's first four functions as an equation. Those it lacks are never called."""
+    """Return a program's first four functions as an equation. It may lack the last two, which are then not called."""
     rates, tangent, rounding, switches = [*program.addresses, 0, 0][:4]
     switch_count = [*program.sizes, 0, 0][3]
     return System(rates, tangent, rounding, switches, switch_count, program.constants(problem.numbers), program.layout)
 
 
 def system_of(problem: Problem) -> System:
+    """Return the model's equation, compiled for the eight nodes of a step."""
     return load_system(equations(problem.model, WIDTH), problem)
 
 
 def load_functions(program: Program, problem: Problem) -> list[Function]:
+    """Return each function of a program, with the problem's numbers."""
     constants = program.constants(problem.numbers)
     return [
         Function(address, size, constants, program.layout)
@@ -41,19 +44,20 @@ def load_functions(program: Program, problem: Problem) -> list[Function]:
 
 
 def function_of(problem: Problem, nodes: Sequence[Node]) -> Function:
-    """Expressions of the time, the state and the signals, compiled."""
+    """Compile expressions of the time, the state and the signals."""
     program = functions(problem.model, WIDTH, tuple(nodes))
     return Function(program.addresses[0], len(nodes), program.constants(problem.numbers), program.layout)
 
 
 def even_times(horizon: float, count: int) -> Floats:
-    """Multiplying before dividing keeps round times round."""
+    """Return evenly spaced times from 0 to the horizon. Multiplying before dividing keeps round times round."""
     times = np.arange(count) * horizon / (count - 1)
     times[-1] = horizon
     return times
 
 
 def output_times(scenario: Scenario) -> Floats:
+    """Return the times at which a result gives its series."""
     if isinstance(scenario.times, list):
         return np.minimum(scenario.times, scenario.horizon)
     return even_times(scenario.horizon, scenario.times)

@@ -8,7 +8,7 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.codes import FailureCode, WarningCode
 from fraccore.core.errors import Failed
-from fraccore.core.verdict import judge, notice
+from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model import hamiltonian
 from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node
@@ -18,7 +18,11 @@ from fraccore.scenario.results import CostValue, Number, ResultDocument, Summary
 from fraccore.simulation.constraints import caps_of, constraint_nodes, constraint_rows, measure_constraints
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.solution import Solution
-from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS
+from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS, MINIMUM, PEAK, PEAK_TIME
+
+_DOUBT_PER_TOLERANCE = 10
+_NEGLIGIBLE_DOUBT = 1e-6
+"""An integral is unresolved if its doubt, over its mass, passes both this and that many tolerances."""
 
 
 class Readout(NamedTuple):
@@ -38,6 +42,7 @@ class Readout(NamedTuple):
 
 @once_per_model
 def readout(model: Model) -> Readout:
+    """Return every expression that is read off a solution of a model."""
     groups = [
         list(model.states.values()),
         list(model.outputs.values()),
@@ -52,43 +57,75 @@ def readout(model: Model) -> Readout:
 
 
 def with_ends(times: Floats, horizon: float) -> Floats:
-    """The output times with 0 before them and the horizon after, which is how solutions are read."""
+    """Return the output times with 0 before them and the horizon after, which is how solutions are read."""
     padded = np.empty(len(times) + 2)
-    padded[0], padded[1:-1], padded[-1] = 0.0, times, horizon
+    padded[0] = 0.0
+    padded[1:-1] = times
+    padded[-1] = horizon
     return padded
 
 
 def number(value: float) -> Number:
-    """A value for JSON: null where it does not exist."""
+    """Return a value for JSON: null where it does not exist."""
     return float(value) if math.isfinite(value) else None
 
 
 def cost_of(model: Model, solution: Solution) -> CostValue:
+    """Return the cost and its two parts, or fail if it has no finite value."""
     rows = readout(model)
-    running, terminal = float(solution.summary[rows.running, INTEGRAL]), float(solution.rows[rows.terminal, -1])
+    running = float(solution.summary[rows.running, INTEGRAL])
+    terminal = float(solution.rows[rows.terminal, -1])
     if not math.isfinite(running + terminal):
         part = "terminal" if math.isfinite(running) else "running"
         raise Failed(FailureCode.COST_NOT_FINITE, f"The {part} cost has no finite value. Look for 1/0 or log(0) in it.")
     return {"total": running + terminal, "running": running, "terminal": terminal}
 
 
-def describe(problem: Problem, solution: Solution) -> ResultDocument:
-    """The series, the summary, the cost and the constraints."""
-    model, rows, series = problem.model, readout(problem.model), solution.rows[:, 1:-1]
+def _summaries(model: Model, solution: Solution) -> dict[str, Summary]:
+    """Return the summary of each state and output."""
     names = [*model.states, *model.outputs]
-    table, finals = solution.summary.tolist(), solution.rows[:, -1].tolist()
-    summary: dict[str, Summary] = {}
-    for name, (peak, peak_time, minimum, integral, _, _), final in zip(names, table, finals, strict=False):
-        if not math.isfinite(peak + minimum + integral + final):
-            peak_time = peak_time if math.isfinite(peak) else None
-            peak, minimum, integral, final = map(number, (peak, minimum, integral, final))
-        summary[name] = {"peak": peak, "peak_time": peak_time, "minimum": minimum, "final": final, "integral": integral}
+    finals = solution.rows[:, -1].tolist()
+    summaries: dict[str, Summary] = {}
+    for name, row, final in zip(names, solution.summary.tolist(), finals, strict=False):
+        peak = number(row[PEAK])
+        summaries[name] = {
+            "peak": peak,
+            "peak_time": None if peak is None else row[PEAK_TIME],
+            "minimum": number(row[MINIMUM]),
+            "final": number(final),
+            "integral": number(row[INTEGRAL]),
+        }
+    return summaries
+
+
+def _unresolved_integrals(problem: Problem, solution: Solution) -> list[Notice]:
+    """Warn of each output, cost or constraint whose integral is in doubt."""
+    model = problem.model
+    rows = readout(model)
+    labels = [*enumerate(model.outputs, rows.outputs), (rows.running, "the running cost")]
+    for name, item, own_rows in constraint_rows(model):
+        if item.kind == "integral":
+            labels.append((own_rows.left, f"the constraint '{name}'"))
+    allowed = max(_NEGLIGIBLE_DOUBT, _DOUBT_PER_TOLERANCE * problem.scenario.tolerance)
+    warnings = []
+    for row, label in labels:
+        if solution.summary[row, DOUBT] > allowed * solution.summary[row, MASS]:
+            message = f"The integral of {label} could not be resolved. It may be singular, or oscillate very fast."
+            warnings.append(notice(WarningCode.UNRESOLVED_INTEGRAL, message))
+    return warnings
+
+
+def describe(problem: Problem, solution: Solution) -> ResultDocument:
+    """Return the result: the series, the summary, the cost, the constraints and the verdict."""
+    model = problem.model
+    rows = readout(model)
+    series = solution.rows[:, 1:-1]
     document: ResultDocument = {
         "time": output_times(problem.scenario),
         "states": model.without_hidden(dict(zip(model.states, series, strict=False))),
         "outputs": dict(zip(model.outputs, series[rows.outputs :], strict=False)),
         "controls": dict(zip(model.controls, series[rows.controls :], strict=False)),
-        "summary": model.without_hidden(summary),
+        "summary": model.without_hidden(_summaries(model, solution)),
     }
     if problem.scenario.cost:
         document["cost"] = cost_of(model, solution)
@@ -99,14 +136,8 @@ def describe(problem: Problem, solution: Solution) -> ResultDocument:
             for name, item in measured.items()
         }
         document["caps"] = caps_of(model, solution)
-    document["convergence"], document["warnings"] = solution.convergence, solution.warnings
-    labels = [*enumerate(model.outputs, rows.outputs), (rows.running, "the running cost")]
-    for name, item, own in constraint_rows(model):
-        if item.kind == "integral":
-            labels.append((own.left, f"the constraint '{name}'"))
-    for row, label in labels:
-        if table[row][DOUBT] > max(1e-6, 10 * problem.scenario.tolerance) * table[row][MASS]:
-            message = f"The integral of {label} could not be resolved. It may be singular, or oscillate very fast."
-            solution.warnings.append(notice(WarningCode.UNRESOLVED_INTEGRAL, message))
+    solution.warnings += _unresolved_integrals(problem, solution)
+    document["convergence"] = solution.convergence
+    document["warnings"] = solution.warnings
     judge(document)
     return document

@@ -18,41 +18,49 @@ _SAME_TIME = 16 * EPSILON
 
 
 def _edges(sharp: Floats, soft: Floats, horizon: float) -> tuple[Floats, Flags]:
-    """The distinct times from 0 to before the horizon, and whether each is sharp."""
+    """Return the distinct times from 0 to before the horizon, and whether each is sharp."""
     times = np.concatenate([[0.0], sharp, soft])
     order = np.argsort(times)
     order = order[(times[order] >= 0) & (times[order] < horizon * (1 - _SAME_TIME))]
     times = times[order]
-    firsts = np.flatnonzero(np.append(True, times[1:] > times[:-1] * (1 + _SAME_TIME)))
-    return times[firsts], np.logical_or.reduceat(order <= len(sharp), firsts)
+    is_sharp = order <= len(sharp)
+    is_distinct = np.append(True, times[1:] > times[:-1] * (1 + _SAME_TIME))
+    firsts = np.flatnonzero(is_distinct)
+    return times[firsts], np.logical_or.reduceat(is_sharp, firsts)
 
 
 def signals_of(problem: Problem, stops: Sequence[float] = ()) -> Signals:
-    """The signals with every control at its `value`, cut at `stops` and wherever else a step must end.
+    """Return the signals with every control at its `value`, cut at `stops` and wherever else a step must end.
 
     Of two times that only rounding parts, one is kept.
     """
-    horizon, cost = problem.scenario.horizon, problem.scenario.cost
+    horizon = problem.scenario.horizon
+    cost = problem.scenario.cost
     sharp, soft = forcing_times(problem)
-    soft += [*stops, cost.start] if cost and cost.start else stops
+    soft += stops
+    if cost and cost.start:
+        soft.append(cost.start)
     if sharp or soft or problem.schedules:
         knots = [schedule.times for schedule in problem.schedules]
-        inner, flags = _edges(np.concatenate([sharp, *knots]), np.array(soft), horizon)
+        inner, is_sharp = _edges(np.concatenate([sharp, *knots]), np.array(soft), horizon)
         edges = np.append(inner, [horizon, 2 * horizon])
-        flags = np.append(flags, [False, False])
+        is_sharp = np.append(is_sharp, [False, False])
     else:
         edges = np.array([0.0, horizon, 2 * horizon])
-        flags = np.array([True, False, False])
-    return Signals(edges, flags, resting_coefficients(problem, edges))
+        is_sharp = np.array([True, False, False])
+    return Signals(edges, is_sharp, resting_coefficients(problem, edges))
 
 
 def resting_coefficients(problem: Problem, edges: Floats) -> Floats:
-    """The signals' coefficients on pieces within which no schedule changes course."""
+    """Return the signals' coefficients on pieces within which no schedule changes course."""
     cost = problem.scenario.cost
     layout = state_inputs(problem.model).layout
     counting = layout.counting - layout.signals
     coefficients = np.zeros((len(edges) - 1, layout.size - layout.signals, WIDTH))
-    coefficients[:, counting, 0] = edges[:-1] * (1 + 2 * _SAME_TIME) >= cost.start if cost and cost.start else 1
+    if cost and cost.start:
+        coefficients[:, counting, 0] = edges[:-1] * (1 + 2 * _SAME_TIME) >= cost.start
+    else:
+        coefficients[:, counting, 0] = 1
     for row, schedule in enumerate(problem.schedules, layout.schedules - layout.signals):
         starts = schedule_at(schedule, edges[:-1], "after", 2 * _SAME_TIME)
         if schedule.between == "step":

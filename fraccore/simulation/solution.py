@@ -10,7 +10,7 @@ from fraccore.scenario.results import Convergence
 
 
 def relative_error(values: Floats, other: Floats, sizes: Floats, noise: Floats | float = 0.0) -> float:
-    """The largest difference of any state, over its size. A state that is all rounding counts as zero."""
+    """Return the largest difference of any state, over its size. A state that is all rounding counts as zero."""
     differences = np.abs(values - other).max(axis=1)
     return float((differences / np.where(sizes > noise, sizes, np.inf)).max())
 
