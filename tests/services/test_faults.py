@@ -96,14 +96,21 @@ def test_a_sweep_keeps_its_finished_parts(parts):
     assert finals == pytest.approx([math.exp(-index / 12_000) for index in range(12_001)], rel=1e-8)
 
 
-def test_a_job_past_a_limit_says_which(backends):
-    with Service(backends, max_job_seconds=2, max_job_memory_mb=150) as running:
+def test_a_job_past_the_time_limit_says_so(backends):
+    with Service(backends, max_job_seconds=2) as running:
+        running.start(1)
+        many = {"model": "seihr", "sweep": {"beta1": {"from": 0.1, "to": 1, "count": 100_000}}}
+        errors = [running.ended(running.submit(scenario))["error"] for scenario in (slow(600_000), many)]
+        assert [error["code"] for error in errors] == ["time-limit", "time-limit"]
+        assert "max_job_seconds = 2" in errors[0]["detail"]
+        assert running.ended(running.submit(DECAY))["status"] == "succeeded"
+
+
+def test_a_job_past_the_memory_limit_says_so(backends):
+    with Service(backends, max_job_memory_mb=150) as running:
         running.start(1)
         hungry = {"model": "seihr", "solver": {"method": "pece", "steps": 10_000_000}}
-        many = {"model": "seihr", "sweep": {"beta1": {"from": 0.1, "to": 1, "count": 100_000}}}
-        errors = [running.ended(running.submit(scenario))["error"] for scenario in (slow(600_000), many, hungry)]
-        assert [error["code"] for error in errors] == ["time-limit", "time-limit", "memory-limit"]
-        assert "max_job_seconds = 2" in errors[0]["detail"]
+        assert running.ended(running.submit(hungry))["error"]["code"] == "memory-limit"
         assert running.ended(running.submit(DECAY))["status"] == "succeeded"
 
 
