@@ -95,6 +95,19 @@ class Models(TypedDict):
     models: list[BuiltinModel]
 
 
+class TaskDocument(TypedDict):
+    """A value of a scenario's `task`. `keys` are the top-level keys that no other task accepts."""
+
+    name: str
+    aliases: list[str]
+    title: str
+    keys: list[str]
+
+
+class Tasks(TypedDict):
+    tasks: list[TaskDocument]
+
+
 class Example(TypedDict):
     name: str
     scenario: dict[str, Any]

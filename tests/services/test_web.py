@@ -197,3 +197,27 @@ def test_the_api_docs_and_the_report_need_no_other_server(page, served):
     expect(page.get_by_text("Submit Job")).to_be_visible()
     page.goto(served.url + served.ended(served.submit({"task": "analyse", "model": "seihr"}))["links"]["report"])
     expect(page.locator("math").first).to_be_visible()
+
+
+def test_the_tasks_their_keys_and_the_operators_come_from_the_server(page):
+    def with_more_tasks(route):
+        extra = {"name": "peak", "aliases": [], "title": "Height of a peak", "keys": ["peak"]}
+        route.fulfill(json={"tasks": [*route.fetch().json()["tasks"], extra]})
+
+    def with_more_operators(route):
+        schema = route.fetch().json()
+        schema["properties"]["operator"]["anyOf"][0]["enum"].append("toy")
+        route.fulfill(json=schema)
+
+    page.route("**/v1/tasks", with_more_tasks)
+    page.route("**/v1/schema", with_more_operators)
+    page.reload()
+    expect(page.locator("#status")).to_contain_text("Preview: converged")
+    expect(page.locator("#field-operator option").last).to_have_text("toy")
+    page.locator("#whole summary").click()
+    page.locator("#json").fill(json.dumps(DECAY | {"task": "analyze", "peak": {"of": "y"}}))
+    expect(page.locator("#task")).to_have_value("analyse")
+    page.locator("#task").select_option("simulate")
+    assert "peak" not in json.loads(page.locator("#json").input_value())
+    page.locator("#task").select_option(label="Height of a peak")
+    assert json.loads(page.locator("#json").input_value())["peak"] == {"of": "y"}

@@ -1,4 +1,4 @@
-"""Help with writing a scenario: checking one, the built-in models, the examples and the schema."""
+"""Help with writing a scenario: checking one, the tasks, the built-in models, the examples and the schema."""
 
 from typing import Any
 
@@ -9,13 +9,14 @@ from fraccore.core.errors import suggest
 from fraccore.model.catalogue import BuiltinModel, builtin_models, examples
 from fraccore.scenario.reading import read_json
 from fraccore.tasks.planning import plan
+from fraccore.tasks.registry import REGISTERED
 from fraccore.tasks.schema import scenario_schema
 
 from ...shared.datasets import OwnTables
 from ..context import Calling
 from ..openapi import SCENARIO_BODY
 from ..problems import Problem, documented
-from ..schemas import Examples, Models
+from ..schemas import Examples, Models, TaskDocument, Tasks
 from ..transfer import read_body, send_json
 
 router = APIRouter(prefix="/v1", tags=["scenarios"])
@@ -24,8 +25,20 @@ router = APIRouter(prefix="/v1", tags=["scenarios"])
 @router.post("/validate", response_model=dict[str, Any], responses=documented(413), openapi_extra=SCENARIO_BODY)
 async def validate(request: Request, caller: Calling) -> Response:
     """The scenario with its defaults filled in, or the refusal. No job is made."""
-    body, tables = await read_body(request, "max_scenario_bytes"), OwnTables(caller.database, caller.owner)
-    return send_json(await run_in_threadpool(lambda: plan(read_json(body), caller.settings.limits, tables).scenario()))
+    body = await read_body(request, "max_scenario_bytes")
+    tables = OwnTables(caller.database, caller.owner)
+    scenario = await run_in_threadpool(lambda: plan(read_json(body), caller.settings.limits, tables).scenario())
+    return send_json(scenario)
+
+
+@router.get("/tasks")
+def list_tasks(_: Calling) -> Tasks:
+    """The tasks, each with the keys that belong to it."""
+    tasks = [
+        TaskDocument(name=task.name, aliases=list(task.aliases), title=task.title, keys=[key.name for key in task.keys])
+        for task in REGISTERED
+    ]
+    return {"tasks": tasks}
 
 
 @router.get("/models", response_model=Models)

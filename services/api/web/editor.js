@@ -1,9 +1,12 @@
 // The scenario being edited: the form, its JSON, and the faults marked in both.
 
 import { button, byId, html } from "./dom.js";
-import { FIELDS, fromText, parseLine, toText } from "./fields.js";
+import { FIELDS, fieldOf, fromText, parseLine, toText } from "./fields.js";
+import { ownerOf, taskOf } from "./tasks.js";
 
-const OWN_KEYS = { fit: "fit", sensitivity: "sensitivity", compare: "control" };
+const MAX_ROWS = 16;
+const CHARACTERS_PER_ROW = 46;
+const MAX_SHOWN_FAULTS = 8;
 const pointerTo = (keys) => keys.map((key) => `/${key.replaceAll("~", "~0").replaceAll("/", "~1")}`).join("");
 const keysOf = (pointer) => pointer.split("/").slice(1).map((key) => key.replaceAll("~1", "/").replaceAll("~0", "~"));
 
@@ -22,14 +25,18 @@ function put(node, [key, ...rest], item) {
 
 // What is sent: the draft without the keys of other tasks, which are kept for when the task is chosen again.
 export function scenario() {
-  const foreign = ([key]) => key in OWN_KEYS && OWN_KEYS[key] !== draft.task && !draft.variants;
-  return Object.fromEntries(Object.entries(draft).filter((entry) => !foreign(entry)));
+  if (draft.variants) return { ...draft };
+  const task = taskOf(draft);
+  return Object.fromEntries(Object.entries(draft).filter(([key]) => (ownerOf(key) ?? task) === task));
 }
 
 export const isWellFormed = () => ![...ownFaults.values()].flat().length;
 
-function fit(input) {
-  if (input.tagName === "TEXTAREA") input.rows = Math.min(16, input.value.split("\n").reduce((rows, line) => rows + Math.ceil((line.length + 1) / 46), 0));
+function fitHeight(input) {
+  if (input.tagName !== "TEXTAREA") return;
+  let rows = 0;
+  for (const line of input.value.split("\n")) rows += Math.ceil((line.length + 1) / CHARACTERS_PER_ROW);
+  input.rows = Math.min(MAX_ROWS, rows);
 }
 
 function refresh(source) {
@@ -38,15 +45,15 @@ function refresh(source) {
       field.input.value = toText(field, read(field.keys));
       ownFaults.delete(field);
     }
-    fit(field.input);
+    fitHeight(field.input);
   }
   if (source?.id !== "json") {
     byId("json").value = JSON.stringify(scenario(), null, 2);
     ownFaults.delete("json");
   }
-  byId("task").value = draft.task === "analyze" ? "analyse" : (draft.task ?? "simulate");
+  byId("task").value = taskOf(draft);
   byId("about").textContent = draft.description ?? "";
-  for (const part of document.querySelectorAll("[data-task]")) part.hidden = part.dataset.task !== draft.task;
+  for (const part of document.querySelectorAll("[data-task]")) part.hidden = part.dataset.task !== taskOf(draft);
 }
 
 export function write(keys, item, why = "form") {
@@ -104,38 +111,55 @@ function marked(field, fault) {
   const place = field.choices ? null : locate(field, fault);
   if (!place) return html("p", {}, fault.detail);
   const [line, offset, start, end] = place;
-  const select = () => (field.input.focus(), field.input.setSelectionRange(offset + start, offset + end));
+  const select = () => {
+    field.input.focus();
+    field.input.setSelectionRange(offset + start, offset + end);
+  };
   const excerpt = [line.slice(Math.max(0, start - 40), start), html("mark", {}, line.slice(start, end).slice(0, 80)), line.slice(end, end + 30)];
   return html("p", {}, button(excerpt, select), fault.detail);
 }
 
-// Offers to declare the names that the equations use and nothing declares.
+// Returns the names that the equations use and nothing declares.
+function undeclaredNames(faults) {
+  const names = new Set();
+  for (const fault of faults) {
+    if (fault.code !== "unknown-name" || fault.position === undefined || !fault.pointer.startsWith("/equations/")) continue;
+    const place = locate(fieldOf("equations"), fault);
+    if (!place) continue;
+    const [line, , start, end] = place;
+    names.add(line.slice(start, end));
+  }
+  return [...names];
+}
+
+// Offers to add the parameters and the initial values that are missing.
 function offerMissing(faults) {
-  const unknown = faults.filter((fault) => fault.code === "unknown-name" && fault.position !== undefined && fault.pointer.startsWith("/equations/"));
-  const names = unknown.map((fault) => locate(FIELDS[0], fault)).filter(Boolean).map(([line, , start, end]) => line.slice(start, end));
-  const states = faults.filter((fault) => fault.code === "missing" && fault.pointer.startsWith("/initial/")).map((fault) => keysOf(fault.pointer)[1]);
-  const additions = [...[...new Set(names)].map((name) => ["parameters", name, 0.1]), ...states.map((name) => ["initial", name, 0])];
+  const unstarted = faults.filter((fault) => fault.code === "missing" && fault.pointer.startsWith("/initial/"));
+  const additions = [
+    ...undeclaredNames(faults).map((name) => ["parameters", name, 0.1]),
+    ...unstarted.map((fault) => ["initial", keysOf(fault.pointer)[1], 0]),
+  ];
   const offer = byId("add-missing");
   offer.hidden = !additions.length;
   offer.textContent = `Add ${additions.map(([, name]) => name).join(", ")}, with values to edit`;
   offer.onclick = () => {
     for (const [section, name, item] of additions) put(draft, [section, name], item);
     load(draft, "form");
-    FIELDS[1].input.focus();
+    fieldOf("parameters").input.focus();
   };
 }
 
-export function showFaults(found = []) {
-  const left = new Set([...[...ownFaults.values()].flat(), ...found]);
+export function showFaults(faults = []) {
+  const left = new Set([...[...ownFaults.values()].flat(), ...faults]);
   for (const field of FIELDS) {
     const mine = [...left].filter((fault) => `${fault.pointer}/`.startsWith(`${pointerTo(field.keys)}/`));
     mine.forEach((fault) => left.delete(fault));
     field.input.setAttribute("aria-invalid", mine.length > 0);
-    field.faults.replaceChildren(...mine.slice(0, 8).map((fault) => marked(field, fault)));
+    field.faults.replaceChildren(...mine.slice(0, MAX_SHOWN_FAULTS).map((fault) => marked(field, fault)));
     if (mine.length && field.group === "more") byId("more").open = true;
   }
-  byId("other-faults").replaceChildren(...[...left].slice(0, 8).map((fault) => html("p", {}, [fault.pointer, fault.detail].filter(Boolean).join(": "))));
-  offerMissing(found);
+  byId("other-faults").replaceChildren(...[...left].slice(0, MAX_SHOWN_FAULTS).map((fault) => html("p", {}, [fault.pointer, fault.detail].filter(Boolean).join(": "))));
+  offerMissing(faults);
 }
 
 // Gives a newly chosen task something to start from.
@@ -149,13 +173,20 @@ function chooseTask() {
   write(["task"], task);
 }
 
-export function startEditor(onChange) {
+function inputFor(field, id) {
+  const attributes = { id, "aria-describedby": `${id}-faults`, spellcheck: "false", autocapitalize: "off", oninput: () => readField(field) };
+  if (field.choices) return html("select", attributes, field.choices.map((choice) => html("option", {}, choice)));
+  if (field.lines) return html("textarea", attributes);
+  return html("input", { type: "text", ...attributes });
+}
+
+export function startEditor(onChange, { tasks, operators }) {
   changed = onChange;
+  byId("task").append(...tasks.map((task) => html("option", { value: task.name }, task.title)));
+  fieldOf("operator").choices = operators;
   for (const field of FIELDS) {
     const id = `field-${field.keys.join("-")}`;
-    const options = field.choices?.map((choice) => html("option", {}, choice));
-    const attributes = { id, "aria-describedby": `${id}-faults`, spellcheck: "false", autocapitalize: "off", oninput: () => readField(field) };
-    field.input = options ? html("select", attributes, options) : field.lines ? html("textarea", attributes) : html("input", { type: "text", ...attributes });
+    field.input = inputFor(field, id);
     field.faults = html("div", { id: `${id}-faults`, class: "faults", "aria-live": "polite" });
     const label = html("label", {}, field.label, " ", html("span", { class: "quiet" }, field.hint), field.input);
     byId(`fields-${field.group}`).append(html("div", { class: field.half ? "field half" : "field" }, label, field.faults));

@@ -25,13 +25,18 @@ const bounds = {
     return simple && hasOnly(rest, "fixed") && !rest.fixed ? `${min} to ${max}` : show(item);
   },
   read(text) {
-    const found = text.match(/^([^{].*?)\s+to\s+(.+)$/);
-    return found ? { min: value(found[1]), max: value(found[2]) } : value(text);
+    const match = text.match(/^([^{].*?)\s+to\s+(.+)$/);
+    return match ? { min: value(match[1]), max: value(match[2]) } : value(text);
   },
 };
 
 const constraint = {
-  show: (item) => (item?.path ?? (item?.integral ? `integral of ${item.integral}` : item?.final ? `final ${item.final}` : show(item))),
+  show(item) {
+    if (item?.path) return item.path;
+    if (item?.integral) return `integral of ${item.integral}`;
+    if (item?.final) return `final ${item.final}`;
+    return show(item);
+  },
   read(text) {
     const [, kind = "path", rest] = text.match(/^(?:(integral|final)\s+(?:of\s+)?)?(.*)$/);
     return { [kind]: rest };
@@ -44,8 +49,8 @@ const observation = {
     return item.level ?? `${item.cumulative ? "total" : "increase"} of ${item.increase}`;
   },
   read(text) {
-    const found = text.match(/^(increase|total)\s+of\s+(.+)$/);
-    if (found) return { increase: found[2], cumulative: found[1] === "total" };
+    const match = text.match(/^(increase|total)\s+of\s+(.+)$/);
+    if (match) return { increase: match[2], cumulative: match[1] === "total" };
     return text.startsWith("{") ? value(text) : { level: text };
   },
 };
@@ -56,13 +61,13 @@ const axis = {
     return item?.count && item.scale !== "log" ? `${item.from} to ${item.to} in ${item.count}` : show(item);
   },
   read(text) {
-    const found = text.match(/^(\S+)\s+to\s+(\S+)\s+in\s+(\d+)$/);
-    if (found) return { from: value(found[1]), to: value(found[2]), count: Number(found[3]) };
+    const match = text.match(/^(\S+)\s+to\s+(\S+)\s+in\s+(\d+)$/);
+    if (match) return { from: value(match[1]), to: value(match[2]), count: Number(match[3]) };
     return /^[[{]/.test(text) ? value(text) : text.split(/\s*,\s*/).map(value);
   },
 };
 
-// `lines` fields hold one "name = …" a line.
+// `lines` fields hold one "name = …" per line. The operator's choices come from the server.
 export const FIELDS = [
   { group: "model", keys: ["equations"], label: "Equations", hint: "state = its rate of change", lines: expression },
   { group: "model", keys: ["parameters"], label: "Parameters", lines: anything, half: true },
@@ -90,8 +95,10 @@ export const FIELDS = [
   { group: "more", keys: ["infections"], label: "New infections", hint: "for R0: I = beta*S*I", lines: expression },
   { group: "more", keys: ["cost", "terminal"], label: "Terminal cost", single: expression },
   { group: "more", keys: ["sweep"], label: "Sweep", hint: "order = 0.7, 0.9, or beta = 0.1 to 1 in 20", lines: axis },
-  { group: "more", keys: ["operator"], label: "Operator", choices: ["caputo", "atangana-baleanu", "caputo-fabrizio"] },
+  { group: "more", keys: ["operator"], label: "Operator", choices: [] },
 ];
+
+export const fieldOf = (key) => FIELDS.find((field) => field.keys[0] === key);
 
 export function parseLine(field, line) {
   const [, left, right = ""] = line.match(/^\s*([^=]*?)\s*(?:=\s*(.*?))?\s*$/) ?? [line, line];

@@ -4,8 +4,9 @@ import { Problem, get, isLive, post, remove } from "./api.js";
 import { byId } from "./dom.js";
 import { isWellFormed, scenario, showFaults } from "./editor.js";
 import { fade, showJob, showPreview, showStatus } from "./results.js";
+import { ownerOf } from "./tasks.js";
 
-const MANY_RUNS = ["sweep", "variants", "compare", "fit", "sensitivity"];
+const GRID_KEYS = ["sweep", "variants"];
 let turn = 0; // Rises at each run, so that an earlier preview or job no longer draws.
 let wanted = null;
 let previewing = false;
@@ -17,14 +18,19 @@ function refuse(error) {
   showStatus("bad", "The scenario has faults. Each is marked where it is.");
 }
 
+// Returns one quick run of a scenario, from its shared keys alone: the optimum for `control`, and else a simulation.
+function quickRun(whole) {
+  const shared = Object.entries(whole).filter(([key]) => !GRID_KEYS.includes(key) && !ownerOf(key));
+  return { ...Object.fromEntries(shared), task: whole.task === "control" ? "control" : "simulate" };
+}
+
 async function previewOnce(whole, checked) {
   const mine = turn;
   if (!isWellFormed()) return refuse();
   let faults = [];
-  const simple = Object.fromEntries(Object.entries(whole).filter(([key]) => !MANY_RUNS.includes(key)));
   try {
     if (checked) await post("/v1/validate", whole).catch((error) => (faults = error.faults ?? []));
-    const job = await post("/v1/jobs?preview=true", { ...simple, task: whole.task === "control" ? "control" : "simulate" }, { Prefer: "wait=4" });
+    const job = await post("/v1/jobs?preview=true", quickRun(whole), { Prefer: "wait=4" });
     remove(job.links.self).catch(() => {});
     if (mine !== turn) return;
     showFaults(faults);
@@ -52,19 +58,24 @@ export async function preview(checked) {
   }
 }
 
+function showProgress(shown) {
+  byId("cancel").hidden = !shown;
+  byId("progress").hidden = !shown;
+}
+
 export async function follow(job) {
   const mine = ++turn;
   wanted = null;
   byId("cancel").onclick = () => post(`${job.links.self}/cancel`);
   try {
     while (isLive(job) && mine === turn) {
-      byId("cancel").hidden = byId("progress").hidden = false;
+      showProgress(true);
       byId("progress").value = job.progress;
       showStatus("warning", job.status === "queued" ? "Waiting for a worker…" : "Running…");
       job = await get(job.links.self, { Prefer: "wait=0.3" });
     }
   } finally {
-    if (mine === turn) byId("cancel").hidden = byId("progress").hidden = true;
+    if (mine === turn) showProgress(false);
   }
   if (mine === turn) await showJob(job);
 }
