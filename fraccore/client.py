@@ -1,6 +1,7 @@
 """The same `run`, on a server."""
 
 import hashlib
+import math
 import time
 import uuid
 from collections.abc import Mapping
@@ -22,6 +23,13 @@ from fraccore.scenario.writing import to_json
 __all__ = ["Client", "ServiceError"]
 Job = dict[str, Any]
 _PASSING = (429, 502, 503, 504)
+"""The statuses after which a request is tried again."""
+_FIRST_PAUSE = 0.05
+_LONGEST_PAUSE = 2.0
+_WATCHED_WAIT = 0.3
+"""How long the server holds a request for a job, in seconds, when a monitor wants progress or may cancel."""
+_UNWATCHED_WAIT = 20
+_TIMEOUT = httpx.Timeout(120, connect=5)
 
 
 class ServiceError(RuntimeError):
@@ -53,14 +61,14 @@ class Client:
     """
 
     def __init__(self, url: str = "http://127.0.0.1:8000", api_key: str | None = None, *, patience: float = 30) -> None:
-        self.url, self.patience = url.rstrip("/") if "://" in url else f"http://{url}", patience
+        self.url = url.rstrip("/") if "://" in url else f"http://{url}"
+        self.patience = patience
         headers = {b"Authorization": f"Bearer {api_key}".encode()} if api_key else {}
         try:
             local = httpx.URL(self.url).host in ("localhost", "127.0.0.1", "::1")
         except httpx.InvalidURL as error:
             raise ServiceError(f"'{url}' is not a URL: {error}") from None
-        timeout = httpx.Timeout(120, connect=5)
-        self._http = httpx.Client(base_url=self.url, headers=headers, timeout=timeout, trust_env=not local)
+        self._http = httpx.Client(base_url=self.url, headers=headers, timeout=_TIMEOUT, trust_env=not local)
 
     def __enter__(self) -> Self:
         return self
@@ -72,7 +80,9 @@ class Client:
         self._http.close()
 
     def _call(self, method: str, path: str, **options: Any) -> Any:
-        deadline, pause = time.monotonic() + self.patience, 0.05
+        """Send a request, with retries, and return the JSON of its reply."""
+        deadline = time.monotonic() + self.patience
+        pause = _FIRST_PAUSE
         while True:
             try:
                 reply = self._http.request(method, path, **options)
@@ -81,14 +91,16 @@ class Client:
             else:
                 if reply.is_success and (not reply.content or "json" in reply.headers.get("Content-Type", "")):
                     return orjson.loads(reply.content) if reply.content else None
-                failure, asked = _error_of(reply), reply.headers.get("Retry-After", "")
+                failure = _error_of(reply)
                 if reply.status_code not in _PASSING:
                     raise failure
-                pause = max(pause, float(asked)) if asked.isdecimal() else pause
+                retry_after = reply.headers.get("Retry-After", "")
+                if retry_after.isdecimal():
+                    pause = max(pause, float(retry_after))
             if time.monotonic() + pause > deadline:
                 raise failure
             time.sleep(pause)
-            pause = min(2 * pause, 2.0)
+            pause = min(2 * pause, _LONGEST_PAUSE)
 
     def upload(self, file: Path | str, **read_as: Any) -> dict[str, Any]:
         """Store a table, and return the dataset with its `id`."""
@@ -110,55 +122,70 @@ class Client:
             self._upload_files(value, (*keys, key), folder, uploaded)
 
     def _post(self, scenario: Mapping[str, Any], folder: Path | str, key: str, wait: int, uploaded: list[str]) -> Job:
-        self._upload_files(document := plain(scenario), (), Path(folder), uploaded)
+        document = plain(scenario)
+        self._upload_files(document, (), Path(folder), uploaded)
         body = to_json(document)
         headers = {
             "Content-Type": "application/json",
             "Idempotency-Key": hashlib.sha256(key.encode() + body).hexdigest(),
+            "Prefer": f"wait={wait}",
         }
-        return dict(self._call("POST", "/v1/jobs", content=body, headers=headers | {"Prefer": f"wait={wait}"}))
+        return dict(self._call("POST", "/v1/jobs", content=body, headers=headers))
 
     def submit(self, scenario: Mapping[str, Any], *, folder: Path | str = ".", key: str | None = None) -> Job:
         """Queue a scenario, and return its job. The same `key` with the same scenario gives the same job."""
         return self._post(scenario, folder, key or uuid.uuid4().hex, 0, [])
 
     def job(self, job: Job | str) -> Job:
-        """A job as it stands now."""
+        """Return a job as it stands now."""
         return dict(self._call("GET", _path(job)))
 
     def jobs(self, status: str | None = None, limit: int = 50) -> list[Job]:
-        """The newest jobs."""
-        return list(
-            self._call("GET", "/v1/jobs", params={"limit": limit} | ({"status": status} if status else {}))["jobs"]
-        )
+        """Return the newest jobs."""
+        query: dict[str, Any] = {"limit": limit}
+        if status:
+            query["status"] = status
+        return list(self._call("GET", "/v1/jobs", params=query)["jobs"])
 
     def cancel(self, job: Job | str) -> Job:
-        """A job that has ended stays as it is."""
+        """Stop a job, and return it. One that has ended stays as it is."""
         return dict(self._call("POST", f"{_path(job)}/cancel"))
 
-    def wait(self, job: Job | str, *, timeout: float | None = None, monitor: Monitor | None = None) -> Result:
-        """A job's result, once it has one. Raises `Failed`, `Cancelled`, or `TimeoutError` after `timeout` seconds."""
-        path, deadline = _path(job), time.monotonic() + (float("inf") if timeout is None else timeout)
-        job = self.job(job) if isinstance(job, str) else job
+    def _ended(self, job: Job, deadline: float, monitor: Monitor | None) -> Job:
+        """Return a job once it has ended. The monitor may cancel it."""
         while job["status"] in ("queued", "running"):
-            if (left := deadline - time.monotonic()) <= 0:
+            seconds_left = deadline - time.monotonic()
+            if seconds_left <= 0:
                 raise TimeoutError(f"The job is still {job['status']}.")
-            try:
-                (monitor or Monitor()).advance(job["progress"])
-            except Cancelled:
-                self.cancel(job)
-                raise
-            job = dict(self._call("GET", path, headers={"Prefer": f"wait={min(left, 0.3 if monitor else 20):.3f}"}))
-        if job["status"] != "succeeded":
-            raise Failed(**job["error"]) if job["status"] == "failed" else Cancelled
-        document = job.get("result") or self._call("GET", f"{path}/result")
-        fetch = (
-            (lambda index: with_arrays(self._call("GET", f"{path}/points/{index}"))) if "points" in document else None
-        )
-        return Result(with_arrays(document), fetch)
+            if monitor:
+                try:
+                    monitor.advance(job["progress"])
+                except Cancelled:
+                    self.cancel(job)
+                    raise
+            wait = min(seconds_left, _WATCHED_WAIT if monitor else _UNWATCHED_WAIT)
+            job = self._call("GET", _path(job), headers={"Prefer": f"wait={wait:.3f}"})
+        return job
+
+    def wait(self, job: Job | str, *, timeout: float | None = None, monitor: Monitor | None = None) -> Result:
+        """Wait for a job's result. Raises `Failed`, `Cancelled`, or `TimeoutError` after `timeout` seconds."""
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        ended = self._ended(self.job(job) if isinstance(job, str) else job, deadline, monitor)
+        if ended["status"] == "failed":
+            raise Failed(**ended["error"])
+        if ended["status"] == "cancelled":
+            raise Cancelled
+        path = _path(ended)
+        document = with_arrays(ended.get("result") or self._call("GET", f"{path}/result"))
+        if "points" in document:
+            return Result(document, lambda index: with_arrays(self._call("GET", f"{path}/points/{index}")))
+        return Result(document)
 
     def run(self, scenario: Mapping[str, Any], *, monitor: Monitor | None = None, folder: Path | str = ".") -> Result:
-        """As `fraccore.run`. Data files are uploaded for the run, and then removed. Ctrl-C cancels the job."""
+        """Run a scenario, as `fraccore.run` does. Ctrl-C cancels the job.
+
+        Data files are uploaded for the run and then removed, unless a sweep's points may still need them.
+        """
         uploaded: list[str] = []
         job = self._post(scenario, folder, uuid.uuid4().hex, 1, uploaded)
         try:
@@ -166,6 +193,7 @@ class Client:
         except KeyboardInterrupt:
             self.cancel(job)
             raise
-        for dataset in uploaded if "points" not in result else ():
-            self._call("DELETE", f"/v1/datasets/{dataset}")
+        if "points" not in result:
+            for dataset in uploaded:
+                self._call("DELETE", f"/v1/datasets/{dataset}")
         return result

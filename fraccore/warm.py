@@ -29,11 +29,14 @@ _PATCHES: list[dict[str, Any]] = [
 
 
 def compile_notice() -> str | None:
-    """What to tell a user who is about to wait."""
-    return None if is_cached(summarise) else "Compiling the solvers. This takes about a minute, the first time only."
+    """Return what to tell a user who is about to wait, if the solvers are not yet compiled."""
+    if is_cached(summarise):
+        return None
+    return "Compiling the solvers. This takes about a minute, the first time only."
 
 
 def warm() -> None:
+    """Run a few tiny scenarios that between them call every kernel."""
     for patch in _PATCHES:
         run(_BASE | patch)
     analyse(check(_BASE, DEFAULT_LIMITS), Monitor(), ["equilibria"])

@@ -1,6 +1,7 @@
 """Splits a scenario into its structure and its numbers, so that one compiled model serves them all."""
 
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 from fraccore.scenario.document import Scenario, Schedule
 from fraccore.scenario.traits import PlacedExpression
@@ -60,8 +61,9 @@ def _schedule_shape(schedule: Schedule) -> ScheduleShape:
 
 
 def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
-    """The blueprint, the numbers for its slots (the order and the horizon first), and its schedules."""
-    numbers, schedules = [scenario.order, scenario.horizon], []
+    """Return the blueprint, the numbers for its slots (the order and the horizon first), and its schedules."""
+    numbers = [scenario.order, scenario.horizon]
+    schedules = []
 
     def shape(value: float | str | Schedule | None) -> Shape:
         if isinstance(value, float):
@@ -72,22 +74,27 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         schedules.append(value)
         return _schedule_shape(value)
 
-    cost, constraints = scenario.cost, scenario.constraints.items()
+    def shapes(values: Mapping[str, Any]) -> Named:
+        return tuple([(name, shape(value)) for name, value in values.items()])
+
+    cost = scenario.cost
+    controls = scenario.controls.items()
+    constraints = scenario.constraints.items()
     blueprint = Blueprint(
-        tuple([(name, shape(value)) for name, value in scenario.parameters.items()]),
-        tuple([(name, shape(value)) for name, value in scenario.initial.items()]),
-        tuple([(name, shape(value)) for name, value in scenario.disease_free.items()]),
-        tuple([(name, shape(c.low), shape(c.high), shape(c.value)) for name, c in scenario.controls.items()]),
-        shape(scenario.normalisation),
-        tuple(scenario.equations.items()),
-        tuple(scenario.definitions.items()),
-        tuple(scenario.outputs.items()),
-        tuple(scenario.infections.items()),
-        cost.running if cost else None,
-        cost.terminal if cost else None,
-        scenario.lyapunov,
-        scenario.solver.denominator,
-        tuple([(name, *item.chosen("path", "integral", "final")) for name, item in constraints]),
-        _measures(scenario),
+        parameters=shapes(scenario.parameters),
+        initial=shapes(scenario.initial),
+        disease_free=shapes(scenario.disease_free),
+        controls=tuple([(name, shape(item.low), shape(item.high), shape(item.value)) for name, item in controls]),
+        normalisation=shape(scenario.normalisation),
+        equations=tuple(scenario.equations.items()),
+        definitions=tuple(scenario.definitions.items()),
+        outputs=tuple(scenario.outputs.items()),
+        infections=tuple(scenario.infections.items()),
+        running=cost.running if cost else None,
+        terminal=cost.terminal if cost else None,
+        lyapunov=scenario.lyapunov,
+        denominator=scenario.solver.denominator,
+        constraints=tuple([(name, *item.chosen("path", "integral", "final")) for name, item in constraints]),
+        measures=_measures(scenario),
     )
     return blueprint, numbers, schedules

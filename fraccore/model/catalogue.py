@@ -23,15 +23,21 @@ class BuiltinModel(TypedDict):
 
 @cache
 def builtin_models() -> dict[str, BuiltinModel]:
-    """Name → model. The result is shared: copy before changing it."""
-    found = [json.loads(file.read_bytes()) for file in files(__package__).joinpath("builtin").iterdir()]
-    return {model["name"]: model for model in sorted(found, key=lambda model: model["name"])}
+    """Return name → model. The result is shared: copy before changing it."""
+    models = [json.loads(file.read_bytes()) for file in files(__package__).joinpath("builtin").iterdir()]
+    return {model["name"]: model for model in sorted(models, key=lambda model: model["name"])}
+
+
+def _examples_folder() -> Path:
+    """Return the folder inside the installed package, or else the one beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    installed = package / "examples"
+    return installed if installed.is_dir() else package.parent / "examples"
 
 
 @cache
 def examples() -> dict[str, dict[str, Any]]:
-    """The JSON scenarios of `examples/`, each under its folder and name. None of them needs a file."""
-    root = Path(__file__).parents[1] / "examples"
-    root = root if root.is_dir() else root.parents[1] / "examples"
+    """Return the JSON scenarios of `examples/`, each under its folder and name. None of them needs a file."""
+    root = _examples_folder()
     paths = sorted(root.rglob("*.json"), key=lambda path: (len(path.parts), path))
     return {path.relative_to(root).with_suffix("").as_posix(): json.loads(path.read_bytes()) for path in paths}

@@ -15,6 +15,10 @@ from fraccore.operators import CAPUTO, OPERATORS
 from fraccore.scenario.document import Scenario
 
 MAX_BLOCKS = 5000
+_TIME_ROUNDING = 1e-14
+"""An output time that a sum or a product gave may pass the horizon by this share of it."""
+_TRIAL_STEPS = 400
+"""Without `steps`, the denominator is tried at the step that this many would give."""
 _INTERPOLATION_ROUNDING = 1e-12
 """A schedule that runs along a sloping bound, with knots of its own, may pass it by this share of its size."""
 
@@ -24,7 +28,7 @@ def count_times(scenario: Scenario) -> int:
 
 
 def stored_numbers(scenario: Scenario) -> int:
-    """About how many numbers the series of one result hold."""
+    """Return about how many numbers the series of one result hold."""
     series = 1 + len(scenario.equations) + len(scenario.outputs) + len(scenario.controls)
     return count_times(scenario) * series * scenario.traits.stored_runs
 
@@ -39,7 +43,7 @@ def over_limits(scenario: Scenario, limits: Limits) -> list[Fault]:
 
 
 def broken_rules(scenario: Scenario) -> list[Fault]:
-    """The faults that can be seen without reading an expression."""
+    """Return the faults that can be seen without reading an expression."""
     return [
         *_times(scenario),
         *_operator(scenario),
@@ -59,7 +63,7 @@ def _times(scenario: Scenario) -> Iterator[Fault]:
             where, FaultCode.PAST_HORIZON, f"The time {time:g} leaves nothing before the horizon, {horizon:g}."
         )
 
-    if isinstance(scenario.times, list) and scenario.times[-1] > horizon * (1 + 1e-14):
+    if isinstance(scenario.times, list) and scenario.times[-1] > horizon * (1 + _TIME_ROUNDING):
         detail = f"The output time {scenario.times[-1]:g} is past the horizon, {horizon:g}."
         yield Fault("/times", FaultCode.PAST_HORIZON, detail)
     if scenario.cost and (scenario.cost.start or 0) >= horizon:
@@ -141,7 +145,7 @@ def _solver(scenario: Scenario) -> Iterator[Fault]:
 
 
 def denominator_at(problem: Problem, h: float) -> float:
-    """φ(h) of the nonstandard scheme, or else h."""
+    """Return φ(h) of the nonstandard scheme, or else h."""
     if not problem.model.denominator:
         return h
     step, node = problem.model.denominator
@@ -149,21 +153,22 @@ def denominator_at(problem: Problem, h: float) -> float:
 
 
 def bad_numbers(problem: Problem) -> Iterator[Fault]:
-    """The faults that show once the constants are worked out."""
-    model = problem.model
-    if (normalisation := problem.normalisation) is not None and normalisation <= 0:
-        yield Fault(
-            "/normalisation", FaultCode.BAD_VALUE, f"The normalisation must be above 0; it is {normalisation:g}."
-        )
-    step = problem.scenario.horizon / (problem.scenario.solver.steps or 400)
-    if not 0 < (spacing := denominator_at(problem, step)) < np.inf:
-        yield Fault("/solver/denominator", FaultCode.BAD_VALUE, f"φ(h) must be above 0, but φ({step:g}) = {spacing:g}.")
-    if model.controls:
+    """Yield the faults that show once the constants are worked out."""
+    normalisation = problem.normalisation
+    if normalisation is not None and normalisation <= 0:
+        detail = f"The normalisation must be above 0; it is {normalisation:g}."
+        yield Fault("/normalisation", FaultCode.BAD_VALUE, detail)
+    step = problem.scenario.horizon / (problem.scenario.solver.steps or _TRIAL_STEPS)
+    denominator = denominator_at(problem, step)
+    if not 0 < denominator < np.inf:
+        detail = f"φ(h) must be above 0, but φ({step:g}) = {denominator:g}."
+        yield Fault("/solver/denominator", FaultCode.BAD_VALUE, detail)
+    if problem.model.controls:
         yield from _broken_bounds(problem)
 
 
 def _times_to_check(problem: Problem) -> tuple[Floats, Floats]:
-    """The times just after which, and those just before which, a control is compared with its bounds."""
+    """Return the times just after which, and those just before which, a control is compared with its bounds."""
     horizon = problem.scenario.horizon
     knots = np.concatenate([[0.0], *(schedule.times for schedule in problem.schedules)])
     jumps = np.concatenate([[], *(schedule.jump_times for schedule in problem.schedules)])
@@ -171,7 +176,7 @@ def _times_to_check(problem: Problem) -> tuple[Floats, Floats]:
 
 
 def _broken_bounds(problem: Problem) -> Iterator[Fault]:
-    """For each control, a time at which its bounds cross or its value is outside them."""
+    """Yield a fault for each control whose bounds ever cross, or leave out its value or one of its levels."""
     schedules = dict(zip(problem.model.schedules, problem.schedules, strict=True))
     after, before = _times_to_check(problem)
 
@@ -189,16 +194,16 @@ def _broken_bounds(problem: Problem) -> Iterator[Fault]:
         outside = (value + slack < low) | (value - slack > high)
         least = problem.values.get(control.low, -np.inf)
         most = problem.values.get(control.high, np.inf)
-        if beyond := [level for level in problem.scenario.controls[name].levels or () if not least <= level <= most]:
+        levels = problem.scenario.controls[name].levels or ()
+        beyond = [level for level in levels if not least <= level <= most]
+        if beyond:
             bound = f"below min = {least:g}" if beyond[0] < least else f"above max = {most:g}"
-            yield Fault(
-                pointer("controls", name, "levels"), FaultCode.BAD_VALUE, f"The level {beyond[0]:g} is {bound}."
-            )
+            detail = f"The level {beyond[0]:g} is {bound}."
+            yield Fault(pointer("controls", name, "levels"), FaultCode.BAD_VALUE, detail)
         elif crossed.any():
             at = np.argmax(crossed)
-            yield Fault(
-                pointer("controls", name), FaultCode.BAD_VALUE, f"min = {low[at]:g} is above max = {high[at]:g}."
-            )
+            detail = f"min = {low[at]:g} is above max = {high[at]:g}."
+            yield Fault(pointer("controls", name), FaultCode.BAD_VALUE, detail)
         elif outside.any():
             at = np.argmax(outside)
             detail = f"The value {value[at]:g} is outside the bounds, {low[at]:g} to {high[at]:g}."

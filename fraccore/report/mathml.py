@@ -1,12 +1,14 @@
 """Expressions as MathML, which browsers typeset with no script and no font to fetch."""
 
 from html import escape
+from typing import assert_never
 
 from fraccore.model import syntax
 from fraccore.model.syntax import Call, Chain, Name, Number, Prefix, Tree
 from fraccore.operators import OPERATORS
 from fraccore.report.symbols import split_name
 
+_MAX_DEPTH = 100
 _SIGNS = {"-": "−", "*": "·", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "and": "∧", "or": "∨", "not": "¬"}
 
 
@@ -23,27 +25,39 @@ def name(text: str) -> str:
     return f"<msub><mi>{letter}</mi><mi>{below}</mi></msub>" if below else f"<mi>{letter}</mi>"
 
 
-def _product(signs: tuple[str, ...], operands: tuple[Tree, ...]) -> str:
-    def factors(chosen: list[Tree], alone: bool) -> str:
-        floor = syntax.OR if alone and len(chosen) == 1 else syntax.POWER
-        gaps = [_sign("*") if isinstance(item, Number) else '<mspace width="0.17em"/>' for item in chosen]
-        return (
-            "<mrow>"
-            + "".join(gap * bool(i) + _row(f, floor) for i, (gap, f) in enumerate(zip(gaps, chosen, strict=True)))
-            + "</mrow>"
-        )
+def _factors(factors: list[Tree], floor: int) -> str:
+    """Return factors side by side, with a dot before a number, which would else run into its neighbour."""
+    inner = _row(factors[0], floor)
+    for factor in factors[1:]:
+        inner += _sign("*") if isinstance(factor, Number) else '<mspace width="0.17em"/>'
+        inner += _row(factor, floor)
+    return f"<mrow>{inner}</mrow>"
 
-    above, below = ([item for sign, item in zip(("*", *signs), operands, strict=True) if sign == s] for s in "*/")
-    return f"<mfrac>{factors(above, True)}{factors(below, True)}</mfrac>" if below else factors(above, False)
+
+def _fraction_part(factors: list[Tree]) -> str:
+    """Return a numerator or a denominator. A lone factor there needs no brackets."""
+    return _factors(factors, syntax.OR if len(factors) == 1 else syntax.POWER)
+
+
+def _product(signs: tuple[str, ...], operands: tuple[Tree, ...]) -> str:
+    signed = list(zip(("*", *signs), operands, strict=True))
+    above = [operand for sign, operand in signed if sign == "*"]
+    below = [operand for sign, operand in signed if sign == "/"]
+    if below:
+        return f"<mfrac>{_fraction_part(above)}{_fraction_part(below)}</mfrac>"
+    return _factors(above, syntax.POWER)
 
 
 def _row(tree: Tree, floor: int = syntax.OR) -> str:
+    """Return a tree, in brackets if it binds less tightly than `floor`."""
     level = syntax.precedence(tree)
     match tree:
         case Number(value):
             digits, _, exponent = syntax.number_text(value).partition("e")
-            power = f"<mo>×</mo><msup><mn>10</mn><mn>{int(exponent)}</mn></msup>" if exponent else ""
-            inner, level = f"<mn>{digits}</mn>{power}", syntax.POWER if exponent else level
+            inner = f"<mn>{digits}</mn>"
+            if exponent:
+                inner += f"<mo>×</mo><msup><mn>10</mn><mn>{int(exponent)}</mn></msup>"
+                level = syntax.POWER
         case Name(text):
             inner = name(text)
         case Call("sqrt", (argument,)):
@@ -59,15 +73,18 @@ def _row(tree: Tree, floor: int = syntax.OR) -> str:
         case Chain(signs, operands) if level == syntax.PRODUCT:
             inner = _product(signs, operands)
         case Chain(signs, operands):
-            parts = zip(("", *signs), operands, strict=True)
-            inner = "".join((_sign(sign) if sign else "") + _row(item, level + 1) for sign, item in parts)
+            inner = _row(operands[0], level + 1)
+            for sign, operand in zip(signs, operands[1:], strict=True):
+                inner += _sign(sign) + _row(operand, level + 1)
+        case _:
+            assert_never(tree)
     return _bracketed(inner) if level < floor else f"<mrow>{inner}</mrow>"
 
 
 def expression(text: str | float) -> str:
-    """What cannot be parsed is shown as it is."""
+    """Typeset an expression. What cannot be parsed is shown as it is."""
     try:
-        return _row(syntax.parse(str(text), 100))
+        return _row(syntax.parse(str(text), _MAX_DEPTH))
     except syntax.ExpressionError:
         return f"<mtext>{escape(str(text))}</mtext>"
 
@@ -80,7 +97,7 @@ def derivative(state: str, operator: str, order: float) -> str:
 
 
 def costate_derivative(state: str) -> str:
-    """The operator taken from the right, back from the horizon T."""
+    """Return the operator taken from the right, back from the horizon T."""
     return f"<msubsup><mi>D</mi><mrow><mi>T</mi><mo>−</mo></mrow><mi>α</mi></msubsup>{name(f'lambda_{state}')}"
 
 

@@ -12,13 +12,19 @@ _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """The letter and its subscript: beta1 is β and 1, and I_A is I and A. A word is left whole."""
-    found = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))?", name)
-    if not found or (len(found[1]) > 1 and found[1] not in _GREEK):
+    """Return the letter and its subscript: beta1 is β and 1, and I_A is I and A. A word is left whole."""
+    match = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))?", name)
+    if not match:
         return name, ""
-    return _GREEK.get(found[1], found[1]), found[2] or found[3] or ""
+    stem, after_underscore, digits = match.groups()
+    if len(stem) > 1 and stem not in _GREEK:
+        return name, ""
+    return _GREEK.get(stem, stem), after_underscore or digits or ""
 
 
 def symbol(name: str) -> str:
-    letter, below = split_name(name)
-    return letter + (below.translate(_LOWERED) if below.isdigit() else f"_{below}" if below else "")
+    """Return a name as plain text, with a Greek letter and lowered digits where it has them."""
+    letter, subscript = split_name(name)
+    if subscript.isdigit():
+        return letter + subscript.translate(_LOWERED)
+    return f"{letter}_{subscript}" if subscript else letter

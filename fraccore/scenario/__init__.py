@@ -1,1 +1,1 @@
-"""The documents that go in and come out, and the errors."""
+"""The keys that tasks share, of a scenario and of a result; reading and writing them; and paths."""

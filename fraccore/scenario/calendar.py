@@ -13,12 +13,12 @@ _LAST = (date.max - EPOCH).days * SECONDS["day"]
 
 
 def seconds_of(day: date) -> float:
-    """A date as the seconds since 1970, which is how tables hold it."""
+    """Return a date as the seconds since 1970, which is how tables hold it."""
     return float((day - EPOCH).days * SECONDS["day"])
 
 
 def iso_dates(seconds: Floats) -> list[str]:
-    """Dates alone if all are at midnight, else with the time of day. NaN gives "NaT"."""
+    """Return dates alone if all are at midnight, else with the time of day. NaN gives "NaT"."""
     seconds = np.round(seconds)
     whole_days = not np.any(seconds % SECONDS["day"] > 0)
     texts: list[str] = np.datetime_as_string(seconds.astype("datetime64[s]"), "D" if whole_days else "s").tolist()
@@ -26,6 +26,6 @@ def iso_dates(seconds: Floats) -> list[str]:
 
 
 def dates_of(start: date, unit: str, times: Floats) -> list[str] | None:
-    """The dates of model times, unless they run past the year 9999."""
+    """Return the dates of model times, unless they run past the year 9999."""
     seconds = seconds_of(start) + times * SECONDS[unit]
     return iso_dates(seconds) if seconds[-1] <= _LAST else None

@@ -1,5 +1,6 @@
 """Scenario files in JSON or YAML, and the line on which each key stands."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,8 @@ from fraccore.scenario.reading import MAX_NESTING, Pairs, plain, read_json
 
 SUFFIXES = (".json", ".yaml", ".yml")
 _MAX_NODES = 1_000_000
+_MAX_LOCATED_DEPTH = 6
+"""A deeper fault gets the line of its ancestor. Aliases could make a deeper search very long."""
 _TYPES = {
     "null": r"~|null|Null|NULL|",
     "bool": r"true|True|TRUE|false|False|FALSE",
@@ -45,54 +48,79 @@ def read_data_file(path: Path, where: str) -> bytes:
 
 
 def _text(content: bytes) -> str:
+    is_utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))
     try:
-        return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return content.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError:
         return content.decode("cp1252", "replace")
 
 
-def _built(root: yaml.Node) -> Any:
-    """A document from its nodes, with repeated keys kept so that they can be refused."""
-    budget = iter(range(_MAX_NODES))
+def _scalar(node: yaml.Node) -> Any:
+    """Return a scalar's value. One that is tagged as a number but is none stays text."""
+    kind = node.tag.rpartition(":")[2]
+    if kind == "null":
+        return None
+    if kind == "bool":
+        return node.value.lower() == "true"
+    if kind in ("int", "float") and re.fullmatch(f"{_TYPES['int']}|{_TYPES[kind]}", node.value):
+        return int(node.value) if kind == "int" else float(node.value)
+    return node.value
+
+
+def _merge_into(own: Pairs, merged: Any) -> None:
+    """Add the pairs that YAML's `<<` brings, from one mapping or a list of them, under keys that are still free."""
+    if isinstance(merged, Pairs):
+        own += [(key, value) for key, value in merged if all(key != taken for taken, _ in own)]
+    elif isinstance(merged, list):
+        for mapping in merged:
+            if isinstance(mapping, Pairs):
+                _merge_into(own, mapping)
+
+
+def _document(root: yaml.Node) -> Any:
+    """Return a document from its nodes. Repeated keys are kept until `plain` refuses them."""
+    counter = itertools.count(1)
 
     def build(node: yaml.Node, depth: int) -> Any:
-        if depth > MAX_NESTING or next(budget, None) is None:
+        if depth > MAX_NESTING or next(counter) > _MAX_NODES:
             raise Refused(Fault("", FaultCode.LIMIT, "The file nests too deeply, or its aliases make it too large."))
-        if isinstance(node, yaml.MappingNode):
-            own = Pairs((key.value, build(value, depth + 1)) for key, value in node.value if key.value != "<<")
-            for base in (build(value, depth + 1) for key, value in node.value if key.value == "<<"):
-                for pairs in [base] if isinstance(base, Pairs) else base if isinstance(base, list) else []:
-                    own += [pair for pair in pairs if isinstance(pairs, Pairs) and all(pair[0] != k for k, _ in own)]
-            return own
         if isinstance(node, yaml.SequenceNode):
             return [build(item, depth + 1) for item in node.value]
-        match node.tag.rpartition(":")[2]:
-            case "null":
-                return None
-            case "bool":
-                return node.value.lower() == "true"
-            case "int" | "float" as kind if re.fullmatch(f"{_TYPES['int']}|{_TYPES[kind]}", node.value):
-                return int(node.value) if kind == "int" else float(node.value)
-        return node.value
+        if not isinstance(node, yaml.MappingNode):
+            return _scalar(node)
+        own = Pairs((key.value, build(value, depth + 1)) for key, value in node.value if key.value != "<<")
+        for key, value in node.value:
+            if key.value == "<<":
+                _merge_into(own, build(value, depth + 1))
+        return own
 
     return plain(build(root, 0))
 
 
-def _lines(node: yaml.Node, keys: tuple[str | int, ...]) -> Iterator[tuple[str, int]]:
-    if len(keys) < 6 and isinstance(node, yaml.MappingNode):
+def _lines(node: yaml.Node | None, keys: tuple[str | int, ...]) -> Iterator[tuple[str, int]]:
+    """Yield the pointer and the line of each key under a node."""
+    if len(keys) < _MAX_LOCATED_DEPTH and isinstance(node, yaml.MappingNode):
         for key, value in node.value:
             yield pointer(*keys, key.value), key.start_mark.line + 1
             yield from _lines(value, (*keys, key.value))
+
+
+def _not_yaml(error: Exception) -> Fault:
+    problem = getattr(error, "problem", None) or error
+    mark = getattr(error, "problem_mark", None)
+    place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+    return Fault("", FaultCode.NOT_YAML, f"This is not YAML: {problem}{place}.")
 
 
 class ScenarioFile:
     """A scenario on disk."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.text = path, ""
+        self.path = path
+        self.text = ""
 
     def read(self) -> Any:
-        """The document, or `Refused`."""
+        """Return the document, or raise `Refused`."""
         self.text = _text(_read(self.path, "max_scenario_bytes", ""))
         suffix = self.path.suffix.lower()
         if suffix == ".json" or (suffix not in SUFFIXES and self.text.lstrip().startswith("{")):
@@ -100,23 +128,25 @@ class ScenarioFile:
         try:
             root = yaml.compose(self.text, _Loader)
         except (yaml.YAMLError, RecursionError) as error:
-            mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", None) or error
-            place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-            raise Refused(Fault("", FaultCode.NOT_YAML, f"This is not YAML: {problem}{place}.")) from None
-        return root and _built(root)
+            raise Refused(_not_yaml(error)) from None
+        return None if root is None else _document(root)
+
+    def _key_lines(self) -> dict[str, int]:
+        """Return the line of each key, by its pointer. JSON is near enough to YAML to have its lines found alike."""
+        try:
+            return dict(_lines(yaml.compose(self.text.replace("\t", " "), _Loader), ()))
+        except (yaml.YAMLError, RecursionError):
+            return {}
 
     def explain(self, refusal: Refused) -> list[str]:
-        """Each fault as `file:line: pointer: detail`. JSON is near enough to YAML to have its lines found alike."""
-        try:
-            root = yaml.compose(self.text.replace("\t", " "), _Loader)
-            lines = dict(_lines(root, ())) if root and refusal.faults[0].code != FaultCode.LIMIT else {}
-        except (yaml.YAMLError, RecursionError):
-            lines = {}
-        found = []
+        """Return each fault as `file:line: pointer: detail`."""
+        is_too_large = refusal.faults[0].code == FaultCode.LIMIT
+        lines = {} if is_too_large else self._key_lines()
+        explanations = []
         for fault in refusal.faults:
-            at = fault.pointer
-            while at and at not in lines:
-                at = at.rpartition("/")[0]
-            parts = [f"{self.path}:{lines[at]}" if at else str(self.path), fault.pointer, fault.detail]
-            found.append(": ".join(filter(None, parts)))
-        return found
+            nearest = fault.pointer
+            while nearest and nearest not in lines:
+                nearest = nearest.rpartition("/")[0]
+            place = f"{self.path}:{lines[nearest]}" if nearest else str(self.path)
+            explanations.append(": ".join(filter(None, [place, fault.pointer, fault.detail])))
+        return explanations

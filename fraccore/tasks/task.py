@@ -29,8 +29,8 @@ class Task(TaskTraits):
     """Imports the task's numerics, which a program that only shows results never needs."""
     presentation: Presentation
     result: type = ResultDocument
-    """The TypedDict of the whole result."""
+    """A TypedDict with the keys that the task adds to a result."""
     scalars: type = Scalars
-    """The TypedDict of the task's own keys that each point of a sweep keeps."""
+    """A TypedDict with those of them that each point of a sweep keeps."""
     inner_runs: tuple[str, ...] = ()
     """The keys of a result that hold another run, of which a point keeps the scalars too."""

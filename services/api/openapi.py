@@ -36,6 +36,7 @@ SCENARIO_BODY = {
 
 
 def complete_openapi(app: FastAPI) -> None:
+    """Add the schemas of a scenario and of a problem document to those that the app finds."""
     generate = app.openapi
 
     def openapi() -> dict[str, Any]:
@@ -44,7 +45,8 @@ def complete_openapi(app: FastAPI) -> None:
         problem = TypeAdapter(ProblemDocument).json_schema(ref_template=_REFERENCES)
         for name, schema in (("Scenario", scenario_schema(_REFERENCES)), ("ProblemDocument", problem)):
             schema.pop("$schema", None)
-            known.update(schema.pop("$defs"), **{name: schema})
+            known.update(schema.pop("$defs"))
+            known[name] = schema
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
