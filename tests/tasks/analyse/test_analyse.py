@@ -21,6 +21,7 @@ SPIRAL = {
     "initial": {"x": 1.1, "y": 1},
     "horizon": 300,
 }
+ALL_HOLD = dict.fromkeys(["non_negative", "bounded", "lipschitz", "incidence_h1", "incidence_h2", "attraction"], True)
 
 
 def analyse(scenario):
@@ -32,13 +33,17 @@ def builtin(name):
     return analyse({"model": name})
 
 
+def verdicts(result):
+    return {name: check["holds"] for name, check in result.checks.items()}
+
+
 def evaluate(texts, scenario, **more):
     """Formulas are in the scenario's own language, so they can be outputs."""
     outputs = {f"formula{place}": text for place, text in enumerate(texts)}
-    found = fraccore.run(
+    result = fraccore.run(
         scenario | {"task": "simulate", "outputs": outputs, "parameters": scenario["parameters"] | more}
     )
-    return [series[0] for series in found.outputs.values()]
+    return [series[0] for series in result.outputs.values()]
 
 
 def test_sir_with_births():
@@ -56,7 +61,7 @@ def test_sir_with_births():
     )
     assert endemic["state"] == pytest.approx({"S": 0.25, "I": 0.25, "R": 0.5})
     assert endemic["polynomial"] == pytest.approx(np.polymul([1, 0.05], [1, 0.2, 0.0225]))
-    assert all(check["holds"] for check in result.checks.values())
+    assert verdicts(result) == ALL_HOLD
     assert result.checks["bounded"]["value"] == pytest.approx(1)
 
 
@@ -71,13 +76,36 @@ def test_sir_with_births():
     ],
 )
 def test_r0_and_its_formulas(name, r0):
-    result, scenario = builtin(name), builtin_models()[name]["scenario"]
+    result = builtin(name)
+    scenario = builtin_models()[name]["scenario"]
     assert result.r0 == pytest.approx(r0, rel=6e-5)
     slopes = result.formulas["r0_derivatives"]
     values = evaluate([result.formulas["r0"]["text"], *(f"({f['text']})*{p}" for p, f in slopes.items())], scenario)
     assert values[0] == pytest.approx(result.r0, rel=1e-10)
     assert values[1:] == pytest.approx([result.r0 * result.r0_sensitivity[p] for p in slopes], rel=1e-7, abs=1e-10)
-    assert result.checks["attraction"]["holds"] is not False
+
+
+@pytest.mark.parametrize(
+    ("name", "bound", "exceptions"),
+    [
+        ("seihr", 0.9 / 0.04, {}),
+        ("scirs", 384409.48 / 2.10356e-05, {}),
+        # Nobody is born, so the equilibria form a plane, and none of them attracts its neighbours.
+        ("seir-unreported", 20_000_200, {"attraction": None}),
+        ("covid-ghana", 30_800_002, {}),
+        # βSI/(1 + 4I²) falls in I beyond 1/2.
+        ("seir-general-incidence", 40 / 0.003, {"incidence_h1": False}),
+    ],
+)
+def test_the_checks_of_the_built_in_models(name, bound, exceptions):
+    """Every outflow vanishes with its state, and N′ ≤ Λ − μN bounds the total by the larger of Λ/μ and N(0).
+
+    βSI and βSI/N have bounded slopes there, rise in S and I, and are at most linear in I. With births and R0 > 1
+    there is one endemic state, and it is stable.
+    """
+    result = builtin(name)
+    assert verdicts(result) == ALL_HOLD | exceptions
+    assert result.checks["bounded"]["value"] == pytest.approx(bound, rel=1e-6)
 
 
 def test_the_disease_free_formula():
@@ -89,7 +117,8 @@ def test_the_disease_free_formula():
 
 def test_the_adjoint_and_the_control_law_hold_along_an_optimum():
     """At order 1 the right-sided derivative is −d/dt."""
-    scenario, formulas = builtin_models()["seihr"]["scenario"] | {"order": 1, "times": 4001}, builtin("seihr").formulas
+    scenario = builtin_models()["seihr"]["scenario"] | {"order": 1, "times": 4001}
+    formulas = builtin("seihr").formulas
     best = fraccore.run(scenario | {"task": "control", "solver": {"tolerance": 1e-11}})
     there = scenario | {"initial": {name: series[2000] for name, series in best.states.items()}}
     there["controls"] = {"u": {"value": best.controls["u"][2000]}}
@@ -135,7 +164,7 @@ def test_a_backward_bifurcation_has_two_endemic_states():
     )
     assert [item["state"]["I"] for item in result.equilibria] == pytest.approx([0, *sorted(np.roots([-5, 4, -0.25]))])
     assert [item["stable"] for item in result.equilibria] == [True, False, True]
-    assert result.checks["attraction"]["holds"] is result.checks["incidence_h2"]["holds"] is False
+    assert verdicts(result) == ALL_HOLD | {"attraction": False, "incidence_h2": False}
 
 
 def test_a_closed_population_has_one_line_of_equilibria():
