@@ -247,6 +247,12 @@ class WarningCode(Code):
         "Choose another time with `at`.",
         Effect.HARMLESS,
     )
+    FORMULA_TOO_SLOW = (
+        "formula-too-slow",
+        "A formula took too long to derive, and is `null`. The numbers do not depend on it.",
+        "Simplify the model, or give `disease_free`. A run a minute later tries again.",
+        Effect.HARMLESS,
+    )
 
     # Many runs
     POINTS_FAILED = (

@@ -1,10 +1,9 @@
-"""A model's graph in SymPy, and SymPy's answers as text. SymPy never parses anything a user typed."""
+"""Turns a model's graph into SymPy, and SymPy's answers into text. SymPy never parses anything a user typed."""
 
 import sys
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import sympy
 from sympy.printing.str import StrPrinter
@@ -14,43 +13,42 @@ from fraccore.model.operations import OPERATIONS
 from fraccore.tasks.analyse.result import Formula
 
 Expr: TypeAlias = Any
-Value = TypeVar("Value")
-PATIENCE = 3.0
-"""Seconds, for each group of formulas."""
-_LONGEST = 20_000
-
-
-class _OutOfTime(BaseException):
-    """Not an `Exception`, so that SymPy's own handlers let it through."""
-
-
-def within_time(work: Callable[[], Value]) -> Value | None:
-    """What `work` gives, or None if it has no answer or takes too long. The clock is read at function calls."""
-    deadline, before = time.monotonic() + PATIENCE, sys.gettrace()
-
-    def watch(*_: Any) -> None:
-        if time.monotonic() > deadline:
-            raise _OutOfTime
-
-    try:
-        sys.settrace(watch)
-        return work()
-    except (_OutOfTime, Exception):  # SymPy says "no closed form" with errors of many types.
-        return None
-    finally:
-        sys.settrace(before)
+NamedFormulas: TypeAlias = dict[str, Formula | None]
+_LONGEST_FORMULA = 20_000
+"""Characters. Nobody could read more."""
+_SMALLEST_FRACTION = 1e-4
+_LARGEST_FRACTION = 1e15
+"""Outside this range, a number reads better with an exponent than as a fraction."""
 
 
 def exact(value: float) -> Expr:
-    return sympy.Rational(repr(value)) if value == 0 or 1e-4 <= abs(value) < 1e15 else sympy.Float(value)
+    """Return a number as the fraction that its decimal digits spell, unless it is very large or very small."""
+    if value == 0 or _SMALLEST_FRACTION <= abs(value) < _LARGEST_FRACTION:
+        return sympy.Rational(repr(value))
+    return sympy.Float(value)
 
 
 def symbol(name: str) -> Expr:
     return sympy.Symbol(name, real=True)
 
 
+def _has_unprintable_number(expression: Expr) -> bool:
+    limit = 10**sys.int_info.default_max_str_digits
+    return any(abs(number.p) * number.q >= limit for number in expression.atoms(sympy.Rational))
+
+
+def _apply(operation: str, arguments: list[Expr]) -> Expr:
+    """Apply an operation. Python refuses a very long integer with a `ValueError`, which becomes an `OverflowError`."""
+    try:
+        return OPERATIONS[operation].symbolic(sympy, *arguments)
+    except ValueError as error:
+        if any(_has_unprintable_number(argument) for argument in arguments):
+            raise OverflowError from error
+        raise
+
+
 def to_sympy(roots: Sequence[Node]) -> list[Expr]:
-    """Parameters, controls and states become symbols. Definitions are written out."""
+    """Return the nodes in SymPy. Parameters, controls and states become symbols, and definitions are written out."""
     known: dict[Node, Expr] = {}
     for node in ancestry(roots):
         if node.op == "number":
@@ -58,13 +56,13 @@ def to_sympy(roots: Sequence[Node]) -> list[Expr]:
         elif node.op in ("slot", "input", "named"):
             known[node] = symbol(node.label)
         else:
-            known[node] = OPERATIONS[node.op].symbolic(sympy, *(known[argument] for argument in node.arguments))
+            known[node] = _apply(node.op, [known[argument] for argument in node.arguments])
     return [known[root] for root in roots]
 
 
 @cache
 def _function_names() -> dict[type, str]:
-    """What an expression calls each of SymPy's functions that is an operation."""
+    """Return what an expression calls each of SymPy's functions that is an operation."""
     names = {}
     for operation in OPERATIONS.values():
         if operation.called:
@@ -106,11 +104,18 @@ class _Printer(StrPrinter):  # type: ignore[misc]
 
 
 def formula(expression: Expr | None) -> Formula | None:
-    """None for what the expression language cannot say, or nobody could read."""
+    """Return an expression as text and LaTeX, or None if the expression language cannot say it or it is too long."""
     if expression is None or expression.has(sympy.nan, sympy.zoo, sympy.oo, sympy.I, sympy.Derivative):
         return None
     try:
         text = _Printer().doprint(expression).replace("**", "^")
     except NotImplementedError:
         return None
-    return {"text": text, "latex": sympy.latex(expression)} if len(text) <= _LONGEST else None
+    if len(text) > _LONGEST_FORMULA:
+        return None
+    return {"text": text, "latex": sympy.latex(expression)}
+
+
+def is_unnamed(node: Node) -> bool:
+    """Return whether a node is a number that the scenario gives no name, such as an initial value or a bound."""
+    return node.op == "slot" and "." in node.label

@@ -1,4 +1,4 @@
-"""Do trajectories from scattered starts reach the stable equilibrium?"""
+"""Checks that trajectories from scattered starts reach the stable equilibrium."""
 
 import numpy as np
 
@@ -13,31 +13,90 @@ from fraccore.tasks.analyse.checks import broken, passed, untested
 from fraccore.tasks.analyse.field import Field, varies_in_time
 from fraccore.tasks.analyse.region import Region
 from fraccore.tasks.analyse.result import Check
-from fraccore.tasks.analyse.stability import reduced, spectrum
+from fraccore.tasks.analyse.stability import reduced_jacobian, spectrum
 
 _STARTS = 8
+_LEAST_SHARE = 0.05
+"""The least weight of a state in a start, where the most is 1."""
+_INFECTED_WEIGHTS = np.geomspace(1e-3, 3, _STARTS)
+"""What the infected states' weights are multiplied by, in each start."""
+_PROJECTIONS = 50
+"""The rounds of making a start positive and giving it the conserved sums, each of which may undo the other."""
+_POSITIVE_FLOOR = 1e-6
+"""The share of the largest value to which a negative one is raised."""
+
+_TIME_CONSTANTS = 100
+"""How many of the slowest mode's time constants to wait, at order 1."""
+_MEMORY_FACTOR = 1e5
+"""With memory a mode dies away only like t^−α, so t^α must be this much larger still."""
+_LONGEST_HORIZON = 1e100
+_FASTEST_DECAY = 1e300
+"""Stands in for the slowest mode where there is none."""
+
+_MAX_STEPS = 2000
+_TOLERANCE = 1e-4
+"""Loose, because only the end of a trajectory is read, and only to `_NEAR`."""
+_NEAR = 0.01
+_NEAR_ZERO = 1e-5
+"""A state has arrived within `_NEAR` of its target, or within this share of the region's extent of a target of 0."""
+_RUNAWAY = 1e6
+"""A trajectory that ends this many times the region's extent away grows without bound."""
 
 
-def _patience(field: Field, point: Floats) -> float:
-    """A time by which the slowest mode has died away. With memory that takes a power of its own time."""
-    values, operator = spectrum(reduced(field, field.rates.jacobian(point)))[0], operator_of(field.problem)
-    order, gain = float(operator.order.min()), float(operator.b.min())
-    settling = 100 / np.abs((gain * values / (1 - operator.a.max() * values)).real).min(initial=1e300)
-    return float(min(settling if order == 1 else (1e5 * settling) ** (1 / order), 1e100))
+def _settling_time(field: Field, equilibrium: Floats) -> float:
+    """Return a time by which the slowest mode has died away."""
+    eigenvalues, _ = spectrum(reduced_jacobian(field, field.rates.jacobian(equilibrium)))
+    operator = operator_of(field.problem)
+    order = float(operator.order.min())
+    caputo_eigenvalues = float(operator.b.min()) * eigenvalues / (1 - operator.a.max() * eigenvalues)
+    time = _TIME_CONSTANTS / np.abs(caputo_eigenvalues.real).min(initial=_FASTEST_DECAY)
+    if order != 1:
+        time = (_MEMORY_FACTOR * time) ** (1 / order)
+    return float(min(time, _LONGEST_HORIZON))
 
 
-def _scattered(field: Field, region: Region) -> Floats:
-    """[start, state], from a few infected to many, with the scenario's own conserved sums."""
-    shares = np.random.default_rng(0).uniform(0.05, 1, (_STARTS, len(field.names)))
-    shares[:, field.infected] *= np.geomspace(1e-3, 3, _STARTS)[:, None]
-    starts = shares * np.where(region.people, region.extent / (shares @ region.people)[:, None], region.others)
-    for _ in range(50 if len(field.laws) else 0):
-        starts = np.maximum(starts, 1e-6 * starts.max()) if (starts < 0).any() else starts
-        starts -= (starts - field.initial) @ field.laws.T @ field.laws
+def _scattered_starts(field: Field, region: Region) -> Floats:
+    """Return starts as [start, state], from a few infected to many, with the scenario's own conserved sums."""
+    shares = np.random.default_rng(0).uniform(_LEAST_SHARE, 1, (_STARTS, len(field.names)))
+    shares[:, field.infected] *= _INFECTED_WEIGHTS[:, None]
+    starts = shares * np.where(region.people, region.extent / (shares @ region.people)[:, None], region.scales)
+    laws = field.conservation_laws
+    if len(laws):
+        for _ in range(_PROJECTIONS):
+            if (starts < 0).any():
+                starts = np.maximum(starts, _POSITIVE_FLOOR * starts.max())
+            starts -= (starts - field.initial) @ laws.T @ laws
     return np.asarray(starts)
 
 
+def _follow_trajectories(field: Field, region: Region, target: Floats, monitor: Monitor) -> Check:
+    horizon = _settling_time(field, target)
+    constant_signals = Signals(
+        np.array([0, horizon, 2 * horizon]), np.array([True, False, False]), field.signals.coefficients[[0, 0]]
+    )
+    integrator = Integrator(field.problem, np.array([0.0, horizon]), monitor)
+    integrator.max_steps = _MAX_STEPS
+    moving = ~field.counters
+    allowed = _NEAR * np.abs(target) + np.where(target == 0, _NEAR_ZERO * region.extent, 0.0)
+    unsettled = 0
+    for start in _scattered_starts(field, region):
+        integrator.initial = start.copy()
+        steps = integrator.attempt(constant_signals, _TOLERANCE, 1.0)
+        end = steps.coefficients[-1] @ AT_END if len(steps.mesh) else start
+        if region.bound == np.inf and np.abs(end)[moving].max() > _RUNAWAY * region.extent:
+            return broken(field, "The trajectory from the state given grows without bound.", start)
+        arrived = (np.abs(end - target) <= allowed)[moving].all()
+        if steps.status != DONE or not arrived:
+            unsettled += 1
+    if unsettled:
+        return untested(f"{unsettled} of {_STARTS} trajectories could not be followed to rest by t = {horizon:.3g}.")
+    return passed(
+        f"All {_STARTS} trajectories from scattered starts were within {_NEAR:.0%} of it at t = {horizon:.3g}."
+    )
+
+
 def attraction(field: Field, region: Region, stable: list[Floats], monitor: Monitor) -> Check:
+    """Check that there is one stable equilibrium, and that trajectories from scattered starts reach it."""
     if varies_in_time(field.problem):
         return untested("The rates vary in time, so trajectories need not settle.")
     if not stable:
@@ -47,20 +106,4 @@ def attraction(field: Field, region: Region, stable: list[Floats], monitor: Moni
             f"{len(stable)} equilibria are stable, so none draws in every trajectory. The state given is the second."
         )
         return broken(field, detail, stable[1])
-    target, horizon = stable[0], _patience(field, stable[0])
-    signals = Signals(
-        np.array([0, horizon, 2 * horizon]), np.array([True, False, False]), field.signals.coefficients[[0, 0]]
-    )
-    integrator = Integrator(field.problem, np.array([0.0, horizon]), monitor)
-    integrator.max_steps, unsettled = 2000, 0
-    for start in _scattered(field, region):
-        integrator.initial = start.copy()
-        steps = integrator.attempt(signals, 1e-4, 1.0)
-        end = steps.coefficients[-1] @ AT_END if len(steps.mesh) else start
-        if region.bound == np.inf and np.abs(end)[~field.counters].max() > 1e6 * region.extent:
-            return broken(field, "The trajectory from the state given grows without bound.", start)
-        near = np.abs(end - target) <= 0.01 * np.abs(target) + 1e-5 * region.extent * (target == 0)
-        unsettled += not (steps.status == DONE and near[~field.counters].all())
-    if unsettled:
-        return untested(f"{unsettled} of {_STARTS} trajectories could not be followed to rest by t = {horizon:.3g}.")
-    return passed(f"All {_STARTS} trajectories from scattered starts were within 1% of it at t = {horizon:.3g}.")
+    return _follow_trajectories(field, region, stable[0], monitor)

@@ -1,4 +1,4 @@
-"""The disease-free state: the limit from `initial`, with the infected put back among the susceptible."""
+"""Finds the disease-free state: the limit from `initial`, with the infected put back among the susceptible."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,37 @@ import numpy as np
 from scipy.linalg import null_space
 
 from fraccore.core.arrays import Flags, Floats
-from fraccore.tasks.analyse.field import Field
+from fraccore.tasks.analyse.field import RANK_TOLERANCE, TINY, Field
+
+_SEED = 1e-3
+"""The share of the population that is infected, to see which states feed an infection."""
+_LEAST_RISE = 1e-9
+"""A state feeds a term if it raises it by more than this share."""
+_TRACE = 1e-6
+"""The share of the population in each infected state, to read the flows between them."""
+_FLOW_SLACK = 1e-6
+"""The share by which a stage may gain more than its source loses, through rounding."""
+_LEAST_DIVISOR = 1e-305
+"""Below `TINY`, so that origins which all start empty still share their infected equally."""
+_SHARE_DECIMALS = 15
+"""Rounding makes a share such as 1/2 exact, for the formulas."""
+
+_MAX_STEPS = 400
+_FIRST_STEP = 0.1
+"""In units of the fastest time scale."""
+_LONGEST_STEP = 0.3
+"""In units of a growing mode's time scale. A long implicit step would damp that mode, and end at an unstable state."""
+_LEAST_GROWTH = 1e-12
+"""Caps the step where nothing grows. Like the next, it is relative to the Jacobian's largest entry."""
+_NEGLIGIBLE_GROWTH = 1e-9
+_LINEAR_TOLERANCE = 1e-4
+"""The way to rest is linear if the Jacobians at its ends agree this well."""
+_NEAR = 1e-8
+"""A point within this share of the population's size of rest has arrived."""
+_NEWTON_STEPS = 3
+"""One solves a linear system, and the others remove its rounding."""
+_ROUNDING = 1e-13
+"""A state below this share of the largest is 0."""
 
 
 class DiseaseFree(NamedTuple):
@@ -20,81 +50,115 @@ class DiseaseFree(NamedTuple):
 
 
 def susceptibles(field: Field) -> Flags:
-    """[infected, state]: whether that state alone is enough to feed that new-infection term."""
+    """Return, as [infected, state], whether that state alone is enough to feed that new-infection term."""
     n = len(field.names)
-    seeded = np.where(field.infected, 1e-3 * field.size / n, 0.0)[:, None]
-    terms = np.nan_to_num(field.infections(np.hstack([seeded, seeded + field.size * np.eye(n)])), posinf=0, neginf=0)
-    return np.asarray((terms[:, 1:] > np.maximum(terms[:, :1], 0) * (1 + 1e-9)) & ~field.infected)
+    seeded = np.where(field.infected, _SEED * field.size / n, 0.0)[:, None]
+    points = np.hstack([seeded, seeded + field.size * np.eye(n)])
+    terms = np.nan_to_num(field.infections(points), posinf=0, neginf=0)
+    unfed = np.maximum(terms[:, :1], 0)
+    return np.asarray((terms[:, 1:] > unfed * (1 + _LEAST_RISE)) & ~field.infected)
+
+
+def _progressions(field: Field) -> Flags:
+    """Return, as [infected, infected], whether members of the second state move on to the first.
+
+    Shedding into a reservoir of pathogen is no such move: the reservoir gains more than its source loses, or is left
+    out of a total that is conserved.
+    """
+    infected = field.infected
+    point = np.where(infected, _TRACE * field.size, field.size)
+    flows = np.nan_to_num(field.rates.jacobian(point)[infected] - field.infections.jacobian(point))[:, infected]
+    within_losses = flows <= -np.diag(flows) * (1 + _FLOW_SLACK)
+    conserved = field.conserved[infected]
+    leaves_total = conserved & ~conserved[:, None]
+    return np.asarray((flows > 0) & within_losses & ~leaves_total)
 
 
 def origins(field: Field) -> Flags:
-    """[infected, state]: the susceptible states that its members came from.
+    """Return, as [infected, state], the susceptible states that each infected state's members came from.
 
-    A later stage inherits those of the stage before. A reservoir of pathogen has none: it gains more than its
-    source loses, or is left out of a total that is conserved.
+    A later stage inherits those of the stage before. A reservoir of pathogen has none.
     """
-    infected, found = field.infected, susceptibles(field)
-    point = np.where(infected, 1e-6 * field.size, field.size)
-    moves = np.nan_to_num(field.rates.jacobian(point)[infected] - field.infections.jacobian(point))[:, infected]
-    conserved = field.conserved[infected]
-    inherits = (moves > 0) & (moves <= -np.diag(moves) * (1 + 1e-6)) & (conserved[:, None] >= conserved)
-    for _ in range(len(found)):
-        orphans = ~found.any(axis=1) & (inherits @ found.any(axis=1))
-        if not orphans.any():
+    sources = susceptibles(field)
+    progressions = _progressions(field)
+    for _ in range(len(sources)):
+        traced = sources.any(axis=1)
+        heirs = ~traced & (progressions @ traced)
+        if not heirs.any():
             break
-        found[orphans] = inherits[orphans] @ found
-    return found
+        sources[heirs] = progressions[heirs] @ sources
+    return sources
 
 
 def _returns(field: Field) -> Floats:
-    shares = origins(field) * (np.abs(field.initial) + 1e-300)
+    """Return the matrix that moves the infected back to their origins, in proportion to those states' sizes."""
+    weights = origins(field) * (np.abs(field.initial) + TINY)
+    shares = weights / np.maximum(weights.sum(axis=1, keepdims=True), _LEAST_DIVISOR)
     returns = np.diag((~field.infected).astype(float))
-    returns[:, field.infected] = (shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-305)).T.round(15)
+    returns[:, field.infected] = shares.T.round(_SHARE_DECIMALS)
     return returns
 
 
 def invariants(jacobian: Floats) -> Floats:
-    """Rows w with w·J = 0: what a linear system keeps on its way to rest."""
-    sizes = np.abs(jacobian).max(axis=1, initial=0.0)
-    sizes[sizes == 0] = 1
-    rows = null_space((jacobian / sizes[:, None]).T, rcond=1e-12).T / sizes
+    """Return the rows w with w·J = 0: what a linear system keeps on its way to rest."""
+    row_scales = np.abs(jacobian).max(axis=1, initial=0.0)
+    row_scales[row_scales == 0] = 1
+    rows = null_space((jacobian / row_scales[:, None]).T, rcond=RANK_TOLERANCE).T / row_scales
     return np.asarray(rows / np.abs(rows).max(axis=1, keepdims=True))
 
 
-def _settle(field: Field, point: Floats, free: Flags, jacobian: Floats) -> Floats:
-    """Newton's steps to where the linearised system would come to rest."""
-    kept, sizes, point = invariants(jacobian), np.abs(jacobian).max(axis=1) + 1e-300, point.copy()
-    inverse = np.linalg.pinv(np.vstack([jacobian / sizes[:, None], kept]))[:, : len(sizes)]
-    for _ in range(3):
-        point[free] -= inverse @ (field.rates(point[:, None])[free, 0] / sizes)
-    return np.where(free & (np.abs(point) < 1e-13 * np.abs(point).max()), 0.0, point)
+def _linearised_limit(field: Field, start: Floats, free: Flags, jacobian: Floats) -> Floats:
+    """Return where the linearised system would come to rest, by Newton steps that keep its invariants."""
+    row_scales = np.abs(jacobian).max(axis=1) + TINY
+    system = np.vstack([jacobian / row_scales[:, None], invariants(jacobian)])
+    inverse = np.linalg.pinv(system)[:, : len(jacobian)]
+    point = start.copy()
+    for _ in range(_NEWTON_STEPS):
+        point[free] -= inverse @ (field.rates(point[:, None])[free, 0] / row_scales)
+    negligible = np.abs(point) < _ROUNDING * np.abs(point).max()
+    return np.where(free & negligible, 0.0, point)
 
 
 def _limit(field: Field, start: Floats, free: Flags) -> Floats | None:
-    """Implicit Euler steps that double, but never outrun a growing mode, until what is left is linear."""
-    point, h = start.copy(), 0.0
-    for _ in range(400):
-        if field.at_rest(point[:, None], free)[0] and not h:
-            return point
-        jacobian, rates = field.rates.jacobian(point)[np.ix_(free, free)], field.rates(point[:, None])[free, 0]
+    """Return where the free states come to rest, or None if they do not.
+
+    It takes implicit Euler steps that double, but never outrun a growing mode, until the rest of the way is linear.
+    """
+    point = start.copy()
+    if field.at_rest(point[:, None], free)[0]:
+        return point
+    block = np.ix_(free, free)
+    step = None
+    for _ in range(_MAX_STEPS):
+        jacobian = field.rates.jacobian(point)[block]
+        rates = field.rates(point[:, None])[free, 0]
         if not (np.isfinite(jacobian).all() and np.isfinite(rates).all() and jacobian.any()):
             return None
-        growth, end = np.linalg.eigvals(jacobian).real.max(), _settle(field, point, free, jacobian)
-        linear = np.allclose(field.rates.jacobian(end)[np.ix_(free, free)], jacobian, rtol=1e-4, atol=0)
-        near = np.abs(end - point).max() <= 1e-8 * field.size
-        if (linear or near) and growth <= 1e-9 * np.abs(jacobian).max() and field.at_rest(end[:, None], free)[0]:
+        fastest = np.abs(jacobian).max()
+        growth = np.linalg.eigvals(jacobian).real.max()
+        end = _linearised_limit(field, point, free, jacobian)
+        linear = np.allclose(field.rates.jacobian(end)[block], jacobian, rtol=_LINEAR_TOLERANCE, atol=0)
+        near = np.abs(end - point).max() <= _NEAR * field.size
+        if (linear or near) and growth <= _NEGLIGIBLE_GROWTH * fastest and field.at_rest(end[:, None], free)[0]:
             return end
-        h = min(2 * h or 0.1 / np.abs(jacobian).max(), 0.3 / max(growth, 1e-12 * np.abs(jacobian).max()))
-        point[free] += np.linalg.solve(np.eye(len(rates)) / h - jacobian, rates)
+        step = _FIRST_STEP / fastest if step is None else 2 * step
+        step = min(step, _LONGEST_STEP / max(growth, _LEAST_GROWTH * fastest))
+        point[free] += np.linalg.solve(np.eye(len(rates)) / step - jacobian, rates)
     return None
 
 
-def disease_free(field: Field) -> DiseaseFree | None:
-    """None if the uninfected states do not come to rest."""
-    problem, returns = field.problem, _returns(field)
-    start, free = returns @ field.initial, ~field.infected & ~field.counters
+def find_disease_free(field: Field) -> DiseaseFree | None:
+    """Return the disease-free state, or None if the uninfected states do not come to rest."""
+    problem = field.problem
+    returns = _returns(field)
+    start = returns @ field.initial
+    free = ~field.infected & ~field.counters
     for name, node in problem.model.disease_free.items():
         index = field.names.index(name)
-        start[index], free[index], returns[index] = problem.values[node], False, 0
+        start[index] = problem.values[node]
+        free[index] = False
+        returns[index] = 0
     state = _limit(field, start, free)
-    return None if state is None else DiseaseFree(state, start, free, returns)
+    if state is None:
+        return None
+    return DiseaseFree(state, start, free, returns)

@@ -3,93 +3,180 @@
 import numpy as np
 from scipy.linalg import qr
 
-from fraccore.core.arrays import Floats
+from fraccore.core.arrays import Flags, Floats
 from fraccore.core.monitor import Monitor
-from fraccore.tasks.analyse.field import Field
+from fraccore.tasks.analyse.field import TINY, Field
 
 MAX_LISTED = 20
 
+_JACOBIAN_ENTRIES = 3e6
+"""The number of starts is chosen so that their Jacobians have about this many entries in all."""
+_FEWEST_STARTS = 16
+_MOST_STARTS = 96
+_INFECTED_DECADES = (-6, 0)
+"""The level of infection in a start, as powers of ten of the population's size."""
+_NEAR_DECADES = (-2, 2)
+_FAR_DECADES = (2, 10)
+"""Without infected states the initial size says less, so whole starts are scaled: every third far, the rest near."""
+_STATE_DECADES = (-2, 0)
+"""The scatter of the states within one start."""
+_ZERO_CHANCE = 0.4
+"""The chance that a state is 0, in every fourth start."""
 
-def count_starts(field: Field) -> int:
-    return int(np.clip(3e6 / len(field.names) ** 2, 16, 96))
+_MAX_ITERATIONS = 60
+_MOST_SHRINKAGE = 100
+"""No step divides a state by more, which keeps it non-negative."""
+_JITTER = 1e-14
+"""Added at random to the scaled Jacobians, so that a singular one does not stop the solve of them all."""
+_LEAST_RELATIVE_UNIT = 1e-9
+_LEAST_UNIT = 1e-100
+"""A state's step is measured in units of its value, plus these, so that a state at 0 can move."""
+_LEAST_SIZE = 1e-6
+_RUNAWAY_SIZE = 1e12
+"""A point's size counts as at least the first, and it is dropped at the second, in units of the population's size."""
+_ROUNDING = 1e-13
+"""A state or a step below this share of its point's size is 0."""
+_STEP_TOLERANCE = 1e-10
+_TOTAL_TOLERANCE = 1e-9
+
+_SAME_RELATIVE = 1e-6
+_SAME_ABSOLUTE = 1e-11
+"""Two equilibria are one if each state agrees to the first share of itself, plus the second of the largest state."""
+_PLACES_BETWEEN = (0.31, 0.73)
+"""Where the line between two equilibria is tried. They are irregular, so as not to land on a third by chance."""
 
 
-def _starts(field: Field, known: Floats) -> Floats:
-    """Scattered over many decades, with some states at 0, so that equilibria on the boundary are found too."""
-    random, shape = np.random.default_rng(0), (len(known), count_starts(field))
-    size = max(field.size, float(np.abs(known).sum()))
-    level = np.where(field.infected[:, None], 10 ** random.uniform(-6, 0, shape[1]), 1.0)
+def _count_starts(field: Field) -> int:
+    return int(np.clip(_JACOBIAN_ENTRIES / len(field.names) ** 2, _FEWEST_STARTS, _MOST_STARTS))
+
+
+def _scattered_starts(field: Field, reference: Floats) -> Floats:
+    """Return starts over many decades, with some states at 0, so that equilibria on the boundary are found too."""
+    random = np.random.default_rng(0)
+    count = _count_starts(field)
+    size = max(field.size, float(np.abs(reference).sum()))
+    levels = np.where(field.infected[:, None], 10 ** random.uniform(*_INFECTED_DECADES, count), 1.0)
     if not field.infected.any():
-        decades = random.uniform(-2, 2, shape[1])
-        decades[2::3] = np.linspace(2, 10, len(decades[2::3]))
-        level = level * 10**decades
-    starts = size * level * 10 ** random.uniform(-2, 0, shape)
-    starts[:, 3::4] *= random.random(starts[:, 3::4].shape) > 0.4
-    starts[:, 0], starts[field.counters] = np.maximum(field.initial, 0), 0
+        decades = random.uniform(*_NEAR_DECADES, count)
+        decades[2::3] = np.linspace(*_FAR_DECADES, len(decades[2::3]))
+        levels = levels * 10**decades
+    starts = size * levels * 10 ** random.uniform(*_STATE_DECADES, (len(reference), count))
+    on_boundary = starts[:, 3::4]
+    on_boundary[random.random(on_boundary.shape) <= _ZERO_CHANCE] = 0
+    starts[:, 0] = np.maximum(field.initial, 0)
+    starts[field.counters] = 0
     return starts
 
 
-class _Newton:
-    """Each conserved sum replaces one of the rates that it makes redundant."""
+class _EquilibriumSearch:
+    """Newton's method, with the conserved sums of a reference state. Each replaces a rate that it makes redundant."""
 
-    def __init__(self, field: Field, known: Floats) -> None:
-        self.field, self.moving, self.totals = field, ~field.counters, field.laws @ known
-        self.replaced = qr(field.laws, pivoting=True)[2][: len(field.laws)] if len(field.laws) else []
-        self.jitter = 1e-14 * np.random.default_rng(1).standard_normal((int(self.moving.sum()),) * 2)
+    def __init__(self, field: Field, reference: Floats) -> None:
+        self.field = field
+        self.moving = ~field.counters
+        self.laws = field.conservation_laws
+        self.totals = self.laws @ reference
+        self.redundant_rates = []
+        if len(self.laws):
+            _, _, pivots = qr(self.laws, pivoting=True)
+            self.redundant_rates = pivots[: len(self.laws)]
+        n = int(self.moving.sum())
+        self.jitter = _JITTER * np.random.default_rng(1).standard_normal((n, n))
 
-    def step(self, points: Floats, deflated: np.ndarray) -> Floats:
-        """Where `deflated`, the infected's rates are taken per head, so that no disease-free state attracts."""
-        field, infected = self.field, self.field.infected
-        rates, jacobians = field.rates(points).T, field.rates.jacobians(points).copy()
+    def _linearise(self, points: Floats, deflated: Flags) -> tuple[Floats, Floats]:
+        """Return the residuals as [point, equation], and their Jacobians.
+
+        Where `deflated`, the infected's rates are taken per head, so that no disease-free state attracts.
+        """
+        infected = self.field.infected
+        residuals = self.field.rates(points).T
+        jacobians = self.field.rates.jacobians(points).copy()
         heads = points[infected].sum(axis=0)
         per_head = np.where(deflated & (heads > 0), 1 / heads, 0.0)
-        jacobians -= (rates * infected * per_head[:, None])[:, :, None] * infected
-        rates[:, self.replaced], jacobians[:, self.replaced] = points.T @ field.laws.T - self.totals, field.laws
-        units = (np.abs(points.T) + 1e-9 * np.abs(points).max(axis=0)[:, None] + 1e-100)[:, self.moving]
-        scaled = np.nan_to_num(jacobians[:, self.moving][:, :, self.moving] * units[:, None], posinf=0, neginf=0)
-        sizes = np.abs(scaled).max(axis=2, keepdims=True) + 1e-300
+        jacobians -= (residuals * infected * per_head[:, None])[:, :, None] * infected
+        residuals[:, self.redundant_rates] = points.T @ self.laws.T - self.totals
+        jacobians[:, self.redundant_rates] = self.laws
+        return residuals, jacobians
+
+    def _steps(self, points: Floats, deflated: Flags) -> Floats:
+        """Return each point's Newton step, solved with the rows and columns scaled."""
+        moving = self.moving
+        residuals, jacobians = self._linearise(points, deflated)
+        largest = np.abs(points).max(axis=0)[:, None]
+        units = (np.abs(points.T) + _LEAST_RELATIVE_UNIT * largest + _LEAST_UNIT)[:, moving]
+        scaled = np.nan_to_num(jacobians[:, moving][:, :, moving] * units[:, None], posinf=0, neginf=0)
+        row_scales = np.abs(scaled).max(axis=2, keepdims=True) + TINY
+        solved = np.linalg.solve(scaled / row_scales + self.jitter, residuals[:, moving, None] / row_scales)
         steps = np.zeros_like(points)
-        solved = np.linalg.solve(scaled / sizes + self.jitter, rates[:, self.moving, None] / sizes)
-        steps[self.moving] = -(solved[:, :, 0] * units).T
+        steps[moving] = -(solved[:, :, 0] * units).T
         return steps
 
+    def _are_solutions(self, points: Floats) -> Flags:
+        drift = np.abs(self.laws @ points - self.totals[:, None])
+        totals_kept = (drift <= _TOTAL_TOLERANCE * self.field.size).all(axis=0)
+        return totals_kept & self.field.at_rest(points, self.moving)
+
     def run(self, points: Floats, monitor: Monitor) -> Floats:
-        """The starts that come to rest. No step takes a state below a hundredth of its value."""
-        field, found = self.field, []
+        """Return the equilibria that these starts lead to, with repeats. Every second start is deflated."""
+        solutions = []
         deflated = np.arange(points.shape[1]) % 2 == 1
-        for _ in range(60):
+        for _ in range(_MAX_ITERATIONS):
             monitor.advance()
-            steps = self.step(points, deflated)
-            points = np.maximum(points + steps, points / 100)
-            sizes = np.maximum(points.max(axis=0), 1e-6 * field.size)
-            snapped = np.where(points < 1e-13 * sizes, 0.0, points)
-            still = (np.abs(steps) <= 1e-10 * snapped + 1e-13 * sizes).all(axis=0)
-            kept = (np.abs(field.laws @ snapped - self.totals[:, None]) <= 1e-9 * field.size).all(axis=0)
-            found.append(snapped[:, still & kept & field.at_rest(snapped, self.moving)])
-            going = ~still & (sizes < 1e12 * field.size)
-            points, deflated = points[:, going], deflated[going]
-            if not going.any():
+            steps = self._steps(points, deflated)
+            points = np.maximum(points + steps, points / _MOST_SHRINKAGE)
+            sizes = np.maximum(points.max(axis=0), _LEAST_SIZE * self.field.size)
+            snapped = np.where(points < _ROUNDING * sizes, 0.0, points)
+            stopped = (np.abs(steps) <= _STEP_TOLERANCE * snapped + _ROUNDING * sizes).all(axis=0)
+            solutions.append(snapped[:, stopped & self._are_solutions(snapped)])
+            active = ~stopped & (sizes < _RUNAWAY_SIZE * self.field.size)
+            if not active.any():
                 break
-        return np.hstack(found)
+            points = points[:, active]
+            deflated = deflated[active]
+        return np.hstack(solutions)
 
 
-def _same_set(field: Field, point: Floats, others: Floats) -> np.ndarray:
-    """Whether each of the others is this equilibrium, or joined to it by a line of equilibria."""
-    sizes = np.maximum(np.abs(others), np.abs(point)[:, None])
-    close = (np.abs(others - point[:, None]) <= 1e-6 * sizes + 1e-11 * sizes.max(axis=0))[~field.counters].all(axis=0)
-    between = [field.at_rest(share * others + (1 - share) * point[:, None], ~field.counters) for share in (0.31, 0.73)]
-    return np.asarray(close | (between[0] & between[1]))
+def _same_set(field: Field, point: Floats, others: Floats) -> Flags:
+    """Return whether each of the others is this equilibrium, or joined to it by a line of equilibria."""
+    moving = ~field.counters
+    column = point[:, None]
+    sizes = np.maximum(np.abs(others), np.abs(column))
+    allowed = _SAME_RELATIVE * sizes + _SAME_ABSOLUTE * sizes.max(axis=0)
+    close = (np.abs(others - column) <= allowed)[moving].all(axis=0)
+    joined = [field.at_rest(share * others + (1 - share) * column, moving) for share in _PLACES_BETWEEN]
+    return np.asarray(close | np.all(joined, axis=0))
+
+
+def _distinct(field: Field, points: Floats) -> list[Floats]:
+    """Return the first of each set of equilibria, up to `MAX_LISTED`."""
+    distinct: list[Floats] = []
+    while points.shape[1] and len(distinct) < MAX_LISTED:
+        first = points[:, 0]
+        others = points[:, 1:]
+        distinct.append(first)
+        points = others[:, ~_same_set(field, first, others)]
+    return distinct
 
 
 def find_equilibria(field: Field, disease_free: Floats | None, monitor: Monitor) -> list[Floats]:
-    """The given disease-free state first, then the rest by rising infection. A line of them is listed once."""
-    known = field.initial if disease_free is None else disease_free
-    points = _Newton(field, known).run(_starts(field, known), monitor)
-    if disease_free is not None and field.at_rest(disease_free[:, None], ~field.counters)[0]:
-        points = np.column_stack([disease_free, points])
-    found: list[Floats] = []
-    while points.shape[1] and len(found) < MAX_LISTED:
-        found.append(points[:, 0])
-        points = points[:, 1:][:, ~_same_set(field, points[:, 0], points[:, 1:])]
-    first = [point for point in found[:1] if disease_free is not None and np.array_equal(point, disease_free)]
-    return first + sorted(found[len(first) :], key=lambda point: (point[field.infected].sum(), *point))
+    """Return the given disease-free state first, then the rest by rising infection. A line of them is listed once."""
+
+    def by_infection(point: Floats) -> tuple[float, ...]:
+        return (point[field.infected].sum(), *point)
+
+    reference = field.initial if disease_free is None else disease_free
+    points = _EquilibriumSearch(field, reference).run(_scattered_starts(field, reference), monitor)
+    if disease_free is not None and field.is_equilibrium(disease_free):
+        first, *others = _distinct(field, np.column_stack([disease_free, points]))
+        return [first, *sorted(others, key=by_infection)]
+    return sorted(_distinct(field, points), key=by_infection)
+
+
+def describe_search(field: Field) -> str:
+    """Return, in words, how the equilibria were sought."""
+    note = f"Newton's method ran from {_count_starts(field)} scattered starts, and may have missed an equilibrium."
+    if len(field.conservation_laws):
+        note += " The conserved totals were held at the scenario's own, and stability is judged at those totals."
+    if field.counters.any():
+        note += f" Left out, as they only keep count: {', '.join(field.names_of(field.counters))}."
+    return f"{note} A line of equilibria is listed once, and at most {MAX_LISTED} are listed."

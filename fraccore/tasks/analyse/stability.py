@@ -5,6 +5,7 @@ With one order it is stable when every eigenvalue of M has |arg| > απ/2 (Matig
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 from scipy.linalg import matrix_balance, null_space
@@ -18,116 +19,171 @@ from fraccore.simulation.readout import number
 from fraccore.tasks.analyse.field import Field
 from fraccore.tasks.analyse.result import Equilibrium
 
+_ZERO_SINGULAR_VALUE = 1e-13
+_ZERO_EIGENVALUE = 1e-10
+_SPLIT_ZERO = 1e-7
+_SPLIT_ZERO_SUM = 1e-12
+"""All four are shares of the matrix's norm. Rounding splits a defective zero into values of about √ε that sum to 0."""
+
+_TRIAL_ORDERS = np.linspace(1e-6, 1, 101)
+_ORDER_TOLERANCE = 1e-14
+_LEAST_MARGIN = 1e-9
+"""An eigenvalue nearer than this to the edge of the stability region decides nothing."""
+_SINGULAR_CONDITION = 1e14
+
+_MAX_AXIS_STEPS = 20_000
+_AXIS_START = 0.01
+_AXIS_END = 100
+"""The walk up the axis starts where s^α is this small beside M, and ends where it is this large."""
+_MAX_EXPONENT = 300
+"""Keeps s^α finite."""
+_MAX_TURN = 0.4
+"""The radians that the determinant may turn in one step, to first order."""
+_MAX_LOG_GROWTH = 0.5
+"""How much the logarithm of s^α may grow in one step."""
+
+_PROBE_DISTANCE = 1e-3
+"""How far along a null direction another equilibrium is sought, as a share of the population's size."""
+_PROBE_ITERATIONS = 8
+_PROBE_TOLERANCE = 1e-13
+
 
 def as_matrix(values: Floats) -> Matrix:
+    """Return an array as a result holds it: with None for what is not finite, and 0 for −0."""
     return [[number(value + 0.0) for value in row] for row in values.tolist()]
 
 
 def spectrum(matrix: Floats) -> tuple[np.ndarray, int]:
-    """The eigenvalues, with those that are zero but for rounding made 0, and the rank's deficit."""
+    """Return the eigenvalues, with those that are zero but for rounding made 0, and the nullity."""
     if not matrix.size:
         return np.empty(0, complex), 0
-    balanced = matrix_balance(matrix)[0]
-    values, singular = np.linalg.eigvals(balanced).astype(complex), np.linalg.svd(balanced, compute_uv=False)
-    deficit = int(np.count_nonzero(singular <= 1e-13 * singular[0]))
-    if deficit:
-        values[np.abs(values) <= 1e-10 * singular[0]] = 0
-        pair = np.abs(values) <= 1e-7 * singular[0]
-        # Rounding splits a defective zero into values of about √ε that sum to 0.
-        values[pair & (abs(values[pair].sum()) <= 1e-12 * singular[0])] = 0
-    return values, deficit
+    balanced, _ = matrix_balance(matrix)
+    eigenvalues = np.linalg.eigvals(balanced).astype(complex)
+    singular_values = np.linalg.svd(balanced, compute_uv=False)
+    norm = singular_values[0]
+    nullity = int(np.count_nonzero(singular_values <= _ZERO_SINGULAR_VALUE * norm))
+    if nullity:
+        eigenvalues[np.abs(eigenvalues) <= _ZERO_EIGENVALUE * norm] = 0
+        small = np.abs(eigenvalues) <= _SPLIT_ZERO * norm
+        if abs(eigenvalues[small].sum()) <= _SPLIT_ZERO_SUM * norm:
+            eigenvalues[small] = 0
+    return eigenvalues, nullity
 
 
-def critical_order(field: Field, values: np.ndarray) -> float | None:
-    """With these eigenvalues, the lowest order at which stability is lost: 0 if it never holds."""
-    values = values[values != 0]
+def critical_order(field: Field, eigenvalues: np.ndarray) -> float | None:
+    """Return the lowest order at which these eigenvalues lose stability: 0 if it never holds, None if always."""
+    eigenvalues = eigenvalues[eigenvalues != 0]
     if field.problem.operator is CAPUTO:
-        order = 2 * float(np.abs(np.angle(values)).min(initial=math.pi)) / math.pi
+        order = 2 * float(np.abs(np.angle(eigenvalues)).min(initial=math.pi)) / math.pi
         return order if order <= 1 else None
-    if not len(values) or values.real.max() < 0:
+    if not len(eigenvalues) or eigenvalues.real.max() < 0:
         return None
 
     def margin(order: float) -> float:
-        return field.problem.integral_form(order).stability_margin(values)
+        return field.problem.integral_form(order).stability_margin(eigenvalues)
 
-    orders = np.linspace(1e-6, 1, 101)
-    stable = np.array([margin(order) > 0 for order in orders])
-    lost = np.flatnonzero(stable[:-1] & ~stable[1:])
-    if not len(lost):
+    stable = np.array([margin(order) > 0 for order in _TRIAL_ORDERS])
+    losses = np.flatnonzero(stable[:-1] & ~stable[1:])
+    if not len(losses):
         return None if stable.any() else 0.0
-    return float(brentq(margin, orders[lost[0]], orders[lost[0] + 1], xtol=1e-14))
+    return float(brentq(margin, _TRIAL_ORDERS[losses[0]], _TRIAL_ORDERS[losses[0] + 1], xtol=_ORDER_TOLERANCE))
 
 
-def _unstable_roots(matrix: Floats, orders: Floats) -> int | None:
-    """How many roots det(diag(s^α) − M) has with Re s > 0, by the argument principle (Deng, Li and Lü, 2007).
+def _count_unstable_roots(matrix: Floats, orders: Floats) -> int | None:
+    """Count the roots of det(diag(s^α) − M) with Re s > 0, by the argument principle (Deng, Li and Lü, 2007).
 
     Steps up the imaginary axis are so short that the determinant cannot turn unseen. None if a root is too near it.
     """
-    matrix, n = matrix_balance(matrix, permute=False)[0], len(orders)
-    singular = np.linalg.svd(matrix, compute_uv=False)
-    x, end = np.min(math.log(0.01 * singular[-1] / n) / orders), np.max(math.log(100 * n * singular[0]) / orders)
-    turned, last = 0.0, complex(np.linalg.slogdet(-matrix)[0])
-    for _ in range(20_000):
-        powers = np.exp(np.minimum(orders * x, 300) + 0.5j * math.pi * orders)
-        shifted = np.diag(powers) - matrix
-        sign = complex(np.linalg.slogdet(shifted)[0])
-        if not sign:
+    matrix, _ = matrix_balance(matrix, permute=False)
+    n = len(orders)
+    singular_values = np.linalg.svd(matrix, compute_uv=False)
+    log_frequency = np.min(math.log(_AXIS_START * singular_values[-1] / n) / orders)
+    last_log_frequency = np.max(math.log(_AXIS_END * n * singular_values[0]) / orders)
+    angle = 0.0
+    previous_phase = complex(np.linalg.slogdet(-matrix)[0])
+    for _ in range(_MAX_AXIS_STEPS):
+        powers = np.exp(np.minimum(orders * log_frequency, _MAX_EXPONENT) + 0.5j * math.pi * orders)
+        characteristic = np.diag(powers) - matrix
+        phase = complex(np.linalg.slogdet(characteristic)[0])
+        if phase == 0:
             return None
-        turned, last = turned + np.angle(sign / last), sign
-        if x > end:
-            return round(float(orders.sum() / 2 - turned / math.pi))
-        speed = np.abs(orders * powers) @ np.linalg.norm(np.linalg.inv(shifted), axis=0)
-        x += min(0.4 / speed, 0.5 / orders.max())
+        angle += np.angle(phase / previous_phase)
+        previous_phase = phase
+        if log_frequency > last_log_frequency:
+            return round(float(orders.sum() / 2 - angle / math.pi))
+        turning_speed = np.abs(orders * powers) @ np.linalg.norm(np.linalg.inv(characteristic), axis=0)
+        log_frequency += min(_MAX_TURN / turning_speed, _MAX_LOG_GROWTH / orders.max())
     return None
 
 
-def _verdict(field: Field, jacobian: Floats, values: np.ndarray) -> bool | None:
-    """`values` leaves out the zeros that conserved sums and counters bring, which say nothing of stability."""
-    operator, moving = operator_of(field.problem), ~field.counters
-    a, b, orders = operator.a[moving], operator.b[moving], operator.order[moving]
+def _is_stable(field: Field, jacobian: Floats, reduced_eigenvalues: np.ndarray) -> bool | None:
+    """Return whether an equilibrium is stable, or None where linearisation cannot tell."""
+    operator = operator_of(field.problem)
+    moving = ~field.counters
+    a = operator.a[moving]
+    b = operator.b[moving]
+    orders = operator.order[moving]
     if len(set(zip(a, b, orders, strict=True))) == 1:
-        margin = IntegralForm(a[0], b[0], orders[0]).stability_margin(values[values != 0])
-        return False if margin < -1e-9 else True if margin > 1e-9 and values.all() else None
-    implicit = np.eye(len(a)) - a[:, None] * jacobian
-    if spectrum(jacobian)[1] or np.linalg.cond(implicit) > 1e14:
+        non_zero = reduced_eigenvalues != 0
+        margin = IntegralForm(a[0], b[0], orders[0]).stability_margin(reduced_eigenvalues[non_zero])
+        if margin < -_LEAST_MARGIN:
+            return False
+        if margin > _LEAST_MARGIN and non_zero.all():
+            return True
         return None
-    roots = _unstable_roots(np.linalg.solve(implicit, b[:, None] * jacobian).astype(float), orders)
+    block = jacobian[np.ix_(moving, moving)]
+    implicit = np.eye(len(a)) - a[:, None] * block
+    _, nullity = spectrum(block)
+    if nullity or np.linalg.cond(implicit) > _SINGULAR_CONDITION:
+        return None
+    roots = _count_unstable_roots(np.linalg.solve(implicit, b[:, None] * block).astype(float), orders)
     return None if roots is None else roots == 0
 
 
-def _moves(field: Field) -> Floats:
-    """[state, move]: an orthonormal basis of the moves that keep the conserved sums and leave the counters."""
-    free = np.eye(len(field.names))[:, ~field.counters]
-    return np.asarray(free @ null_space(field.laws @ free) if len(field.laws) else free)
+def _allowed_moves(field: Field) -> Floats:
+    """Return an orthonormal basis, as [state, move], of the moves that keep the conserved sums and the counters."""
+    basis = np.eye(len(field.names))[:, ~field.counters]
+    if len(field.conservation_laws):
+        return np.asarray(basis @ null_space(field.conservation_laws @ basis))
+    return basis
 
 
-def reduced(field: Field, jacobian: Floats) -> Floats:
-    """The Jacobian for those moves."""
-    basis = _moves(field)
+def reduced_jacobian(field: Field, jacobian: Floats) -> Floats:
+    """Return the Jacobian without the zero modes of conserved sums and counters, which say nothing of stability."""
+    basis = _allowed_moves(field)
     return np.asarray(basis.T @ jacobian @ basis)
 
 
-def _dimension(field: Field, point: Floats, jacobian: Floats, deficit: int) -> int:
-    """How many null directions lead to more equilibria. The one at a bifurcation, such as R0 = 1, does not."""
-    basis, size = _moves(field), max(float(np.abs(point).max()), field.size)
-    left, singular, right = np.linalg.svd(basis.T @ jacobian @ basis)
-    rank = len(singular) - deficit
-    inverse = basis @ (right[:rank].T / singular[:rank]) @ left[:, :rank].T @ basis.T
-    nulls = 1e-3 * size * basis @ right[rank:].T
-    probes = point[:, None] + np.hstack([nulls, -nulls])
-    for _ in range(8):
-        probes -= inverse @ field.rates(probes)
-    resting = np.abs(basis.T @ field.rates(probes)).max(axis=0) <= 1e-13 * size * singular[0]
-    return int((resting[:deficit] | resting[deficit:]).sum())
+def _dimension(field: Field, point: Floats, jacobian: Floats, nullity: int) -> int:
+    """Count the null directions that lead to more equilibria. The one at a bifurcation, such as R0 = 1, does not."""
+    if nullity == 0:
+        return 0
+    basis = _allowed_moves(field)
+    size = max(float(np.abs(point).max()), field.size)
+    left, singular_values, right = np.linalg.svd(basis.T @ jacobian @ basis)
+    rank = len(singular_values) - nullity
+    pseudo_inverse = basis @ (right[:rank].T / singular_values[:rank]) @ left[:, :rank].T @ basis.T
+    offsets = _PROBE_DISTANCE * size * basis @ right[rank:].T
+    probes = point[:, None] + np.hstack([offsets, -offsets])
+    for _ in range(_PROBE_ITERATIONS):
+        probes -= pseudo_inverse @ field.rates(probes)
+    resting = np.abs(basis.T @ field.rates(probes)).max(axis=0) <= _PROBE_TOLERANCE * size * singular_values[0]
+    return int((resting[:nullity] | resting[nullity:]).sum())
+
+
+def _kind(field: Field, point: Floats) -> Literal["disease-free", "endemic", "equilibrium"]:
+    if not field.infected.any():
+        return "equilibrium"
+    return "endemic" if point[field.infected].any() else "disease-free"
 
 
 def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
-    jacobian, moving = field.rates.jacobian(point), ~field.counters
-    values_or_none = [value if rests else None for value, rests in zip(point.tolist(), moving, strict=True)]
-    state = dict(zip(field.names, values_or_none, strict=True))
-    found: Equilibrium = {
-        "kind": "endemic" if point[field.infected].any() else "disease-free" if field.infected.any() else "equilibrium",
-        "state": field.problem.model.without_hidden(state),
+    """Return an equilibrium as a result lists it. A counter has no value there."""
+    jacobian = field.rates.jacobian(point)
+    counters = field.names_of(field.counters)
+    equilibrium: Equilibrium = {
+        "kind": _kind(field, point),
+        "state": {name: None if name in counters else value for name, value in field.named(point).items()},
         "dimension": 0,
         "jacobian": as_matrix(jacobian),
         "polynomial": None,
@@ -135,13 +191,15 @@ def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
         "stable": None,
         "critical_order": None,
     }
-    if np.isfinite(jacobian).all():
-        values = np.array(sorted(spectrum(jacobian)[0], key=lambda value: (-value.real, -value.imag)))
-        telling, deficit = spectrum(reduced(field, jacobian))
-        found["dimension"] = deficit and _dimension(field, point, jacobian, deficit)
-        found["eigenvalues"] = as_matrix(np.column_stack([values.real, values.imag]))
-        found["polynomial"] = as_matrix(np.poly(values).real.astype(float)[None])[0]
-        found["stable"] = _verdict(field, jacobian[np.ix_(moving, moving)], telling)
-        if len(set(field.problem.orders)) == 1:
-            found["critical_order"] = critical_order(field, telling)
-    return found
+    if not np.isfinite(jacobian).all():
+        return equilibrium
+    unsorted, _ = spectrum(jacobian)
+    eigenvalues = np.array(sorted(unsorted, key=lambda value: (-value.real, -value.imag)))
+    reduced_eigenvalues, nullity = spectrum(reduced_jacobian(field, jacobian))
+    equilibrium["dimension"] = _dimension(field, point, jacobian, nullity)
+    equilibrium["eigenvalues"] = as_matrix(np.column_stack([eigenvalues.real, eigenvalues.imag]))
+    equilibrium["polynomial"] = as_matrix(np.poly(eigenvalues).real.astype(float)[None])[0]
+    equilibrium["stable"] = _is_stable(field, jacobian, reduced_eigenvalues)
+    if len(set(field.problem.orders)) == 1:
+        equilibrium["critical_order"] = critical_order(field, reduced_eigenvalues)
+    return equilibrium
