@@ -26,7 +26,7 @@ _CHOICES_LISTED = 20
 _DIFFERENCES_LISTED = 5
 
 
-class Rows(NamedTuple):
+class SelectedRows(NamedTuple):
     """One row per time, in order. `first` and `last` are `from` and `to`, on the same clock."""
 
     clock: Column
@@ -177,7 +177,7 @@ def _sums(values: Floats, places: Ints) -> Floats:
     return np.where(is_known, np.bincount(places, np.nan_to_num(values)), np.nan)
 
 
-def select(data: Data, names: Collection[str], tables: Tables) -> Rows:
+def select(data: Data, names: Collection[str], tables: Tables) -> SelectedRows:
     """Return the rows from `from` to `to`, and those of the time just before, from which the first increase counts."""
     table = tables(data) if data.columns is None else inline_table(data.columns, data.read_as)
     clock = _clock(table, data)
@@ -198,4 +198,4 @@ def select(data: Data, names: Collection[str], tables: Tables) -> Rows:
             raise ColumnRefused(name, *refusal.faults) from None
         columns[name] = _sums(values, places)
     doubts = [warning for warning in table.warnings if warning["code"] in _GUESSES]
-    return Rows(Column(clock.kind, times), columns, first, last, doubts)
+    return SelectedRows(Column(clock.kind, times), columns, first, last, doubts)

@@ -12,7 +12,7 @@ from ..shared.database import Database, Record
 from ..shared.datasets import ID
 from ..shared.settings import Settings
 from ..shared.tables import jobs
-from .problems import Problem
+from .problems import HttpProblem
 from .waker import Waker
 
 _BEARER = HTTPBearer(auto_error=False, description="Needed only where the server has API keys.")
@@ -33,7 +33,7 @@ class Caller:
         if ID.fullmatch(job_id):
             row = self.database.row(select(jobs).where(jobs.c.id == job_id, jobs.c.owner == self.owner))
         if row is None:
-            raise Problem(404, "There is no job with that ID.")
+            raise HttpProblem(404, "There is no job with that ID.")
         return row
 
 
@@ -42,12 +42,12 @@ def _owner(settings: Settings, credentials: HTTPAuthorizationCredentials | None)
     if not settings.owners:
         return ""
     if credentials is None:
-        raise Problem(401, "Send an API key, as `Authorization: Bearer KEY`.", WWW_Authenticate="Bearer")
+        raise HttpProblem(401, "Send an API key, as `Authorization: Bearer KEY`.", WWW_Authenticate="Bearer")
     offered = credentials.credentials.encode("latin-1")
     # Every key is compared, so that the time taken tells nothing.
     names = [name for key, name in settings.owners.items() if hmac.compare_digest(key.encode(), offered)]
     if not names:
-        raise Problem(401, "That API key is not known.", WWW_Authenticate="Bearer")
+        raise HttpProblem(401, "That API key is not known.", WWW_Authenticate="Bearer")
     return names[0]
 
 

@@ -23,7 +23,7 @@ MEDIA_TYPE = "application/problem+json"
 _MAX_LISTED_FAULTS = 1000
 
 
-class Problem(HTTPException):
+class HttpProblem(HTTPException):
     """An error reply, which a route raises."""
 
     def __init__(self, status: int, detail: str, faults: Sequence[Fault] = (), **headers: str) -> None:

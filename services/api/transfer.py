@@ -11,7 +11,7 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault
 from fraccore.scenario.writing import to_json
 
-from .problems import Problem
+from .problems import HttpProblem
 
 JSON = "application/json"
 _BLOCK_BYTES = 2**18
@@ -21,7 +21,7 @@ async def read_body(request: Request, limit_name: str) -> bytes:
     """Read the body up to the limit of that name. Its Content-Type is ignored, because `curl -d` sends a wrong one."""
     limit = getattr(request.app.state.settings, limit_name)
     detail = f"The body is over the limit {limit_name} = {limit:,}."
-    too_large = Problem(413, detail, [Fault("", FaultCode.LIMIT, detail)])
+    too_large = HttpProblem(413, detail, [Fault("", FaultCode.LIMIT, detail)])
     if int(request.headers.get("Content-Length", "0")) > limit:
         raise too_large
     body = bytearray()

@@ -11,7 +11,7 @@ from fraccore.core.arrays import Flags, Floats
 from fraccore.core.codes import FaultCode, WarningCode
 from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.core.verdict import Notice, notice
-from fraccore.data.selection import ColumnRefused, Rows, Tables, select
+from fraccore.data.selection import ColumnRefused, SelectedRows, Tables, select
 from fraccore.data.table import Column
 from fraccore.scenario.calendar import EPOCH, SECONDS, seconds_of
 from fraccore.scenario.document import Scenario
@@ -56,7 +56,7 @@ class Observations:
     """All the data of a fit."""
 
     columns: list[ObservedColumn]
-    sources: dict[Place, Rows]
+    sources: dict[Place, SelectedRows]
     """The rows that each `data` selects, as they were read."""
     start_date: date | None
     warnings: list[Notice]
@@ -95,7 +95,7 @@ def _placed_faults(refusal: Refused, place: Place, names: Mapping[str, str]) -> 
     return [Fault(pointer(*place) + fault.pointer, fault.code, fault.detail) for fault in refusal.faults]
 
 
-def _read_sources(fit: Fit, tables: Tables) -> dict[Place, Rows]:
+def _read_sources(fit: Fit, tables: Tables) -> dict[Place, SelectedRows]:
     """Read each `data` once, or raise `Refused` with the faults of them all."""
     data_by_place: dict[Place, Data] = {}
     names_by_place: dict[Place, dict[str, str]] = {}
@@ -119,7 +119,7 @@ def _read_sources(fit: Fit, tables: Tables) -> dict[Place, Rows]:
     return sources
 
 
-def _first_date(sources: Mapping[Place, Rows]) -> date | None:
+def _first_date(sources: Mapping[Place, SelectedRows]) -> date | None:
     """Return the earliest `from` of the dated sources, or else their earliest row."""
     dated = [rows for rows in sources.values() if rows.clock.kind == "date"]
     if not dated:
@@ -130,7 +130,7 @@ def _first_date(sources: Mapping[Place, Rows]) -> date | None:
     return EPOCH + timedelta(days=min(seconds) // SECONDS["day"])
 
 
-def _model_times(rows: Rows, start_date: date | None, time_unit: str) -> Floats:
+def _model_times(rows: SelectedRows, start_date: date | None, time_unit: str) -> Floats:
     """Return the rows' times on the model's clock. Numbers stay as they are, unless `from` moves time 0."""
     if rows.clock.kind == "date" and start_date is not None:
         return (rows.clock.values - seconds_of(start_date)) / SECONDS[time_unit]
@@ -163,7 +163,9 @@ def _usable_rows(entry: Observation, times: Floats, values: Floats, in_range: Fl
     return Readings(times[kept], since[kept]), values[kept]
 
 
-def _observed_column(scenario: Scenario, fit: Fit, name: str, rows: Rows, start_date: date | None) -> ObservedColumn:
+def _observed_column(
+    scenario: Scenario, fit: Fit, name: str, rows: SelectedRows, start_date: date | None
+) -> ObservedColumn:
     """Return one entry's rows, or raise `Refused` if they cannot be fitted."""
     entry = fit.observe[name]
     where = pointer("fit", "observe", name)

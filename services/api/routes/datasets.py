@@ -13,7 +13,7 @@ from fraccore.scenario.writing import to_json
 
 from ...shared import datasets
 from ..context import Caller, Calling
-from ..problems import Problem, documented
+from ..problems import HttpProblem, documented
 from ..schemas import Dataset
 from ..transfer import read_body, send, send_json
 
@@ -36,7 +36,7 @@ class ReadAsQuery(ReadAs, strict=False, extra="ignore"):
 def _dataset(caller: Calling, dataset_id: Annotated[str, Path(alias="id")]) -> dict[str, Any]:
     about = datasets.describe(caller.database, caller.owner, dataset_id)
     if about is None:
-        raise Problem(404, "There is no dataset with that ID.")
+        raise HttpProblem(404, "There is no dataset with that ID.")
     return about
 
 
@@ -48,7 +48,7 @@ async def upload_dataset(request: Request, caller: Calling, options: Annotated[R
     """The body is the file itself: CSV, TSV or a workbook. The parameters are needed only if it is ambiguous."""
     if request.headers.get("Content-Type", "").startswith("multipart/"):
         detail = "Send the file itself as the body, not a form: curl --data-binary @cases.csv"
-        raise Problem(422, detail)
+        raise HttpProblem(422, detail)
     body = await read_body(request, "max_dataset_bytes")
     async with _READING:
         table = await run_in_threadpool(read_table, body, options)
@@ -91,4 +91,4 @@ def delete_dataset(caller: Calling, about: OwnDataset) -> None:
     try:
         datasets.remove(caller.database, about["id"])
     except datasets.InUse as job:
-        raise Problem(409, f"The job {job} still needs this dataset.") from None
+        raise HttpProblem(409, f"The job {job} still needs this dataset.") from None

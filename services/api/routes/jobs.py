@@ -26,7 +26,7 @@ from ...shared.tables import jobs
 from ..context import Caller, Calling, OwnJob
 from ..envelope import asked_wait, envelope, wait_for
 from ..openapi import SCENARIO_BODY
-from ..problems import Problem, documented
+from ..problems import HttpProblem, documented
 from ..schemas import EndedJob, Job, JobPage, Status
 from ..transfer import read_body, send, send_json
 
@@ -74,7 +74,7 @@ def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Reco
         raise Refused(Fault("", FaultCode.KEY_REUSED, "This Idempotency-Key was used for another scenario.")) from None
     except transitions.QueueFull:
         detail = f"The queue is at its limit, max_queued_jobs = {caller.settings.max_queued_jobs:,}."
-        raise Problem(429, detail, Retry_After="5") from None
+        raise HttpProblem(429, detail, Retry_After="5") from None
 
 
 def _with_result(caller: Caller, job: Record, headers: dict[str, str]) -> Response:
@@ -143,7 +143,7 @@ async def follow_job(caller: Calling, job: OwnJob) -> AsyncIterable[Job]:
     while job.status in LIVE:
         try:
             job = await wait_for(caller, job, _EVENT_SECONDS)
-        except (Problem, *UNAVAILABLE):
+        except (HttpProblem, *UNAVAILABLE):
             return
         current = envelope(job)
         if current != sent:

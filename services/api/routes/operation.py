@@ -5,7 +5,7 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from ...shared.upkeep import live_workers
-from ..problems import Problem, documented
+from ..problems import HttpProblem, documented
 from ..schemas import Readiness
 
 router = APIRouter(tags=["operation"])
@@ -22,9 +22,9 @@ def ready(request: Request) -> Readiness:
     """The database, the broker and at least one worker are up."""
     workers = live_workers(request.app.state.database)
     if not request.app.state.waker.is_reachable():
-        raise Problem(503, "The broker is not available.", Retry_After="2")
+        raise HttpProblem(503, "The broker is not available.", Retry_After="2")
     if not workers:
-        raise Problem(503, "No worker is up.", Retry_After="2")
+        raise HttpProblem(503, "No worker is up.", Retry_After="2")
     return {"database": True, "broker": True, "workers": workers}
 
 

@@ -19,7 +19,7 @@ from ...shared.datasets import OwnTables
 from ...shared.results import Stored
 from ...shared.statuses import JobStatus
 from ..context import Caller, Calling, OwnJob
-from ..problems import Problem, documented
+from ..problems import HttpProblem, documented
 from ..schemas import Digest
 from ..transfer import send, send_json
 
@@ -33,7 +33,7 @@ _INERT = {
 async def _stored(caller: Calling, job: OwnJob) -> Stored:
     if job.status != JobStatus.SUCCEEDED:
         reason = "has no result yet" if job.finished_at is None else "will have no result"
-        raise Problem(409, f"The job's status is {job.status}, so it {reason}.")
+        raise HttpProblem(409, f"The job's status is {job.status}, so it {reason}.")
     return Stored(caller.database, job.serial, job.size)
 
 
@@ -96,7 +96,7 @@ def get_summary(stored: Result) -> Digest:
 def get_point(caller: Calling, stored: Result, index: int) -> Response:
     """One point of a sweep. In a job of over 1,000 points it has no series, but the scenario that makes them."""
     if not (0 <= index < stored.size and stored.lists_points()):
-        raise Problem(404, "The job has no point with that index.")
+        raise HttpProblem(404, "The job has no point with that index.")
     return send_json(_whole_point(caller, stored, index))
 
 
@@ -110,7 +110,7 @@ def get_figure(caller: Calling, stored: Result, name: str, suffix: Literal["svg"
     document = stored.document()
     names = figure_names(document)
     if name not in names:
-        raise Problem(404, f"The job has no such figure. {suggest(name, names)}")
+        raise HttpProblem(404, f"The job has no such figure. {suggest(name, names)}")
     return Response(_drawn(caller, stored, document, name, suffix), 200, _INERT, _MEDIA_TYPES[suffix])
 
 

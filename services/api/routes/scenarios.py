@@ -15,7 +15,7 @@ from fraccore.tasks.schema import scenario_schema
 from ...shared.datasets import OwnTables
 from ..context import Calling
 from ..openapi import SCENARIO_BODY
-from ..problems import Problem, documented
+from ..problems import HttpProblem, documented
 from ..schemas import Examples, Models, TaskDocument, Tasks
 from ..transfer import read_body, send_json
 
@@ -51,7 +51,7 @@ def list_models(_: Calling) -> Response:
 def get_model(_: Calling, name: str) -> Response:
     """A built-in model: its scenario, its citation, and where each value comes from."""
     if name not in builtin_models():
-        raise Problem(404, f"There is no such model. {suggest(name, builtin_models())}")
+        raise HttpProblem(404, f"There is no such model. {suggest(name, builtin_models())}")
     return send_json(builtin_models()[name])
 
 
