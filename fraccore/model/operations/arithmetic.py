@@ -35,7 +35,8 @@ def _multilinear(
 
 
 def _symbolic_power(sympy: Any, base: Any, exponent: Any) -> Any:
-    digits = max((len(str(abs(number.p) * number.q)) for number in base.atoms(sympy.Rational)), default=1)
+    bits = max(((abs(number.p) * number.q).bit_length() for number in base.atoms(sympy.Rational)), default=1)
+    digits = max(math.ceil(bits * math.log10(2)), 1)
     if any(digits * abs(number) > _MOST_EXACT_DIGITS for number in exponent.atoms(sympy.Rational)):
         raise OverflowError
     return base**exponent

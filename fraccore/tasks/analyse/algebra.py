@@ -1,6 +1,5 @@
 """Turns a model's graph into SymPy, and SymPy's answers into text. SymPy never parses anything a user typed."""
 
-import sys
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, TypeAlias
@@ -32,21 +31,6 @@ def symbol(name: str) -> Expr:
     return sympy.Symbol(name, real=True)
 
 
-def _has_unprintable_number(expression: Expr) -> bool:
-    limit = 10**sys.int_info.default_max_str_digits
-    return any(abs(number.p) * number.q >= limit for number in expression.atoms(sympy.Rational))
-
-
-def _apply(operation: str, arguments: list[Expr]) -> Expr:
-    """Apply an operation. Python refuses a very long integer with a `ValueError`, which becomes an `OverflowError`."""
-    try:
-        return OPERATIONS[operation].symbolic(sympy, *arguments)
-    except ValueError as error:
-        if any(_has_unprintable_number(argument) for argument in arguments):
-            raise OverflowError from error
-        raise
-
-
 def to_sympy(roots: Sequence[Node]) -> list[Expr]:
     """Return the nodes in SymPy. Parameters, controls and states become symbols, and definitions are written out."""
     known: dict[Node, Expr] = {}
@@ -56,7 +40,7 @@ def to_sympy(roots: Sequence[Node]) -> list[Expr]:
         elif node.op in ("slot", "input", "named"):
             known[node] = symbol(node.label)
         else:
-            known[node] = _apply(node.op, [known[argument] for argument in node.arguments])
+            known[node] = OPERATIONS[node.op].symbolic(sympy, *(known[argument] for argument in node.arguments))
     return [known[root] for root in roots]
 
 
