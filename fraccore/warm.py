@@ -32,7 +32,7 @@ def compile_notice() -> str | None:
     """Return what to tell a user who is about to wait, if the solvers are not yet compiled."""
     if is_cached(summarise):
         return None
-    return "Compiling the solvers. This takes about a minute, the first time only."
+    return "Compiling the solvers. This takes about a minute."
 
 
 def warm() -> None:

@@ -35,15 +35,15 @@ def test_every_code_is_used(catalogue):
     assert set(catalogue.__members__) == used
 
 
-def test_only_the_verdict_changes_converged():
-    writers = {
-        name
-        for name, node in nodes()
-        if isinstance(node, ast.Subscript)
-        and isinstance(node.ctx, ast.Store)
-        and getattr(node.slice, "value", None) == "converged"
-    }
-    assert writers == {"fraccore/core/verdict.py"}
+def test_converged_is_only_ever_assigned_from_the_warnings():
+    values = [
+        ast.unparse(node.value)
+        for _, node in nodes()
+        if isinstance(node, (ast.Assign, ast.AugAssign))
+        and ast.unparse(getattr(node, "target", None) or node.targets[0]).endswith("['converged']")
+    ]
+    assert values
+    assert [value for value in values if not value.startswith("is_converged(")] == []
 
 
 def test_converged_follows_from_the_warnings():

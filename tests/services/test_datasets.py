@@ -46,5 +46,6 @@ def test_ambiguous_dates_name_the_parameter_that_settles_them(service):
 
 def test_the_service_reads_no_path(service, tmp_path):
     (file := tmp_path / "cases.csv").write_text(TABLE)
-    for data in ({"file": str(file)}, {"dataset": str(file)}):
-        assert service.http.post("/v1/jobs", json=fit_of(data)).json()["errors"][0]["pointer"].startswith("/fit/data/")
+    for key, code in (("file", "no-files"), ("dataset", "unknown-dataset")):
+        (fault,) = service.http.post("/v1/jobs", json=fit_of({key: str(file)})).json()["errors"]
+        assert (fault["pointer"], fault["code"]) == (f"/fit/data/{key}", code)

@@ -82,7 +82,7 @@ def test_one_idempotency_key_makes_one_job(service):
         jobs = list(pool.map(lambda _: service.submit(DECAY, **{"Idempotency-Key": "once"}), range(8)))
     assert len({job["id"] for job in jobs}) == 1
     other = service.http.post("/v1/jobs", json=DECAY | {"horizon": 2}, headers={"Idempotency-Key": "once"})
-    assert other.status_code == 422
+    assert (other.status_code, other.json()["errors"][0]["code"]) == (422, "key-reused")
 
 
 def test_jobs_are_listed_newest_first_and_previews_are_not(service):
@@ -92,7 +92,8 @@ def test_jobs_are_listed_newest_first_and_previews_are_not(service):
     second = service.http.get("/v1/jobs", params={"limit": 1, "cursor": first["next"]}).json()
     assert [job["id"] for job in first["jobs"] + second["jobs"]] == made[::-1]
     assert service.http.get("/v1/jobs", params={"status": "failed"}).json()["jobs"][0]["id"] == made[1]
-    assert service.http.get("/v1/jobs", params={"cursor": "x"}).status_code == 422
+    malformed = service.http.get("/v1/jobs", params={"cursor": "x"})
+    assert (malformed.status_code, malformed.json()["errors"][0]["code"]) == (422, "bad-parameter")
 
 
 @pytest.mark.parametrize("stop", ["cancel", "delete"])

@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed, Refused
 from fraccore.core.monitor import Monitor
-from fraccore.core.verdict import Notice, judge, notice
+from fraccore.core.verdict import Notice, is_converged, judge, notice
 from fraccore.model.flows import integrates_infections
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.paths import replaced
@@ -172,7 +172,7 @@ class Comparison(OfProblem):
         strategy["spend"] = measures["spend"]
         strategy["cost"] = document["cost"]
         strategy["feasible"] = all(warning["code"] != WarningCode.INFEASIBLE for warning in document["warnings"])
-        strategy["converged"] = document["convergence"]["converged"]
+        strategy["converged"] = is_converged(document["warnings"])
         if "decisions" in document:
             strategy["decisions"] = document["decisions"]
         convergence = {key: value for key, value in document["convergence"].items() if key != "history"}
