@@ -20,6 +20,6 @@ def _normalisation(order: float) -> float:
     return 1 - order + order * order / math.gamma(1 + order)
 
 
-ATANGANA_BALEANU = Operator(
+OPERATOR = Operator(
     name="atangana-baleanu", title="Atangana–Baleanu", symbol="ABC", form=_form, normalisation=_normalisation
 )

@@ -12,4 +12,4 @@ def _form(order: float) -> IntegralForm:
     return IntegralForm(a=0.0, b=1.0, order=order)
 
 
-CAPUTO = Operator(name="caputo", title="Caputo", symbol="C", form=_form)
+OPERATOR = Operator(name="caputo", title="Caputo", symbol="C", form=_form)

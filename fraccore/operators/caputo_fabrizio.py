@@ -13,6 +13,6 @@ def _form(order: float) -> IntegralForm:
     return IntegralForm(a=1 - order, b=order, order=1.0)
 
 
-CAPUTO_FABRIZIO = Operator(
+OPERATOR = Operator(
     name="caputo-fabrizio", title="Caputo–Fabrizio", symbol="CF", form=_form, normalisation=lambda order: 1.0
 )
