@@ -61,6 +61,17 @@ class PiecesInMemory:
         return iter(self._pieces[start:stop])
 
 
+class _StoredPieces:
+    """A stage's pieces, which are read from the store each time that they are gone through."""
+
+    def __init__(self, store: PieceStore, span: Span) -> None:
+        self._store = store
+        self._span = span
+
+    def __iter__(self) -> Iterator[Piece]:
+        return self._store.pieces(self._span.start, self._span.stop)
+
+
 class Driver:
     """Stands at one stage of a plan, does any of its runs, and moves on once all of them are stored."""
 
@@ -83,7 +94,7 @@ class Driver:
         """Move to the next stage that has runs. After the last stage, return the result."""
         while True:
             try:
-                self._stage = self._plan.send(store.pieces(self.span.start, self.span.stop))
+                self._stage = self._plan.send(_StoredPieces(store, self.span))
             except StopIteration as end:
                 document: ResultDocument = end.value
                 return document

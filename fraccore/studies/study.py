@@ -3,13 +3,14 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Self
 
 import fraccore
 from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed, Refused
 from fraccore.core.monitor import Monitor
-from fraccore.core.verdict import Notice, notice
+from fraccore.core.verdict import Notice, judge, notice
+from fraccore.data.selection import Tables
 from fraccore.model.problem import Problem
 from fraccore.scenario.calendar import dates_of
 from fraccore.scenario.results import Convergence, Error, Provenance, ResultDocument
@@ -22,6 +23,7 @@ class Study(ABC):
     """`size` runs that do not depend on each other, and a way to combine them. `Staged` has several such stages."""
 
     size = 1
+    """How many runs of its own it has, which workers can share."""
     lists_points = False
     """Whether the records are the result's `points`. The caller adds them, so that it can stream them."""
     model: str | None = None
@@ -48,6 +50,16 @@ class Study(ABC):
         """Yield the stages that workers can share."""
         return self._one_stage()
 
+    def finish(self, document: ResultDocument) -> ResultDocument:
+        """Judge the result that the stages gave, and return it. No study can then forget to."""
+        judge(document)
+        return document
+
+    def stage_plan(self) -> StagePlan:
+        """Yield the `stages`, and return the finished result. This is what a worker's driver takes."""
+        document = yield from self.stages()
+        return self.finish(document)
+
     def _one_stage(self) -> StagePlan:
         pieces = yield StudyStage(self.size, self.run)
         return self.combine(pieces)
@@ -62,12 +74,36 @@ class Study(ABC):
     def complete(self, monitor: Monitor) -> ResultDocument:
         """Do the whole study in this process, and return its result."""
         start = time.perf_counter()
-        document = self.combine(self.pieces(monitor))
+        document = self.finish(self.combine(self.pieces(monitor)))
         document["provenance"] = self.provenance(time.perf_counter() - start)
         return document
 
 
-class Staged(Study, ABC):
+class OfProblem(Study, ABC):
+    """A study of one checked scenario."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @classmethod
+    def plan(cls, problem: Problem, tables: Tables) -> Self:
+        """Return the study of a problem. This is the `Planner` of a task that reads no data."""
+        return cls(problem)
+
+    def scenario(self) -> dict[str, Any]:
+        return self.problem.scenario.to_dict()
+
+    def finish(self, document: ResultDocument) -> ResultDocument:
+        """Also add `dates` to a result whose times fall on dates."""
+        scenario = self.problem.scenario
+        if scenario.start_date and "time" in document:
+            dates = dates_of(scenario.start_date, scenario.time_unit, document["time"])
+            if dates:
+                document["dates"] = dates
+        return super().finish(document)
+
+
+class Staged(OfProblem, ABC):
     """A study whose later stages depend on what the earlier ones left. It defines `stages`, not `run` and `combine`:
 
         def stages(self):
@@ -77,8 +113,8 @@ class Staged(Study, ABC):
             return final.document
 
     The API goes as far as the first `yield`, and each worker replays the code up to the stage that it joins. So that
-    code must be quick, and must plan the same stages from the same pieces. The work belongs in the runs. A stage's
-    pieces can be gone through once. Any stage but the first may be empty.
+    code must be quick, and must plan the same stages from the same pieces. The work belongs in the runs. Any
+    stage but the first may be empty.
 
     Inside one process, such as at a sweep's point, all the stages together are the study's one run.
     """
@@ -99,25 +135,6 @@ class Staged(Study, ABC):
         (piece,) = pieces
         assert piece.document is not None
         return piece.document
-
-
-class OfProblem(Study, ABC):
-    """A study of one checked scenario."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-
-    def scenario(self) -> dict[str, Any]:
-        return self.problem.scenario.to_dict()
-
-    def dated(self, document: ResultDocument) -> ResultDocument:
-        """Add `dates` to a result whose times fall on dates, and return it."""
-        scenario = self.problem.scenario
-        if scenario.start_date and "time" in document:
-            dates = dates_of(scenario.start_date, scenario.time_unit, document["time"])
-            if dates:
-                document["dates"] = dates
-        return document
 
 
 def error_of(problem: Failed | Refused) -> Error:

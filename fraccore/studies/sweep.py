@@ -228,7 +228,7 @@ class Sweep(Study):
                 document = study.complete(monitor)
                 return Piece(record | self.hooks.scalars_of(document), document)
             self.hooks.make_brief(study)
-            document = study.combine(study.pieces(monitor))
+            document = study.finish(study.combine(study.pieces(monitor)))
         except (Failed, Refused) as problem:
             return Piece(record | {"status": "failed", "error": error_of(problem)})
         document["convergence"].pop("history", None)

@@ -2,11 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import Self
 
 from fraccore.core.monitor import Monitor
-from fraccore.data.selection import Tables
-from fraccore.model.problem import Problem
 from fraccore.scenario.results import ResultDocument
 from fraccore.studies.study import OfProblem, Piece
 
@@ -16,11 +13,6 @@ class Single(OfProblem):
 
     brief = False
     """Whether this is a point of a large sweep, which keeps only scalars and may skip the dearest of those."""
-
-    @classmethod
-    def plan(cls, problem: Problem, tables: Tables) -> Self:
-        """Return the study of a problem. This is the `Planner` of a task that reads no data."""
-        return cls(problem)
 
     @abstractmethod
     def result(self, monitor: Monitor) -> ResultDocument:
@@ -32,4 +24,4 @@ class Single(OfProblem):
     def combine(self, pieces: Iterable[Piece]) -> ResultDocument:
         (piece,) = pieces
         assert piece.document is not None
-        return self.dated(piece.document)
+        return piece.document

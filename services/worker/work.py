@@ -41,7 +41,7 @@ def _runs_whole(study: Study, claim: Claim) -> bool:
         return False
     if isinstance(study, Staged):
         # An earlier version of fraccore may have queued as one run what now starts with several.
-        return next(study.stages()).size > 1
+        return next(study.stage_plan()).size > 1
     return True
 
 
@@ -120,7 +120,7 @@ class Worker:
         # The driver is put back only after a turn that went well: an exception may leave it at no stage, or past this.
         driver = self._drivers.pop(claim.job, None)
         if driver is None:
-            driver = Driver(study.stages())
+            driver = Driver(study.stage_plan())
         store = Stored(self.database, claim.job, claim.stage.stop, with_documents=not study.lists_points)
         driver.catch_up(claim.stage, store)
         if claim.start < claim.stop:

@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 
 import fraccore
+from fraccore.core.codes import WarningCode
+from fraccore.core.limits import DEFAULT_LIMITS
+from fraccore.core.verdict import notice
+from fraccore.model.checking import check
 from fraccore.studies.stages import Driver, PiecesInMemory, Span, StudyStage, run_stages
-from fraccore.studies.study import Piece
-from tests.studies.toys import Squares
+from fraccore.studies.study import Piece, Staged
+from tests.scenarios import DECAY
+from tests.studies.toys import Squares, result_with
 
 
 @pytest.mark.parametrize("limit", [1, 2, 9], ids=["an empty stage", "single runs", "many runs"])
@@ -61,3 +66,25 @@ def test_a_driver_joins_only_the_stage_that_it_would_have_planned():
     assert piece.document["time"][0] == 4
     with pytest.raises(RuntimeError, match="was planned with"):
         Driver(Squares(4).stages()).catch_up(Span(4, 7), store)
+
+
+def test_a_stage_s_pieces_can_be_read_twice():
+    def plan():
+        pieces = yield StudyStage(3, lambda index, _: Piece({"index": index}))
+        return [piece.record["index"] for piece in (*pieces, *pieces)]
+
+    assert run_stages(plan(), fraccore.Monitor()) == [0, 1, 2, 0, 1, 2]
+
+
+def test_a_staged_result_is_dated_and_judged_without_asking():
+    class Forgetful(Staged):
+        runs = 1
+
+        def stages(self):
+            yield StudyStage(1, lambda *_: Piece({}))
+            return result_with(1.0) | {"time": np.array([0.0, 1.0]), "warnings": [notice(WarningCode.NO_R0, "")]}
+
+    study = Forgetful.plan(check(DECAY | {"start_date": "2020-02-28"}, DEFAULT_LIMITS), None)
+    for result in (study.complete(fraccore.Monitor()), run_stages(study.stage_plan(), fraccore.Monitor())):
+        assert result["dates"] == ["2020-02-28", "2020-02-29"]
+        assert result["convergence"]["converged"] is False

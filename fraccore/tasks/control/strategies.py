@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed, Refused
 from fraccore.core.monitor import Monitor
-from fraccore.core.verdict import Notice, is_converged, judge, notice
+from fraccore.core.verdict import Notice, is_converged, notice
 from fraccore.model.flows import integrates_infections
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.paths import replaced
@@ -195,8 +195,6 @@ class Comparison(OfProblem):
             "strategies", self.size, WarningCode.STRATEGIES_FAILED, WarningCode.STRATEGIES_NOT_CONVERGED
         )
         document["warnings"] += self._remarks(strategies)
-        judge(document)
-        self.dated(document)
         return document
 
     def _remarks(self, strategies: list[Strategy]) -> Iterator[Notice]:

@@ -193,7 +193,7 @@ class Sampling(OfProblem):
             "warnings": warnings,
         }
         judge(result)
-        return self.dated(result)
+        return result
 
     def _gather(self, pieces: Iterable[Piece]) -> _Gathered:
         values = np.full((self.size, len(self.targets)), np.nan)

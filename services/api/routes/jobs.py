@@ -41,7 +41,7 @@ def _submit(caller: Caller, document: Any, text: str, key: str | None, preview: 
     """Check a scenario, queue its first stage, and wake the workers for it."""
     tables = OwnTables(caller.database, caller.owner)
     study = plan(document, caller.settings.limits, tables)
-    first_stage = Driver(study.stages()).span
+    first_stage = Driver(study.stage_plan()).span
     name = document.get("name")
     if not isinstance(name, str):
         name = None  # Variants may each replace a name that is no text.

@@ -64,5 +64,11 @@ TASK = Task(
     load_planner=lambda: PeakStudy.plan,
     result=Rise,
     scalars=Rise,
-    presentation=replace(PLAIN_RUN, sections=(rise_section,), plots=(PLOT,), point_columns=("rise",)),
+    presentation=replace(
+        PLAIN_RUN,
+        sections=(rise_section,),
+        plots=(PLOT,),
+        point_columns=("rise",),  # a sweep's CSV
+        headlines=(lambda point, scenario: [("rise",)],),  # its figure and its printed table
+    ),
 )
