@@ -44,11 +44,23 @@ class Node:
     def __sub__(self, other: "Node | float") -> "Node":
         return self.graph.apply("sub", self, other)
 
+    def __radd__(self, other: float) -> "Node":
+        return self.graph.apply("add", other, self)
+
     def __rsub__(self, other: float) -> "Node":
         return self.graph.apply("sub", other, self)
 
     def __mul__(self, other: "Node | float") -> "Node":
         return self.graph.apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> "Node":
+        return self.graph.apply("mul", other, self)
+
+    def __pow__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("pow", self, other)
+
+    def __rpow__(self, other: float) -> "Node":
+        return self.graph.apply("pow", other, self)
 
     def __truediv__(self, other: "Node | float") -> "Node":
         return self.graph.apply("div", self, other)

@@ -68,7 +68,7 @@ def _inner(roots: list[Node], time: Node) -> list[Node]:
     """Return the expressions of the time alone that smooth operations take, and then their slopes that vary."""
     arguments: list[Node] = []
     for node in ancestry(roots):
-        if node.arguments and OPERATIONS[node.op].smooth:
+        if node.arguments and OPERATIONS[node.op].shapes_pulses:
             arguments += node.arguments
     inner = [node for node in dict.fromkeys(arguments) if node.varies == Varies.TIME and node is not time]
     slopes = [derivative(node, time) for node in inner]

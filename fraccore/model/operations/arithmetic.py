@@ -30,7 +30,7 @@ def _multilinear(
         symbolic=lambda _, *arguments: value(*arguments),
         switch=None,
         rounding=rounding,
-        smooth=False,
+        shapes_pulses=False,
     )
 
 
@@ -58,7 +58,7 @@ RECORDS = (
         symbolic=lambda _, x, y: x / y,
         switch=None,
         rounding=Rounding.PRODUCT,
-        smooth=True,
+        shapes_pulses=True,
     ),
     Operation(
         name="pow",
@@ -74,6 +74,6 @@ RECORDS = (
         symbolic=_symbolic_power,
         switch=None,
         rounding=Rounding.FUNCTION,
-        smooth=True,
+        shapes_pulses=True,
     ),
 )

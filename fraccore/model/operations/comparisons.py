@@ -26,7 +26,7 @@ def _comparison(
         symbolic=lambda sympy, x, y: sympy.Piecewise((1, getattr(sympy, relation)(x, y)), (0, True)),
         switch=switch,
         rounding=Rounding.FUNCTION,
-        smooth=False,
+        shapes_pulses=False,
     )
 
 

@@ -24,7 +24,7 @@ def _elementary(name: str, slope: Callable[["Node", "Node"], "Node"]) -> Operati
         symbolic=lambda sympy, x: getattr(sympy, name)(x),
         switch=None,
         rounding=Rounding.FUNCTION,
-        smooth=True,
+        shapes_pulses=True,
     )
 
 
@@ -46,7 +46,7 @@ RECORDS = (
         symbolic=lambda sympy, x: sympy.sqrt(x),
         switch=None,
         rounding=Rounding.FUNCTION,
-        smooth=True,
+        shapes_pulses=True,
     ),
     Operation(
         name="log10",
@@ -59,6 +59,6 @@ RECORDS = (
         symbolic=lambda sympy, x: sympy.log(x) / sympy.log(10),
         switch=None,
         rounding=Rounding.FUNCTION,
-        smooth=True,
+        shapes_pulses=True,
     ),
 )

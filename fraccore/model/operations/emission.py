@@ -11,17 +11,25 @@ _SMALL_POWERS = range(2, 9)
 
 
 class Instructions(Protocol):
-    """A function that is being written. Each method returns the name of the value that it makes."""
+    """A function that is being written. Each method returns the name of the value that it makes.
 
-    def literal(self, value: float) -> str: ...
+    A value is a vector with one lane for each node of a step, so that one call evaluates them all.
+    """
 
-    def arithmetic(self, instruction: str, *values: str) -> str: ...
+    def literal(self, value: float) -> str:
+        """Make a number, in every lane."""
 
-    def choose(self, test: str, left: str, right: str, then: str, otherwise: str) -> str: ...
+    def arithmetic(self, instruction: str, *values: str) -> str:
+        """Apply LLVM's fadd, fsub, fmul, fdiv or fneg."""
 
-    def intrinsic(self, function: str, value: str) -> str: ...
+    def choose(self, test: str, left: str, right: str, then: str, otherwise: str) -> str:
+        """Take `then` where `left` and `right` pass a test of LLVM's fcmp: olt is <, une is ≠, uno finds NaN."""
 
-    def each_lane(self, function: str, values: Sequence[str]) -> str: ...
+    def intrinsic(self, function: str, value: str) -> str:
+        """Call one of LLVM's own functions of a whole vector, such as sqrt or fabs."""
+
+    def each_lane(self, function: str, values: Sequence[str]) -> str:
+        """Call a function of the C library, such as exp, on each lane."""
 
 
 Emit: TypeAlias = "Callable[[Instructions, Node, Sequence[str]], str]"

@@ -38,6 +38,6 @@ RECORDS = (
         symbolic=lambda sympy, x: sympy.gamma(x, evaluate=False),
         switch=None,
         rounding=Rounding.FUNCTION,
-        smooth=True,
+        shapes_pulses=True,
     ),
 )

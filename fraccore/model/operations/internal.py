@@ -16,7 +16,7 @@ RECORDS = (
         symbolic=lambda _, x, y: x * y,
         switch=None,
         rounding=Rounding.PRODUCT,
-        smooth=False,
+        shapes_pulses=False,
     ),
     # A product that is 0 when either factor is, even if the other is not finite.
     Operation(
@@ -30,7 +30,7 @@ RECORDS = (
         symbolic=lambda _, x, y: x * y,
         switch=None,
         rounding=Rounding.PRODUCT,
-        smooth=False,
+        shapes_pulses=False,
     ),
     # Keeps a control within its bounds. Derivatives and formulas pass straight through.
     Operation(
@@ -44,7 +44,7 @@ RECORDS = (
         symbolic=lambda _, value, low, high: value,
         switch=None,
         rounding=Rounding.FUNCTION,
-        smooth=False,
+        shapes_pulses=False,
     ),
     # Marks a parameter, so that it stays distinct from an equal expression.
     Operation(
@@ -58,6 +58,6 @@ RECORDS = (
         symbolic=lambda _, value: value,
         switch=None,
         rounding=Rounding.SUM,
-        smooth=False,
+        shapes_pulses=False,
     ),
 )

@@ -17,7 +17,7 @@ RECORDS = (
         symbolic=lambda sympy, x: sympy.Abs(x),
         switch=lambda x: x,
         rounding=Rounding.FUNCTION,
-        smooth=False,
+        shapes_pulses=False,
     ),
     Operation(
         name="min",
@@ -30,7 +30,7 @@ RECORDS = (
         symbolic=lambda sympy, x, y: sympy.Min(x, y),
         switch=operator.sub,
         rounding=Rounding.FUNCTION,
-        smooth=False,
+        shapes_pulses=False,
     ),
     Operation(
         name="max",
@@ -43,7 +43,7 @@ RECORDS = (
         symbolic=lambda sympy, x, y: sympy.Max(x, y),
         switch=operator.sub,
         rounding=Rounding.FUNCTION,
-        smooth=False,
+        shapes_pulses=False,
     ),
     # Its switch is that of the comparison in its test.
     Operation(
@@ -61,6 +61,6 @@ RECORDS = (
         symbolic=lambda sympy, test, x, y: sympy.Piecewise((x, sympy.Ne(test, 0).simplify()), (y, True)),
         switch=None,
         rounding=Rounding.FUNCTION,
-        smooth=False,
+        shapes_pulses=False,
     ),
 )

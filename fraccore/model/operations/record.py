@@ -19,7 +19,7 @@ class Rounding(Enum):
     PRODUCT = auto()
     """The arguments' noise, each times its slope. That covers the result's own rounding."""
     FUNCTION = auto()
-    """The same, plus the result's own rounding."""
+    """The same, plus the result's own rounding. This suits any function."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,16 +34,19 @@ class Operation:
     value: Callable[..., float]
     """The arguments' values → its value."""
     partials: "tuple[Callable[..., Node | float], ...]"
-    """One for each argument: the node, then its arguments → the derivative in that argument."""
+    """One for each argument: the node, then its arguments → the derivative in that argument.
+
+    Nodes take Python's arithmetic, and `apply` gives any other operation.
+    """
     ignorable: tuple[int, ...]
-    """The arguments that have no effect where their partial is 0, even if they are not finite."""
+    """The arguments that have no effect where their partial is 0, even if they are not finite. Mostly none."""
     emit: Emit
     symbolic: Callable[..., Any]
     """The SymPy module, then the arguments in SymPy → its form in SymPy."""
     switch: "Callable[..., Node] | None"
     """Its arguments → the expression at whose zeros it jumps or kinks, if it does."""
     rounding: Rounding
-    smooth: bool
+    shapes_pulses: bool
     """Whether it can shape a smooth function of time into a narrow pulse, so that its arguments are scanned."""
 
     @property

@@ -24,6 +24,6 @@ RECORDS = (
         symbolic=lambda sympy, x: sympy.log(1 + sympy.exp(x)),
         switch=None,
         rounding=Rounding.FUNCTION,
-        smooth=True,
+        shapes_pulses=True,
     ),
 )
