@@ -104,3 +104,12 @@ def test_a_result_is_a_table_a_text_and_a_pickle():
     np.testing.assert_array_equal(frame["u"], result.controls["u"])
     assert f"{result.cost['total']:.7g}" in repr(result)
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+
+
+@pytest.mark.parametrize("more", [{}, {"initial.y": [1, 2, 3]}], ids=["lines", "map"])
+def test_a_sweep_crosses_out_the_points_that_did_not_converge(more):
+    """Euler's method with steps of 1 is unstable for k above 2."""
+    decay = {"equations": {"y": "-k*y"}, "parameters": {"k": 1}, "initial": {"y": 1}, "horizon": 16}
+    result = fraccore.run(decay | {"solver": {"method": "euler", "steps": 16}, "sweep": more | {"k": [0.01, 0.02, 3]}})
+    (crosses,) = [line for line in result.plot("sweep").axes[0].lines if line.get_label() == "not converged"]
+    assert set(crosses.get_xdata()) == {3}

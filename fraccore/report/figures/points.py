@@ -10,7 +10,7 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.errors import Refused
 from fraccore.report.figures.runs import DIAGRAM, curves_of
-from fraccore.report.figures.style import BLUE, COLOURS, DASHES, GREY, label, legend, panels, time_label
+from fraccore.report.figures.style import BLUE, COLOURS, DASHES, GREY, RED, label, legend, panels, time_label
 from fraccore.report.presentation import Shown, scenario_of
 from fraccore.scenario.paths import Keys, dotted, lookup
 
@@ -82,9 +82,11 @@ class _PointGrid:
         self.variants = []
         self.values = []
         rows = []
+        doubts = []
         for point in document["points"]:
             self.variants.append(point["variant"])
             self.values.append(list(point["values"].values()))
+            doubts.append(point["status"] == "succeeded" and not point["convergence"]["converged"])
             rows.append([lookup(point, keys) for keys in numbers.values()])
         axes = scenario_of(document).get("sweep") or {}
         self.paths = list(axes)
@@ -98,6 +100,7 @@ class _PointGrid:
             self.width = len(rows)
             self.along = self.variants
             self.is_numeric = False
+        self.is_unconverged = np.reshape(doubts, (-1, self.width))
         columns = np.array(rows, dtype=float).T
         self.lines = {name: column.reshape(-1, self.width) for name, column in zip(numbers, columns, strict=True)}
 
@@ -107,6 +110,12 @@ class _PointGrid:
         if not self.is_numeric or len(self.sizes) != 2:
             return False
         return min(self.sizes) > 2 and len(self.values) == self.sizes[0] * self.sizes[1]
+
+
+def _cross_out(axes: Axes, across: Floats, up: Floats) -> None:
+    """Mark points that did not converge."""
+    if len(across):
+        axes.plot(across, up, "x", color=RED, markersize=7, markeredgewidth=1.6, label="not converged")
 
 
 def _draw_map(axes: Axes, grid: _PointGrid, name: str) -> None:
@@ -122,6 +131,8 @@ def _draw_map(axes: Axes, grid: _PointGrid, name: str) -> None:
     if r0 is not None and np.nanmin(r0, initial=np.inf) < 1 < np.nanmax(r0, initial=-np.inf):
         line = axes.contour(*places, np.ma.masked_invalid(r0[order]), [1.0], colors="white", linewidths=2)
         axes.clabel(line, fmt="R0 = %g")
+    rows, columns = np.nonzero(grid.is_unconverged)
+    _cross_out(axes, across[columns], up[rows])
     axes.grid(visible=False)
     axes.set(ylabel=label(grid.paths[0]), yscale=grid.scales[0])
 
@@ -141,6 +152,8 @@ def _draw_lines(axes: Axes, grid: _PointGrid, name: str) -> None:
         if grid.is_numeric:
             marks += DASHES[number % len(DASHES)]
         axes.plot(places, lines[line][order], marks or ".", color=COLOURS[number], markersize=4, label=text or None)
+        is_unconverged = grid.is_unconverged[line][order]
+        _cross_out(axes, places[is_unconverged], lines[line][order][is_unconverged])
     if name == _THRESHOLD:
         axes.axhline(1, color=GREY, linestyle=":", label="R0 = 1")
 
@@ -157,6 +170,7 @@ def sweep(document: Shown, headline: Callable[[Shown], list[Keys]]) -> Figure:
             _draw_lines(axes, grid, name)
         else:
             axes.bar(range(grid.width), grid.lines[name][0], color=BLUE)
+            _cross_out(axes, np.flatnonzero(grid.is_unconverged[0]), grid.lines[name][0][grid.is_unconverged[0]])
         if grid.is_numeric:
             axes.set_xscale(grid.scales[-1])
         else:
