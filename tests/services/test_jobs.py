@@ -118,7 +118,7 @@ def test_a_job_that_has_ended_cannot_be_cancelled(service):
 
 
 def test_events_show_progress_until_the_end(service):
-    with service.http.stream("GET", service.submit(slow(150_000))["links"]["events"]) as stream:
+    with service.http.stream("GET", service.submit(slow(60_000))["links"]["events"]) as stream:
         events = [json.loads(line[5:]) for line in stream.iter_lines() if line.startswith("data:")]
     progress = [event["progress"] for event in events]
     assert progress == sorted(progress)

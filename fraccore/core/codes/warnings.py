@@ -21,8 +21,8 @@ class WarningCode(Code):
     # Solving
     TOLERANCE_MISSED = (
         "tolerance-missed",
-        "Two solves did not agree within the tolerance, as in a chaotic model.",
-        "Ask for a looser tolerance or a shorter horizon.",
+        "Two solves did not agree within the tolerance, as in a chaotic model, or an optimum's cost had not settled.",
+        "Ask for a looser tolerance or a shorter horizon. For `control`, allow more iterations.",
         Effect.SPOILS,
     )
     ORDER_TOO_LOW = (

@@ -1,5 +1,7 @@
 """Why an optimum is not converged, and what else to know about it."""
 
+import math
+
 from fraccore.core.codes import WarningCode
 from fraccore.core.verdict import Notice, notice
 from fraccore.model.conditions import controls_in_conditions
@@ -45,7 +47,8 @@ def shortfalls(problem: Problem, search: Search, optimum: ControlOptimum) -> lis
         message = f"The optimality gap is {optimum.gap:.1e}, over the tolerance {tolerance:g}.{cause}"
         warnings.append(notice(WarningCode.NOT_OPTIMAL, message))
     if not optimum.error <= tolerance and not scenario.solver.steps:
-        message = f"The cost had not settled on {optimum.steps:,} steps: its error is about {optimum.error:.1e}.{spent}"
+        error = f"about {optimum.error:.1e}" if math.isfinite(optimum.error) else "not known"
+        message = f"The cost had not settled on {optimum.steps:,} steps: its error is {error}.{spent}"
         warnings.append(notice(WarningCode.TOLERANCE_MISSED, message))
     return warnings
 
