@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fraccore.core.arrays import Floats
+from fraccore.core.arrays import Floats, Ints
 from fraccore.core.errors import Refused
 from fraccore.report.figures.runs import DIAGRAM, curves_of
 from fraccore.report.figures.style import BLUE, COLOURS, DASHES, GREY, RED, label, legend, panels, time_label
@@ -112,7 +112,7 @@ class _PointGrid:
         return min(self.sizes) > 2 and len(self.values) == self.sizes[0] * self.sizes[1]
 
 
-def _cross_out(axes: Axes, across: Floats, up: Floats) -> None:
+def _cross_out(axes: Axes, across: Floats | Ints, up: Floats) -> None:
     """Mark points that did not converge."""
     if len(across):
         axes.plot(across, up, "x", color=RED, markersize=7, markeredgewidth=1.6, label="not converged")
