@@ -45,7 +45,9 @@ def directions(model: Model) -> list[Node]:
 def state_inputs(model: Model) -> Inputs:
     """Return the rows of a function of the state."""
     states = list(model.states.values())
-    return arrange(time=[model.time], unknowns=states, directions=directions(model), **model.signal_groups)
+    return arrange(
+        time=[model.time], unknowns=states, directions=directions(model), sides=model.sides, **model.signal_groups
+    )
 
 
 def tangent(model: Model, rates: Sequence[Node], unknowns: Sequence[Node]) -> list[Node]:
@@ -70,7 +72,8 @@ def equations(model: Model, width: int) -> Program:
 
     The uniform schemes, whose width is 1, get only the first two.
     """
-    state_switches = [node for node in switches(model.rates) if node.varies != Varies.TIME]
+    state_switches = [end for position in model.ramp_positions for end in (position, position - 1)]
+    state_switches += [node for node in switches(model.rates) if node.varies != Varies.TIME]
     states = list(model.states.values())
     groups = [model.rates, tangent(model, model.rates, states), rounding(model.rates), state_switches]
     if width == 1:

@@ -17,6 +17,8 @@ class Layout(NamedTuple):
     """n rows that a solver finds: the states, or the costates of the adjoint equations."""
     directions: int
     """n rows: a change in the unknowns, along which to differentiate."""
+    sides: int
+    """Two rows for each ramp: the side on which the solver holds it, and whether it came from above."""
     signals: int
     """The first of all the rows that a solver is given as functions of time."""
     states: int

@@ -71,6 +71,9 @@ class Model:
     normalisation: Node | None = None
     denominator: tuple[Node, Node] | None = None
     """The step h, and φ(h)."""
+    sides: list[Node] = field(default_factory=list)
+    ramp_positions: list[Node] = field(default_factory=list)
+    """Only in a model of `fraccore.model.ramps`: where each ramp is held, and where along it the solution is."""
     mentioned: set[str] = field(default_factory=set)
     """The names that some expression uses."""
     constants: dict[Node, str] = field(default_factory=dict)
