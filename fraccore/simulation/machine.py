@@ -9,6 +9,7 @@ from fraccore.model.codegen import Program
 from fraccore.model.compiled import equations, functions
 from fraccore.model.graph import Node
 from fraccore.model.problem import Problem
+from fraccore.operators import IntegralForm
 from fraccore.scenario.document import Scenario
 from fraccore.solvers.discrete_operator import DiscreteOperator, discretise
 from fraccore.solvers.lanes import WIDTH
@@ -19,7 +20,12 @@ def operator_of(problem: Problem) -> DiscreteOperator:
     """Return the operator of each state, with its Galerkin matrices."""
     orders = problem.orders
     forms = {order: problem.integral_form(order) for order in set(orders)}
-    return discretise(tuple([forms[order] for order in orders]))
+    by_state = [forms[order] for order in orders]
+    ramp_count = len(problem.model.ramp_positions)
+    if ramp_count:
+        # A ramp's weight equals its right-hand side. With the first state's order, it shares that one's matrices.
+        by_state[-ramp_count:] = [IntegralForm(a=1.0, b=0.0, order=by_state[0].order)] * ramp_count
+    return discretise(tuple(by_state))
 
 
 def load_system(program: Program, problem: Problem) -> System:

@@ -5,6 +5,7 @@ After each origin the solution may go like offset^α, so steps start small and g
 orders they start far below the spacing of floats at the origin.
 
 `driver` takes the steps, `controller` chooses their lengths, and `switches` finds where one must end early.
+`ramps` lets a solution slide along a threshold.
 """
 
 from fraccore.solvers.adaptive.driver import integrate
@@ -12,6 +13,7 @@ from fraccore.solvers.adaptive.records import (
     CHATTERING,
     DONE,
     LENGTH,
+    MAX_SWITCHES,
     OFFSET,
     ORIGIN,
     PIECE,
@@ -26,6 +28,7 @@ __all__ = [
     "CHATTERING",
     "DONE",
     "LENGTH",
+    "MAX_SWITCHES",
     "OFFSET",
     "ORIGIN",
     "PIECE",

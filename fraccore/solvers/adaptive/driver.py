@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.core.arrays import Floats
+from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.adaptive.controller import (
     choose_first_length,
     fit_to_piece,
@@ -15,6 +15,17 @@ from fraccore.solvers.adaptive.controller import (
     length_after_success,
     local_error,
     retry_with,
+)
+from fraccore.solvers.adaptive.ramps import (
+    NO_END,
+    ROWS_PER_RAMP,
+    allow_for_noise,
+    end_reached,
+    guess_sides,
+    hold_all_below,
+    move_one_side,
+    pass_end,
+    watch_sides,
 )
 from fraccore.solvers.adaptive.records import (
     CHATTERING,
@@ -39,7 +50,7 @@ from fraccore.solvers.adaptive.switches import (
     CROSSES_AT_END,
     CROSSES_AT_START,
     CROSSES_INSIDE,
-    MAX_SWITCHES,
+    NO_CROSSING,
     first_crossing,
     length_to_crossing,
     place_crossing,
@@ -60,6 +71,10 @@ _NEWTON_SHARE = 0.01
 _TIGHTEST_NEWTON = 2 * EPSILON
 _JUST_AFTER = 1e-9
 """The Jacobian at an origin is read within this share of the settling time after it."""
+_WEIGHT_LOOSENESS = 100
+"""A ramp's weight may be off by this many tolerances, which is no more than the ramp's width brings anyway."""
+_ARRIVED = 1 - 1e-6
+"""A step that was aimed at the end of a ramp has arrived if that end comes after this share of it."""
 _FIRST_CAPACITY = 128
 """How many steps there is room for at first. The room doubles whenever it is full."""
 
@@ -82,6 +97,10 @@ class _Integration(NamedTuple):
     noise: Floats
     switches: Floats
     sides: Floats
+    held: Floats
+    """The rows of `inputs` that say on which side each ramp is held."""
+    tried: Ints
+    """For each ramp, the sides that have been tried for the present step."""
     cursor: np.ndarray
     """One `Cursor`."""
 
@@ -124,9 +143,17 @@ def _start_small(run: _Integration) -> None:
     stepper = run.stepper
     operator = stepper.operator
     _set_guess(run, _JUST_AFTER * cursor.settling)
+    has_ramps = len(run.held) > 0
+    if has_ramps and cursor.origin == 0:
+        # At an edge, a threshold may have jumped far from its ramp.
+        hold_all_below(run.held)
+        call(stepper.system.switches, run.inputs, stepper.system.constants, run.switches)
+        guess_sides(run.held, run.switches)
     linearise(stepper.newton, stepper.system, run.inputs)
     cursor.settling = min(cursor.settling, time_scale(stepper.newton, operator))
     choose_first_length(cursor, operator.a, operator.order, run.settings.tolerance, SHORTEST * run.memory.horizon)
+    if has_ramps:
+        cursor.next_h = min(cursor.next_h, run.settings.tolerance * cursor.settling)
 
 
 @helper
@@ -149,7 +176,7 @@ def _pass_switch(run: _Integration) -> None:
     cursor = run.cursor[0]
     cursor.origin += cursor.offset
     cursor.switches += 1
-    if cursor.switches > MAX_SWITCHES:
+    if cursor.switches > run.settings.max_switches:
         cursor.status = CHATTERING
     _start_at_origin(cursor, run.signals.edges, run.times)
     _start_small(run)
@@ -159,18 +186,39 @@ def _pass_switch(run: _Integration) -> None:
 
 
 @helper
-def _find_crossing(cursor: Cursor, h: float, system: System, inputs: Floats, switches: Floats, sides: Floats) -> float:
-    """Return the share of a solved step after which a switch first changes side, or infinity.
+def _meet_switches(run: _Integration, h: float, left: float, error: float, aimed_at: int) -> int:
+    """Say where on a solved step a switch first changes side. If that is inside, the step's retry is set up.
 
     The singular step after an origin is not searched. It tells which side each switch is on.
     """
-    if len(sides) == 0:
-        return np.inf
-    call(system.switches, inputs, system.constants, switches)
+    cursor = run.cursor[0]
+    system = run.stepper.system
+    call(system.switches, run.inputs, system.constants, run.switches)
+    allow_for_noise(run.held, run.switches, run.stepper.noise[len(run.latest) - len(run.held) :])
     if is_singular(cursor, h):
-        read_sides(switches, sides)
-        return np.inf
-    return first_crossing(switches, sides)
+        if move_one_side(run.held, run.switches, run.tried):
+            return CROSSES_INSIDE
+        read_sides(run.switches, run.sides)
+        return NO_CROSSING
+
+    watch_sides(run.held, run.sides)
+    crossing = first_crossing(run.switches, run.sides)
+    end = end_reached(run.held, run.switches, run.sides, crossing)
+    # Below order 1 a ramp is crossed in less than the spacing of floats, and must still be followed.
+    now = _now(cursor, run.signals.edges) if end == NO_END else cursor.offset
+    place = place_crossing(crossing, h, now, left, run.settings.tolerance)
+    # Aiming again and again at the end of a ramp would only follow the rounding in it.
+    if aimed_at != NO_END and (place == NO_CROSSING or (end == aimed_at and crossing > _ARRIVED)):
+        place = CROSSES_AT_END
+        end = aimed_at
+
+    if place == CROSSES_INSIDE:
+        retry_with(cursor, length_to_crossing(crossing, h, error))
+        if error <= 1:
+            cursor.aimed_at = end
+    elif end != NO_END and (place == CROSSES_AT_START or (place == CROSSES_AT_END and error <= 1)):
+        pass_end(run.held, end)
+    return place
 
 
 @helper
@@ -186,6 +234,8 @@ def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> N
     for i in range(len(run.latest)):
         run.latest[i] = total(load(coefficients, i) * load(AT_END, 0))
         run.noise[i] += run.stepper.noise[i]
+    for ramp in range(len(run.tried)):
+        run.tried[ramp] = 0
     cursor.steps += 1
     cursor.offset += h
 
@@ -200,6 +250,8 @@ def _try_step(run: _Integration, row: Floats, coefficients: Floats) -> None:
     shortest = SHORTEST * run.memory.horizon
     left = edges[cursor.piece + 1] - edges[cursor.piece] - cursor.origin - cursor.offset
     h = fit_to_piece(min(cursor.next_h, run.settings.longest * run.memory.horizon), left, len(run.sides) > 0)
+    aimed_at = cursor.aimed_at
+    cursor.aimed_at = NO_END
 
     _set_guess(run, h)
     recall(run.memory, stepper.operator, h, stepper.base, stepper.sizes)
@@ -214,14 +266,17 @@ def _try_step(run: _Integration, row: Floats, coefficients: Floats) -> None:
     states = run.inputs[stepper.system.layout.unknowns :]
     for i in range(len(coefficients)):
         store(coefficients, i, transform(load(states, i), TO_COEFFICIENTS))
+    for weight in range(len(coefficients) - len(run.held), len(coefficients)):
+        stepper.noise[weight] += _WEIGHT_LOOSENESS * tolerance
     error = local_error(cursor, h, tolerance, states, coefficients, stepper.operator.order, stepper.noise)
-    crossing = _find_crossing(cursor, h, stepper.system, run.inputs, run.switches, run.sides)
-    place = place_crossing(crossing, h, _now(cursor, edges), left, tolerance)
+    place = NO_CROSSING
+    if len(run.sides) > 0:
+        place = _meet_switches(run, h, left, error, aimed_at)
 
+    if place == CROSSES_INSIDE:
+        return
     if place == CROSSES_AT_START:
         _pass_switch(run)
-    elif place == CROSSES_INSIDE:
-        retry_with(cursor, length_to_crossing(crossing, h, error))
     elif error > 1:
         retry_with(cursor, length_after_rejection(cursor, h, error))
         if is_too_short(cursor, shortest):
@@ -252,22 +307,28 @@ def integrate(
     """Solve from 0 to the horizon, accurately enough to be read at `times`."""
     n = len(initial)
     horizon = signals.edges[-2]
+    layout = system.layout
+    ramp_count = (layout.signals - layout.sides) // ROWS_PER_RAMP
+    inputs = np.zeros((layout.size, WIDTH))
     run = _Integration(
         stepper=new_stepper(system, operator),
         memory=new_memory(sums, operator, initial, horizon),
         signals=signals,
         times=times,
         settings=settings,
-        inputs=np.zeros((system.layout.size, WIDTH)),
+        inputs=inputs,
         latest=initial.copy(),
         noise=np.zeros(n),
         switches=np.zeros((system.switch_count, WIDTH)),
         sides=np.zeros(system.switch_count),
+        held=inputs[layout.sides : layout.signals].reshape(ramp_count, ROWS_PER_RAMP, WIDTH),
+        tried=np.zeros(ramp_count, np.int64),
         cursor=np.zeros(1, CURSOR),
     )
     cursor = run.cursor[0]
     mesh = np.empty((_FIRST_CAPACITY, MESH_COLUMNS))
     coefficients = np.empty((_FIRST_CAPACITY, n, WIDTH))
+    cursor.aimed_at = NO_END
     _start_at_origin(cursor, signals.edges, times)
     _start_small(run)
     while cursor.status == RUNNING:

@@ -8,6 +8,8 @@ from fraccore.core.arrays import Floats
 
 RUNNING, DONE, UNDEFINED, STUCK, CHATTERING, TOO_MANY_STEPS, STOPPED = range(7)
 """The status of a solve."""
+MAX_SWITCHES = 5000
+"""With more than this in one solve, a condition is taken to chatter."""
 MESH_COLUMNS = 5
 PIECE, ORIGIN, OFFSET, LENGTH, SINGULAR = range(MESH_COLUMNS)
 """The columns of a mesh. A step starts at edges[piece] + origin + offset."""
@@ -19,6 +21,7 @@ CURSOR = np.dtype(
         ("switches", np.int64),
         ("status", np.int64),
         ("unresolved", np.int64),
+        ("aimed_at", np.int64),  # the end of a ramp at which the next step is to stop, or NO_END
         ("origin", np.float64),
         ("offset", np.float64),
         ("next_h", np.float64),
@@ -38,6 +41,7 @@ class StepSettings(NamedTuple):
     longest: float
     """The longest step, over the horizon."""
     max_steps: int
+    max_switches: int = MAX_SWITCHES
 
 
 class Steps(NamedTuple):

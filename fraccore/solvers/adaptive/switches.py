@@ -12,8 +12,6 @@ from fraccore.solvers.legendre import POLYNOMIAL_ROUNDING, TO_COEFFICIENTS, bise
 from fraccore.solvers.system import TIME_ROUNDING
 
 NO_CROSSING, CROSSES_AT_START, CROSSES_INSIDE, CROSSES_AT_END = range(4)
-MAX_SWITCHES = 5000
-"""With more than this in one solve, a condition is taken to chatter."""
 _SAMPLES = 64
 _GRID = np.linspace(0, 1, _SAMPLES)
 _SLACK_PER_TOLERANCE = 0.01
