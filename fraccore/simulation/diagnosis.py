@@ -69,7 +69,9 @@ def _first_undefined_rate(problem: Problem, signals: Signals, breakdown: _Breakd
 
 def _stalling_hint(problem: Problem) -> str:
     if system_of(problem).switch_count > 0:
-        return "A condition on the state may switch back and forth without end: smooth it, with tanh say."
+        return (
+            "A jump in an equation may switch back and forth without end. Write it with `if`, or smooth it with tanh."
+        )
     if problem.operator.is_non_singular:
         return "Under this operator y = y₀ + a·f(y) + … has no solution once the model grows as fast as 1/a."
     return "The solution may be singular there."

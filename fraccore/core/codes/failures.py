@@ -20,8 +20,8 @@ class FailureCode(Code):
     STALLED = ("stalled", "No step succeeds past some time.", "Look for a singularity there.")
     CHATTERING = (
         "chattering",
-        "A condition on the state switches back and forth without end.",
-        "Smooth the condition, with `tanh` for example.",
+        "A jump in an equation, such as abs(x)/x, switches back and forth without end.",
+        "Write the jump with `if`, which can slide, or smooth it with `tanh`.",
     )
     TOO_MANY_STEPS = (
         "too-many-steps",

@@ -110,16 +110,16 @@ class ModelCurves:
             integrator.max_steps = min(integrator.max_steps, allowed_steps)
             signals = signals_of(problem)
             with self.monitor.stage(0, 0):  # One solve of many is no progress, but it can be cancelled.
-                steps = integrator.attempt(signals, tolerance, _LONGEST_STEP)
+                attempt = integrator.solve_once(signals, tolerance, _LONGEST_STEP)
         except Refused:
             return None
-        if steps.status != DONE:
+        if attempt.steps.status != DONE:
             return None
-        self.latest_steps = len(steps.mesh)
+        self.latest_steps = len(attempt.steps.mesh)
 
-        model = problem.model
+        model = attempt.problem.model
         nodes = list(model.measures.values())
         if self._with_states:
-            nodes += [*model.states.values(), *model.outputs.values()]
-        states = sample(integrator.trajectory(steps, signals), self._times)
-        return observe(function_of(problem, nodes), signals, self._times, states)
+            nodes += [*problem.model.states.values(), *model.outputs.values()]
+        states = sample(attempt.path, self._times)
+        return observe(function_of(attempt.problem, nodes), signals, self._times, states)

@@ -1,0 +1,105 @@
+"""One adaptive solve, with no check but that of each step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.core.errors import Cancelled
+from fraccore.core.monitor import Monitor
+from fraccore.model.problem import Problem
+from fraccore.simulation.machine import operator_of, system_of
+from fraccore.solvers.adaptive import MAX_SWITCHES, STOPPED, Steps, StepSettings, integrate
+from fraccore.solvers.dense import Trajectory
+from fraccore.solvers.lanes import WIDTH
+from fraccore.solvers.memory import exponentials
+from fraccore.solvers.system import Signals
+
+_MAX_STEPS = 300_000
+_MAX_COEFFICIENTS = 50_000_000
+"""These take 400 MB."""
+MEMORY_SHARE = 0.02
+"""The sum of exponentials is good to this share of a step's tolerance, so that it adds no error to speak of."""
+
+
+class Attempt(NamedTuple):
+    """A solve, as far as it got, and the problem whose expressions are to be read off it.
+
+    After sliding, that problem and the solve have the ramps' weights as their last states.
+    """
+
+    problem: Problem
+    steps: Steps
+    path: Trajectory
+
+    @property
+    def state_count(self) -> int:
+        """How many of the states are not weights."""
+        return len(self.path.initial) - len(self.problem.model.ramp_positions)
+
+    def without_weights(self) -> tuple[Steps, Trajectory]:
+        """Return the solve as one of the problem that was asked."""
+        if not self.problem.model.ramp_positions:
+            return self.steps, self.path
+        count = self.state_count
+        coefficients = np.ascontiguousarray(self.steps.coefficients[:, :count])
+        steps = self.steps._replace(coefficients=coefficients, noise=self.steps.noise[:count])
+        return steps, self.path._replace(coefficients=coefficients, initial=self.path.initial[:count])
+
+
+class Stepping:
+    """Takes one problem through the steps, under any signals, to be read at `times`."""
+
+    def __init__(self, problem: Problem, times: Floats, monitor: Monitor) -> None:
+        self.problem = problem
+        self.times = times
+        self.monitor = monitor
+        self.system = system_of(problem)
+        self.operator = operator_of(problem)
+        self.initial = np.array(problem.initial)
+        self.max_steps = min(problem.limits.max_steps, _MAX_STEPS, _MAX_COEFFICIENTS // (WIDTH * len(self.initial)))
+
+    def attempt(
+        self,
+        signals: Signals,
+        tolerance: float,
+        longest: float,
+        max_switches: int = MAX_SWITCHES,
+        max_steps: int = _MAX_STEPS,
+    ) -> Steps:
+        """Solve once, holding each step to `tolerance` and to the `longest` share of the horizon."""
+        settings = StepSettings(tolerance, longest, min(max_steps, self.max_steps), max_switches)
+        sums = exponentials(MEMORY_SHARE * tolerance)
+        steps = integrate(
+            self.system, self.operator, sums, signals, self.initial, self.times, settings, self.monitor.cells
+        )
+        if steps.status == STOPPED:
+            raise Cancelled
+        return steps
+
+    def trajectory(self, steps: Steps, signals: Signals) -> Trajectory:
+        return Trajectory(steps.mesh, steps.coefficients, signals, self.initial)
+
+
+class PlainAttempts:
+    """Solves of a problem as it is written, under one set of signals. The latest is kept."""
+
+    loosest = 1e-4
+    max_tightening = 1e-3
+    """The loosest tolerance for a step, and the least share of it that the next solve may get."""
+    why_missed = "The model may magnify rounding, as a chaotic one does."
+
+    def __init__(
+        self, stepping: Stepping, signals: Signals, max_switches: int = MAX_SWITCHES, max_steps: int = _MAX_STEPS
+    ) -> None:
+        self.stepping = stepping
+        self.signals = signals
+        self.max_switches = max_switches
+        self.max_steps = max_steps
+        self.latest: Attempt | None = None
+
+    def attempt(self, tolerance: float, longest: float) -> Attempt:
+        stepping = self.stepping
+        steps = stepping.attempt(self.signals, tolerance, longest, self.max_switches, self.max_steps)
+        self.latest = Attempt(stepping.problem, steps, stepping.trajectory(steps, self.signals))
+        return self.latest

@@ -1,0 +1,56 @@
+"""From attempts to a solution: checked, read off and judged."""
+
+import math
+
+import numpy as np
+
+from fraccore.core.codes import WarningCode
+from fraccore.core.verdict import Notice, is_converged, notice
+from fraccore.scenario.results import Convergence
+from fraccore.simulation.agreement import solve_until_agreed
+from fraccore.simulation.attempts import PlainAttempts
+from fraccore.simulation.doubts import doubts, jump_warnings
+from fraccore.simulation.machine import function_of
+from fraccore.simulation.readout import readout
+from fraccore.simulation.solution import Solution
+from fraccore.solvers.dense import Trajectory, observe, summarise
+
+_TIGHTEST_SUMMARY = 1e-13
+"""Below this, rounding alone would have every step halved in search of its integrals."""
+
+
+def _missed_tolerance(error: float, tolerance: float, why: str) -> Notice:
+    reached = f"differ by {error:.1e}" if error < math.inf else "could not both be finished"
+    message = (
+        f"The last two solves {reached}, against a tolerance of {tolerance:g}. {why} "
+        "Ask for a looser tolerance or a shorter horizon."
+    )
+    return notice(WarningCode.TOLERANCE_MISSED, message)
+
+
+def conclude(attempts: PlainAttempts, tolerance: float) -> tuple[Solution, Trajectory]:
+    """Solve to within `tolerance`, read the outputs and the summary, and judge them. Neither has a ramp's weight."""
+    stepping = attempts.stepping
+    (attempt, states), error = solve_until_agreed(attempts, tolerance)
+    function = function_of(attempt.problem, readout(attempt.problem.model).nodes)
+    rows = observe(function, attempts.signals, stepping.times, states)
+    summary = summarise(attempt.path, function, rows[:, 0].copy(), max(tolerance, _TIGHTEST_SUMMARY))
+    if attempt.state_count < len(states):
+        weights = slice(attempt.state_count, len(states))
+        states = states[: attempt.state_count]
+        rows = np.delete(rows, weights, axis=0)
+        summary = np.delete(summary, weights, axis=0)
+
+    steps, path = attempt.without_weights()
+    warnings = doubts(stepping.problem, stepping.operator, steps, path)
+    if not error <= tolerance:
+        warnings.append(_missed_tolerance(error, tolerance, attempts.why_missed))
+    warnings += jump_warnings(stepping.problem, stepping.operator, path)
+    convergence: Convergence = {
+        "converged": is_converged(warnings),
+        "error_estimate": error if error < math.inf else None,
+        "tolerance": tolerance,
+        "method": "galerkin",
+        "steps": len(steps.mesh),
+    }
+    return Solution(states, rows, summary, convergence, warnings), path
