@@ -5,10 +5,7 @@ import numpy as np
 from fraccore.core.arrays import Floats, Ints
 from fraccore.core.codes import WarningCode
 from fraccore.core.verdict import Notice, notice
-from fraccore.model.calculus import gradient
-from fraccore.model.compiled import directions, once_per_model, tangent
-from fraccore.model.graph import Varies
-from fraccore.model.model import Model
+from fraccore.model.linearity import is_linear
 from fraccore.model.problem import Problem
 from fraccore.simulation.machine import function_of, system_of
 from fraccore.solvers.adaptive import Steps
@@ -31,13 +28,6 @@ _VISIBLE_GROWTH = 400
 _SMALLEST_JUMP = 1e-9
 """Of a state's size."""
 _MAX_JUMPS_LISTED = 5
-
-
-@once_per_model
-def _is_linear(model: Model) -> bool:
-    tangents = tangent(model, model.rates, list(model.states.values()))
-    slopes = gradient(model.graph.total(tangents), directions(model))
-    return not any(slope.varies & Varies.STATE for slope in slopes)
 
 
 def _lost_states(path: Trajectory) -> Ints:
@@ -90,7 +80,7 @@ def doubts(problem: Problem, operator: DiscreteOperator, steps: Steps, path: Tra
         warnings.append(notice(WarningCode.UNDERFLOW, message))
     if problem.operator.is_non_singular and operator.a.any():
         feedback = strongest_feedback(system_of(problem), operator, path)
-        if feedback >= 1 and not _is_linear(problem.model):
+        if feedback >= 1 and not is_linear(problem.model):
             message = (
                 f"The model grows so fast that a·λ reaches {feedback:.3g}. From 1 on, the equation of this operator "
                 "can have several solutions or none, and this one may not be the one you mean."
