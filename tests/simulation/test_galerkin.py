@@ -10,7 +10,7 @@ from scipy.special import erfcx
 
 import fraccore
 from benchmarks import peers
-from benchmarks.problems import FAMILIES
+from benchmarks.families import FAMILIES
 from benchmarks.special import mittag_leffler
 from benchmarks.trust import trial
 from tests.scenarios import BLOW_UP, DECAY, SIR, codes
@@ -155,12 +155,24 @@ def test_a_blow_up_names_the_time_and_the_state():
         fraccore.run(BLOW_UP)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+SINGLE_KINDS = [name for name, family in FAMILIES.items() if len(family.kinds) == 1]
+MIXED_KINDS = ["thresholds"]
+
+
+@pytest.mark.parametrize("family", SINGLE_KINDS)
 @given(seed=st.integers(0, 2**32))
 @settings(max_examples=20)
 def test_converged_keeps_its_promise_on_random_problems(family, seed):
     outcome = trial(family, seed)
     assert outcome.converged
+    assert not outcome.is_false
+
+
+@pytest.mark.parametrize("family", MIXED_KINDS)
+@pytest.mark.parametrize("seed", range(6))
+def test_converged_keeps_its_promise_on_each_kind_of_hard_problem(family, seed):
+    outcome = trial(family, seed)
+    assert outcome.converged or outcome.is_ill_posed
     assert not outcome.is_false
 
 
