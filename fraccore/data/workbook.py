@@ -4,12 +4,13 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from fraccore.core.codes import FaultCode
-from fraccore.core.errors import suggest
+from fraccore.core.errors import Refused, suggest
 from fraccore.data.table import GAP, refuse
 from fraccore.scenario.studies import ReadAs
 
@@ -60,11 +61,18 @@ def _text(cell: Any) -> str:
     return text
 
 
+def _default_sheets(book: CalamineWorkbook) -> list[str]:
+    """Return the names of the worksheets that the user sees, or of all if none is visible."""
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    visible = [sheet for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    return [sheet.name for sheet in visible or sheets]
+
+
 def _choose_sheet(book: CalamineWorkbook, asked: str | None) -> CalamineSheet | None:
     """Return the sheet asked for, else the first with several rows and columns, else the first with any cell."""
     if asked is not None and asked not in book.sheet_names:
         refuse(FaultCode.UNKNOWN_NAME, f"There is no sheet '{asked}'. {suggest(asked, book.sheet_names)}")
-    names = [asked] if asked else book.sheet_names
+    names = [asked] if asked else _default_sheets(book)
     first_filled = None
     for name in names:
         sheet = book.get_sheet_by_name(name)
@@ -75,18 +83,32 @@ def _choose_sheet(book: CalamineWorkbook, asked: str | None) -> CalamineSheet | 
     return first_filled
 
 
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    """Refuse a workbook whatever its readers raise. A panic in calamine is not even an `Exception`."""
+    try:
+        yield
+    except (Refused, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:
+        detail = f"This workbook is damaged, or is none ({error!s:.100}). Save it again as xlsx, xls, ods or CSV."
+        refuse(FaultCode.NOT_A_TABLE, detail)
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
+    with _refusing_damage():
+        for row in sheet.iter_rows():
+            yield [_text(cell) for cell in row]
+
+
 def read_workbook(data: bytes, options: ReadAs) -> tuple[Iterator[list[str]], dict[str, Any]]:
     """Return the rows of one sheet, and what was assumed."""
-    try:
+    with _refusing_damage():
         if data.startswith(b"PK"):
             _check_size(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         chosen = _choose_sheet(book, options.sheet)
-    except (CalamineError, zipfile.BadZipFile, OSError, EOFError, RuntimeError) as error:
-        refuse(
-            FaultCode.NOT_A_TABLE, f"This is not a workbook that can be opened: {error}. Send xlsx, xls, ods or CSV."
-        )
     if chosen is None:
-        refuse(FaultCode.EMPTY, "The workbook has no cells.")
-    rows = ([_text(cell) for cell in row] for row in chosen.iter_rows())
-    return rows, {"format": "workbook", "sheet": chosen.name, "sheets": book.sheet_names}
+        names = ", ".join(book.sheet_names)
+        refuse(FaultCode.EMPTY, f"The sheets that were read have no cells. `sheet` may name one of: {names:.200}.")
+    return _rows(chosen), {"format": "workbook", "sheet": chosen.name, "sheets": book.sheet_names}
