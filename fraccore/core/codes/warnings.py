@@ -323,6 +323,30 @@ class WarningCode(Code):
         "Check the cells that the message names.",
         Effect.HARMLESS,
     )
+    GUESSED_ENCODING = (
+        "guessed-encoding",
+        "The file is not Unicode, so its code page was guessed.",
+        "Check the names, or say which with `read_as.encoding`.",
+        Effect.HARMLESS,
+    )
+    UNDATED_ROWS = (
+        "undated-rows",
+        "Rows with no time were left out.",
+        "Give them a time, if they have one.",
+        Effect.HARMLESS,
+    )
+    INCOMPLETE_SUM = (
+        "incomplete-sum",
+        "A sum over rows lacks a part, because a cell is blank or a row is missing.",
+        "Fill in the data, or leave that series out with `where`.",
+        Effect.HARMLESS,
+    )
+    TIME_UNIT = (
+        "time-unit",
+        "The data's times are codes of weeks or months, and the model has another unit of time.",
+        "Check that `time_unit` is the unit of the model's rates.",
+        Effect.HARMLESS,
+    )
     FOOTER = (
         "footer",
         "Rows of notes under the table were left out.",
