@@ -8,14 +8,19 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.core.codes import FaultCode, WarningCode
-from fraccore.core.verdict import Notice, notice
-from fraccore.data import dates, numbers
-from fraccore.data.table import GAP, Column, refuse
+from fraccore.core.verdict import Notice
+from fraccore.data import dates, numbers, periods
+from fraccore.data.periods import Period
+from fraccore.data.table import GAP, Column, column_notice, refuse
 from fraccore.scenario.studies import ReadAs
 
 _DATE_NAME = re.compile(r"^(.*[\W_])?(date|dates|data|day|fecha|jour|tag)(rep)?$|^date[\W_]|datum$", re.IGNORECASE)
+_PERIOD_NAME = re.compile("period|zeitraum", re.IGNORECASE)
+_ONLY_PLACE_CODES = re.compile(r"\x00*+(?:N[AD]\x00++)++")
+"""Namibia and North Dakota, which would be blanks among numbers."""
 _LABELS_SAMPLED = 2000
-_MOST_ODD_SHARE = 0.25
+_ODD_LISTED = 3
+MOST_ODD_SHARE = 0.25
 """If up to this share of a column's labels keeps it from being numbers or dates, they are likely mistakes."""
 
 
@@ -41,13 +46,60 @@ def _is_grouped(column: str) -> bool:
     return bool(lengths) and max(lengths) <= 3
 
 
+def _decimal_marks(column: str) -> list[str]:
+    return [] if _ONLY_PLACE_CODES.fullmatch(column) else numbers.decimal_marks(column)
+
+
+def _is_named_as_dates(name: str) -> bool:
+    return bool(_DATE_NAME.search(name) or _PERIOD_NAME.search(name) or periods.period_named(name))
+
+
+def _odd_labels(labels: list[str], values: Floats) -> list[str]:
+    """Return the labels that have no value, although they are not blank."""
+    return [labels[place] for place in np.flatnonzero(np.isnan(values)) if not numbers.is_blank(labels[place])]
+
+
+def _are_few(odd: list[str], values: Floats) -> bool:
+    return len(odd) <= MOST_ODD_SHARE * (len(odd) + np.isfinite(values).sum())
+
+
+def _spoilers_of_numbers(labels: list[str]) -> list[str]:
+    """Return the labels that are not numbers, under the decimal mark that leaves fewest. Codes of one length are."""
+    if len({len(label) for label in labels}) == 1 and all(map(str.isdigit, labels)):
+        return []
+    marks = {label: numbers.decimal_marks(label + GAP) for label in labels}
+    return min(([label for label in labels if mark not in marks[label]] for mark in ("point", "comma")), key=len)
+
+
+def _why_text(column: Column) -> str | None:
+    """Return why a column that is mostly numbers or dates is neither."""
+    row_counts = np.bincount(column.values[np.isfinite(column.values)].astype(int))
+    rows = {label: count for label, count in zip(column.labels, row_counts, strict=True) if not numbers.is_blank(label)}
+    labels = list(rows)
+
+    def are_a_minority(odd: list[str]) -> bool:
+        return 2 * len(odd) < len(labels) or 2 * sum(rows[label] for label in odd) < sum(rows.values())
+
+    if any(map(numbers.is_number, labels[:_LABELS_SAMPLED])):
+        odd = _spoilers_of_numbers(labels)
+        if odd and are_a_minority(odd):
+            return f"'{odd[0]:.60}' is not a number like the others"
+    if dates.starts_with_dates(labels):
+        odd = [label for label in labels if not dates.is_date(label)]
+        if not odd:
+            return "its dates lack a year, or mix day-first and month-first"
+        if are_a_minority(odd):
+            return f"'{odd[0]:.60}' is not a date"
+    return None
+
+
 class Typist:
     """Types the columns of one file, and keeps what it assumed."""
 
     def __init__(self, options: ReadAs, delimiter: str | None = None) -> None:
         self.options = options
         self.delimiter = delimiter
-        self.assumed: dict[str, Any] = {}
+        self.assumed: dict[str, Any] = {"weeks": options.weeks} if options.weeks else {}
         self.warnings: list[Notice] = []
         self.decimals: set[str] = set()
         """The decimal marks that some column leaves no doubt about."""
@@ -56,32 +108,114 @@ class Typist:
 
     def columns(self, texts: Mapping[str, str]) -> dict[str, Column]:
         """Return each column as numbers if it can be, else as dates, else as text."""
-        marks = {name: numbers.decimal_marks(text) for name, text in texts.items()}
+        marks = {name: _decimal_marks(text) for name, text in texts.items()}
         self.decimals = {possible[0] for possible in marks.values() if len(possible) == 1}
         typed = {name: as_text(text) for name, text in texts.items() if not marks[name]}
-        readings = {name: dates.readings(column.labels, name) for name, column in typed.items()}
+        readings = {name: self._readings(name, column) for name, column in typed.items()}
         self.orders = {next(iter(possible)) for possible in readings.values() if len(possible) == 1} - {""}
         for name, column in typed.items():
-            if readings[name]:
-                seconds = self.dates(name, column.labels, readings[name])
-                # A blank gets the place -1, where a NaN is added.
-                places = np.nan_to_num(column.values, nan=-1).astype(int)
-                typed[name] = Column("date", np.append(seconds, np.nan)[places])
-            else:
-                self._remark_on_text(name, column)
+            dated = self._dated(name, column, readings[name])
+            if dated:
+                typed[name] = dated
+                continue
+            reason = _why_text(column)
+            if reason:
+                self._warn(WarningCode.MIXED_COLUMN, name, f"'{name}' is kept as text, because {reason}.")
         return {name: typed.get(name) or self._numbers(name, text, marks[name]) for name, text in texts.items()}
 
-    def _numbers(self, name: str, text: str, marks: list[str]) -> Column:
-        mark = marks[0] if len(marks) == 1 else self._decimal_mark(name, text)
-        if "." in text or "," in text:
-            self.assumed.setdefault("decimal", mark)
-        values = numbers.to_numbers(text, mark)
+    def _warn(self, code: WarningCode, name: str, message: str) -> None:
+        self.warnings.append(column_notice(code, name, message))
+
+    def _readings(self, name: str, column: Column) -> dict[str, Floats]:
+        """Return the orders under which all but a few of a column's labels are dates, with their values."""
+        readings = dates.partial_readings(column.labels, name, self.options.weeks or "iso")
+        return {
+            order: values for order, values in readings.items() if _are_few(_odd_labels(column.labels, values), values)
+        }
+
+    def as_dates(self, name: str, column: Column) -> Column | None:
+        """Return a column of text as dates, if all but a few of its labels are."""
+        return self._dated(name, column, self._readings(name, column))
+
+    def _dated(self, name: str, column: Column, readings: dict[str, Floats]) -> Column | None:
+        seconds = self._label_dates(name, column.labels, readings)
+        if seconds is None:
+            return None
+        odd = _odd_labels(column.labels, seconds)
+        if odd:
+            listed = ", ".join(f"'{label:.60}'" for label in odd[:_ODD_LISTED])
+            self._warn(WarningCode.MIXED_COLUMN, name, f"In '{name}', what is not a date was read as blank: {listed}.")
+        return Column("date", column.per_row(seconds))
+
+    def _label_dates(self, name: str, labels: list[str], readings: dict[str, Floats]) -> Floats | None:
+        """Return the seconds of each label, as weeks or months, as dates, or as numbers that stand for dates."""
+        coded = dates.period_codes(labels, name)
+        if coded and _are_few(_odd_labels(labels, coded[1]), coded[1]):
+            return self.periods(name, *coded)
+        if readings:
+            return self.dates(name, labels, readings)
+        if not _is_named_as_dates(name):
+            return None
+        values = numbers.of_labels(labels)
+        if not _are_few(_odd_labels(labels, values), values):
+            return None
+        dated = self._from_numbers(name, values)
+        return dated.values if dated else None
+
+    def periods(self, name: str, period: Period, codes: Floats) -> Floats:
+        """Return the seconds of weeks or months, given as codes such as 202252."""
+        self.assumed.setdefault("periods", {})[name] = period
+        calendar = self._calendar(name, codes) if period == "week" else "iso"
+        return periods.dates_of_codes(period, codes, calendar)
+
+    def _calendar(self, name: str, codes: Floats) -> str:
+        """Return the calendar of weeks that was asked for, or else ISO's, unless the column shows that it is CDC's."""
+        if self.options.weeks:
+            return self.options.weeks
+        calendar = "cdc" if re.search("mmwr|cdc", name, re.IGNORECASE) else "iso"
+        only_cdc = np.isnan(periods.dates_of_codes("week", codes, "iso"))
+        only_cdc &= np.isfinite(periods.dates_of_codes("week", codes, "cdc"))
+        if calendar == "iso" and only_cdc.any():
+            calendar = "cdc"
+            year = codes[only_cdc][0] // 100
+            message = (
+                f"'{name}' was read as CDC's weeks, since ISO's {year:.0f} has no week 53. To be sure, give weeks=cdc."
+            )
+            self._warn(WarningCode.AMBIGUOUS_DATES, name, message)
+        self.assumed.setdefault("weeks", calendar)
+        return calendar
+
+    def from_codes(self, name: str, values: Floats) -> Column | None:
+        """Return a time column's numbers as dates, if they are codes of weeks or months."""
+        period = periods.period_of_codes(name, values, expects_weeks=self.options.weeks is not None)
+        if period is None:
+            return None
+        self.assumed.setdefault("numbers_as_dates", []).append(name)
+        seconds = self.periods(name, period, values)
+        unknown = values[np.isnan(seconds) & np.isfinite(values)]
+        if len(unknown):
+            self._warn(
+                WarningCode.MIXED_COLUMN, name, f"In '{name}', {unknown[0]:.0f} is no week, and was read as blank."
+            )
+        return Column("date", seconds)
+
+    def _from_numbers(self, name: str, values: Floats) -> Column | None:
+        """Return the numbers of a column that is named like dates as dates, if they can be."""
         if _DATE_NAME.search(name) and np.isfinite(values).any():
             seconds = dates.from_numbers(values)
             if seconds is not None:
                 self.assumed.setdefault("numbers_as_dates", []).append(name)
                 return Column("date", seconds)
-        return Column("number", values)
+        return self.from_codes(name, values)
+
+    def _numbers(self, name: str, text: str, marks: list[str]) -> Column:
+        mark = marks[0] if len(marks) == 1 else self._decimal_mark(name, text)
+        if "." in text or "," in text:
+            self.assumed.setdefault("decimal", mark)
+        column = Column("number", numbers.to_numbers(text, mark))
+        if _is_named_as_dates(name):
+            return self._from_numbers(name, column.values) or column
+        return column
 
     def _decimal_mark(self, name: str, text: str) -> str:
         """Choose the decimal mark of a column in which every mark has three digits after it."""
@@ -103,7 +237,7 @@ class Typist:
         other = "point" if has_decimal_comma else "comma"
         value = numbers.to_numbers(example[0] + GAP, mark)[0]
         message = f"In '{name}', {example[0]} was read as {value:g}. If that is wrong, give decimal={other}."
-        self.warnings.append(notice(WarningCode.AMBIGUOUS_NUMBERS, message))
+        self._warn(WarningCode.AMBIGUOUS_NUMBERS, name, message)
         return mark
 
     def dates(self, name: str, labels: list[str], readings: dict[str, Floats]) -> Floats:
@@ -138,17 +272,5 @@ class Typist:
         if len(likely) != 1:
             refuse(FaultCode.AMBIGUOUS_DATES, f"{doubt} Say which with {remedy}.", "date_order")
         message = f"{doubt} They were read {likely[0]}, {reason}. To be sure, give {remedy}."
-        self.warnings.append(notice(WarningCode.AMBIGUOUS_DATES, message))
+        self._warn(WarningCode.AMBIGUOUS_DATES, name, message)
         return likely[0]
-
-    def _remark_on_text(self, name: str, column: Column) -> None:
-        """Warn of a column that is nearly all numbers or dates."""
-        sample = [label for label in column.labels[:_LABELS_SAMPLED] if not numbers.is_blank(label)]
-        for kind, test in (("number", numbers.is_number), ("date", dates.is_date)):
-            odd = [label for label in sample if not test(label) and not label.isdigit()]
-            if odd and len(odd) <= _MOST_ODD_SHARE * len(sample):
-                message = f"'{name}' is kept as text, because '{odd[0]:.60}' is not a {kind}."
-                self.warnings.append(notice(WarningCode.MIXED_COLUMN, message))
-            elif sample and not odd and kind == "date" and not any(map(str.isdigit, sample)):
-                message = f"'{name}' is kept as text, because it mixes day-first and month-first dates."
-                self.warnings.append(notice(WarningCode.MIXED_COLUMN, message))

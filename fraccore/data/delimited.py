@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-import charset_normalizer
-
-from fraccore.core.codes import FaultCode
+from fraccore.core.codes import FaultCode, WarningCode
+from fraccore.core.verdict import Notice, notice
+from fraccore.data.encodings import guess_code_page
 from fraccore.data.table import refuse
 from fraccore.scenario.studies import ReadAs
 
@@ -21,7 +21,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1256", "cp932", "gb18030", "cp949"]
 _DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
 """In order of preference: where two split every row alike, the later one is part of the cells."""
 _OTHER_FORMATS = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed with gzip", b"PAR1": "Parquet", b"\x89PNG": "a picture"}
@@ -31,7 +30,6 @@ _DECLARED_DELIMITER = re.compile(r'"?sep=([,;|\t])"?[\r\n]+')
 _SPACED_NUMBERS = re.compile(r"[-+.,\d/eENA:T]+( +[-+.,\d/eENA:T]+)+")
 
 _BYTES_FOR_UTF16 = 2000
-_BYTES_FOR_CODE_PAGE = 1_000_000
 _CHARACTERS_FOR_DELIMITER = 100_000
 _ROWS_FOR_DELIMITER = 200
 """How much of a file each guess looks at."""
@@ -40,21 +38,6 @@ _NEARLY_THE_BEST = 0.9
 """A delimiter within this share of the most regular one competes with it by preference."""
 _MOST_LINES_IN_A_CELL = 20
 """A cell with more line breaks has most likely swallowed the rows after an open quote."""
-
-
-def _legacy_encoding(data: bytes) -> str:
-    """Guess the code page of a text that is not UTF-8.
-
-    Short texts fit many code pages. Western European is the likeliest of those that fit as well as any.
-    """
-    accented_words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]*", data[:_BYTES_FOR_CODE_PAGE])
-    words = b" ".join(dict.fromkeys(accented_words))
-    has_other_script = re.search(rb"[\x80-\xff]{3}", words)
-    has_bytes_unused_in_cp1252 = re.search(rb"[\x81\x8d\x8f\x90\x9d]", data)
-    if not has_other_script and not has_bytes_unused_in_cp1252:
-        return "cp1252"
-    best = charset_normalizer.from_bytes(words, cp_isolation=_LEGACY).best()
-    return best.encoding if best else "latin-1"
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -78,11 +61,20 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
         try:
             return data.decode("utf-8"), "utf-8"
         except UnicodeDecodeError:
-            encoding = _legacy_encoding(data)
+            encoding = guess_code_page(data)
     try:
         return data.decode(encoding), encoding
     except (LookupError, ValueError):
         refuse(FaultCode.BAD_ENCODING, f"The file cannot be read as {encoding}. Name its `encoding`.", "encoding")
+
+
+def encoding_warnings(read_as: dict[str, Any], options: ReadAs) -> list[Notice]:
+    """Warn of a code page that was guessed."""
+    encoding = read_as.get("encoding", "utf-8")
+    if options.encoding or encoding.startswith("utf"):
+        return []
+    message = f"The file is not UTF-8, and was read as {encoding}. If names look wrong, give its `encoding`."
+    return [notice(WarningCode.GUESSED_ENCODING, message)]
 
 
 def _has_runaway_cell(row: list[str]) -> bool:

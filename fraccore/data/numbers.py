@@ -1,7 +1,7 @@
 """Columns of numbers, with either decimal mark and any thousands separator."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -31,6 +31,7 @@ def _number(decimal: str, thousands: str) -> str:
 _NUMBERS = {"point": _number(".", ","), "comma": _number(",", ".")}
 _COLUMNS = {mark: re.compile(rf"(?:(?:{number}|{BLANK})\x00)*+", re.ASCII) for mark, number in _NUMBERS.items()}
 _CELL = re.compile("|".join(_NUMBERS.values()), re.ASCII)
+_PLAIN_NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?(e0)?", re.ASCII)
 _BLANK_CELL = re.compile(BLANK)
 _PLAIN = {
     "point": str.maketrans({"−": "-", **dict.fromkeys("," + _SPACES)}),
@@ -71,6 +72,11 @@ def _value(cell: str) -> float:
         return float(cell)
     except ValueError:
         return np.nan
+
+
+def of_labels(labels: Sequence[str]) -> Floats:
+    """Return the value of each label that is a plain number, and NaN for the others."""
+    return np.array([float(label) if _PLAIN_NUMBER.fullmatch(label) else np.nan for label in labels])
 
 
 def to_numbers(column: str, mark: str) -> Floats:

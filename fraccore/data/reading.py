@@ -9,7 +9,7 @@ import numpy as np
 from fraccore.core.codes import FaultCode
 from fraccore.data import dates
 from fraccore.data.columns import Typist
-from fraccore.data.delimited import read_delimited
+from fraccore.data.delimited import encoding_warnings, read_delimited
 from fraccore.data.layout import find_table
 from fraccore.data.numbers import is_blank
 from fraccore.data.series import falling_totals
@@ -39,7 +39,9 @@ def _named_columns(header: list[str] | None, columns: list[str]) -> dict[str, st
 
 def _lengthen(texts: dict[str, str], days: list[str], typist: Typist) -> dict[str, Column]:
     """Turn a table with one column per date into one with a row per date, and the columns `date` and `value`."""
-    seconds = typist.dates("the header", days, dates.readings(days))
+    header = typist.as_dates("date", Column("text", np.arange(len(days), dtype=float), days))
+    if header is None:
+        refuse(FaultCode.BAD_DATE, "The dates in the header cannot all be read in one way.")
     others = {}
     for name, text in texts.items():
         if name in ("date", "value"):
@@ -54,7 +56,7 @@ def _lengthen(texts: dict[str, str], days: list[str], typist: Typist) -> dict[st
     value.values = value.values.reshape(len(days), rows).T.ravel()
     for column in columns.values():
         column.values = np.repeat(column.values, len(days))
-    return {**columns, "date": Column("date", np.tile(seconds, rows)), "value": value}
+    return {**columns, "date": Column("date", np.tile(header.values, rows)), "value": value}
 
 
 def read_table(data: bytes, options: ReadAs | None = None) -> Table:
@@ -75,7 +77,9 @@ def read_table(data: bytes, options: ReadAs | None = None) -> Table:
         **typist.assumed,
         "types": {name: column.kind for name, column in columns.items()},
     }
-    return Table(columns, read_as, [*raw.warnings, *typist.warnings, *falling_totals(columns)])
+    table = Table(columns, read_as, [*encoding_warnings(read_as, options), *raw.warnings, *typist.warnings])
+    table.warnings += falling_totals(table)
+    return table
 
 
 def _cell_text(cell: Any) -> str:

@@ -1,29 +1,31 @@
-"""Picks a fit's rows out of a table: `where`, the time column, and `sum`."""
+"""Picks a fit's rows out of a table: `where`, `from` and `to`, and `sum` or `count`."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats, Ints
 from fraccore.core.codes import FaultCode, WarningCode
-from fraccore.core.errors import Fault, Refused, pointer, suggest
-from fraccore.core.verdict import Notice
-from fraccore.data import dates
-from fraccore.data.layout import tidy
-from fraccore.data.numbers import decimal_marks, is_blank, to_numbers
+from fraccore.core.errors import Fault, Refused, suggest
+from fraccore.core.verdict import Notice, distinct, notice
+from fraccore.data import cases
+from fraccore.data.clock import Clock, find_clock, value_in
+from fraccore.data.lookup import column_name, loosely, refuse_at
+from fraccore.data.numbers import decimal_marks, is_blank, is_number, to_numbers
+from fraccore.data.periods import Period
 from fraccore.data.reading import inline_table
-from fraccore.data.series import time_columns
+from fraccore.data.series import list_rows
+from fraccore.data.sums import Grouping, add_up, find_series
 from fraccore.data.table import GAP, Column, Table
 from fraccore.scenario.calendar import SECONDS
 from fraccore.scenario.studies import Data
 
 Tables = Callable[[Data], Table]
 """Fetches the table of a `dataset` or a `file`, or raises `Refused` with a pointer from within `data`."""
-_GUESSES = (WarningCode.AMBIGUOUS_NUMBERS, WarningCode.AMBIGUOUS_DATES)
-"""The warnings about a table that a fit repeats."""
-_CHOICES_LISTED = 20
 _DIFFERENCES_LISTED = 5
+_LONG_STEP = 1.5
+"""A step of this many usual ones has room for a row that is missing."""
 
 
 class SelectedRows(NamedTuple):
@@ -34,6 +36,8 @@ class SelectedRows(NamedTuple):
     first: float | None
     last: float | None
     warnings: list[Notice]
+    coded_period: Period | None = None
+    """What the times count, if both they and `from` were written as numbers such as 202252."""
 
 
 class ColumnRefused(Refused):
@@ -44,93 +48,44 @@ class ColumnRefused(Refused):
         self.column = column
 
 
-def _refuse(keys: tuple[str, ...], code: FaultCode, detail: str) -> NoReturn:
-    raise Refused(Fault(pointer(*keys), code, detail))
-
-
-def _loosely(text: str) -> str:
-    """Return a form in which names and labels match whatever their case and spacing."""
-    return " ".join(tidy(text).replace("_", " ").split()).casefold().rstrip(".")
-
-
-def _column(table: Table, name: str, keys: tuple[str, ...]) -> Column:
-    """Return the column of this name, or else the only one whose name is loosely the same."""
-    if name in table.columns:
-        return table.columns[name]
-    alike = [other for other in table.columns if _loosely(other) == _loosely(name)]
-    if len(alike) != 1:
-        _refuse(keys, FaultCode.UNKNOWN_COLUMN, f"The data have no column '{name}'. {suggest(name, table.columns)}")
-    return table.columns[alike[0]]
-
-
-def _matches(column: Column, wanted: Any, keys: tuple[str, ...]) -> list[float]:
-    """Return what the column holds wherever it has this value."""
+def _matches(table: Table, name: str, wanted: Any, keys: tuple[str, ...]) -> list[float]:
+    """Return what a column holds wherever it has this value."""
+    column = table.columns[name]
     if column.kind != "text":
-        return [_value_in(column, wanted, keys)]
-    text = _loosely(str(wanted))
-    places = [float(place) for place, label in enumerate(column.labels) if _loosely(label) == text]
+        calendar = table.read_as.get("weeks", "iso")
+        return [
+            value_in(Clock(column, [name], table.period_of(name), table.is_coded(name), calendar, []), wanted, keys)
+        ]
+    text = loosely(str(wanted))
+    places = [float(place) for place, label in enumerate(column.labels) if loosely(label) == text]
     if not places:
         detail = f"No row has the value {wanted!r:.60}. {suggest(str(wanted), column.labels)}"
-        _refuse(keys, FaultCode.UNKNOWN_VALUE, detail)
+        refuse_at(keys, FaultCode.UNKNOWN_VALUE, detail)
     return places
 
 
-def _value_in(column: Column, wanted: Any, keys: tuple[str, ...]) -> float:
-    """Return a number or a date that the user wrote, as the column would hold it."""
-    text = str(wanted).strip()
-    if column.kind == "number":
-        try:
-            return float(text)
-        except ValueError:
-            _refuse(keys, FaultCode.BAD_VALUE, f"The column holds numbers, but '{text:.60}' is not one.")
-    readings = list(dates.readings([text]).values())
-    if len({reading[0] for reading in readings}) != 1:
-        _refuse(
-            keys, FaultCode.BAD_DATE, f"The column holds dates. Write '{text:.60}' as year-month-day, like 2020-03-14."
-        )
-    return float(readings[0][0])
+def _blanks(column: Column) -> Flags:
+    """Flag the blank cells. `NA` is one too, if the column has nothing else."""
+    if column.kind == "text" and all(map(is_blank, column.labels)):
+        return np.ones(len(column.values), dtype=bool)
+    return np.isnan(column.values)
 
 
 def _matching(table: Table, where: dict[str, Any]) -> Flags:
     """Flag the rows that have one of the wanted values in every column of `where`."""
     kept = np.ones(table.rows, dtype=bool)
-    for name, wanted in where.items():
-        keys = ("where", name)
-        column = _column(table, name, keys)
+    for written, wanted in where.items():
+        keys = ("where", written)
+        name = column_name(table, written, keys)
         choices = wanted if isinstance(wanted, list) else [wanted]
         named = [choice for choice in choices if choice not in (None, "")]
-        values = [value for choice in named for value in _matches(column, choice, keys)]
-        matches = np.isin(column.values, values)
+        values = [value for choice in named for value in _matches(table, name, choice, keys)]
+        matches = np.isin(table.columns[name].values, values)
         wants_blanks = len(named) < len(choices)
         if wants_blanks:
-            matches |= np.isnan(column.values)
+            matches |= _blanks(table.columns[name])
         kept &= matches
     return kept
-
-
-def _time_column(table: Table, data: Data) -> Column:
-    """Return the times that `time` lists or names, or else the only column that could hold them."""
-    if isinstance(data.time, list):
-        if len(data.time) != table.rows:
-            _refuse(("time",), FaultCode.BAD_VALUE, f"There are {len(data.time)} times but {table.rows} rows.")
-        return inline_table({"time": data.time}, data.read_as).columns["time"]
-    if data.time is not None:
-        return _column(table, data.time, ("time",))
-    candidates = time_columns(table.columns)
-    if len(candidates) != 1:
-        choices = ", ".join(candidates or list(table.columns)[:_CHOICES_LISTED])
-        detail = f"It is not plain which column is the time. Name it in `time`: {choices}."
-        _refuse(("time",), FaultCode.MISSING, detail)
-    return table.columns[candidates[0]]
-
-
-def _clock(table: Table, data: Data) -> Column:
-    """Return the time column, which must hold numbers or dates."""
-    clock = _time_column(table, data)
-    if clock.kind == "text":
-        odd = next((label for label in clock.labels if not dates.is_date(label)), clock.labels[0])
-        _refuse(("time",), FaultCode.BAD_DATE, f"The times must be all numbers or all dates, but one is '{odd:.60}'.")
-    return clock
 
 
 def _between(clock: Column, kept: Flags, first: float | None, last: float | None) -> Ints:
@@ -155,10 +110,10 @@ def _numbers(name: str, column: Column, rows: Ints) -> Floats:
     cells = [cell or "" for cell in column.cells(rows)]
     text = GAP.join(cells) + GAP
     marks = decimal_marks(text)
-    if marks:
-        return to_numbers(text, marks[0])
-    odd = next((cell for cell in cells if not is_blank(cell) and not decimal_marks(cell + GAP)), cells[0])
-    _refuse((), FaultCode.NOT_A_NUMBER, f"The column '{name}' cannot be fitted: '{odd:.60}' is not a number.")
+    if not marks:
+        odd = next((cell for cell in cells if not is_blank(cell) and not decimal_marks(cell + GAP)), cells[0])
+        refuse_at((), FaultCode.NOT_A_NUMBER, f"The column '{name}' cannot be fitted: '{odd:.60}' is not a number.")
+    return to_numbers(text, marks[0])
 
 
 def _refuse_shared_time(table: Table, clock: Column, rows: Ints) -> NoReturn:
@@ -168,34 +123,120 @@ def _refuse_shared_time(table: Table, clock: Column, rows: Ints) -> NoReturn:
     detail = f"{len(rows)} rows have the time {clock.cells(rows[:1])[0]}."
     if telling:
         detail += f" They differ in {', '.join(telling[:_DIFFERENCES_LISTED])}."
-    _refuse(("where",), FaultCode.REPEATED_TIME, f'{detail} Choose one with `where`, or add them up with "sum": true.')
+    detail += ' Choose one with `where`, add them up with "sum": true, or `count` them if each is a case.'
+    refuse_at(("where",), FaultCode.REPEATED_TIME, detail)
 
 
-def _sums(values: Floats, places: Ints) -> Floats:
-    """Add up the values that share a place. A sum is blank only if all of its values are."""
-    is_known = np.bincount(places, np.isfinite(values)) > 0
-    return np.where(is_known, np.bincount(places, np.nan_to_num(values)), np.nan)
+def _refuse_no_rows() -> NoReturn:
+    refuse_at((), FaultCode.NO_ROWS, "No row is left after `where`, `from` and `to`.")
 
 
-def select(data: Data, names: Collection[str], tables: Tables) -> SelectedRows:
-    """Return the rows from `from` to `to`, and those of the time just before, from which the first increase counts."""
-    table = tables(data) if data.columns is None else inline_table(data.columns, data.read_as)
-    clock = _clock(table, data)
-    first = None if data.start is None else _value_in(clock, data.start, ("from",))
-    last = None if data.to is None else _value_in(clock, data.to, ("to",))
-    rows = _between(clock, _matching(table, data.where or {}), first, last)
-    if not len(rows):
-        _refuse((), FaultCode.NO_ROWS, "No row is left after `where`, `from` and `to`.")
-    times, places, counts = np.unique(clock.values[rows], return_inverse=True, return_counts=True)
+def _observed_values(table: Table, name: str, rows: Ints) -> Floats:
+    try:
+        return _numbers(name, table.columns[column_name(table, name, ())], rows)
+    except Refused as refusal:
+        raise ColumnRefused(name, *refusal.faults) from None
+
+
+def _follow_an_undated_row(clock: Column, kept: Flags, times: Floats) -> Flags:
+    """Flag the times that end a long step in which the file has a row with no time. Their increases have no start."""
+    follows = np.zeros(len(times), dtype=bool)
+    in_file = clock.values[kept]
+    dated = np.flatnonzero(np.isfinite(in_file))
+    before_undated = np.flatnonzero(np.diff(dated) > 1)
+    if len(times) > 1:
+        ends = np.maximum(in_file[dated[before_undated]], in_file[dated[before_undated + 1]])
+        steps = np.diff(times)
+        follows[1:] = np.isin(times[1:], ends) & (steps > _LONG_STEP * np.median(steps))
+    return follows
+
+
+def _by_time(
+    table: Table, clock: Clock, rows: Ints, data: Data, names: Collection[str], increases: Collection[str]
+) -> SelectedRows:
+    """Return one row per time. Rows that share a time are added up if `sum` allows it."""
+    times, places, counts = np.unique(clock.column.values[rows], return_inverse=True, return_counts=True)
     if counts.max() > 1 and not data.sum:
         first_shared = np.argmax(counts > 1)
-        _refuse_shared_time(table, clock, rows[places == first_shared])
-    columns = {}
+        _refuse_shared_time(table, clock.column, rows[places == first_shared])
+    values = {name: _observed_values(table, name, rows) for name in names}
+    selected = SelectedRows(Column(clock.column.kind, times), {}, None, None, [])
+    if counts.max() == 1:
+        return selected._replace(columns={name: values[name][np.argsort(places)] for name in names})
+    used = [*clock.names, *(column_name(table, name, ()) for name in names)]
+    grouping = Grouping(selected.clock, places, find_series(table, rows, places, used))
     for name in names:
-        try:
-            values = _numbers(name, _column(table, name, ()), rows)
-        except Refused as refusal:
-            raise ColumnRefused(name, *refusal.faults) from None
-        columns[name] = _sums(values, places)
-    doubts = [warning for warning in table.warnings if warning["code"] in _GUESSES]
-    return SelectedRows(Column(clock.kind, times), columns, first, last, doubts)
+        selected.columns[name], warnings = add_up(name, values[name], grouping, is_increase=name in increases)
+        selected.warnings.extend(warnings)
+    return selected
+
+
+def _counted(table: Table, clock: Clock, rows: Ints, times: Floats, count: str, names: Collection[str]) -> SelectedRows:
+    """Return the number of rows at each of the times, and the sums of the other columns over those rows."""
+    case_times = cases.whole_times(clock)
+    rows = rows[np.isin(case_times[rows], times)]
+    places = np.searchsorted(times, case_times[rows])
+    selected = SelectedRows(Column(clock.column.kind, times), {}, None, None, [])
+    for name in names:
+        values = np.ones(len(rows)) if name == count else _observed_values(table, name, rows)
+        sums = np.bincount(places, values, minlength=len(times)).astype(float)
+        selected.columns[name] = sums
+        if np.isnan(sums).any():
+            listed = list_rows(np.flatnonzero(np.isnan(sums)), selected.clock)
+            message = f"The sum of '{name}' is left out at {listed}, where a cell is blank."
+            selected.warnings.append(notice(WarningCode.INCOMPLETE_SUM, message))
+    return selected
+
+
+def _reading_warnings(table: Table, clock: Clock, data: Data, names: Collection[str], kept: Flags) -> Iterator[Notice]:
+    """Yield the warnings from reading the table that bear on the rows and columns of a fit."""
+    written = [*names, *(data.where or {}), *clock.names]
+    used = set(map(loosely, written))
+    undated = np.flatnonzero(kept & np.isnan(clock.column.values))
+    for warning in [*table.warnings, *clock.warnings]:
+        code = warning["code"]
+        column = warning.get("column")
+        if code == WarningCode.FALLING_TOTAL:
+            bears = False  # A fit looks for falls in its own rows.
+        elif code == WarningCode.MIXED_COLUMN:
+            bears = column in clock.names and len(undated) > 0
+        elif code == WarningCode.GUESSED_ENCODING:
+            bears = bool(data.where) or not all(map(str.isascii, written))
+        else:
+            bears = column is None or loosely(str(column)) in used
+        if bears:
+            yield Notice(code=code, message=warning["message"])
+    if len(undated):
+        yield notice(WarningCode.UNDATED_ROWS, f"Left out for want of a time: {list_rows(undated, None)}.")
+
+
+def select(data: Data, names: Collection[str], tables: Tables, increases: Collection[str] = ()) -> SelectedRows:
+    """Return the rows from `from` to `to`, and those of the time just before, from which the first increase counts.
+
+    `increases` are those of the names whose columns hold plain increases, and neither totals nor levels.
+    """
+    table = tables(data) if data.columns is None else inline_table(data.columns, data.read_as)
+    kept = _matching(table, data.where or {})
+    clock = find_clock(table, data, kept)
+    first = None if data.start is None else value_in(clock, data.start, ("from",), direction=1)
+    last = None if data.to is None else value_in(clock, data.to, ("to",), direction=-1)
+    if data.count is None:
+        rows = _between(clock.column, kept, first, last)
+    else:
+        rows = np.flatnonzero(kept & np.isfinite(clock.column.values))
+    if not len(rows):
+        _refuse_no_rows()
+
+    if data.count is None:
+        selected = _by_time(table, clock, rows, data, names, increases)
+        without_start = _follow_an_undated_row(clock.column, kept, selected.clock.values)
+        for name in increases:
+            selected.columns[name][without_start] = np.nan
+    else:
+        times = cases.counting_times(clock, cases.whole_times(clock)[rows], first, last)
+        if not len(times):
+            _refuse_no_rows()
+        selected = _counted(table, clock, rows, times, data.count, names)
+    warnings = distinct([*_reading_warnings(table, clock, data, names, kept), *selected.warnings])
+    coded_period = clock.period if clock.is_coded and is_number(str(data.start)) else None
+    return selected._replace(first=first, last=last, warnings=warnings, coded_period=coded_period)

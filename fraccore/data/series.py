@@ -1,14 +1,14 @@
 """What a table's values show: which column is the time, and which running totals fall."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats, Ints
 from fraccore.core.codes import WarningCode
-from fraccore.core.verdict import Notice, notice
-from fraccore.data.table import Column
+from fraccore.core.verdict import Notice
+from fraccore.data.table import Column, Table, column_notice
 
 _TIME_NAME = re.compile(r"(t|times?|days?|weeks?|months?|years?|jours?|tag|woche|d[ií]a|giorno)(\W.*|_.*)?", re.I)
 _TOTAL_NAME = re.compile("[ck]um", re.IGNORECASE)
@@ -22,20 +22,33 @@ _LEAST_SHARE_IN_ORDER = 0.8
 _MOST_SHARE_LOST = 0.2
 
 
-def time_columns(columns: Mapping[str, Column]) -> list[str]:
-    """Return the columns that could be the time. It is plain which one only if there is just one."""
+def _has_no_repeats(column: Column) -> bool:
+    return len(np.unique(column.values)) == len(column.values)
+
+
+def time_columns(table: Table) -> list[str]:
+    """Return the columns that could be the time. It is plain which one only if there is just one.
+
+    Days go before weeks and months, and a column named like `t` before codes and before repeated weeks and months.
+    """
+    columns = table.columns
     dated = [name for name, column in columns.items() if column.kind == "date"]
-    if dated:
-        return [name for name in dated if name.lower() == "date"] or dated
+    spelled = [name for name in dated if not table.is_coded(name)]
     numeric = [name for name, column in columns.items() if column.kind == "number"]
     named_as_time = [name for name in numeric if _TIME_NAME.fullmatch(name)]
+    days = [name for name in dated if table.period_of(name) is None]
+    counters = [name for name in named_as_time if _has_no_repeats(columns[name])]
+    if not days and len(counters) == 1 and dated and not any(_has_no_repeats(columns[name]) for name in spelled):
+        return counters
+    if dated:
+        return [name for name in spelled if name.lower() == "date"] or days or spelled or dated
     if named_as_time:
         return named_as_time
     if len(numeric) > 1 and numeric[0] == next(iter(columns)):
         steps = np.diff(columns[numeric[0]].values)
         if np.all(steps > 0) or np.all(steps < 0):
             return [numeric[0]]
-    return []
+    return [name for name in columns if _TIME_NAME.fullmatch(name) or name.lower() == "date"]
 
 
 def _rises_steadily(changes: Floats, in_order: Flags) -> bool:
@@ -52,7 +65,7 @@ def _falls(name: str, values: Floats, times: Floats) -> Ints:
 
     The rows may run backwards in time. Where the time turns back, as at a new region, the change does not count.
     """
-    rows = np.flatnonzero(np.isfinite(values))
+    rows = np.flatnonzero(np.isfinite(values) & np.isfinite(times))
     time_steps = np.sign(np.diff(times[rows]))
     direction = 1 if time_steps.sum() >= 0 else -1
     in_order = time_steps == direction
@@ -65,7 +78,7 @@ def _falls(name: str, values: Floats, times: Floats) -> Ints:
     return later_rows[falls]
 
 
-def _list_rows(rows: Ints, clock: Column | None) -> str:
+def list_rows(rows: Ints, clock: Column | None) -> str:
     """Name the first few rows, by their times if there is a clock."""
     listed = rows[:_ROWS_LISTED]
     places = clock.cells(listed) if clock else [f"row {row + 1}" for row in listed]
@@ -75,15 +88,19 @@ def _list_rows(rows: Ints, clock: Column | None) -> str:
     return text
 
 
-def falling_totals(columns: Mapping[str, Column]) -> Iterator[Notice]:
+def falling_total(name: str, values: Floats, clock: Column | None) -> Iterator[Notice]:
+    """Yield a warning if a column looks like a cumulative count, and falls."""
+    times = clock.values if clock else np.arange(len(values), dtype=float)
+    rows = _falls(name, values, times)
+    if len(rows):
+        message = f"'{name}' looks like a cumulative count, but it falls at {list_rows(rows, clock)}."
+        yield column_notice(WarningCode.FALLING_TOTAL, name, message)
+
+
+def falling_totals(table: Table) -> Iterator[Notice]:
     """Yield a warning for each column that looks like a cumulative count, and falls."""
-    clocks = time_columns(columns)
-    clock = columns[clocks[0]] if clocks else None
-    for name, column in columns.items():
-        if column.kind != "number" or column is clock:
-            continue
-        times = clock.values if clock else np.arange(len(column.values), dtype=float)
-        rows = _falls(name, column.values, times)
-        if len(rows):
-            message = f"'{name}' looks like a cumulative count, but it falls at {_list_rows(rows, clock)}."
-            yield notice(WarningCode.FALLING_TOTAL, message)
+    clocks = [table.columns[name] for name in time_columns(table)]
+    clock = next((column for column in clocks if column.kind != "text"), None)
+    for name, column in table.columns.items():
+        if column.kind == "number" and column is not clock:
+            yield from falling_total(name, column.values, clock)

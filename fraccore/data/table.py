@@ -4,16 +4,29 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, NoReturn
 
+import numpy as np
+
 from fraccore.core.arrays import Floats
-from fraccore.core.codes import FaultCode
+from fraccore.core.codes import FaultCode, WarningCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.core.verdict import Notice
+from fraccore.data.periods import Period
 from fraccore.scenario.calendar import iso_dates
 
 Kind = Literal["number", "date", "text"]
 GAP = "\x00"
 """Ends each cell of a column while they are one string, which takes a tenth of the memory of a list."""
 _LARGEST_EXACT_INTEGER = 2**53
+
+
+class ColumnNotice(Notice):
+    """A warning that bears on one column only."""
+
+    column: str
+
+
+def column_notice(code: WarningCode, column: str, message: str) -> ColumnNotice:
+    return {"code": code.value, "message": message, "column": column}
 
 
 def _json_number(value: float) -> int | float | None:
@@ -31,6 +44,12 @@ class Column:
     kind: Kind
     values: Floats
     labels: list[str] = field(default_factory=list)
+
+    def per_row(self, by_label: Floats) -> Floats:
+        """Return the value of each row's label, given one value per label."""
+        # A blank gets the place -1, where a NaN is added.
+        places = np.nan_to_num(self.values, nan=-1).astype(int)
+        return np.append(by_label, np.nan)[places]
 
     def cells(self, rows: Any = slice(None)) -> list[Any]:
         """Return the cells as JSON values, with dates in ISO form."""
@@ -53,6 +72,15 @@ class Table:
     @property
     def rows(self) -> int:
         return len(next(iter(self.columns.values())).values)
+
+    def period_of(self, name: str) -> Period | None:
+        """Return whether a column's dates stand for weeks or for months."""
+        period: Period | None = self.read_as.get("periods", {}).get(name)
+        return period
+
+    def is_coded(self, name: str) -> bool:
+        """Return whether the file had a column's weeks or months as numbers, such as 202252."""
+        return self.period_of(name) is not None and name in self.read_as.get("numbers_as_dates", [])
 
 
 def refuse(code: FaultCode, detail: str, option: str = "") -> NoReturn:

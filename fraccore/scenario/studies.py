@@ -51,9 +51,12 @@ class ReadAs(Document):
     delimiter: Literal[",", ";", "|", "tab", "space"] | None = None
     decimal: Literal["point", "comma"] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
+    weeks: Literal["iso", "cdc"] | None = Field(None, description="ISO's weeks end on Sunday, and CDC's on Saturday.")
     skip: int | None = Field(None, ge=0, le=1000, description="Non-empty rows to pass over, above the table.")
     header: bool | None = Field(None, description="Whether the table's first row names the columns.")
-    sheet: str | None = Field(None, max_length=100, description="Of a workbook. The first with a table, by default.")
+    sheet: str | None = Field(
+        None, max_length=100, description="Of a workbook. The first visible one with a table, by default."
+    )
 
 
 class Data(Document):
@@ -62,11 +65,14 @@ class Data(Document):
     dataset: str | None = None
     file: str | None = Field(None, description="Read by the library or the client; never by the service.")
     columns: dict[str, list[Any]] | None = None
-    time: str | list[Any] | None = Field(None, description="The time column's name, or the times.")
+    time: str | list[Any] | None = Field(
+        None, description="The time column, the columns of a date's parts, or the times."
+    )
     where: dict[str, Any] | None = Field(None, description="Column → the value, or values, to keep.")
     start: Any = Field(None, alias="from", description="The first date or time to keep.")
     to: Any = Field(None, description="The last date or time to keep.")
     sum: bool | None = Field(None, description="Add up rows that share a date.")
+    count: str | None = Field(None, min_length=1, description="Count the rows at each time into a column of this name.")
     read_as: ReadAs | None = Field(None, description="How to read an ambiguous `file`.")
 
     @model_validator(mode="after")

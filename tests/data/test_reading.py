@@ -160,3 +160,57 @@ def test_any_bytes_give_a_table_or_a_refusal(content):
         assert len({len(cells) for cells in read(content).values()}) == 1
     except Refused as refusal:
         assert refusal.faults[0].detail
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        ("Łódzkie Śląskie Małopolskie", "cp1250"),
+        ("Wrocław", "cp1250"),
+        ("Plzeň Ústí Jihočeský", "cp1250"),
+        ("東京都 大阪府 北海道", "cp932"),
+        ("東京", "cp932"),
+        ("北京 上海 湖北", "gb18030"),
+        ("武汉", "gb18030"),
+        ("臺北市 高雄市 新竹縣", "cp950"),
+        ("서울 부산 대구", "cp949"),
+        ("İstanbul Muğla Şanlıurfa", "cp1254"),
+        ("Αττική Θεσσαλονίκη Κρήτη", "cp1253"),
+        ("España Córdoba", "cp1252"),
+        ("São Ceará Rondônia", "cp1252"),
+        ("Isère Rhône Sjælland Thüringen", "cp1252"),
+    ],
+)
+def test_a_code_page_is_guessed_with_a_warning(names, encoding):
+    content = ("place,cases\n" + "".join(f"{name},1\n" for name in names.split())).encode(encoding)
+    table = read_table(content)
+    assert table.columns["place"].cells() == names.split()
+    assert [warning["code"] for warning in table.warnings] == ["guessed-encoding"]
+    assert read_table(content, ReadAs(encoding=encoding)).warnings == []
+
+
+def test_namibia_is_not_a_blank():
+    assert read("code,n\nNA,1\nNA,NA\nNA,3\n") == {"code": ["NA"] * 3, "n": [1, None, 3]}
+    assert read("code,n\nNA,1\nZA,2\n")["code"] == ["NA", "ZA"]
+
+
+@pytest.mark.parametrize("state", ["hidden", "veryHidden"])
+def test_a_hidden_sheet_is_read_only_by_name(state):
+    book = openpyxl.load_workbook(io.BytesIO(workbook([["t", "n"], [0, 9]], [["t", "n"], [0, 3]])))
+    book.worksheets[1].sheet_state = state
+    book.save(file := io.BytesIO())
+    assert read(file.getvalue())["n"] == [3]
+    assert read(file.getvalue(), sheet=book.sheetnames[1])["n"] == [9]
+
+
+def test_a_damaged_workbook_is_read_rightly_or_refused():
+    whole = workbook([["t", "n"], [0, 3]])
+    refusals = 0
+    for place in range(4, len(whole), 23):
+        flipped = whole[:place] + bytes([whole[place] ^ 1 << place % 8]) + whole[place + 1 :]
+        for content in (flipped, whole[:place]):
+            try:
+                assert read(content) == {"t": [0], "n": [3]}
+            except Refused:
+                refusals += 1
+    assert refusals > len(whole) / 23

@@ -10,12 +10,14 @@ import numpy as np
 from fraccore.core.arrays import Flags, Floats
 from fraccore.core.codes import FaultCode, WarningCode
 from fraccore.core.errors import Fault, Refused, pointer
-from fraccore.core.verdict import Notice, notice
+from fraccore.core.verdict import Notice, distinct, notice
+from fraccore.data.dates import month_numbers
 from fraccore.data.selection import ColumnRefused, SelectedRows, Tables, select
+from fraccore.data.series import falling_total
 from fraccore.data.table import Column
 from fraccore.scenario.calendar import EPOCH, SECONDS, seconds_of
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.studies import Data
+from fraccore.scenario.studies import Data, ReadAs
 from fraccore.tasks.fit.keys import Fit, Observation
 
 Place = tuple[str, ...]
@@ -95,23 +97,44 @@ def _placed_faults(refusal: Refused, place: Place, names: Mapping[str, str]) -> 
     return [Fault(pointer(*place) + fault.pointer, fault.code, fault.detail) for fault in refusal.faults]
 
 
+def _plain_increases(fit: Fit, place: Place) -> set[str]:
+    """Return the headings in one `data` that are observed only as increases since the row before."""
+    plain = set()
+    others = set()
+    for name, entry in fit.observe.items():
+        if _data_of(fit, name)[0] != place:
+            continue
+        if entry.increase is not None and not entry.cumulative:
+            plain.add(_heading_of(fit, name))
+        else:
+            others.add(_heading_of(fit, name))
+    return plain - others
+
+
 def _read_sources(fit: Fit, tables: Tables) -> dict[Place, SelectedRows]:
     """Read each `data` once, or raise `Refused` with the faults of them all."""
     data_by_place: dict[Place, Data] = {}
     names_by_place: dict[Place, dict[str, str]] = {}
     for name in fit.observe:
         place, data = _data_of(fit, name)
+        if fit.observe[name].cumulative and data.count == _heading_of(fit, name):
+            detail = "`count` gives the new cases at each time, not a running total. Remove `cumulative`."
+            raise Refused(Fault(pointer("fit", "observe", name, "cumulative"), FaultCode.NOT_APPLICABLE, detail))
         data_by_place[place] = data
         names_by_place.setdefault(place, {})[_heading_of(fit, name)] = name
 
     sources = {}
     faults = []
     for place, data in data_by_place.items():
-        if data.read_as is not None and data.dataset is not None:
+        if (
+            data.dataset is not None
+            and data.read_as is not None
+            and data.read_as.given(*ReadAs.model_fields) != ["weeks"]
+        ):
             detail = "A dataset is read when it is uploaded. Say it there."
             faults.append(Fault(pointer(*place, "read_as"), FaultCode.NO_EFFECT, detail))
         try:
-            sources[place] = select(data, names_by_place[place], tables)
+            sources[place] = select(data, names_by_place[place], tables, _plain_increases(fit, place))
         except Refused as refusal:
             faults += _placed_faults(refusal, place, names_by_place[place])
     if faults:
@@ -137,6 +160,37 @@ def _model_times(rows: SelectedRows, start_date: date | None, time_unit: str) ->
     if rows.first is not None:
         return rows.clock.values - rows.first
     return rows.clock.values
+
+
+def _counted_from_code(rows: SelectedRows, scenario: Scenario) -> SelectedRows:
+    """Count one unit of time for each week or month of codes such as 202252, where that is meant.
+
+    It is meant if the unit is a month, as the codes are, or if their dates do not lie within the horizon.
+    """
+    period = rows.coded_period
+    if period is None or rows.first is None:
+        return rows
+    unit = scenario.time_unit
+    origin = rows.first if scenario.start_date is None else seconds_of(scenario.start_date)
+    end = (rows.clock.values[-1] - origin) / SECONDS[unit]
+    are_whole_months = period == unit == "month" and origin == rows.first
+    if 0 < end <= scenario.horizon * (1 + TIME_ROUNDING) and not are_whole_months:
+        if unit == period:
+            return rows
+        message = (
+            f"Each {period} of the data lasts {SECONDS[period] / SECONDS[unit]:.3g} units of time, which are {unit}s."
+        )
+        return rows._replace(warnings=[*rows.warnings, notice(WarningCode.TIME_UNIT, message)])
+
+    if period == "month":
+        times = month_numbers(rows.clock.values) - month_numbers(np.array([rows.first]))
+    else:
+        times = (rows.clock.values - rows.first) / SECONDS["week"]
+    warnings = list(rows.warnings)
+    if unit != period or origin != rows.first:
+        message = f"Time was counted in {period}s since `from`, because as dates the data lie outside the horizon."
+        warnings.append(notice(WarningCode.TIME_UNIT, message))
+    return SelectedRows(Column("number", times), rows.columns, 0.0, None, warnings)
 
 
 def _times_of_rows_before(times: Floats) -> Floats:
@@ -228,7 +282,7 @@ def _column_warnings(entry: Observation, column: ObservedColumn) -> Iterator[Not
 
 def read_observations(scenario: Scenario, fit: Fit, tables: Tables) -> Observations:
     """Return every observed column of a scenario, or raise `Refused`."""
-    sources = _read_sources(fit, tables)
+    sources = {place: _counted_from_code(rows, scenario) for place, rows in _read_sources(fit, tables).items()}
     start_date = scenario.start_date
     if start_date is None:
         start_date = _first_date(sources)
@@ -240,9 +294,12 @@ def read_observations(scenario: Scenario, fit: Fit, tables: Tables) -> Observati
         column = _observed_column(scenario, fit, name, sources[place], start_date)
         columns.append(column)
         warnings += _column_warnings(entry, column)
+        if entry.level is not None:
+            falls = falling_total(name, sources[place].columns[_heading_of(fit, name)], sources[place].clock)
+            warnings += [notice(WarningCode.FALLING_TOTAL, fall["message"]) for fall in falls]
 
     row_count = sum(int(column.fitted.sum()) for column in columns)
     if row_count <= len(fit.estimate):
         detail = f"{row_count} rows cannot fix {len(fit.estimate)} unknowns and their errors. Give more rows."
         raise Refused(Fault("/fit/data", FaultCode.TOO_FEW_ROWS, detail))
-    return Observations(columns, sources, start_date, warnings)
+    return Observations(columns, sources, start_date, distinct(warnings))
