@@ -49,3 +49,8 @@ def test_the_service_reads_no_path(service, tmp_path):
     for key, code in (("file", "no-files"), ("dataset", "unknown-dataset")):
         (fault,) = service.http.post("/v1/jobs", json=fit_of({key: str(file)})).json()["errors"]
         assert (fault["pointer"], fault["code"]) == (f"/fit/data/{key}", code)
+
+
+def test_weeks_follow_the_calendar_of_the_upload(service):
+    dataset = service.http.post("/v1/datasets?weeks=cdc", content="week,cases\n202252,1\n202301,2\n").json()
+    assert service.http.get(f"/v1/datasets/{dataset['id']}/rows").json()["week"] == ["2022-12-31", "2023-01-07"]

@@ -16,15 +16,17 @@ function suggest(dataset) {
 async function upload() {
   const [file] = byId("file").files;
   if (!file) return;
-  const query = byId("date-order").value ? `?date_order=${byId("date-order").value}` : "";
+  const options = { date_order: byId("date-order").value, weeks: byId("weeks").value };
+  const query = new URLSearchParams(Object.entries(options).filter(([, value]) => value));
   byId("dataset").replaceChildren(html("p", { class: "quiet" }, "Reading…"));
   try {
     const body = await file.arrayBuffer();
-    const dataset = await (await request(`/v1/datasets${query}`, { method: "POST", body })).json();
+    const dataset = await (await request(`/v1/datasets?${query}`, { method: "POST", body })).json();
     const head = await get(`/v1/datasets/${dataset.id}/rows?limit=3`);
     const rows = head[dataset.columns[0]].map((_, row) => dataset.columns.map((name) => `${head[name][row] ?? ""}`));
     byId("dataset").replaceChildren(html("p", { class: "quiet" }, `${dataset.rows} rows, starting:`), table(dataset.columns, rows), ...warnings(dataset.warnings));
     byId("date-order-field").hidden = !dataset.read_as.date_order;
+    byId("weeks-field").hidden = !dataset.read_as.weeks && !dataset.columns.some((name) => /week/i.test(name));
     write(["fit", "data"], { dataset: dataset.id });
     suggest(dataset);
   } catch (error) {
@@ -35,6 +37,11 @@ async function upload() {
 }
 
 export function startUploads() {
-  byId("file").addEventListener("change", () => ((byId("date-order").value = ""), upload()));
+  byId("file").addEventListener("change", () => {
+    byId("date-order").value = "";
+    byId("weeks").value = "";
+    upload();
+  });
+  byId("weeks").addEventListener("change", upload);
   byId("date-order").addEventListener("change", upload);
 }
