@@ -249,6 +249,9 @@ def value_in(clock: Clock, wanted: Any, keys: tuple[str, ...], direction: int = 
         if direction:
             return periods.nearest_date(clock.period, float(text), clock.calendar, direction)
         return periods.date_of(clock.period, float(text) // 100, float(text) % 100, clock.calendar)
+    from_number = dates.from_numbers(numbers.of_labels([text])) if re.fullmatch("[0-9]{5,8}", text) else None
+    if from_number is not None:
+        return float(from_number[0])
     readings = dates.readings([text], clock.period or "", clock.calendar).values()
     if len({reading[0] for reading in readings}) != 1:
         detail = f"The column holds dates. Write '{text:.60}' as year-month-day, like 2020-03-14."

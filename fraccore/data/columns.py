@@ -14,7 +14,9 @@ from fraccore.data.periods import Period
 from fraccore.data.table import GAP, Column, column_notice, refuse
 from fraccore.scenario.studies import ReadAs
 
-_DATE_NAME = re.compile(r"^(.*[\W_])?(date|dates|data|day|fecha|jour|tag)(rep)?$|^date[\W_]|datum$", re.IGNORECASE)
+_DATE_NAME = re.compile(
+    r"^(.*[\W_])?(date|dates|data|day|fecha|jour|tag|onset)(rep)?$|^date[\W_]|datum$", re.IGNORECASE
+)
 _PERIOD_NAME = re.compile("period|zeitraum", re.IGNORECASE)
 _ONLY_PLACE_CODES = re.compile(r"\x00*+(?:N[AD]\x00++)++")
 """Namibia and North Dakota, which would be blanks among numbers."""
@@ -73,6 +75,10 @@ def _spoilers_of_numbers(labels: list[str]) -> list[str]:
 
 def _why_text(column: Column) -> str | None:
     """Return why a column that is mostly numbers or dates is neither."""
+    has_numbers = any(map(numbers.is_number, column.labels[:_LABELS_SAMPLED]))
+    has_dates = dates.starts_with_dates(column.labels)
+    if not has_numbers and not has_dates:
+        return None
     row_counts = np.bincount(column.values[np.isfinite(column.values)].astype(int))
     rows = {label: count for label, count in zip(column.labels, row_counts, strict=True) if not numbers.is_blank(label)}
     labels = list(rows)
@@ -80,11 +86,11 @@ def _why_text(column: Column) -> str | None:
     def are_a_minority(odd: list[str]) -> bool:
         return 2 * len(odd) < len(labels) or 2 * sum(rows[label] for label in odd) < sum(rows.values())
 
-    if any(map(numbers.is_number, labels[:_LABELS_SAMPLED])):
+    if has_numbers:
         odd = _spoilers_of_numbers(labels)
         if odd and are_a_minority(odd):
             return f"'{odd[0]:.60}' is not a number like the others"
-    if dates.starts_with_dates(labels):
+    if has_dates:
         odd = [label for label in labels if not dates.is_date(label)]
         if not odd:
             return "its dates lack a year, or mix day-first and month-first"

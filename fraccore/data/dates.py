@@ -35,6 +35,7 @@ _WEEKS_OR_MONTHS = (
 _MONTH_AND_YEAR = re.compile(r"([^\W\d_]{3,10})\.?[-/ ]?['’]?(\d\d|\d{4})")
 _WEEKDAY_FIRST = re.compile(r"(?P<weekday>[^\W\d_]{2,10}(?:-feira)?)\.?,? +(?:den |le )?(?P<date>.+)")
 _WEEKDAY_LAST = re.compile(r"(?P<date>.+\d)[, ]*\(?(?P<weekday>[^\W\d_]{2,10})\.?\)?")
+_TWO_DIGITS = re.compile(r"\d\d")
 _THURSDAY = 3
 """The weekday of 1 January 1970."""
 _YEARS_AHEAD = 1
@@ -189,7 +190,7 @@ def _try_spellings(text: str, style: _Style) -> float:
 
 def _read_date(text: str, style: _Style) -> float:
     """Return a date's seconds, or NaN."""
-    if len(text) >= _LONGEST_DATE:
+    if len(text) >= _LONGEST_DATE or not _TWO_DIGITS.search(text):
         return math.nan
     try:
         return _try_spellings(text, style)

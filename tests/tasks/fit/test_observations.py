@@ -108,3 +108,8 @@ def test_a_row_with_no_time_is_left_out_with_the_increase_after_it():
 def test_a_fit_repeats_only_the_warnings_that_bear_on_it():
     assert observed("t;n;m 0;7;1.234 1;6;987 2;4;5") == (BY_WEEK, [])
     assert observed("t;m;n 0;7;1.234 1;6;987 2;4;5 Total;17;2.226")[1] == ["footer", "ambiguous-numbers"]
+
+
+@pytest.mark.parametrize("first", [44281, 20210326, "2021-03-26"])
+def test_onsets_may_be_day_numbers(first):
+    assert observed("onset,n 44280,5 44281,7 44282,6 44283,4", data={"from": first}) == (BY_WEEK, [])
