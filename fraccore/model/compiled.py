@@ -66,6 +66,12 @@ def switches(roots: Sequence[Node]) -> list[Node]:
     return list(dict.fromkeys(expressions))
 
 
+def _is_timed(model: Model, switch: Node) -> bool:
+    """Return whether a switch depends on the time and at most on schedules, so that its zeros are known beforehand."""
+    inputs = {node for node in ancestry([switch]) if node.op == "input"}
+    return inputs.difference(model.schedules) == {model.time}
+
+
 @once_per_model
 def equations(model: Model, width: int) -> Program:
     """Compile the functions of a `System`: the rates, their tangent, their rounding and their switches.
@@ -73,7 +79,7 @@ def equations(model: Model, width: int) -> Program:
     The uniform schemes, whose width is 1, get only the first two.
     """
     state_switches = [end for position in model.ramp_positions for end in (position, position - 1)]
-    state_switches += [node for node in switches(model.rates) if node.varies != Varies.TIME]
+    state_switches += [node for node in switches(model.rates) if not _is_timed(model, node)]
     states = list(model.states.values())
     groups = [model.rates, tangent(model, model.rates, states), rounding(model.rates), state_switches]
     if width == 1:

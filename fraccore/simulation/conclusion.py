@@ -10,6 +10,7 @@ from fraccore.scenario.results import Convergence
 from fraccore.simulation.agreement import solve_until_agreed
 from fraccore.simulation.attempts import PlainAttempts
 from fraccore.simulation.doubts import doubts, jump_warnings
+from fraccore.simulation.forcing import forcing_warnings
 from fraccore.simulation.machine import function_of
 from fraccore.simulation.readout import readout
 from fraccore.simulation.solution import Solution
@@ -45,6 +46,7 @@ def conclude(attempts: PlainAttempts, tolerance: float) -> tuple[Solution, Traje
     warnings = doubts(stepping.problem, stepping.operator, steps, path)
     if not error <= tolerance:
         warnings.append(_missed_tolerance(error, tolerance, attempts.why_missed))
+    warnings += forcing_warnings(stepping.problem)
     warnings += jump_warnings(stepping.problem, stepping.operator, path)
     convergence: Convergence = {
         "converged": is_converged(warnings),

@@ -9,7 +9,7 @@ from fraccore.core.arrays import Flags, Floats
 from fraccore.model.compiled import state_inputs
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
-from fraccore.simulation.forcing import forcing_times
+from fraccore.simulation.forcing import forcing_of
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import EPSILON, Signals
 
@@ -36,8 +36,9 @@ def signals_of(problem: Problem, stops: Sequence[float] = ()) -> Signals:
     """
     horizon = problem.scenario.horizon
     cost = problem.scenario.cost
-    sharp, soft = forcing_times(problem)
-    soft += stops
+    forcing = forcing_of(problem)
+    sharp = forcing.sharp
+    soft = [*forcing.soft, *stops]
     if cost and cost.start:
         soft.append(cost.start)
     if sharp or soft or problem.schedules:

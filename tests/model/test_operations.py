@@ -13,9 +13,11 @@ from fraccore.model.calculus import gradient, push_forward, rounding
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import switches
 from fraccore.model.graph import Graph, Varies, ancestry, calculate, evaluate
+from fraccore.model.intervals import enclose
 from fraccore.model.layout import arrange
 from fraccore.model.lowering import Lowering
 from fraccore.model.operations import FUNCTIONS, OPERATIONS, Operation
+from fraccore.model.operations.enclosures import Interval
 from fraccore.model.syntax import parse
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import Function, call_on_points
@@ -71,6 +73,37 @@ def test_machine_code_gives_the_python_value(name):
     points = [point for point in points if math.isfinite(calculate(name, *point))]
     expected = [calculate(name, *point) for point in points]
     assert compiled([node], variables, points)[:, 0] == pytest.approx(expected, rel=1e-14)
+
+
+def enclosed(name, lows, highs):
+    node, variables = applied(name)
+    return enclose([node], dict(zip(variables, map(Interval, lows, highs), strict=True)))[node]
+
+
+@every_operation
+def test_the_enclosure_holds_dense_samples(name):
+    """Ranges are wide, narrow or single points, and many end on whole numbers, where poles and jumps are."""
+    node, variables = applied(name)
+    random = np.random.default_rng(0)
+    shape = (len(variables), 600)
+    lows = np.where(random.random(shape) < 0.5, random.integers(-4, 5, shape), random.uniform(-8, 8, shape))
+    widths = random.choice([0, 0.01, 0.5, 1, 3, 9], shape)
+    shares = np.clip(random.integers(-8, 45, (*shape, 200)) / 36, 0, 1)
+    points = (lows[..., None] + widths[..., None] * shares).reshape(len(variables), -1)
+    values = compiled([node], variables, points.T).reshape(shape[1], -1)
+    low, high = enclosed(name, lows, lows + widths)
+    ranges, samples = np.nonzero(np.isfinite(values))
+    values = values[ranges, samples]
+    slack = 1e-12 * np.abs(values)
+    assert np.all((low[ranges] <= values + slack) & (values - slack <= high[ranges]))
+
+
+@every_operation
+def test_the_enclosure_closes_in_on_the_value(name):
+    points = regular_points(name)
+    expected = [calculate(name, *point) for point in points]
+    for bound in enclosed(name, points.T - 1e-10, points.T + 1e-10):
+        assert bound == pytest.approx(expected, rel=1e-7)
 
 
 @every_operation

@@ -43,6 +43,12 @@ class WarningCode(Code):
         "Raise the order, or use the Caputo operator.",
         Effect.SPOILS,
     )
+    UNRESOLVED_FORCING = (
+        "unresolved-forcing",
+        "An expression of `t` turns or changes sign too often to follow, so a pulse may have been missed.",
+        "Look for an endless oscillation such as sin(1/t), or shorten the horizon.",
+        Effect.SPOILS,
+    )
     UNRESOLVED_INTEGRAL = (
         "unresolved-integral",
         "The integral of an output, the cost or a constraint could not be resolved.",

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING, Any
 
 from fraccore.model.operations.emission import Emit
+from fraccore.model.operations.enclosures import Interval
 
 if TYPE_CHECKING:
     from fraccore.model.graph import Node
@@ -33,6 +34,8 @@ class Operation:
     """Whether a call may have more than its two arguments, as min(a, b, c) does."""
     value: Callable[..., float]
     """The arguments' values → its value."""
+    enclosure: Callable[..., Interval]
+    """Bounds on the arguments → bounds on its value, which close in on it as they do."""
     partials: "tuple[Callable[..., Node | float], ...]"
     """One for each argument: the node, then its arguments → the derivative in that argument.
 
@@ -46,8 +49,8 @@ class Operation:
     switch: "Callable[..., Node] | None"
     """Its arguments → the expression at whose zeros it jumps or kinks, if it does."""
     rounding: Rounding
-    shapes_pulses: bool
-    """Whether it can shape a smooth function of time into a narrow pulse, so that its arguments are scanned."""
+    shapes_pulses: tuple[int, ...]
+    """The arguments that it can shape from a smooth function of time into a narrow pulse. Mostly all."""
 
     @property
     def arity(self) -> int:
