@@ -27,7 +27,7 @@ _MAX_ITERATIONS = 60
 _MOST_SHRINKAGE = 100
 """No step divides a state by more, which keeps it non-negative."""
 _JITTER = 1e-14
-"""Added at random to the scaled Jacobians, so that a singular one does not stop the solve of them all."""
+"""Added at random to the scaled Jacobians, so that few are singular. Rounding can still undo it."""
 _LEAST_RELATIVE_UNIT = 1e-9
 _LEAST_UNIT = 1e-100
 """A state's step is measured in units of its value, plus these, so that a state at 0 can move."""
@@ -68,6 +68,17 @@ def _scattered_starts(field: Field, reference: Floats) -> Floats:
     return starts
 
 
+def _solve_each(matrices: Floats, right_sides: Floats) -> Floats:
+    """Solve a stack of linear systems, and the singular ones by least squares.
+
+    Singular Jacobians are ordinary: with births μN and incidence βSI/N, every multiple of an equilibrium is another.
+    """
+    try:
+        return np.asarray(np.linalg.solve(matrices, right_sides))
+    except np.linalg.LinAlgError:
+        return np.asarray(np.linalg.pinv(matrices) @ right_sides)
+
+
 class _EquilibriumSearch:
     """Newton's method, with the conserved sums of a reference state. Each replaces a rate that it makes redundant."""
 
@@ -106,7 +117,7 @@ class _EquilibriumSearch:
         units = (np.abs(points.T) + _LEAST_RELATIVE_UNIT * largest + _LEAST_UNIT)[:, moving]
         scaled = np.nan_to_num(jacobians[:, moving][:, :, moving] * units[:, None], posinf=0, neginf=0)
         row_scales = np.abs(scaled).max(axis=2, keepdims=True) + TINY
-        solved = np.linalg.solve(scaled / row_scales + self.jitter, residuals[:, moving, None] / row_scales)
+        solved = _solve_each(scaled / row_scales + self.jitter, residuals[:, moving, None] / row_scales)
         steps = np.zeros_like(points)
         steps[moving] = -(solved[:, :, 0] * units).T
         return steps
