@@ -247,6 +247,12 @@ class WarningCode(Code):
         "Check the terms in `infections`.",
         Effect.HARMLESS,
     )
+    ILL_POSED_EQUILIBRIUM = (
+        "ill-posed-equilibrium",
+        "Under a non-singular operator, a nonlinear model grows so fast near an equilibrium that `stable` is null.",
+        "Raise the order, or use the Caputo operator.",
+        Effect.HARMLESS,
+    )
     RATES_VARY = (
         "rates-vary",
         "The rates vary in time, and were read at time 0.",

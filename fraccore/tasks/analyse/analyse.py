@@ -10,21 +10,23 @@ from fraccore.core.arrays import Floats
 from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
-from fraccore.core.verdict import judge, notice
+from fraccore.core.verdict import is_converged, judge, notice
 from fraccore.model.problem import Problem
 from fraccore.simulation.readout import describe, number
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
 from fraccore.tasks.analyse import checks
 from fraccore.tasks.analyse.attraction import attraction
+from fraccore.tasks.analyse.checks import Trajectory
 from fraccore.tasks.analyse.disease_free import DiseaseFree, find_disease_free
 from fraccore.tasks.analyse.elasticities import elasticities
 from fraccore.tasks.analyse.equilibria import describe_search, find_equilibria
 from fraccore.tasks.analyse.field import Field, varies_in_time
-from fraccore.tasks.analyse.region import Region
+from fraccore.tasks.analyse.incidence import incidence_h1, incidence_h2, sample_incidence
+from fraccore.tasks.analyse.region import find_region
 from fraccore.tasks.analyse.reproduction import effective_reproduction, is_threshold, next_generation
 from fraccore.tasks.analyse.result import AnalysisResult, Check
-from fraccore.tasks.analyse.stability import as_matrix, describe_equilibrium
+from fraccore.tasks.analyse.stability import as_matrix, describe_equilibrium, is_ill_posed
 
 PARTS = ("r0", "next_generation", "r0_sensitivity", "r_effective", "equilibria", "checks", "formulas")
 """The keys of a result that are worked out only if wanted."""
@@ -34,13 +36,15 @@ _NUMBERS_DONE = 0.8
 """The progress that is shown after the trajectory, and before the formulas."""
 
 
-def _trajectory(problem: Problem, monitor: Monitor) -> tuple[AnalysisResult, Floats | None]:
+def _trajectory(problem: Problem, monitor: Monitor) -> tuple[AnalysisResult, Trajectory | None]:
     """Simulate, and return the result and all states at the output times. A model that blows up has none."""
     try:
         solution = solve(problem, signals_of(problem), problem.scenario.tolerance, monitor)
-        return cast(AnalysisResult, describe(problem, solution)), solution.states[:, 1:-1]
+        result = cast(AnalysisResult, describe(problem, solution))
     except Failed as failure:
         return {"warnings": [notice(WarningCode.NO_TRAJECTORY, f"There is no trajectory: {failure}")]}, None
+    states = np.ascontiguousarray(solution.states[:, 1:-1])
+    return result, Trajectory(result["time"], states, is_converged(result["warnings"]))
 
 
 def _add_r0(result: AnalysisResult, field: Field, disease_free: DiseaseFree | None, wanted: Collection[str]) -> None:
@@ -72,33 +76,41 @@ def _add_r0(result: AnalysisResult, field: Field, disease_free: DiseaseFree | No
         result["r0_sensitivity"] = {name: number(index) for name, index in indices.items()}
 
 
-def _run_checks(field: Field, equilibria: list[Floats], stable: list[Floats], monitor: Monitor) -> dict[str, Check]:
-    region = Region(field, equilibria)
+def _run_checks(
+    field: Field, equilibria: list[Floats], stable: list[Floats], trajectory: Trajectory | None, monitor: Monitor
+) -> dict[str, Check]:
+    region = find_region(field, equilibria, monitor)
     verdicts = {
-        "non_negative": checks.non_negative(field, region),
-        "bounded": checks.bounded(field, region),
+        "non_negative": checks.non_negative(field, region, trajectory),
+        "bounded": checks.bounded(field, region, trajectory),
         "lipschitz": checks.lipschitz(field, region),
     }
     if field.problem.model.lyapunov:
         verdicts["lyapunov"] = checks.lyapunov(field, region, equilibria)
     if field.infected.any():
-        incidence = checks.sample_incidence(field, region)
-        verdicts["incidence_h1"] = checks.incidence_h1(field, region, incidence)
-        verdicts["incidence_h2"] = checks.incidence_h2(field, region, incidence)
-    verdicts["attraction"] = attraction(field, region, stable, monitor)
+        incidence = sample_incidence(field, region)
+        verdicts["incidence_h1"] = incidence_h1(field, region, incidence)
+        verdicts["incidence_h2"] = incidence_h2(field, region, incidence)
+    verdicts["attraction"] = attraction(field, region, equilibria, stable, monitor)
     return verdicts
 
 
 def _add_equilibria(
-    result: AnalysisResult, field: Field, disease_free: DiseaseFree | None, wanted: Collection[str], monitor: Monitor
-) -> None:
-    """Add the equilibria, and the checks if they are wanted."""
+    result: AnalysisResult, field: Field, disease_free: DiseaseFree | None, monitor: Monitor
+) -> list[Floats]:
+    """Add the equilibria, with a warning for each that is ill-posed, and return their states."""
     points = find_equilibria(field, None if disease_free is None else disease_free.state, monitor)
     result["equilibria"] = [describe_equilibrium(field, point) for point in points]
     result["equilibrium_search"] = describe_search(field)
-    if "checks" in wanted:
-        stable = [point for point, entry in zip(points, result["equilibria"], strict=True) if entry["stable"]]
-        result["checks"] = _run_checks(field, points, stable, monitor)
+    for place, (point, entry) in enumerate(zip(points, result["equilibria"], strict=True)):
+        if entry["stable"] is None and is_ill_posed(field, point):
+            message = (
+                f"The stability of `equilibria.{place}` is not decided. The model grows so fast there that, under this "
+                "operator, its equation has several solutions, and the one that returns may have negative states. "
+                "Under the Caputo operator it is unstable."
+            )
+            result["warnings"].append(notice(WarningCode.ILL_POSED_EQUILIBRIUM, message))
+    return points
 
 
 def _add_formulas(result: AnalysisResult, field: Field, disease_free: DiseaseFree | None) -> None:
@@ -111,10 +123,10 @@ def _add_formulas(result: AnalysisResult, field: Field, disease_free: DiseaseFre
 def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS) -> AnalysisResult:
     """Return the wanted parts of the analysis, beside the trajectory if `r_effective` is one of them."""
     result: AnalysisResult = {"warnings": []}
-    states = None
+    trajectory = None
     if "r_effective" in wanted:
         with monitor.stage(0, _TRAJECTORY_DONE):
-            result, states = _trajectory(problem, monitor)
+            result, trajectory = _trajectory(problem, monitor)
     if problem.scenario.at is None and varies_in_time(problem):
         message = "The rates vary in time, and were read at t = 0. Choose another time with `at`."
         result["warnings"].append(notice(WarningCode.RATES_VARY, message))
@@ -126,10 +138,13 @@ def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS)
         if field.infected.any():
             disease_free = find_disease_free(field)
             _add_r0(result, field, disease_free, wanted)
-            if states is not None:
-                result["r_effective"] = effective_reproduction(field, result["time"], np.ascontiguousarray(states))
+            if trajectory is not None:
+                result["r_effective"] = effective_reproduction(field, trajectory.times, trajectory.states)
         if "equilibria" in wanted or "checks" in wanted:
-            _add_equilibria(result, field, disease_free, wanted, monitor)
+            points = _add_equilibria(result, field, disease_free, monitor)
+            if "checks" in wanted:
+                stable = [point for point, entry in zip(points, result["equilibria"], strict=True) if entry["stable"]]
+                result["checks"] = _run_checks(field, points, stable, trajectory, monitor)
     if "formulas" in wanted:
         _add_formulas(result, field, disease_free)
 

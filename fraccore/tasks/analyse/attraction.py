@@ -10,20 +10,17 @@ from fraccore.solvers.adaptive import DONE
 from fraccore.solvers.legendre import AT_END
 from fraccore.solvers.system import Signals
 from fraccore.tasks.analyse.checks import broken, passed, untested
+from fraccore.tasks.analyse.faces import confine
 from fraccore.tasks.analyse.field import Field, varies_in_time
-from fraccore.tasks.analyse.region import Region
+from fraccore.tasks.analyse.region import Region, with_conserved_sums
 from fraccore.tasks.analyse.result import Check
-from fraccore.tasks.analyse.stability import reduced_jacobian, spectrum
+from fraccore.tasks.analyse.stability import is_ill_posed, reduced_jacobian, spectrum
 
 _STARTS = 8
 _LEAST_SHARE = 0.05
 """The least weight of a state in a start, where the most is 1."""
 _INFECTED_WEIGHTS = np.geomspace(1e-3, 3, _STARTS)
 """What the infected states' weights are multiplied by, in each start."""
-_PROJECTIONS = 50
-"""The rounds of making a start positive and giving it the conserved sums, each of which may undo the other."""
-_POSITIVE_FLOOR = 1e-6
-"""The share of the largest value to which a negative one is raised."""
 
 _TIME_CONSTANTS = 100
 """How many of the slowest mode's time constants to wait, at order 1."""
@@ -60,13 +57,7 @@ def _scattered_starts(field: Field, region: Region) -> Floats:
     shares = np.random.default_rng(0).uniform(_LEAST_SHARE, 1, (_STARTS, len(field.names)))
     shares[:, field.infected] *= _INFECTED_WEIGHTS[:, None]
     starts = shares * np.where(region.people, region.extent / (shares @ region.people)[:, None], region.scales)
-    laws = field.conservation_laws
-    if len(laws):
-        for _ in range(_PROJECTIONS):
-            if (starts < 0).any():
-                starts = np.maximum(starts, _POSITIVE_FLOOR * starts.max())
-            starts -= (starts - field.initial) @ laws.T @ laws
-    return np.asarray(starts)
+    return with_conserved_sums(field, confine(starts.T, region.sums)).T
 
 
 def _follow_trajectories(field: Field, region: Region, target: Floats, monitor: Monitor) -> Check:
@@ -83,7 +74,8 @@ def _follow_trajectories(field: Field, region: Region, target: Floats, monitor: 
         integrator.initial = start.copy()
         steps = integrator.attempt(constant_signals, _TOLERANCE, 1.0)
         end = steps.coefficients[-1] @ AT_END if len(steps.mesh) else start
-        if region.bound == np.inf and np.abs(end)[moving].max() > _RUNAWAY * region.extent:
+        ran_away = np.abs(end)[moving].max(initial=0) > _RUNAWAY * region.extent
+        if ran_away and region.bound == np.inf and (start >= 0).all():
             return broken(field, "The trajectory from the state given grows without bound.", start)
         arrived = (np.abs(end - target) <= allowed)[moving].all()
         if steps.status != DONE or not arrived:
@@ -95,7 +87,7 @@ def _follow_trajectories(field: Field, region: Region, target: Floats, monitor: 
     )
 
 
-def attraction(field: Field, region: Region, stable: list[Floats], monitor: Monitor) -> Check:
+def attraction(field: Field, region: Region, equilibria: list[Floats], stable: list[Floats], monitor: Monitor) -> Check:
     """Check that there is one stable equilibrium, and that trajectories from scattered starts reach it."""
     if varies_in_time(field.problem):
         return untested("The rates vary in time, so trajectories need not settle.")
@@ -106,4 +98,6 @@ def attraction(field: Field, region: Region, stable: list[Floats], monitor: Moni
             f"{len(stable)} equilibria are stable, so none draws in every trajectory. The state given is the second."
         )
         return broken(field, detail, stable[1])
+    if any(is_ill_posed(field, point) for point in equilibria):
+        return untested("The model is ill-posed near an equilibrium, so a start may have several trajectories.")
     return _follow_trajectories(field, region, stable[0], monitor)

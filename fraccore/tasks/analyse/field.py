@@ -27,6 +27,8 @@ _NEGLIGIBLE_WEIGHT = 1e-9
 """A state with less weight in a conservation law is no part of it."""
 _SCATTERED_DECADES = 3
 """How far below the population's size the scattered states reach."""
+_PLACES_IN_A_PIECE = np.array([1e-9, 0.5, 1 - 1e-9])
+_SCATTERED_TIMES = 100
 
 
 @once_per_model
@@ -80,10 +82,10 @@ class Expressions:
         """Return the derivative at each point, in that point's direction."""
         return self._call(self._tangent, points, directions, clock)
 
-    def magnitudes(self, points: Floats) -> Floats:
+    def magnitudes(self, points: Floats, clock: Floats | None = None) -> Floats:
         """Return the sum of the magnitudes of each expression's terms: what "nearly zero" is relative to."""
         nodes = _magnitudes(self.field.problem.model, self.nodes)
-        return self._call(function_of(self.field.problem, nodes), points, 0.0, None)
+        return self._call(function_of(self.field.problem, nodes), points, 0.0, clock)
 
     def jacobians(self, points: Floats, clock: Floats | None = None) -> Floats:
         """Return the Jacobian at each point, as [point, expression, state]."""
@@ -124,6 +126,21 @@ class Field:
         """Return the time and the signals, as [row, time]."""
         function = function_of(self.problem, [self.problem.model.time, *self.problem.model.signals])
         return observe(function, self.signals, times, np.zeros((len(self.names), len(times))))
+
+    @cached_property
+    def telling_clock(self) -> Floats:
+        """The clock at `at`, and if the rates vary, near both ends of each piece of the signals and all in between."""
+        if not varies_in_time(self.problem):
+            return self.clock
+        edges = self.signals.edges[:-1]
+        in_pieces = edges[:-1, None] + np.diff(edges)[:, None] * _PLACES_IN_A_PIECE
+        scattered = self.problem.scenario.horizon * np.random.default_rng(0).random(_SCATTERED_TIMES)
+        return np.hstack([self.clock, self.clock_at(np.sort(np.append(in_pieces, scattered)))])
+
+    def scattered_clock(self, count: int) -> Floats:
+        """Return a clock for this many points, which takes the times of `telling_clock` in a shuffled order."""
+        places = np.random.default_rng(0).permutation(self.telling_clock.shape[1])
+        return np.asarray(self.telling_clock[:, np.resize(places, count)])
 
     def named(self, point: Floats) -> dict[str, float]:
         """Return a point as a result shows it: by name, without the hidden states."""

@@ -1,11 +1,15 @@
 """The region that solutions stay in, and states scattered over it."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
+from fraccore.core.monitor import Monitor
+from fraccore.tasks.analyse.bounds import bounded_sums, total_bound
 from fraccore.tasks.analyse.disease_free import origins
+from fraccore.tasks.analyse.faces import Faces, confine, state_bounds
 from fraccore.tasks.analyse.field import Field
 
 _JACOBIAN_ENTRIES = 2e7
@@ -20,28 +24,27 @@ _SMALL_SHARE_DECADES = 8
 _CORNER_OFFSET = 1e-12
 """Keeps the corners just inside the region, where a ratio of states is defined."""
 
-_ROUNDING = 1e-14
-"""A rate below this share of its terms' magnitudes is no rise."""
 _NEGLIGIBLE_RATE = 1e-9
-"""The same for `Field.scattered_rates`, which are scaled to at most 1."""
+"""A sum of `Field.scattered_rates`, which are scaled to at most 1, is no rise below this."""
 _NEGLIGIBLE_WEIGHT = 1e-9
 """How far the total's weights may lie from a conservation law's."""
 
-_LEAST_TOTAL = 1e-6
-"""Where the search for a bound starts in an empty population, as a share of the size of all states."""
-_TOTAL_GROWTH = 16.0
-_TOTAL_MULTIPLES = _TOTAL_GROWTH ** np.arange(11)
-"""A total that still rises at the last of these, about 10¹² times the first, is taken to have no bound."""
-_BOUND_TOLERANCE = 1e-9
-_BOUND_DIGITS = 8
-_CEILINGS = 10.0 ** np.arange(13)
+_TIGHT = 2.0
+"""A bound within this multiple of a total that is reached, at the start or at an equilibrium, is not improved."""
+_ROUNDING = 1e-11
+"""A rate is no fall while it is below this share of its terms' magnitudes."""
+
+_PROJECTIONS = 50
+"""The rounds of making a point positive and giving it the conserved sums, each of which may undo the other."""
+_POSITIVE_FLOOR = 1e-6
+"""The share of a point's largest value to which a negative one is raised."""
 
 
-def on_face(points: Floats, state: int, value: float) -> Floats:
-    """Return a copy of the points, or of some of them in a large model, with one state set to a value."""
+def _on_face(points: Floats, state: int) -> Floats:
+    """Return a copy of the points, or of some of them in a large model, with one state set to 0."""
     stride = 1 + len(points) // _STATES_PER_THINNING
     face = points[:, ::stride].copy()
-    face[state] = value
+    face[state] = 0
     return face
 
 
@@ -86,81 +89,49 @@ def _scatter(people: Flags) -> tuple[Floats, Floats]:
     return shares, levels
 
 
+def with_conserved_sums(field: Field, points: Floats) -> Floats:
+    """Return points near these that have the scenario's own conserved sums. A few may keep a negative state."""
+    laws = field.conservation_laws
+    if not len(laws):
+        return points
+    for _ in range(_PROJECTIONS):
+        points = np.where(points < 0, _POSITIVE_FLOOR * points.max(axis=0), points)
+        points = points - laws.T @ (laws @ (points - field.initial[:, None]))
+        if (points >= 0).all():
+            break
+    return points
+
+
+class Fall(NamedTuple):
+    """A state that falls while it is 0, and where and when it does."""
+
+    name: str
+    point: Floats
+    time: float
+
+
 class Region:
-    """Non-negative states whose total is at most `bound`, or else each at most `ceiling`.
+    """Non-negative states that keep to the bounded `sums`, so that their total is at most `bound`.
 
     The total is that of the states in `people`. In a `closed` population it is exactly the bound. Each of the other
     states ranges up to its entry in `scales`.
     """
 
-    def __init__(self, field: Field, equilibria: list[Floats]) -> None:
+    def __init__(self, field: Field, equilibria: list[Floats], monitor: Monitor, *, thorough: bool = False) -> None:
         self.field = field
         self.people = _people(field)
-        self.initial_total = float(field.initial[self.people].sum())
-        self.closed = _is_closed(field, self.people)
-        self.scales = 2 * np.max([np.abs(field.initial), *equilibria], axis=0)
-        self.shares, self.levels = _scatter(self.people)
-        self.trial_totals = max(self.initial_total, _LEAST_TOTAL * field.size) * _TOTAL_MULTIPLES
-
-    def at_total(self, total: Floats | float) -> Floats:
-        """Return the scattered states, scaled to one total or to a total for each."""
-        return np.asarray(self.shares * np.where(self.people[:, None], total, self.scales[:, None]))
-
-    def rising(self, total: float) -> Floats:
-        """Return those of the scattered states with this total at which it rises."""
-        points = self.at_total(total)
-        rise = self.field.rates(points)[self.people].sum(axis=0)
-        rounding = _ROUNDING * self.field.rates.magnitudes(points)[self.people].sum(axis=0)
-        return points[:, rise > rounding]
-
-    @cached_property
-    def bound(self) -> float:
-        """The least total, from the initial one up, above which the total never rises. Infinite if there is none."""
-        if self.closed:
-            return self.initial_total
-        rising_totals = [total for total in self.trial_totals if self.rising(total).size]
-        if not rising_totals:
-            return self.initial_total
-        if rising_totals[-1] == self.trial_totals[-1]:
-            return np.inf
-        return self._bisect_bound(rising_totals[-1], _TOTAL_GROWTH * rising_totals[-1])
-
-    def _bisect_bound(self, low: float, high: float) -> float:
-        """Return where the total stops rising, between one that rises and one that does not."""
-        while high - low > _BOUND_TOLERANCE * high:
-            middle = (low + high) / 2
-            if self.rising(middle).size:
-                low = middle
-            else:
-                high = middle
-        return float(f"{high:.{_BOUND_DIGITS}g}")
-
-    def _is_ceiling(self, height: float) -> bool:
-        """Return whether no state rises at this height, while the others are below it."""
-        rates = self.field.rates
-        inside = self.at_total(height / self.shares[self.people].max(axis=0))
-        for state in np.flatnonzero(self.people).tolist():
-            points = on_face(inside, state, height)
-            if not (rates(points)[state] <= _ROUNDING * rates.magnitudes(points)[state]).all():
-                return False
-        return True
-
-    @cached_property
-    def ceiling(self) -> float:
-        """Where the total has no bound, a height that no state can pass, as 1 is for shares of separate populations."""
-        if self.bound < np.inf:
-            return np.inf
-        highest = self.field.initial[self.people].max()
-        for height in _CEILINGS:
-            if height >= highest and self._is_ceiling(height):
-                return float(height)
-        return np.inf
+        reached = np.array([np.abs(field.initial), *equilibria])
+        self.scales = 2 * reached.max(axis=0)
+        self.faces = Faces(field)
+        tight_total = 0.0 if thorough else _TIGHT * float((reached @ self.people).max())
+        self.sums = bounded_sums(self.faces, self.people, tight_total, monitor)
+        self.state_bounds = state_bounds(self.sums, len(field.names))
+        self.bound = total_bound(self.sums, self.people)
+        self.closed = _is_closed(field, self.people) and bool(np.isclose(self.bound, field.initial @ self.people))
 
     @cached_property
     def extent(self) -> float:
         """The largest total of the `points`. Without a bound, it covers the initial state and the equilibria."""
-        if self.ceiling < np.inf:
-            return self.ceiling * int(self.people.sum())
         if 0 < self.bound < np.inf:
             return self.bound
         return max(float(self.scales.sum()), self.field.size)
@@ -168,15 +139,33 @@ class Region:
     @cached_property
     def points(self) -> Floats:
         """The scattered states, as [state, point]. In a closed population they share the scenario's total."""
-        points = self.at_total(self.extent if self.closed else self.extent * self.levels)
-        points[self.people] /= np.maximum(1, points[self.people].max(axis=0) / self.ceiling)
-        return points
+        shares, levels = _scatter(self.people)
+        totals = self.extent if self.closed else self.extent * levels
+        return confine(shares * np.where(self.people[:, None], totals, self.scales[:, None]), self.sums)
+
+    @cached_property
+    def fall(self) -> Fall | None:
+        """A state that falls while it is 0, at some time up to the horizon, if there is one."""
+        field = self.field
+        for index, name in enumerate(field.names):
+            face = _on_face(self.points, index)
+            count = max(face.shape[1], field.telling_clock.shape[1])
+            points = face[:, np.arange(count) % face.shape[1]]
+            clock = field.scattered_clock(count)
+            falls = field.rates(points, clock)[index] < -_ROUNDING * field.rates.magnitudes(points, clock)[index]
+            if falls.any() and name not in field.problem.model.hidden:
+                place = np.argmax(falls)
+                return Fall(name, points[:, place], float(clock[0, place]))
+        return None
 
     def __str__(self) -> str:
-        if self.ceiling < np.inf:
-            limit = f"none above {self.ceiling:g}"
-        elif self.closed:
-            limit = f"a total of {self.extent:.6g}"
-        else:
-            limit = f"a total up to {self.extent:.6g}"
-        return f"{self.points.shape[1]:,} scattered non-negative states with {limit}"
+        limit = "of" if self.closed else "up to"
+        return f"{self.points.shape[1]:,} scattered non-negative states with a total {limit} {self.extent:.6g}"
+
+
+def find_region(field: Field, equilibria: list[Floats], monitor: Monitor) -> Region:
+    """Return the region. A state may fall at 0 only where no solution goes, so a fall calls for every smaller sum."""
+    region = Region(field, equilibria, monitor)
+    if region.fall is not None and region.bound < np.inf:
+        return Region(field, equilibria, monitor, thorough=True)
+    return region

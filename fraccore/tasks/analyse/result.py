@@ -42,7 +42,7 @@ class Equilibrium(TypedDict):
 
 
 class Check(TypedDict):
-    """Numerical evidence, never a proof. `holds` is null where the check does not apply."""
+    """Numerical evidence, never a proof. `holds` is null where the check does not apply or cannot tell."""
 
     holds: bool | None
     detail: str

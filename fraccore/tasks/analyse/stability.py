@@ -12,6 +12,7 @@ from scipy.linalg import matrix_balance, null_space
 from scipy.optimize import brentq
 
 from fraccore.core.arrays import Floats
+from fraccore.model.linearity import is_linear
 from fraccore.operators import CAPUTO, IntegralForm
 from fraccore.scenario.results import Matrix
 from fraccore.simulation.machine import operator_of
@@ -30,6 +31,8 @@ _ORDER_TOLERANCE = 1e-14
 _LEAST_MARGIN = 1e-9
 """An eigenvalue nearer than this to the edge of the stability region decides nothing."""
 _SINGULAR_CONDITION = 1e14
+_SPLIT_PAIR = 1e-5
+"""Rounding splits a repeated real eigenvalue into a pair, with an imaginary part below this share of the real."""
 
 _MAX_AXIS_STEPS = 20_000
 _AXIS_START = 0.01
@@ -70,6 +73,28 @@ def spectrum(matrix: Floats) -> tuple[np.ndarray, int]:
     return eigenvalues, nullity
 
 
+def _growth_rates(eigenvalues: np.ndarray) -> Floats:
+    """Return the eigenvalues that are real and positive."""
+    is_real = np.abs(eigenvalues.imag) <= _SPLIT_PAIR * np.abs(eigenvalues.real)
+    return np.asarray(eigenvalues.real[is_real & (eigenvalues.real > 0)])
+
+
+def is_ill_posed(field: Field, point: Floats) -> bool:
+    """Return whether a nonlinear model has a real a·λ ≥ 1 at this equilibrium.
+
+    The equation y = y0 + a·f(y) + … then has other roots nearby. Linearisation describes one that is not reached as a
+    grows from 0, and on which a few infected turn into a negative number.
+    """
+    moving = ~field.counters
+    a = operator_of(field.problem).a[moving]
+    if not a.any() or is_linear(field.problem.model):
+        return False
+    block = field.rates.jacobian(point)[np.ix_(moving, moving)]
+    if not np.isfinite(block).all():
+        return False
+    return bool((_growth_rates(np.linalg.eigvals(a[:, None] * block)) >= 1 - _LEAST_MARGIN).any())
+
+
 def critical_order(field: Field, eigenvalues: np.ndarray) -> float | None:
     """Return the lowest order at which these eigenvalues lose stability: 0 if it never holds, None if always."""
     eigenvalues = eigenvalues[eigenvalues != 0]
@@ -78,6 +103,9 @@ def critical_order(field: Field, eigenvalues: np.ndarray) -> float | None:
         return order if order <= 1 else None
     if not len(eigenvalues) or eigenvalues.real.max() < 0:
         return None
+
+    if _growth_rates(eigenvalues).size and not is_linear(field.problem.model):
+        return 0.0  # At every order it is unstable, or else ill-posed.
 
     def margin(order: float) -> float:
         return field.problem.integral_form(order).stability_margin(eigenvalues)
@@ -200,6 +228,8 @@ def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
     equilibrium["eigenvalues"] = as_matrix(np.column_stack([eigenvalues.real, eigenvalues.imag]))
     equilibrium["polynomial"] = as_matrix(np.poly(eigenvalues).real.astype(float)[None])[0]
     equilibrium["stable"] = _is_stable(field, jacobian, reduced_eigenvalues)
+    if equilibrium["stable"] and is_ill_posed(field, point):
+        equilibrium["stable"] = None
     if len(set(field.problem.orders)) == 1:
         equilibrium["critical_order"] = critical_order(field, reduced_eigenvalues)
     return equilibrium

@@ -229,3 +229,39 @@ def test_failed_checks_give_counter_examples():
         "lyapunov"
     ]
     assert (dying["holds"], "not a proof" in dying["detail"]) == (True, True)
+
+
+@pytest.mark.parametrize("operator", ["atangana-baleanu", "caputo-fabrizio"])
+@pytest.mark.parametrize("orders", [{"order": 0.5}, {"order": 0.5, "orders": {"R": 0.6}}])
+def test_an_ill_posed_equilibrium_is_not_called_stable(operator, orders):
+    """R0 = 7.7 and λ = 6.7, with a ≥ 1/2. The start is near the endemic state, so the trajectory is well posed."""
+    parameters = {"beta": 7.7, "gamma": 0.95, "mu": 0.05}
+    initial = {"S": 0.13, "I": 0.04, "R": 0.83}
+    result = analyse(OPEN_SIR | orders | {"operator": operator, "parameters": parameters, "initial": initial})
+    free, endemic = result.equilibria
+    assert (result.r0, free["stable"], endemic["stable"]) == (pytest.approx(7.7), None, True)
+    assert free["critical_order"] == (None if "orders" in orders else 0)
+    assert "ill-posed-equilibrium" in codes(result)
+
+
+@pytest.mark.parametrize(("size", "recovered", "beta"), [(1, 0, 0.3), (1e6, 0, 0.3), (1e6, 2e5, 0.3), (1e9, 0, 0.05)])
+def test_births_that_balance_only_natural_deaths(size, recovered, beta):
+    """N′ = −δI, so no equilibrium has infection, and any number of susceptibles alone is at rest."""
+    new = "beta*S*I/N"
+    result = analyse(
+        {
+            "equations": {"S": f"mu*N - {new} - mu*S", "I": f"{new} - (0.1 + mu + 0.01)*I", "R": "0.1*I - mu*R"},
+            "definitions": {"N": "S + I + R"},
+            "parameters": {"beta": beta, "mu": 4e-5},
+            "initial": {"S": size, "I": 1e-5 * size, "R": recovered},
+            "infections": {"I": new},
+            "horizon": 100,
+        }
+    )
+    total = 1.00001 * size + recovered
+    (free,) = result.equilibria
+    assert result.r0 == pytest.approx(beta / 0.11004)
+    assert free["state"] == pytest.approx({"S": total, "I": 0, "R": 0})
+    assert (free["dimension"], free["stable"]) == (1, False if beta > 0.11004 else None)
+    assert verdicts(result) == ALL_HOLD | {"attraction": None}
+    assert result.checks["bounded"]["value"] == pytest.approx(total)
