@@ -14,7 +14,7 @@ from fraccore.solvers.adaptive import CHATTERING, DONE, TOO_MANY_STEPS
 from fraccore.solvers.dense import Trajectory
 from fraccore.solvers.system import Signals
 
-_FEW_SWITCHES = 200
+_FEW_SWITCHES = 40
 _FEW_STEPS = 5000
 """A model with thresholds is suspected of sliding once it takes this many of either."""
 _Outcome = tuple[Solution, Trajectory] | Failed

@@ -213,7 +213,8 @@ def _meet_switches(run: _Integration, h: float, left: float, error: float, aimed
         end = aimed_at
 
     if place == CROSSES_INSIDE:
-        retry_with(cursor, length_to_crossing(crossing, h, error))
+        cursor.aims += 1
+        retry_with(cursor, length_to_crossing(crossing, h, error, cursor.aims))
         if error <= 1:
             cursor.aimed_at = end
     elif end != NO_END and (place == CROSSES_AT_START or (place == CROSSES_AT_END and error <= 1)):
@@ -236,6 +237,7 @@ def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> N
         run.noise[i] += run.stepper.noise[i]
     for ramp in range(len(run.tried)):
         run.tried[ramp] = 0
+    cursor.aims = 0
     cursor.steps += 1
     cursor.offset += h
 

@@ -18,6 +18,8 @@ _SLACK_PER_TOLERANCE = 0.01
 """A crossing is on a step's end if it is within this share of the step, times the tolerance."""
 _EDGE_SLACKS = 4
 """A crossing within this many slacks of an edge is left to the next piece, to avoid a sliver of a step."""
+_MAX_AIMS = 30
+"""A jump inside a step moves the crossing along with the step's end. After this many tries, the step is halved."""
 _UNDERSHOOT = 0.95
 _TRUSTED_FROM = 0.9
 """A step with a kink well inside it places that kink poorly, so the retry ends a little before it."""
@@ -72,8 +74,10 @@ def place_crossing(crossing: float, h: float, now: float, left: float, tolerance
 
 
 @helper
-def length_to_crossing(crossing: float, h: float, error: float) -> float:
-    """Return the length at which to retry a step that has a crossing inside it."""
+def length_to_crossing(crossing: float, h: float, error: float, aims: int) -> float:
+    """Return the length at which to retry a step that has a crossing inside it, for the `aims`-th time."""
+    if aims > _MAX_AIMS:
+        return min(crossing, 0.5) * h
     if error <= 1 or crossing > _TRUSTED_FROM:
         return crossing * h
     return crossing * h * _UNDERSHOOT
