@@ -67,18 +67,19 @@ class Mixer:
             raise TooManyCases
         graph = node.graph
         weight = self.weights[threshold]
-        above = self.mix(self._case(node, threshold, is_above=True))
-        below = self.mix(self._case(node, threshold, is_above=False))
+        above = self.mix(self.case(node, threshold, is_above=True))
+        below = self.mix(self.case(node, threshold, is_above=False))
         return graph.apply("gate", weight, above) + graph.apply("gate", 1 - weight, below)
 
-    def _case(self, root: Node, threshold: int, *, is_above: bool) -> Node:
+    def case(self, root: Node, threshold: int, *, is_above: bool) -> Node:
         """Return an expression as it is on one side of a threshold."""
-        cases: dict[Node, Node] = {}
+        changed: dict[Node, Node] = {}
         for node in ancestry([root]):
-            if threshold not in self.thresholds[node]:
-                cases[node] = node
-            elif node in self.members:
-                cases[node] = root.graph.number(self.members[node][1] == is_above)
-            else:
-                cases[node] = root.graph.apply(node.op, *(cases[argument] for argument in node.arguments))
-        return cases[root]
+            if node in self.members:
+                own_threshold, holds_above = self.members[node]
+                if own_threshold == threshold:
+                    changed[node] = root.graph.number(holds_above == is_above)
+            elif any(argument in changed for argument in node.arguments):
+                arguments = [changed.get(argument, argument) for argument in node.arguments]
+                changed[node] = root.graph.apply(node.op, *arguments)
+        return changed.get(root, root)

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from fraccore.core.errors import Failed
 from fraccore.model.mixing import TooManyCases
-from fraccore.model.ramps import has_thresholds
+from fraccore.model.thresholds import has_thresholds
 from fraccore.simulation.attempts import Attempt, PlainAttempts, Stepping
 from fraccore.simulation.conclusion import conclude
 from fraccore.simulation.sliding import RampedAttempts

@@ -14,7 +14,8 @@ from fraccore.model.calculus import rounding
 from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node
 from fraccore.model.model import Model
-from fraccore.model.ramps import ramped, thresholds_of
+from fraccore.model.ramps import ramped
+from fraccore.model.thresholds import thresholds_of
 from fraccore.simulation.attempts import MEMORY_SHARE, Attempt, PlainAttempts, Stepping
 from fraccore.simulation.diagnosis import step_starts
 from fraccore.simulation.machine import function_of

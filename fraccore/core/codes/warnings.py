@@ -111,6 +111,12 @@ class WarningCode(Code):
         "Make it a parameter, and list it under `decisions`.",
         Effect.SPOILS,
     )
+    JUMP_IN_OPTIMUM = (
+        "jump-in-optimum",
+        "The policy meets a threshold at which an equation, the cost or a constraint jumps. It may not be the best.",
+        "Write the threshold as a constraint, or smooth it with `tanh`.",
+        Effect.SPOILS,
+    )
     INFEASIBLE = (
         "infeasible",
         "No policy that was found keeps a constraint.",

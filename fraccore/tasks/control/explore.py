@@ -9,8 +9,10 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
+from fraccore.model.thresholds import has_thresholds
 from fraccore.optimise.search import Search
 from fraccore.tasks.control.constants import PRICE_ACCURACY, Constant
+from fraccore.tasks.control.crossings import THRESHOLD_ADVICE
 from fraccore.tasks.control.linear.method import LinearMethod
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh
@@ -154,6 +156,8 @@ class Explorer:
             for method in methods[1:]:
                 if optimum.is_settled(tolerance) or optimum.cost > to_beat or self.search.is_spent:
                     break
+                if optimum.jump_time is not None:
+                    break
                 restart = method.begin(stage.as_guess, _START_ITERATIONS, _RESTART_GAIN)
                 if restart is not None:
                     other = polish(method, self.search, restart, tolerance)
@@ -185,6 +189,10 @@ class Explorer:
         """Refine the coarse optima that may turn out best, and only simulate the others."""
         tolerance = self.machinery.tolerance
         detail = "The model, its cost or their derivatives are not finite under any starting control."
+        if has_thresholds(self.machinery.problem.model):
+            detail += (
+                f" Or the solution slides along a threshold, which the optimiser cannot follow. {THRESHOLD_ADVICE}"
+            )
         failure = Failed(FailureCode.NO_START, detail)
         optima: list[ControlOptimum] = []
         worth_refining = math.inf

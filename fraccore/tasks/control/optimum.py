@@ -14,6 +14,7 @@ from fraccore.simulation.readout import cost_of
 from fraccore.simulation.solution import Solution
 from fraccore.solvers.dense import Trajectory
 from fraccore.tasks.control.chords import chords
+from fraccore.tasks.control.crossings import first_jump_time
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.method import Method, Stage
 from fraccore.tasks.control.policy import Policy
@@ -46,6 +47,8 @@ class ControlOptimum:
     prices: Floats | None
     """Of the constraints, where the optimiser could keep them."""
     optimiser: str
+    jump_time: float | None = None
+    """When the solution first meets a threshold that the gradient is blind to."""
 
     @property
     def excess(self) -> float:
@@ -129,5 +132,6 @@ def verify(method: Method, search: Search, stage: Stage, change: float, toleranc
         constraints=constraints,
         prices=prices,
         optimiser=method.name,
+        jump_time=first_jump_time(problem, path),
     )
     return Verified(optimum, path, mesh_error)

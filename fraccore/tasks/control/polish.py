@@ -3,6 +3,7 @@
 import math
 
 from fraccore.optimise.search import Search
+from fraccore.tasks.control.crossings import may_jump
 from fraccore.tasks.control.method import Method, Stage
 from fraccore.tasks.control.optimum import ControlOptimum, trajectory, verify
 
@@ -18,6 +19,8 @@ _SLOW_TIGHTENING = 2
 """What that share is divided by: fast where a method only estimates each step's error, slowly where it measures it."""
 _TRUSTED_CHECKS = 2
 """Measured errors are taken at face value for this many checks."""
+_ROUNDS_WITH_A_JUMP = 2
+"""A policy that still meets a jump after this many rounds cannot be promised, and would take long to settle."""
 _PROGRESS_LEFT = 0.7
 """The number of rounds is not known ahead, so each leaves this share of the remaining progress."""
 
@@ -33,6 +36,10 @@ def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_be
         search.monitor.advance(1 - _PROGRESS_LEFT**round_number)
         if search.is_spent:
             break
+        if round_number >= _ROUNDS_WITH_A_JUMP and may_jump(stage.forward.mesh.machinery.problem):
+            optimum = verify(method, search, stage, math.inf, tolerance).optimum
+            if optimum.jump_time is not None:
+                return optimum
         finer = method.refined(stage, caution * tolerance * search.scale(stage.cost))
         if finer is not None:
             stage = finer

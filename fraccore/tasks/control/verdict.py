@@ -8,6 +8,7 @@ from fraccore.model.conditions import controls_in_conditions
 from fraccore.model.flows import conservation_warnings
 from fraccore.model.problem import Problem
 from fraccore.optimise.search import Search
+from fraccore.tasks.control.crossings import THRESHOLD_ADVICE
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.method import NEARLY_FEASIBLE
 from fraccore.tasks.control.optimum import ControlOptimum
@@ -38,6 +39,12 @@ def shortfalls(problem: Problem, search: Search, optimum: ControlOptimum) -> lis
                 "To choose a date or a threshold, make it a parameter and list it under `decisions`."
             )
             warnings.append(notice(WarningCode.CONTROL_IN_CONDITION, message))
+    if optimum.jump_time is not None:
+        message = (
+            f"At t = {optimum.jump_time:.6g} the solution meets a threshold at which an equation, the cost or a "
+            f"constraint jumps. The optimiser cannot see what moving that time would gain. {THRESHOLD_ADVICE}"
+        )
+        warnings.append(notice(WarningCode.JUMP_IN_OPTIMUM, message))
     warnings += _broken_constraints(optimum)
     if warnings:
         return warnings
