@@ -114,9 +114,7 @@ class _Sorter:
         if not mixed:
             yield switch, Mark.JUMP
             return
-        if node in self.watched:
-            return
-        mark = Mark.UNWATCHED
+        mark = Mark.STOP if node in self.watched else Mark.UNWATCHED
         parts = self._foreseen_parts(switch)
         for part in parts:
             yield self.slope(part), mark

@@ -47,6 +47,9 @@ def chirp_total(count):
         (f"(1 + tanh(1e4*{DAILY}))/2", 128, 64),
         ("t/1000 + exp(-((t - 200)/0.01)^2)/10", 1000, 500 + 0.001 * math.sqrt(math.pi)),
         ("exp(-500*S*sin(pi*t)^2)", 128, 128 * i0e(500)),
+        (f"if(S*{DAILY} > 1.998, 1, 0)", 64, 64 * SHARE),
+        ("if(sin(2*pi*t + S) > 0.999, 1, 0)", 64, 64 * SHARE),
+        ("if(t + S > 2.999, 1, 0)", 1, 0.001),
     ],
 )
 def test_no_pulse_is_missed(rate, horizon, expected):

@@ -77,6 +77,8 @@ _ARRIVED = 1 - 1e-6
 """A step that was aimed at the end of a ramp has arrived if that end comes after this share of it."""
 _FIRST_CAPACITY = 128
 """How many steps there is room for at first. The room doubles whenever it is full."""
+_SHORT_OF_EDGE = 0.9
+"""A retry takes at most this share of what is left of its piece, or it would be stretched over the crossing again."""
 
 
 class _Integration(NamedTuple):
@@ -214,8 +216,8 @@ def _meet_switches(run: _Integration, h: float, left: float, error: float, aimed
 
     if place == CROSSES_INSIDE:
         cursor.aims += 1
-        retry_with(cursor, length_to_crossing(crossing, h, error, cursor.aims))
-        if error <= 1:
+        retry_with(cursor, min(length_to_crossing(crossing, h, error, cursor.aims), _SHORT_OF_EDGE * left))
+        if error <= 1 and cursor.next_h == crossing * h:
             cursor.aimed_at = end
     elif end != NO_END and (place == CROSSES_AT_START or (place == CROSSES_AT_END and error <= 1)):
         pass_end(run.held, end)
