@@ -48,8 +48,8 @@ _UNSOLVED_RETRY_SHARE = 0.4
 
 @helper
 def is_singular(cursor: Cursor, h: float) -> bool:
-    """Return whether a step of length h from here is the very short one that follows an origin."""
-    return bool(cursor.offset == 0 and h < _SINGULAR_SHARE * cursor.settling)
+    """Return whether a step of length h from here is the very short one that follows a jump or a kink."""
+    return bool(cursor.offset == 0 and cursor.is_sharp and h < _SINGULAR_SHARE * cursor.settling)
 
 
 @helper

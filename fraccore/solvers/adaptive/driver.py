@@ -22,6 +22,7 @@ from fraccore.solvers.adaptive.ramps import (
     allow_for_noise,
     end_reached,
     guess_sides,
+    guess_weights,
     hold_all_below,
     move_one_side,
     pass_end,
@@ -120,6 +121,7 @@ def _set_guess(run: _Integration, h: float) -> None:
     set_time(run.inputs, layout, run.signals, cursor.piece, cursor.origin + (cursor.offset + h * load(NODES, 0)))
     for i in range(len(run.latest)):
         store(run.inputs, layout.unknowns + i, run.latest[i])
+    guess_weights(run.held, run.inputs, layout.directions - len(run.held))
 
 
 @helper
@@ -127,6 +129,7 @@ def _start_at_origin(cursor: Cursor, edges: Floats, times: Floats) -> None:
     """Count time from the cursor's origin, and take the time to the next edge or output as the settling time."""
     now = edges[cursor.piece] + cursor.origin
     cursor.offset = 0.0
+    cursor.is_sharp = 0
     cursor.last_error = 0.0
     cursor.settling = edges[cursor.piece + 1] - now
     following = np.searchsorted(times, now * (1 + 2 * TIME_ROUNDING), "right")
@@ -144,6 +147,7 @@ def _start_small(run: _Integration) -> None:
     cursor = run.cursor[0]
     stepper = run.stepper
     operator = stepper.operator
+    cursor.is_sharp = 1
     _set_guess(run, _JUST_AFTER * cursor.settling)
     has_ramps = len(run.held) > 0
     if has_ramps and cursor.origin == 0:

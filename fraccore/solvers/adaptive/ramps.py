@@ -50,6 +50,14 @@ def guess_sides(held: Floats, switches: Floats) -> None:
 
 
 @helper
+def guess_weights(held: Floats, inputs: Floats, first_row: int) -> None:
+    """Put each weight that is off its ramp at exactly 0 or 1, which an iteration would only approach."""
+    for ramp in range(len(held)):
+        if _side_of(held, ramp) != _ON:
+            store(inputs, first_row + ramp, held[ramp, _CAME_FROM_ABOVE, 0])
+
+
+@helper
 def allow_for_noise(held: Floats, switches: Floats, noise: Floats) -> None:
     """Keep a solution on a ramp until its weight is past an end by more than its `noise`."""
     for ramp in range(len(held)):

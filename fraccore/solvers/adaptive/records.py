@@ -21,6 +21,7 @@ CURSOR = np.dtype(
         ("switches", np.int64),
         ("status", np.int64),
         ("unresolved", np.int64),
+        ("is_sharp", np.int64),  # whether f may jump or kink at the origin
         ("aims", np.int64),  # how often the present step has been shortened to a crossing
         ("aimed_at", np.int64),  # the end of a ramp at which the next step is to stop, or NO_END
         ("origin", np.float64),
