@@ -124,11 +124,11 @@ def _factor_lanes(re: Floats, im: Floats) -> None:
 
 
 @helper
-def factor_modes(newton: Newton, operator: DiscreteOperator, gains: Floats) -> None:
+def factor_modes(newton: Newton, operator: DiscreteOperator, a: Floats, gains: Floats) -> None:
     """Replace the Jacobian by its mean over the step, and factor I − K·J for each eigenvalue of M."""
     n = len(gains)
     for i in range(n):
-        k_re = operator.a[i] + gains[i] * load(operator.modes, (EIGENVALUES, REAL))
+        k_re = a[i] + gains[i] * load(operator.modes, (EIGENVALUES, REAL))
         k_im = gains[i] * load(operator.modes, (EIGENVALUES, IMAGINARY))
         for j in range(n):
             mean = total(load(newton.jacobian, (i, j)) * load(WEIGHTS, 0))
@@ -205,7 +205,7 @@ def _factor_with_swaps(matrix: Floats, pivots: Ints) -> None:
 
 
 @helper
-def factor_dense(newton: Newton, operator: DiscreteOperator, gains: Floats) -> None:
+def factor_dense(newton: Newton, operator: DiscreteOperator, a: Floats, gains: Floats) -> None:
     """Assemble and factor I − K·J, with the Jacobian of each node."""
     n = len(gains)
     matrix = newton.dense
@@ -215,7 +215,7 @@ def factor_dense(newton: Newton, operator: DiscreteOperator, gains: Floats) -> N
         node = row % WIDTH
         for other in range(WIDTH):
             identity = 1.0 if other == node else 0.0
-            k_row[other] = gains[i] * operator.integral[i, other, node] + operator.a[i] * identity
+            k_row[other] = gains[i] * operator.integral[i, other, node] + a[i] * identity
         for j in range(n):
             store(matrix, (row, j * WIDTH), -1.0 * load(k_row, 0) * load(newton.jacobian, (i, j)))
         matrix[row, row] += 1

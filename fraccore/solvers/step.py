@@ -8,7 +8,7 @@ import numpy as np
 from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
-from fraccore.solvers.lanes import WIDTH, call, finite, largest, load, splat, store, total, transform
+from fraccore.solvers.lanes import WIDTH, call, finite, largest, load, lowest, splat, store, total, transform
 from fraccore.solvers.newton import Newton, factor_dense, factor_modes, linearise, new_newton, solve_dense, solve_modes
 from fraccore.solvers.system import EPSILON, UNDERFLOW, System
 
@@ -36,6 +36,14 @@ _FAST_CONTRACTION = 0.3
 _NEGLIGIBLE_NEXT_CHANGE = 0.5
 """An iteration that contracts fast stops early, if its next change would be below this share of what is allowed."""
 
+# Continuation takes a to its full size in strides, as shares of it.
+_FIRST_STRIDE = 0.25
+_SHORTEST_STRIDE = 1e-12
+"""A root turns within a stride of about √ε, where ε is the share of the population that is infected."""
+_MAX_STRIDES = 400
+_DRIVEN_SHARE = 1e-3
+"""A state that is lifted to 0 is driven negative if it falls back by this share of the lift, which is no rounding."""
+
 _MAX_NOISE_GROWTH = 1e4
 """How far the bound on rounding may grow during one step's iteration."""
 _RANDOM_SIGNS = np.random.default_rng(0).choice([-1.0, 1.0], (61, WIDTH))
@@ -52,8 +60,11 @@ class Stepper(NamedTuple):
     rates: Floats
     change: Floats
     guess: Floats
+    reached: Floats
+    """The root as far as continuation has followed it."""
+    a: Floats
     gains: Floats
-    """b·h^α."""
+    """These two are the operator's a and b·h^α, except during continuation."""
     sizes: Floats
     """The magnitude of the terms that make up `base`."""
     noise: Floats
@@ -66,7 +77,7 @@ class Stepper(NamedTuple):
 def new_stepper(system: System, operator: DiscreteOperator) -> Stepper:
     """Allocate the room for an equation's steps."""
     n = len(operator.a)
-    rows = np.zeros((4, n, WIDTH))
+    rows = np.zeros((5, n, WIDTH))
     scalars = np.zeros((3, n))
     return Stepper(
         system=system,
@@ -76,6 +87,8 @@ def new_stepper(system: System, operator: DiscreteOperator) -> Stepper:
         rates=rows[1],
         change=rows[2],
         guess=rows[3],
+        reached=rows[4],
+        a=operator.a.copy(),
         gains=scalars[0],
         sizes=scalars[1],
         noise=scalars[2],
@@ -118,9 +131,9 @@ def _factor(stepper: Stepper, inputs: Floats, method: int) -> None:
     if method != FIXED_POINT:
         linearise(stepper.newton, stepper.system, inputs)
     if method == MODES:
-        factor_modes(stepper.newton, stepper.operator, stepper.gains)
+        factor_modes(stepper.newton, stepper.operator, stepper.a, stepper.gains)
     elif method == DENSE:
-        factor_dense(stepper.newton, stepper.operator, stepper.gains)
+        factor_dense(stepper.newton, stepper.operator, stepper.a, stepper.gains)
 
 
 @helper
@@ -139,7 +152,7 @@ def _bound_noise(stepper: Stepper, inputs: Floats, method: int, tolerance: float
     call(stepper.system.rounding, inputs, stepper.system.constants, stepper.change)
     matters = False
     for i in range(len(stepper.noise)):
-        rate_weight = stepper.operator.a[i] + stepper.gains[i]
+        rate_weight = stepper.a[i] + stepper.gains[i]
         noise = 2 * EPSILON * (stepper.sizes[i] + rate_weight * largest(finite(load(stepper.change, i))))
         if noise > tolerance * largest(load(inputs, unknowns + i)):
             matters = True
@@ -167,7 +180,7 @@ def _improve(stepper: Stepper, inputs: Floats, method: int, tolerance: float) ->
     operator = stepper.operator
     for i in range(len(stepper.rates)):
         rates = load(stepper.rates, i)
-        image = operator.a[i] * rates + stepper.gains[i] * transform(rates, operator.integral[i])
+        image = stepper.a[i] * rates + stepper.gains[i] * transform(rates, operator.integral[i])
         store(stepper.change, i, (load(stepper.base, i) - load(inputs, unknowns + i)) + image)
     _solve(stepper, method)
     worst = 0.0
@@ -245,18 +258,107 @@ def _set_gains(gains: Floats, b: Floats, orders: Floats, h: float) -> None:
 
 
 @helper
-def solve_step(stepper: Stepper, inputs: Floats, h: float, tolerance: float, insist: bool) -> int:
-    """Solve for the unknowns' rows of `inputs`, starting from what they hold, by the cheapest method that works.
+def _copy_rows(source: Floats, first_source: int, target: Floats, first_target: int, count: int) -> None:
+    for i in range(count):
+        store(target, first_target + i, load(source, first_source + i))
 
-    A caller that can shorten the step need not `insist` on the dearest method.
+
+@helper
+def _can_jump(a: Floats, b: Floats) -> bool:
+    """Return whether any state jumps with its rate. An unknown with b = 0 is a ramp's weight, not a state."""
+    for i in range(len(a)):  # noqa: SIM110  # Numba has no generator expressions.
+        if a[i] > 0 and b[i] > 0:
+            return True
+    return False
+
+
+@helper
+def _has_turned_negative(stepper: Stepper, inputs: Floats) -> bool:
+    """Return whether a state whose guess was not negative now is, by more than rounding."""
+    unknowns = stepper.system.layout.unknowns
+    for i in range(len(stepper.gains)):
+        was_non_negative = stepper.operator.b[i] > 0 and lowest(load(stepper.guess, i)) >= 0
+        if was_non_negative and lowest(load(inputs, unknowns + i)) < -stepper.noise[i]:
+            return True
+    return False
+
+
+@helper
+def _is_driven_negative(stepper: Stepper, inputs: Floats) -> bool:
+    """Return whether the equations take a state below 0 even from 0. If none is, the root is negative of itself."""
+    system = stepper.system
+    unknowns = system.layout.unknowns
+    n = len(stepper.gains)
+    root = stepper.reached
+    _copy_rows(inputs, unknowns, root, 0, n)
+    for i in range(n):
+        if stepper.operator.b[i] > 0 and lowest(load(stepper.guess, i)) >= 0:
+            for node in range(WIDTH):
+                inputs[unknowns + i, node] = max(root[i, node], 0.0)
+    call(system.rates, inputs, system.constants, stepper.change)
+    is_driven = False
+    for i in range(n):
+        rates = load(stepper.change, i)
+        image = stepper.a[i] * rates + stepper.gains[i] * transform(rates, stepper.operator.integral[i])
+        store(stepper.change, i, load(stepper.base, i) + image)
+        for node in range(WIDTH):
+            was_lifted = root[i, node] < inputs[unknowns + i, node]
+            if was_lifted and stepper.change[i, node] < _DRIVEN_SHARE * root[i, node]:
+                is_driven = True
+    _copy_rows(root, 0, inputs, unknowns, n)
+    return is_driven
+
+
+@helper
+def _is_false_root(stepper: Stepper, inputs: Floats) -> bool:
+    return _has_turned_negative(stepper, inputs) and not _is_driven_negative(stepper, inputs)
+
+
+@helper
+def _scale_jump(a: Floats, operator: DiscreteOperator, share: float) -> None:
+    """Set a to this share of the operator's, for all but the ramps' weights."""
+    for i in range(len(a)):
+        if operator.b[i] > 0:
+            a[i] = share * operator.a[i]
+
+
+@helper
+def _continue_jump(stepper: Stepper, inputs: Floats, tolerance: float) -> bool:
+    """Follow the root of Y = base + s·a·F from s = 0 to 1, and return whether no state had to turn negative.
+
+    The root is left in `reached`, and the gains at 0.
     """
     unknowns = stepper.system.layout.unknowns
+    n = len(stepper.gains)
+    for i in range(n):
+        stepper.gains[i] = 0.0
+    _copy_rows(stepper.base, 0, stepper.reached, 0, n)
+    # Given a constant, Numba would compile the whole iteration a second time.
+    method: int = np.int64(DENSE)  # type: ignore[assignment]
+    share = 0.0
+    stride = _FIRST_STRIDE
+    for _ in range(_MAX_STRIDES):
+        target = min(share + stride, 1.0)
+        _scale_jump(stepper.a, stepper.operator, target)
+        _copy_rows(stepper.reached, 0, inputs, unknowns, n)
+        if _iterate(stepper, inputs, method, tolerance) == SOLVED and not _has_turned_negative(stepper, inputs):
+            _copy_rows(inputs, unknowns, stepper.reached, 0, n)
+            share = target
+            stride *= 2
+        else:
+            stride = (target - share) / 2
+        if share == 1 or stride < _SHORTEST_STRIDE:
+            break
+    _scale_jump(stepper.a, stepper.operator, 1.0)
+    return share == 1
+
+
+@helper
+def _solve_from_guess(stepper: Stepper, inputs: Floats, h: float, tolerance: float, insist: bool) -> int:
+    """Solve by the cheapest method that works. The guess is both in `inputs` and in the stepper."""
     operator = stepper.operator
     n = len(stepper.gains)
     _set_gains(stepper.gains, operator.b, operator.order, h)
-    for i in range(n):
-        store(stepper.guess, i, load(inputs, unknowns + i))
-
     newton_method = MODES if operator.common else DENSE
     last_resort = DENSE if insist else newton_method
     stepper.stiff_steps[0] -= 1
@@ -271,5 +373,35 @@ def solve_step(stepper: Stepper, inputs: Floats, h: float, tolerance: float, ins
             method = newton_method
         else:
             method = DENSE
-        for i in range(n):
-            store(inputs, unknowns + i, load(stepper.guess, i))
+        _copy_rows(stepper.guess, 0, inputs, stepper.system.layout.unknowns, n)
+
+
+@helper
+def _solve_after_jump(stepper: Stepper, inputs: Floats, h: float, tolerance: float, insist: bool) -> int:
+    """Solve a step again, from the non-negative root of its jump if there is one, and otherwise as before."""
+    unknowns = stepper.system.layout.unknowns
+    n = len(stepper.gains)
+    has_root = _continue_jump(stepper, inputs, tolerance)
+    if has_root:
+        _copy_rows(stepper.reached, 0, stepper.guess, 0, n)
+    _copy_rows(stepper.guess, 0, inputs, unknowns, n)
+    outcome = _solve_from_guess(stepper, inputs, h, tolerance, insist)
+    if has_root and outcome == SOLVED and _is_false_root(stepper, inputs):
+        return DIVERGED
+    return outcome
+
+
+@helper
+def solve_step(stepper: Stepper, inputs: Floats, h: float, tolerance: float, insist: bool) -> int:
+    """Solve for the unknowns' rows of `inputs`, starting from what they hold.
+
+    A caller that can shorten the step need not `insist` on the dearest method. Where the states can jump, no step
+    is so short that iteration is sure to find the root that keeps them non-negative. Continuation does find it.
+    """
+    _copy_rows(inputs, stepper.system.layout.unknowns, stepper.guess, 0, len(stepper.gains))
+    outcome = _solve_from_guess(stepper, inputs, h, tolerance, insist)
+    if _can_jump(stepper.operator.a, stepper.operator.b):
+        is_lost = outcome == DIVERGED and insist
+        if is_lost or (outcome == SOLVED and _is_false_root(stepper, inputs)):
+            return _solve_after_jump(stepper, inputs, h, tolerance, insist)
+    return outcome

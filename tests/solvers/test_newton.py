@@ -11,13 +11,13 @@ from fraccore.solvers.newton import factor_dense, factor_modes, new_newton, solv
 
 @kernel
 def by_modes(newton, operator, gains, vector):
-    factor_modes(newton, operator, gains)
+    factor_modes(newton, operator, operator.a, gains)
     solve_modes(newton, operator, vector)
 
 
 @kernel
 def by_dense_lu(newton, operator, gains, vector):
-    factor_dense(newton, operator, gains)
+    factor_dense(newton, operator, operator.a, gains)
     solve_dense(newton, vector)
 
 
