@@ -15,6 +15,8 @@ from fraccore.model.operations import OPERATIONS
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 _LOCK = threading.RLock()
+UNWATCHED = "⟨unwatched⟩"
+"""The label of a bound, as in max(x, bound), whose kink is too slight for a step to end on."""
 
 
 def once_per_model(
@@ -61,7 +63,7 @@ def switches(roots: Sequence[Node]) -> list[Node]:
     for node in ancestry(roots):
         if node.varies and node.arguments:
             switch = OPERATIONS[node.op].switch
-            if switch is not None:
+            if switch is not None and all(argument.label != UNWATCHED for argument in node.arguments):
                 expressions.append(switch(*node.arguments))
     return list(dict.fromkeys(expressions))
 

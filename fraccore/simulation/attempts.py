@@ -8,8 +8,10 @@ from fraccore.core.arrays import Floats
 from fraccore.core.errors import Cancelled
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
+from fraccore.model.roots import powers
 from fraccore.simulation.machine import operator_of, system_of
-from fraccore.solvers.adaptive import MAX_SWITCHES, STOPPED, Steps, StepSettings, integrate
+from fraccore.simulation.softening import Softening
+from fraccore.solvers.adaptive import DONE, MAX_SWITCHES, STOPPED, Steps, StepSettings, integrate
 from fraccore.solvers.dense import Trajectory
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import exponentials
@@ -18,6 +20,8 @@ from fraccore.solvers.system import Signals
 _MAX_STEPS = 300_000
 _MAX_COEFFICIENTS = 50_000_000
 """These take 400 MB."""
+_MAX_SOFTENINGS = 50
+"""Each root that reaches 0 may cost a few more solves."""
 MEMORY_SHARE = 0.02
 """The sum of exponentials is good to this share of a step's tolerance, so that it adds no error to speak of."""
 
@@ -48,7 +52,10 @@ class Attempt(NamedTuple):
 
 
 class Stepping:
-    """Takes one problem through the steps, under any signals, to be read at `times`."""
+    """Takes one problem through the steps, under any signals, to be read at `times`.
+
+    Once a solve has shown a root to reach 0, `problem` has that root softened.
+    """
 
     def __init__(self, problem: Problem, times: Floats, monitor: Monitor) -> None:
         self.problem = problem
@@ -58,6 +65,7 @@ class Stepping:
         self.operator = operator_of(problem)
         self.initial = np.array(problem.initial)
         self.max_steps = min(problem.limits.max_steps, _MAX_STEPS, _MAX_COEFFICIENTS // (WIDTH * len(self.initial)))
+        self._softening = Softening(problem) if powers(problem.model) else None
 
     def attempt(
         self,
@@ -69,7 +77,25 @@ class Stepping:
     ) -> Steps:
         """Solve once, holding each step to `tolerance` and to the `longest` share of the horizon."""
         settings = StepSettings(tolerance, longest, min(max_steps, self.max_steps), max_switches)
-        sums = exponentials(MEMORY_SHARE * tolerance)
+        steps = self._integrate(signals, settings)
+        for _ in range(_MAX_SOFTENINGS):
+            if not self._soften_roots(steps, signals):
+                break
+            steps = self._integrate(signals, settings)
+        return steps
+
+    def _soften_roots(self, steps: Steps, signals: Signals) -> bool:
+        """Soften the roots that reach 0 in a solve, and return whether it failed and is now worth repeating."""
+        if self._softening is None:
+            return False
+        has_new_equations = self._softening.learn_from(self.trajectory(steps, signals), has_failed=steps.status != DONE)
+        if self._softening.slacks:
+            self.problem = self._softening.problem()
+            self.system = system_of(self.problem)
+        return has_new_equations
+
+    def _integrate(self, signals: Signals, settings: StepSettings) -> Steps:
+        sums = exponentials(MEMORY_SHARE * settings.tolerance)
         steps = integrate(
             self.system, self.operator, sums, signals, self.initial, self.times, settings, self.monitor.cells
         )

@@ -16,11 +16,13 @@ from fraccore.solvers.system import TINY, Signals
 
 _BLOW_UP_GROWTH = 10
 """Steps crowd towards a blow-up, so a state that grew this much over the later half of them is taken to blow up."""
-_LOOKS_AHEAD = np.array([1e-12, 1e-9])
+_LOOKS_AHEAD = np.array([1e-12, 1e-9, 1e-9, 1e-9])
 """How far past a failure the rates are tried, over the horizon."""
 _VANISHED = 1e-6
 _OVERSHOOT = 1e-9
 """A state that fell to the first share of its earlier value is also tried this far past 0."""
+_ONWARDS = 1e-3
+"""The states are also tried further on their way, by this share of their change over the later half of the steps."""
 
 
 class _Breakdown(NamedTuple):
@@ -30,6 +32,8 @@ class _Breakdown(NamedTuple):
     states: Floats
     earlier: Floats
     """The states half the steps before."""
+    earlier_sizes: Floats
+    """The largest size of each state until then."""
 
 
 def step_starts(mesh: Floats, signals: Signals) -> Floats:
@@ -45,22 +49,28 @@ def switch_times(path: Trajectory) -> Floats:
 
 def _breakdown(steps: Steps, signals: Signals, initial: Floats) -> _Breakdown:
     if len(steps.mesh) == 0:
-        return _Breakdown(0.0, initial, initial)
+        return _Breakdown(0.0, initial, initial, np.abs(initial))
+    first_half = steps.coefficients[: len(steps.mesh) // 2 + 1, :, 0]
     return _Breakdown(
         time=float(step_starts(steps.mesh, signals)[-1] + steps.mesh[-1, LENGTH]),
         states=steps.coefficients[-1] @ AT_END,
-        earlier=steps.coefficients[len(steps.mesh) // 2, :, 0],
+        earlier=first_half[-1],
+        earlier_sizes=np.maximum(np.abs(first_half).max(axis=0), np.abs(initial)),
     )
 
 
 def _first_undefined_rate(problem: Problem, signals: Signals, breakdown: _Breakdown) -> int | None:
     """Return the first state whose rate has no finite value just after a breakdown, if there is one."""
-    time, states, earlier = breakdown
+    time, states, earlier, _ = breakdown
     horizon = problem.scenario.horizon
     times = np.minimum(time + _LOOKS_AHEAD * horizon, horizon)
     has_vanished = np.abs(states) < _VANISHED * np.abs(earlier)
     past_zero = np.where(has_vanished, -_OVERSHOOT * earlier, states)
-    rates = observe(function_of(problem, problem.model.rates), signals, times, np.column_stack([states, past_zero]))
+    function = function_of(problem, problem.model.rates)
+    onwards = states + _ONWARDS * (states - earlier)
+    present_rates = observe(function, signals, times[:1], states[:, None].copy())[:, 0]
+    stepped = states + _LOOKS_AHEAD[0] * horizon * np.nan_to_num(present_rates, posinf=0, neginf=0)
+    rates = observe(function, signals, times, np.column_stack([states, past_zero, onwards, stepped]))
     undefined = np.flatnonzero(~np.isfinite(rates).all(axis=1))
     if len(undefined) == 0:
         return None
@@ -82,9 +92,9 @@ def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
     names = list(problem.model.states)
     initial = np.array(problem.initial)
     breakdown = _breakdown(steps, signals, initial)
-    time, states, earlier = breakdown
+    time, states, _, earlier_sizes = breakdown
     with np.errstate(all="ignore"):
-        growth = np.nan_to_num(np.abs(states) / (np.maximum(np.abs(earlier), np.abs(initial)) + TINY))
+        growth = np.nan_to_num(np.abs(states) / (earlier_sizes + TINY))
     blamed = int(np.argmax(growth))
     where = f"t = {time:.6g}, where {names[blamed]} = {states[blamed]:.6g}"
 
