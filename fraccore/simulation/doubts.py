@@ -8,6 +8,7 @@ from fraccore.core.verdict import Notice, notice
 from fraccore.model.linearity import is_linear
 from fraccore.model.problem import Problem
 from fraccore.simulation.machine import function_of, system_of
+from fraccore.simulation.negativity import negative_on_path
 from fraccore.solvers.adaptive import Steps
 from fraccore.solvers.dense import Trajectory, observe, sample
 from fraccore.solvers.discrete_operator import DiscreteOperator
@@ -86,7 +87,7 @@ def doubts(problem: Problem, operator: DiscreteOperator, steps: Steps, path: Tra
                 "can have several solutions or none, and this one may not be the one you mean."
             )
             warnings.append(notice(WarningCode.ILL_POSED, message))
-    return warnings
+    return warnings + negative_on_path(problem, path)
 
 
 def jump_warnings(problem: Problem, operator: DiscreteOperator, path: Trajectory) -> list[Notice]:

@@ -17,6 +17,7 @@ from fraccore.model.problem import Problem
 from fraccore.scenario.results import CostValue, Number, ResultDocument, Summary
 from fraccore.simulation.constraints import caps_of, constraint_nodes, constraint_rows, measure_constraints
 from fraccore.simulation.machine import output_times
+from fraccore.simulation.negativity import negative_in_series
 from fraccore.simulation.solution import Solution
 from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS, MINIMUM, PEAK, PEAK_TIME
 
@@ -137,6 +138,7 @@ def describe(problem: Problem, solution: Solution) -> ResultDocument:
         }
         document["caps"] = caps_of(model, solution)
     solution.warnings += _unresolved_integrals(problem, solution)
+    solution.warnings += negative_in_series(problem, solution)
     document["convergence"] = solution.convergence
     document["warnings"] = solution.warnings
     judge(document)

@@ -73,6 +73,12 @@ class WarningCode(Code):
         "Nothing: that is the operator, not an error.",
         Effect.HARMLESS,
     )
+    NEGATIVE_POPULATION = (
+        "negative-population",
+        "A compartment goes below 0. The numbers solve the equations, but no longer count anyone.",
+        "Make each flow stop when its source is empty, as in `if(S > 0, doses, 0)`.",
+        Effect.HARMLESS,
+    )
     NOT_CONSERVED = (
         "not-conserved",
         "People are made or lost between states of different orders.",
