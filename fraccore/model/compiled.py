@@ -16,7 +16,7 @@ Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 _LOCK = threading.RLock()
 UNWATCHED = "⟨unwatched⟩"
-"""The label of a bound, as in max(x, bound), whose kink is too slight for a step to end on."""
+"""The label of a bound, as in max(x, bound), whose kink lies too near to rounding for a step to end on."""
 
 
 def once_per_model(

@@ -46,7 +46,7 @@ def _softened_root(radicand: Node, exponent: Node, width: Node, slack: Node) -> 
     # Adding the width and taking it off again rounds the radicand, so that the solver stops following its decay.
     rounded = (radicand + width) - width
     line = graph.apply("max", rounded, graph.named(UNWATCHED, -_OVERHANG * width))
-    root = line * graph.apply("max", radicand, width) ** (exponent - 1)
+    root = line * graph.apply("max", radicand, graph.named(UNWATCHED, width)) ** (exponent - 1)
     zero_or_undefined = graph.apply("min", graph.named(UNWATCHED, graph.zero), graph.apply("sqrt", radicand + slack))
     return root + zero_or_undefined
 
