@@ -11,8 +11,8 @@ from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.model.ramps import has_thresholds
 from fraccore.model.roots import exponent_of, is_root_exponent, powers, powers_in, softened
+from fraccore.model.thresholds import has_thresholds
 from fraccore.simulation.diagnosis import step_starts
 from fraccore.simulation.machine import function_of
 from fraccore.solvers.adaptive import LENGTH
