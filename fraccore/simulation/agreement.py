@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.core.arrays import Floats
-from fraccore.simulation.attempts import Attempt, PlainAttempts
+from fraccore.core.arrays import Flags, Floats
+from fraccore.simulation.attempts import PlainAttempts
 from fraccore.simulation.diagnosis import failure
+from fraccore.simulation.reader import Compared, Finished, Reader
 from fraccore.simulation.solution import relative_error
 from fraccore.solvers.adaptive import DONE, TOO_MANY_STEPS
 from fraccore.solvers.dense import sample
@@ -33,28 +34,33 @@ _PROGRESS_LEFT = 0.6
 """The share of the remaining progress that each solve leaves to later ones."""
 _VANISHING = 3
 """A state that is this much smaller than in the looser solve, and negligible, is only the width of a ramp."""
+_MAX_READINGS = 4
+"""Outputs that disagree get this many pairs of solves. By then the steps are as tight as floats allow."""
 
 
-class Finished(NamedTuple):
-    """A solve that reached the horizon, and its states at the output times."""
+class Agreement(NamedTuple):
+    """The tighter of two solves, how far their states differ, and what was read off it."""
 
-    attempt: Attempt
-    states: Floats
+    solve: Finished
+    error: float
+    compared: Compared
 
-    def sizes(self) -> Floats:
-        """Return each state's largest size, at the output times or between them."""
-        means = self.attempt.steps.coefficients[:, :, 0]
-        return np.maximum(np.abs(self.states).max(axis=1), np.abs(means).max(axis=0))
 
-    def error_against(self, looser: "Finished", tolerance: float) -> float:
-        """Return the largest difference of any state, over its size."""
-        count = self.attempt.state_count
-        sizes = self.sizes()[:count]
-        noise = self.attempt.steps.noise[:count]
-        if count < len(self.states):
-            is_vanishing = (_VANISHING * sizes < looser.sizes()[:count]) & (sizes < tolerance * sizes.max())
-            noise = np.where(is_vanishing, np.inf, noise)
-        return relative_error(self.states[:count], looser.states[:count], sizes, noise)
+def _sizes(solve: Finished) -> Floats:
+    """Return each state's largest size, at the output times or between them."""
+    means = solve.attempt.steps.coefficients[:, :, 0]
+    return np.maximum(np.abs(solve.states).max(axis=1), np.abs(means).max(axis=0))
+
+
+def _state_error(tighter: Finished, looser: Finished, tolerance: float) -> tuple[float, Flags]:
+    """Return the largest difference of any state, over its size, and which states count as zero."""
+    count = tighter.attempt.state_count
+    sizes = _sizes(tighter)[:count]
+    noise = tighter.attempt.steps.noise[:count]
+    if count < len(tighter.states):
+        is_vanishing = (_VANISHING * sizes < _sizes(looser)[:count]) & (sizes < tolerance * sizes.max())
+        noise = np.where(is_vanishing, np.inf, noise)
+    return relative_error(tighter.states[:count], looser.states[:count], sizes, noise), sizes <= noise
 
 
 def _tighten(step_tolerance: float, error: float, tolerance: float, max_tightening: float) -> float:
@@ -65,9 +71,11 @@ def _tighten(step_tolerance: float, error: float, tolerance: float, max_tighteni
     return max(step_tolerance * factor, _TIGHTEST)
 
 
-def solve_until_agreed(attempts: PlainAttempts, tolerance: float) -> tuple[Finished, float]:
-    """Tighten until two solves agree to `tolerance`, or cannot. Return the tighter, and their difference."""
+def solve_until_agreed(attempts: PlainAttempts, tolerance: float, promised: float) -> Agreement:
+    """Tighten until two solves' states agree to `tolerance` and what is read off them to `promised`, or cannot."""
     stepping = attempts.stepping
+    reader = Reader(stepping.times, tolerance, promised)
+    agreements: list[Agreement] = []
     step_tolerance = min(_FIRST_LOOSENESS * tolerance, attempts.loosest)
     longest = _FIRST_LONGEST
     best: Finished | None = None
@@ -82,21 +90,31 @@ def solve_until_agreed(attempts: PlainAttempts, tolerance: float) -> tuple[Finis
         if attempt.steps.status == DONE:
             finished = Finished(attempt, sample(attempt.path, stepping.times))
             if best is not None:
-                error = finished.error_against(best, tolerance)
+                error, is_zero = _state_error(finished, best, tolerance)
+                if error <= tolerance:
+                    agreements.append(Agreement(finished, error, reader.compare(finished, best, is_zero)))
             best = finished
         else:
             failures += 1
             is_out_of_steps = attempt.steps.status == TOO_MANY_STEPS
-            if failures == _MAX_FAILURES or is_out_of_steps or is_tightest:
+            if agreements or failures == _MAX_FAILURES or is_out_of_steps or is_tightest:
                 # A lone success among failures may have stepped over a singularity.
                 if best is None or (error == math.inf and not is_out_of_steps):
                     raise failure(stepping.problem, attempt.without_weights()[0], attempts.signals)
                 break
 
         has_stalled = step_tolerance < _NEAR_ROUNDING and error > last_error / 2
-        if error <= tolerance or is_tightest or has_stalled:
+        if is_tightest or has_stalled:
             break
-        step_tolerance = _tighten(step_tolerance, error, tolerance, attempts.max_tightening)
+        if agreements:
+            reading_error = agreements[-1].compared.error
+            if reading_error <= promised or len(agreements) == _MAX_READINGS:
+                break
+            step_tolerance = _tighten(step_tolerance, reading_error, promised, attempts.max_tightening)
+        else:
+            step_tolerance = _tighten(step_tolerance, error, tolerance, attempts.max_tightening)
         longest *= _LONGEST_FACTOR
+    if agreements:
+        return min(reversed(agreements), key=lambda agreement: agreement.compared.error)
     assert best is not None
-    return best, error
+    return Agreement(best, error, reader.read_alone(best))

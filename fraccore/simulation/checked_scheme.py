@@ -15,17 +15,20 @@ from fraccore.core.verdict import Notice, is_converged, notice
 from fraccore.model.problem import Problem
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import even_times
-from fraccore.simulation.solution import Solution, relative_error
+from fraccore.simulation.promises import SLACK, difference, promises_of, size_of
+from fraccore.simulation.solution import Reading, RowError, Solution, relative_error
 from fraccore.simulation.uniform import (
     USELESS,
     divergence,
     halving_estimate,
     read_grid,
+    read_run,
     refine_grid,
     run_forward,
     signals_on_grid,
     states_at,
 )
+from fraccore.solvers.dense import MASS
 from fraccore.solvers.system import Signals
 from fraccore.solvers.uniform.driver import GridSolution
 
@@ -53,7 +56,7 @@ class _Halvings:
     """Runs a problem on finer and finer grids, each of which serves to check the next two."""
 
     def __init__(
-        self, problem: Problem, signals: Signals, times: Floats, reference: Floats | None, monitor: Monitor
+        self, problem: Problem, signals: Signals, times: Floats, reference: Solution | None, monitor: Monitor
     ) -> None:
         self.problem = problem
         self.signals = signals
@@ -71,7 +74,27 @@ class _Halvings:
         del self.runs[quarter_steps]
         with np.errstate(all="ignore"):
             error, order = self._estimate(quarter, half, whole)
+        scenario = self.problem.scenario
+        if not scenario.solver.steps and error <= scenario.tolerance:
+            errors = self.row_errors(read_run(self.problem, run, self.signals, self.times))
+            error = max([error, *(item.error for item in errors.values())])
         return run, error, order
+
+    def row_errors(self, reading: Reading) -> dict[int, RowError]:
+        """Return how far each promised row of a run is from the reference, whose own error counts too."""
+        if self.reference is None:
+            return {}
+        scenario = self.problem.scenario
+        allowed = USELESS if scenario.solver.steps else scenario.tolerance
+        exact = Reading(self.reference.rows, self.reference.summary)
+        errors = {}
+        for promise in promises_of(self.problem.model):
+            own = self.reference.row_errors.get(promise.row)
+            if own is not None:
+                mass = float(exact.summary[promise.row, MASS])
+                error = difference(promise, exact, reading, size_of(promise, exact), mass) / SLACK
+                errors[promise.row] = RowError(promise.label, max(error, own.error), allowed)
+        return errors
 
     def _run(self, steps: int, progress: tuple[float, float]) -> _SampledRun:
         if steps not in self.runs:
@@ -83,12 +106,12 @@ class _Halvings:
 
     def _estimate(self, quarter: Floats, half: Floats, whole: Floats) -> tuple[float, float]:
         """Return the error of the finest of three runs, and the order that they show."""
-        best = whole if self.reference is None else self.reference
+        best = whole if self.reference is None else self.reference.states
         sizes = np.abs(best).max(axis=1)
         error, order = halving_estimate(relative_error(whole, half, sizes), relative_error(half, quarter, sizes))
         if self.reference is None:
             return error, order
-        from_reference = relative_error(whole, self.reference, sizes)
+        from_reference = relative_error(whole, best, sizes)
         if error <= USELESS:
             return max(error, from_reference), order
         # A coarser run that is unstable says nothing about this one.
@@ -97,8 +120,8 @@ class _Halvings:
 
 def _reference(
     problem: Problem, signals: Signals, times: Floats, tolerance: float, monitor: Monitor
-) -> tuple[Floats | None, list[Notice]]:
-    """Return the default method's states, or None if they cannot be trusted, and its doubts about the problem."""
+) -> tuple[Solution | None, list[Notice]]:
+    """Return the default method's solution, or None if it cannot be trusted, and its doubts about the problem."""
     own_tolerance = min(max(tolerance / _REFERENCE_MARGIN, _TIGHTEST_REFERENCE), _LOOSEST_REFERENCE)
     try:
         with monitor.stage(0, 0):
@@ -110,7 +133,7 @@ def _reference(
     if error is None or error > _USABLE_REFERENCE or not is_converged(doubts):
         unchecked = notice(WarningCode.UNCHECKED, "The default method, which checks this run, does not converge.")
         return None, [*doubts, unchecked]
-    return solution.states, doubts
+    return solution, doubts
 
 
 def solve_uniform(problem: Problem, signals: Signals, times: Floats, tolerance: float, monitor: Monitor) -> Solution:
@@ -122,4 +145,6 @@ def solve_uniform(problem: Problem, signals: Signals, times: Floats, tolerance: 
         raise divergence(problem, run)
     solution = read_grid(problem, run, signals, times, convergence)
     solution.warnings = warnings + doubts
+    if is_converged(warnings):
+        solution.row_errors = halvings.row_errors(Reading(solution.rows, solution.summary))
     return solution

@@ -11,13 +11,8 @@ from fraccore.simulation.agreement import solve_until_agreed
 from fraccore.simulation.attempts import PlainAttempts
 from fraccore.simulation.doubts import doubts, jump_warnings
 from fraccore.simulation.forcing import forcing_warnings
-from fraccore.simulation.machine import function_of
-from fraccore.simulation.readout import readout
-from fraccore.simulation.solution import Solution
-from fraccore.solvers.dense import Trajectory, observe, summarise
-
-_TIGHTEST_SUMMARY = 1e-13
-"""Below this, rounding alone would have every step halved in search of its integrals."""
+from fraccore.simulation.solution import RowError, Solution
+from fraccore.solvers.dense import Trajectory
 
 
 def _missed_tolerance(error: float, tolerance: float, why: str) -> Notice:
@@ -32,12 +27,14 @@ def _missed_tolerance(error: float, tolerance: float, why: str) -> Notice:
 def conclude(attempts: PlainAttempts, tolerance: float) -> tuple[Solution, Trajectory]:
     """Solve to within `tolerance`, read the outputs and the summary, and judge them. Neither has a ramp's weight."""
     stepping = attempts.stepping
-    (attempt, states), error = solve_until_agreed(attempts, tolerance)
-    function = function_of(attempt.problem, readout(attempt.problem.model).nodes)
-    rows = observe(function, attempts.signals, stepping.times, states)
-    summary = summarise(attempt.path, function, rows[:, 0].copy(), max(tolerance, _TIGHTEST_SUMMARY))
+    # A caller may need the states tighter than the scenario asks, which is no reason to fail one of its outputs.
+    promised = max(tolerance, stepping.problem.scenario.tolerance)
+    (attempt, states), error, ((rows, summary), errors) = solve_until_agreed(attempts, tolerance, promised)
+    row_errors = {promise.row: RowError(promise.label, errors[promise], promised) for promise in errors}
     if attempt.state_count < len(states):
         weights = slice(attempt.state_count, len(states))
+        shift = weights.stop - weights.start
+        row_errors = {row if row < weights.start else row - shift: item for row, item in row_errors.items()}
         states = states[: attempt.state_count]
         rows = np.delete(rows, weights, axis=0)
         summary = np.delete(summary, weights, axis=0)
@@ -55,4 +52,4 @@ def conclude(attempts: PlainAttempts, tolerance: float) -> tuple[Solution, Traje
         "method": "galerkin",
         "steps": len(steps.mesh),
     }
-    return Solution(states, rows, summary, convergence, warnings), path
+    return Solution(states, rows, summary, convergence, warnings, row_errors), path

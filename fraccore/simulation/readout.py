@@ -8,7 +8,7 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.codes import FailureCode, WarningCode
 from fraccore.core.errors import Failed
-from fraccore.core.verdict import Notice, judge, notice
+from fraccore.core.verdict import Notice, distinct, judge, notice
 from fraccore.model import hamiltonian
 from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node
@@ -18,7 +18,7 @@ from fraccore.scenario.results import CostValue, Number, ResultDocument, Summary
 from fraccore.simulation.constraints import caps_of, constraint_nodes, constraint_rows, measure_constraints
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.negativity import negative_in_series
-from fraccore.simulation.solution import Solution
+from fraccore.simulation.solution import RowError, Solution
 from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS, MINIMUM, PEAK, PEAK_TIME
 
 _DOUBT_PER_TOLERANCE = 10
@@ -99,21 +99,45 @@ def _summaries(model: Model, solution: Solution) -> dict[str, Summary]:
     return summaries
 
 
-def _unresolved_integrals(problem: Problem, solution: Solution) -> list[Notice]:
-    """Warn of each output, cost or constraint whose integral is in doubt."""
+def _unresolved_integrals(problem: Problem, solution: Solution) -> dict[int, Notice]:
+    """Warn of each output, cost or constraint whose integral is in doubt, by its row."""
     model = problem.model
     rows = readout(model)
     labels = [*enumerate(model.outputs, rows.outputs), (rows.running, "the running cost")]
     for name, item, own_rows in constraint_rows(model):
         if item.kind == "integral":
-            labels.append((own_rows.left, f"the constraint '{name}'"))
+            labels.append((len(rows.nodes) + own_rows.left, f"the constraint '{name}'"))
     allowed = max(_NEGLIGIBLE_DOUBT, _DOUBT_PER_TOLERANCE * problem.scenario.tolerance)
-    warnings = []
+    warnings = {}
     for row, label in labels:
         if solution.summary[row, DOUBT] > allowed * solution.summary[row, MASS]:
             message = f"The integral of {label} could not be resolved. It may be singular, or oscillate very fast."
-            warnings.append(notice(WarningCode.UNRESOLVED_INTEGRAL, message))
+            warnings[row] = notice(WarningCode.UNRESOLVED_INTEGRAL, message)
     return warnings
+
+
+def _inaccurate_row(item: RowError) -> Notice:
+    reached = f"only to about {item.error:.1e} of its size" if item.error < 1 else "not even roughly"
+    message = (
+        f"The states are accurate, but what is reported of {item.label} is known {reached}, "
+        f"where {item.allowed:g} is needed. It may have a pole, or be a small difference of large numbers."
+    )
+    return notice(WarningCode.INACCURATE_OUTPUT, message)
+
+
+def _judge_rows(problem: Problem, solution: Solution) -> None:
+    """Warn of each row that is not accurate, and let the error estimate cover them all."""
+    warnings = _unresolved_integrals(problem, solution)
+    estimate = solution.convergence["error_estimate"]
+    worst = 0.0
+    for row, item in solution.row_errors.items():
+        worst = max(worst, item.error)
+        if item.error > item.allowed:
+            warnings.setdefault(row, _inaccurate_row(item))
+    if warnings:
+        solution.warnings += distinct(warnings.values())
+    if estimate is not None and worst > estimate:
+        solution.convergence["error_estimate"] = number(worst)
 
 
 def describe(problem: Problem, solution: Solution) -> ResultDocument:
@@ -137,8 +161,8 @@ def describe(problem: Problem, solution: Solution) -> ResultDocument:
             for name, item in measured.items()
         }
         document["caps"] = caps_of(model, solution)
-    solution.warnings += _unresolved_integrals(problem, solution)
     solution.warnings += negative_in_series(problem, solution)
+    _judge_rows(problem, solution)
     document["convergence"] = solution.convergence
     document["warnings"] = solution.warnings
     judge(document)

@@ -1,6 +1,7 @@
 """What every method of solving gives."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,21 @@ def relative_error(values: Floats, other: Floats, sizes: Floats, noise: Floats |
     return float((differences / np.where(sizes > noise, sizes, np.inf)).max())
 
 
+class Reading(NamedTuple):
+    """The rows of a `Readout` at the output times, and their summary."""
+
+    rows: Floats
+    summary: Floats
+
+
+class RowError(NamedTuple):
+    """The estimated error of a row's promised numbers, over its size, and the most that would do."""
+
+    label: str
+    error: float
+    allowed: float
+
+
 @dataclass
 class Solution:
     """A run, read at the output times and at the horizon."""
@@ -27,3 +43,5 @@ class Solution:
     """[row, column], with the columns of `fraccore.solvers.dense`."""
     convergence: Convergence
     warnings: list[Notice] = field(default_factory=list)
+    row_errors: dict[int, RowError] = field(default_factory=dict)
+    """For each row that is promised and is not 0. Until it is described, `convergence` covers only the states."""

@@ -17,7 +17,7 @@ from fraccore.model.rules import denominator_at
 from fraccore.scenario.results import Convergence
 from fraccore.simulation.machine import function_of, load_system, operator_of
 from fraccore.simulation.readout import number, readout
-from fraccore.simulation.solution import Solution
+from fraccore.simulation.solution import Reading, Solution
 from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK, PEAK_TIME, SUMMARY_COLUMNS, observe
 from fraccore.solvers.system import Signals, System
 from fraccore.solvers.uniform.driver import FAST_FROM, GridSolution, solve_on_grid
@@ -99,9 +99,7 @@ def _add_to_summary(summary: Floats, rows: Floats, times: Floats, h: float) -> N
     summary[:, MINIMUM] = np.fmin(summary[:, MINIMUM], np.fmin.reduce(rows, axis=1))
 
 
-def read_grid(
-    problem: Problem, run: GridSolution, signals: Signals, times: Floats, convergence: Convergence
-) -> Solution:
+def read_run(problem: Problem, run: GridSolution, signals: Signals, times: Floats) -> Reading:
     """Read a run: linearly between nodes, with integrals as trapezoid sums."""
     function = function_of(problem, readout(problem.model).nodes)
     summary = np.zeros((function.size, SUMMARY_COLUMNS))
@@ -111,8 +109,15 @@ def read_grid(
         nodes = slice(start, start + _CHUNK + 1)
         rows = observe(function, signals, run.times[nodes], np.ascontiguousarray(run.states[:, nodes]))
         _add_to_summary(summary, rows, run.times[nodes], run.times[1])
-    states = states_at(run, times)
-    return Solution(states, observe(function, signals, times, states), summary, convergence)
+    return Reading(observe(function, signals, times, states_at(run, times)), summary)
+
+
+def read_grid(
+    problem: Problem, run: GridSolution, signals: Signals, times: Floats, convergence: Convergence
+) -> Solution:
+    """Return a run as a solution."""
+    rows, summary = read_run(problem, run, signals, times)
+    return Solution(rows[: len(run.states)], rows, summary, convergence)
 
 
 def halving_estimate(nearer: float, farther: float) -> tuple[float, float]:

@@ -55,6 +55,12 @@ class WarningCode(Code):
         "Look for a singularity or a very fast oscillation in it.",
         Effect.SPOILS,
     )
+    INACCURATE_OUTPUT = (
+        "inaccurate-output",
+        "The states are accurate, but an output, a summary, the cost or a constraint's value is not.",
+        "Look for a pole. Give a small difference of large states an equation of its own, or loosen the tolerance.",
+        Effect.SPOILS,
+    )
     SCHEME_INACCURATE = (
         "scheme-inaccurate",
         "A uniform scheme's error is over half the solution.",
