@@ -111,6 +111,8 @@ class CloseReader:
         self.allowed = tolerance * self.size
         self.is_early = np.zeros(len(self.steps), bool)
         """The steps just after an origin in which noise swamps the row."""
+        self.offsets = sampler.offsets.copy()
+        """Where each step starts after its origin. Early steps count from the origin of their whole run."""
         self.expansions: list[tuple[int, int, Expansion]] = []
         """Each with the first step that it stands in for, and the step after the last."""
 
@@ -170,27 +172,28 @@ class CloseReader:
         is_swamped |= ~exists.all(axis=1) & (sampler.offsets + sampler.lengths < _INSTANT * self.horizon)
         is_suspect = (step_noise > _SWAMPED * self.size) | ~exists.all(axis=1)
         is_suspect[0] = True
-        origins = np.flatnonzero(is_origin).tolist()
-        for first, stop in zip(origins, [*origins[1:], len(self.steps)], strict=True):
-            if not (is_suspect[first] and is_swamped[first]):
+        trusted = np.append(np.flatnonzero(~is_swamped), len(self.steps))
+        for first in np.flatnonzero(is_origin & is_suspect & is_swamped).tolist():
+            if self.is_early[first]:
                 continue
-            trusted = np.flatnonzero(~is_swamped[first:stop])
-            after = first + int(trusted[0]) if len(trusted) else stop
+            after = int(trusted[np.searchsorted(trusted, first)])
             self.is_early[first:after] = True
-            expansion = self._expand(first, after, stop)
+            offsets = sampler.offsets_from(first)
+            self.offsets[first:after] = offsets[first:after]
+            expansion = self._expand(first, after, offsets)
             if expansion is not None and expansion.error <= _USABLE_LIMIT * self.allowed:
                 self.expansions.append((first, after, expansion))
 
-    def _expand(self, first: int, after: int, stop: int) -> Expansion | None:
-        """Fit an expansion that covers the steps from `first` to before `after`, on steps before `stop`."""
+    def _expand(self, first: int, after: int, starts: Floats) -> Expansion | None:
+        """Fit an expansion for the steps from `first` to before `after`. `starts` counts from that origin."""
         sampler = self.sampler
-        covered = sampler.offsets[after - 1] + sampler.lengths[after - 1]
-        steps = self.steps[first:stop]
-        steps = steps[(sampler.offsets[steps] < _SPANS[-1] * covered) & ~sampler.is_singular[steps]]
+        covered = starts[after - 1] + sampler.lengths[after - 1]
+        steps = self.steps[first:]
+        steps = steps[(starts[steps] < _SPANS[-1] * covered) & ~sampler.is_singular[steps]]
         if len(steps) == 0:
             return None
         values, terms, inherited = sampler.at(steps, np.tile(_FIT_PLACES, (len(steps), 1)))
-        offsets = sampler.offsets[steps, None] + sampler.lengths[steps, None] * _FIT_PLACES
+        offsets = starts[steps, None] + sampler.lengths[steps, None] * _FIT_PLACES
         noise = _ROUNDING * terms + inherited + _NOISE_FLOOR * self.allowed + TINY
         exists = np.isfinite(values)
         if not exists[offsets > _INSTANT * self.horizon][: len(_FIT_PLACES)].all():
@@ -208,7 +211,7 @@ class CloseReader:
         for first, after, expansion in self.expansions:
             inside = (steps >= first) & (steps < after)
             own = steps[inside, None]
-            offsets = self.sampler.offsets[own] + self.sampler.lengths[own] * places[inside]
+            offsets = self.offsets[own] + self.sampler.lengths[own] * places[inside]
             samples.values[inside] = expansion.at(offsets)
             samples.terms[inside] = np.abs(samples.values[inside])
             samples.inherited[inside] = 0
@@ -221,7 +224,7 @@ class CloseReader:
         terms = np.where(np.isfinite(values) & (self.times > 0), self.at_times.terms, 0.0)
         for first, after, expansion in self.expansions:
             offsets = self.times - sampler.starts[first]
-            inside = (offsets > 0) & (offsets <= sampler.offsets[after - 1] + sampler.lengths[after - 1])
+            inside = (offsets > 0) & (offsets <= self.offsets[after - 1] + sampler.lengths[after - 1])
             values[inside] = expansion.at(offsets[inside])
             terms[inside] = 0
         if not is_rounding:
@@ -230,7 +233,7 @@ class CloseReader:
 
     def _is_instant(self, steps: Ints, places: Floats) -> Flags:
         """Return which points follow a noisy origin so closely that a gap there is none."""
-        offsets = self.sampler.offsets[steps] + self.sampler.lengths[steps] * places
+        offsets = self.offsets[steps] + self.sampler.lengths[steps] * places
         return np.asarray(self.is_early[steps] & (offsets < _INSTANT * self.horizon))
 
     def _halve(self) -> _Parts:

@@ -65,6 +65,11 @@ class Sampler:
         zeros = np.flatnonzero(is_zero)
         self.state_errors[:, zeros] += np.abs(path.coefficients[:, zeros]).max(axis=(0, 2))
 
+    def offsets_from(self, first: int) -> Floats:
+        """Return where each step starts after the origin at step `first`, exactly up to the next origin."""
+        origins = np.maximum.accumulate(np.where(self.offsets == 0, self.starts, 0.0))
+        return np.asarray(origins - origins[first] + self.offsets)
+
     def at_times(self, times: Floats) -> Samples:
         """Evaluate at rising times, as a result's series is."""
         return _as_samples(observe(self.function, self.path.signals, times, sample(self.path, times)))
