@@ -141,8 +141,10 @@ class Reader:
         for node in {nodes[promise.row] for promise in self.suspects}:
             sampler = Sampler(tighter.attempt, node, is_zero)
             mine = CloseReader(sampler, self.times, self.tolerance, orders).read()
-            theirs = CloseReader(Sampler(looser.attempt, node, is_zero), self.times, self.tolerance, orders).read()
             rows = [row for row, candidate in enumerate(nodes) if candidate is node]
+            # The looser solve has its own expressions if a root was softened after it.
+            other_sampler = Sampler(looser.attempt, readout(looser.attempt.problem.model).nodes[rows[0]], is_zero)
+            theirs = CloseReader(other_sampler, self.times, self.tolerance, orders).read()
             reading.rows[rows] = mine.values
             reading.summary[rows] = mine.summary
             other.rows[rows] = np.where(self._at_jumps(sampler, mine.values), mine.values, theirs.values)
