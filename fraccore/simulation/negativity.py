@@ -31,7 +31,7 @@ def _floors(problem: Problem, minima: Floats, peaks: Floats) -> dict[int, float]
     floors = {}
     for place in places:
         size = peaks[place]
-        if size < -minima[place]:
+        if problem.initial[place] == 0 and size < -minima[place]:
             # It may be 0 throughout but for the error, which then has the size of the others'.
             size = peaks[places].max()
         if minima[place] < -share * size:

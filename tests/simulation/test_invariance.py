@@ -1,7 +1,7 @@
 """A result does not depend on how its model is written."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import fraccore
@@ -61,6 +61,10 @@ def outcome(model, spelling):
 
 
 @given(model=models, spelling=spellings)
+@example(
+    model={"infection": INFECTIONS[3], "doses": DOSES[0], "b": 4, "operator": "caputo-fabrizio", "order": 0.6},
+    spelling=PLAIN | {"units": (1, 1e-3, 1e6)},
+)
 @settings(max_examples=12)
 def test_definitions_names_order_and_units_change_nothing(model, spelling):
     converged, warned, states = outcome(model, PLAIN)
