@@ -156,7 +156,7 @@ def test_a_blow_up_names_the_time_and_the_state():
 
 
 SINGLE_KINDS = [name for name, family in FAMILIES.items() if len(family.kinds) == 1]
-MIXED_KINDS = ["thresholds"]
+MIXED_KINDS = [name for name in FAMILIES if name not in SINGLE_KINDS]
 
 
 @pytest.mark.parametrize("family", SINGLE_KINDS)
