@@ -22,7 +22,8 @@ _PLACES = np.concatenate([NODES, PROBES])
 _NODES_TO_PROBES = TO_COEFFICIENTS @ TO_PROBES
 
 # Noise, per unit of an expression's terms.
-_LIKELY_ROUNDING = EPSILON / 4
+_LIKELY_ROUNDING = EPSILON
+"""Reading a large state off its polynomial costs a few last digits, and the same ones in both solves."""
 _ROUNDING = 4 * EPSILON
 _SUMMED_ROUNDING = 1000 * EPSILON
 """What the states' rounding can add up to over a whole solve."""
