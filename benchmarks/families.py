@@ -35,7 +35,15 @@ FAMILIES = {
     ),
     "ratios": Family(0.07, [ratio_problems.fatality, ratio_problems.fatality_with_memory, ratio_problems.strain_share]),
     "periodic pulses": Family(0.02, [pulse_problems.square_pulses, pulse_problems.smooth_pulses]),
-    "roots": Family(0.05, [root_problems.emptying, root_problems.root_incidence, root_problems.emptying_with_memory]),
+    "roots": Family(
+        0.05,
+        [
+            root_problems.emptying,
+            root_problems.root_incidence,
+            root_problems.emptying_with_memory,
+            *[root_problems.emptying, root_problems.root_incidence] * 4,
+        ],
+    ),
     "non-singular operators": Family(
         0.07, [nonsingular_problems.caputo_fabrizio, nonsingular_problems.atangana_baleanu]
     ),
