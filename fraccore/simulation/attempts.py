@@ -7,6 +7,7 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.errors import Cancelled
 from fraccore.core.monitor import Monitor
+from fraccore.model.graph import Node
 from fraccore.model.problem import Problem
 from fraccore.model.roots import powers
 from fraccore.simulation.machine import operator_of, system_of
@@ -84,6 +85,11 @@ class Stepping:
             steps = self._integrate(signals, settings)
         return steps
 
+    @property
+    def emptied(self) -> list[Node]:
+        """The radicands in the equations that a solve has shown to reach 0."""
+        return [] if self._softening is None else [root.arguments[0] for root in self._softening.widths]
+
     def _soften_roots(self, steps: Steps, signals: Signals) -> bool:
         """Soften the roots that reach 0 in a solve, and return whether it failed and is now worth repeating."""
         if self._softening is None:
@@ -123,6 +129,8 @@ class PlainAttempts:
         self.max_switches = max_switches
         self.max_steps = max_steps
         self.latest: Attempt | None = None
+        self.mixed: set[Node] | None = None
+        """The comparisons that took a ramp's weight in the latest solve, if it had ramps."""
 
     def attempt(self, tolerance: float, longest: float) -> Attempt:
         stepping = self.stepping

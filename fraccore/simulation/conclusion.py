@@ -11,6 +11,7 @@ from fraccore.simulation.agreement import solve_until_agreed
 from fraccore.simulation.attempts import PlainAttempts
 from fraccore.simulation.doubts import doubts, jump_warnings
 from fraccore.simulation.forcing import forcing_warnings
+from fraccore.simulation.resting import resting_warnings
 from fraccore.simulation.solution import RowError, Solution
 from fraccore.solvers.dense import Trajectory
 
@@ -43,6 +44,7 @@ def conclude(attempts: PlainAttempts, tolerance: float) -> tuple[Solution, Traje
     warnings = doubts(stepping.problem, stepping.operator, steps, path)
     if not error <= tolerance:
         warnings.append(_missed_tolerance(error, tolerance, attempts.why_missed))
+    warnings += resting_warnings(stepping.problem, path, tolerance, attempts.mixed, stepping.emptied)
     warnings += forcing_warnings(stepping.problem)
     warnings += jump_warnings(stepping.problem, stepping.operator, path)
     convergence: Convergence = {

@@ -9,18 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from fraccore.core.arrays import Floats
-from fraccore.model.calculus import rounding
-from fraccore.model.compiled import once_per_model
-from fraccore.model.graph import Node
-from fraccore.model.model import Model
 from fraccore.model.ramps import ramped
 from fraccore.model.thresholds import thresholds_of
 from fraccore.simulation.attempts import MEMORY_SHARE, Attempt, PlainAttempts, Stepping
-from fraccore.simulation.diagnosis import step_starts
-from fraccore.simulation.machine import function_of
+from fraccore.simulation.resting import Tracer, other_spellings
 from fraccore.solvers.adaptive import LENGTH, OFFSET, Steps
-from fraccore.solvers.dense import Trajectory, observe
+from fraccore.solvers.dense import Trajectory
 from fraccore.solvers.system import EPSILON, Signals
 
 _WIDTH_PER_TOLERANCE = 100
@@ -32,32 +26,13 @@ _MAX_MARGIN = 0.2
 _TIGHTEST_ALONE = 1e-13
 """A solve that no other can stand in for keeps clear of rounding."""
 _MAX_SWITCHES = 50_000
-_CANCELLED = 0.1
-"""A gap that is below this share of its terms is near its threshold."""
+_BAND_PER_WIDTH = 10
+"""A gap that is within this many widths of 0 is taken to be on its ramp."""
 _SETTLED = 1e-5
 """The share of the time between two origins after which rounding and a line's error are both about 1e-9."""
 _UNEVEN = 1.5
 """Every other ramp is this much wider, and in the next solve the rest are. Where several thresholds meet and do not
 fix their weights, two solves then disagree."""
-
-
-@once_per_model
-def _gaps_and_terms(model: Model, gaps: tuple[Node, ...]) -> list[Node]:
-    return [*gaps, *rounding(gaps)]
-
-
-def _scale(gap: Floats, terms: Floats) -> float:
-    """Return the size against which a gap counts as small, given its values from time 0 on, and its terms' sizes.
-
-    For I − 0.05 that is the size of the terms where they cancel. S − 0 has no such size, and takes that of S.
-    """
-    is_known = np.isfinite(gap) & np.isfinite(terms) & (terms > 0)
-    if not is_known.any():
-        return 1.0
-    shares = np.abs(gap[is_known]) / terms[is_known]
-    if shares.min() < _CANCELLED:
-        return float(terms[is_known][np.argmin(shares)])
-    return float(terms[is_known].max())
 
 
 def _settle_weights(steps: Steps, ramp_count: int) -> None:
@@ -95,20 +70,10 @@ class RampedAttempts(PlainAttempts):
 
     def __init__(self, stepping: Stepping, signals: Signals, failed: Trajectory) -> None:
         super().__init__(stepping, signals, _MAX_SWITCHES)
-        problem = stepping.problem
-        thresholds = thresholds_of(problem)
-        self.model = ramped(problem.model, thresholds)
-        self.gaps_and_terms = function_of(problem, _gaps_and_terms(problem.model, thresholds.gaps))
+        self.thresholds = thresholds_of(stepping.problem)
         self.before = failed
+        self.band_before = 0.0
         self.count = 0
-
-    def _read_gaps(self) -> tuple[Floats, Floats]:
-        """Return the gaps and their terms' sizes as [threshold, time]: at 0, and in each step of the solve before."""
-        path = self.before
-        times = np.append(0.0, step_starts(path.mesh, self.signals) + path.mesh[:, LENGTH] / 2)
-        states = np.column_stack([path.initial, path.coefficients[:, :, 0].T])
-        gaps, terms = np.split(observe(self.gaps_and_terms, self.signals, np.maximum.accumulate(times), states), 2)
-        return gaps, terms
 
     def _margin(self, tolerance: float) -> float:
         noise = _ROUNDING
@@ -122,23 +87,31 @@ class RampedAttempts(PlainAttempts):
 
     def attempt(self, tolerance: float, longest: float) -> Attempt:
         original = self.stepping.problem
-        gaps, terms = self._read_gaps()
-        widths = _WIDTH_PER_TOLERANCE * tolerance * np.array([_scale(*pair) for pair in zip(gaps, terms, strict=True)])
+        tracer = Tracer(original, self.before)
+        courses = tracer.courses(self.thresholds.gaps)
+        members = self.thresholds.members
+        if self.band_before > 0:
+            members += tuple(other_spellings(tracer, self.thresholds, self.band_before))
+        model = ramped(original.model, self.thresholds._replace(members=members))
+        self.mixed = {member.comparison for member in members}
+
+        widths = _WIDTH_PER_TOLERANCE * tolerance * np.array([course.scale for course in courses])
         if len(widths) > 1:
             widths[self.count % 2 :: 2] *= _UNEVEN
         self.count += 1
         numbers = [*original.numbers, self._margin(tolerance), *widths.tolist()]
-        problem = replace(
-            original, model=self.model, numbers=numbers, values=original.values | {self.model.graph.zero: 0.0}
-        )
+        problem = replace(original, model=model, numbers=numbers, values=original.values | {model.graph.zero: 0.0})
 
         stepping = Stepping(problem, self.stepping.times, self.stepping.monitor)
         steps = stepping.attempt(self.signals, tolerance, longest, self.max_switches, self.stepping.max_steps)
         # At time 0 itself, each condition simply holds or does not.
-        initial = np.append(self.stepping.initial, gaps[:, 0] > 0)
+        initial = np.append(self.stepping.initial, [course.values[0] > 0 for course in courses])
         if self.stepping.operator.order.min() == 1 and not self.stepping.operator.a.any():
             _settle_weights(steps, len(widths))
-        self.latest = Attempt(problem, steps, Trajectory(steps.mesh, steps.coefficients, self.signals, initial))
+        self.latest = Attempt(
+            stepping.problem, steps, Trajectory(steps.mesh, steps.coefficients, self.signals, initial)
+        )
         if len(steps.mesh) > 0:
             self.before = self.latest.without_weights()[1]
+            self.band_before = _BAND_PER_WIDTH * _WIDTH_PER_TOLERANCE * tolerance
         return self.latest

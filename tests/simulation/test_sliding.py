@@ -134,3 +134,40 @@ def test_a_fit_recovers_a_threshold():
     scenario = lockdown("I > cap", task="fit", parameters={"cap": 0.08})
     result = fraccore.run(scenario | {"fit": fit | {"estimate": {"cap": {"min": 0.02, "max": 0.1}}, "starts": 2}})
     assert result.estimates["cap"]["value"] == pytest.approx(CAP, rel=1e-6)
+
+
+def test_an_output_may_spell_the_threshold_in_any_way(by_hand):
+    spellings = ["log(I) > log(0.05)", "I^2 >= 0.0025", "not (I/(S + I + R) < 0.05)"]
+    scenario = lockdown(outputs={text: text for text in [*spellings, "I > 0.0501"]})
+    scenario["equations"]["R"] = "0.1*I"
+    scenario["initial"]["R"] = 0
+    summary = converged(scenario).summary
+    assert [summary[text]["integral"] for text in spellings] == pytest.approx([by_hand["days"]] * 3, rel=1e-7)
+    assert summary["I > 0.0501"]["integral"] == 0
+
+
+@pytest.mark.parametrize(
+    ("equations", "output"),
+    [
+        ({"x": "-if(x > 0, 0.3, 0)", "y": "-if(x == 0, 1, 0)"}, "y"),
+        ({"x": "0.1 - if(x > 0, 1, 0)", "y": "0"}, "x != 0"),
+        ({"x": "-sqrt(x)", "y": "0"}, "x > 0"),
+    ],
+    ids=["stopped", "sliding", "emptied by a root"],
+)
+def test_a_condition_that_only_rounding_decides_is_not_promised(equations, output):
+    scenario = {"equations": equations, "initial": {"x": 1, "y": 1}, "outputs": {"seen": output}, "horizon": 10}
+    result = fraccore.run(scenario)
+    assert not result.converged
+    assert "undecided-condition" in codes(result)
+
+
+def test_a_guard_on_a_state_that_only_dwindles_is_decided():
+    result = converged(lockdown(outputs={"ratio": "if(I == 0, 0, I/I)"}, horizon=2000))
+    assert result.summary["ratio"]["minimum"] == pytest.approx(1)
+
+
+def test_a_level_beside_an_emptied_root_is_decided():
+    """x = (1 − t/2)² is above 1e-4 until t = 1.98."""
+    scenario = {"equations": {"x": "-sqrt(x)"}, "initial": {"x": 1}, "outputs": {"alive": "x > 1e-4"}, "horizon": 10}
+    assert converged(scenario).summary["alive"]["integral"] == pytest.approx(1.98, rel=1e-7)

@@ -61,6 +61,12 @@ class WarningCode(Code):
         "Look for a pole. Give a small difference of large states an equation of its own, or loosen the tolerance.",
         Effect.SPOILS,
     )
+    UNDECIDED_CONDITION = (
+        "undecided-condition",
+        "A state rests on the level that a condition tests, as in `S == 0`, so rounding decides the condition.",
+        "Write it as the equations write that threshold, or compare with a level just beside it.",
+        Effect.SPOILS,
+    )
     SCHEME_INACCURATE = (
         "scheme-inaccurate",
         "A uniform scheme's error is over half the solution.",

@@ -257,7 +257,11 @@ def test_constraints_that_no_decision_keeps():
 
 def test_a_search_gives_up_where_a_jump_chatters():
     """Below a = 1, x reaches a jump that is not written as a condition, and so cannot slide along it."""
-    sliding = {"equations": {"x": "abs(a - x)/(a - x)"}, "initial": {"x": 0}, "decisions": {"a": {"min": 0.1, "max": 3}}}
+    sliding = {
+        "equations": {"x": "abs(a - x)/(a - x)"},
+        "initial": {"x": 0},
+        "decisions": {"a": {"min": 0.1, "max": 3}},
+    }
     result = fraccore.run(LINE | sliding | {"cost": {"terminal": "x"}, "solver": {"tolerance": 1e-2}})
     assert not result.converged
     assert {"not-settled", "decisions-failed"} <= set(codes(result))
