@@ -76,6 +76,12 @@ def _part_values(column: Column) -> Floats:
     return column.values
 
 
+def year_columns(table: Table) -> dict[str, Floats]:
+    """Return the values of each column that is plainly named for the year."""
+    names = [name for name in table.columns if _PART_NAMES["year"].fullmatch(_letters(name))]
+    return {name: _part_values(table.columns[name]) for name in names}
+
+
 def _plain_parts(table: Table, calendar: str | None) -> list[str]:
     """Return the columns that are plainly named year and week, or year, month and day, or none."""
     named: dict[str, dict[str, str]] = {}

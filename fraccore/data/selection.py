@@ -1,6 +1,7 @@
 """Picks a fit's rows out of a table: `where`, `from` and `to`, and `sum` or `count`."""
 
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -12,11 +13,12 @@ from fraccore.core.verdict import Notice, distinct, notice
 from fraccore.data import cases
 from fraccore.data.clock import Clock, find_clock, value_in
 from fraccore.data.lookup import column_name, loosely, refuse_at
+from fraccore.data.new_year import count_on
 from fraccore.data.numbers import decimal_marks, is_blank, is_number, to_numbers
 from fraccore.data.periods import Period
 from fraccore.data.reading import inline_table
 from fraccore.data.series import list_rows
-from fraccore.data.sums import Grouping, add_up, find_series
+from fraccore.data.sums import Grouping, add_up, find_series, summed_totals
 from fraccore.data.table import GAP, Column, Table
 from fraccore.scenario.calendar import SECONDS
 from fraccore.scenario.studies import Data
@@ -168,6 +170,7 @@ def _by_time(
     for name in names:
         selected.columns[name], warnings = add_up(name, values[name], grouping, is_increase=name in increases)
         selected.warnings.extend(warnings)
+        selected.warnings.extend(summed_totals(table, rows, places, used, values[name]))
     return selected
 
 
@@ -210,16 +213,13 @@ def _reading_warnings(table: Table, clock: Clock, data: Data, names: Collection[
         yield notice(WarningCode.UNDATED_ROWS, f"Left out for want of a time: {list_rows(undated, None)}.")
 
 
-def select(data: Data, names: Collection[str], tables: Tables, increases: Collection[str] = ()) -> SelectedRows:
-    """Return the rows from `from` to `to`, and those of the time just before, from which the first increase counts.
-
-    `increases` are those of the names whose columns hold plain increases, and neither totals nor levels.
-    """
-    table = tables(data) if data.columns is None else inline_table(data.columns, data.read_as)
+def _select_from(table: Table, data: Data, names: Collection[str], increases: Collection[str]) -> SelectedRows:
     kept = _matching(table, data.where or {})
-    clock = find_clock(table, data, kept)
+    clock, season = count_on(table, find_clock(table, data, kept), kept)
     first = None if data.start is None else value_in(clock, data.start, ("from",), direction=1)
     last = None if data.to is None else value_in(clock, data.to, ("to",), direction=-1)
+    if season is not None:
+        first, last = season.bounds(first, last)
     if data.count is None:
         rows = _between(clock.column, kept, first, last)
     else:
@@ -240,3 +240,27 @@ def select(data: Data, names: Collection[str], tables: Tables, increases: Collec
     warnings = distinct([*_reading_warnings(table, clock, data, names, kept), *selected.warnings])
     coded_period = clock.period if clock.is_coded and is_number(str(data.start)) else None
     return selected._replace(first=first, last=last, warnings=warnings, coded_period=coded_period)
+
+
+def _sheet_remark(table: Table) -> str:
+    """Return a sentence that names the sheet that was read, if the workbook has others."""
+    others = [name for name in table.read_as.get("sheets", []) if name != table.read_as["sheet"]]
+    if not others:
+        return ""
+    return (
+        f" The sheet '{table.read_as['sheet']}' was read."
+        f" `read_as.sheet`, or `sheet` in an upload, may name another: {', '.join(others):.200}."
+    )
+
+
+def select(data: Data, names: Collection[str], tables: Tables, increases: Collection[str] = ()) -> SelectedRows:
+    """Return the rows from `from` to `to`, and those of the time just before, from which the first increase counts.
+
+    `increases` are those of the names whose columns hold plain increases, and neither totals nor levels.
+    """
+    table = tables(data) if data.columns is None else inline_table(data.columns, data.read_as)
+    try:
+        return _select_from(table, data, names, increases)
+    except Refused as refusal:
+        refusal.faults = [replace(fault, detail=fault.detail + _sheet_remark(table)) for fault in refusal.faults]
+        raise

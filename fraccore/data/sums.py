@@ -1,6 +1,6 @@
 """Adds up the rows that share a time, and leaves out the times at which a part of the sum is unknown."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,13 @@ _MOST_SERIES_PER_ROW = 2
 """A column with more labels than this many times the rows of the fullest time holds remarks, and names no series."""
 _LEAST_COMPLETE_SHARE = 0.25
 """If fewer of the times have a row of every series, some series are strays, such as one row for an unknown region."""
+_FEWEST_TOTAL_TIMES = 3
+_LEAST_TOTAL_SHARE = 0.8
+"""A series is a total if it equals the sum of the others at this share of the times, and at the number above."""
+_TOTAL_TOLERANCE = 0.02
+"""A total may hold a few cases that none of its parts has."""
+_TWIN_TOLERANCE = 1e-9
+"""Two series alone, such as men and women, may well be close."""
 
 
 class Grouping(NamedTuple):
@@ -85,3 +92,31 @@ def add_up(name: str, values: Floats, grouping: Grouping, *, is_increase: bool) 
         messages.append(f"The sum of '{name}' is left out at {listed}, where a cell is blank or a row is missing.")
     sums = np.bincount(grouping.places, np.nan_to_num(values), minlength=size)
     return np.where(is_unknown, np.nan, sums), [notice(WarningCode.INCOMPLETE_SUM, message) for message in messages]
+
+
+def _is_total(own: Floats, others: Floats, tolerance: float) -> bool:
+    compared = (own != 0) | (others != 0)
+    matches = np.count_nonzero(compared & np.isclose(own, others, rtol=tolerance, atol=0))
+    return bool(matches >= max(_FEWEST_TOTAL_TIMES, _LEAST_TOTAL_SHARE * compared.sum()))
+
+
+def summed_totals(table: Table, rows: Ints, places: Ints, used: Collection[str], values: Floats) -> Iterator[Notice]:
+    """Yield a warning for each column with a label whose rows equal the sum of the others at nearly every time."""
+    values = np.nan_to_num(values)
+    sums = np.bincount(places, values)
+    for name, column in table.columns.items():
+        if name in used or column.kind == "date":
+            continue
+        labels = _numbered(column.values[rows])
+        sizes = np.bincount(labels, np.abs(values))
+        is_largest = labels == np.flatnonzero(sizes == sizes.max())[-1]
+        own = np.bincount(places, values * is_largest).astype(float)
+        tolerance = _TOTAL_TOLERANCE if len(sizes) > 2 else _TWIN_TOLERANCE
+        if _is_total(own, sums - own, tolerance):
+            (label,) = column.cells(rows[is_largest][:1])
+            shown = "blank" if label is None else f"'{label!s:.60}'"
+            message = (
+                f"The rows whose '{name}' is {shown} equal the sum of the others, so `sum` may count everything twice. "
+                "Keep either them or the others, with `where`."
+            )
+            yield notice(WarningCode.SUMMED_TOTAL, message)

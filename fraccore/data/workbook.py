@@ -17,6 +17,8 @@ from fraccore.scenario.studies import ReadAs
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MAX_UNPACKED = 400 * 2**20
 _MAX_CELLS = 10_000_000
+_LONGEST_COVER = 30
+"""A sheet with more rows than this is no cover sheet."""
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
 
 
@@ -68,19 +70,37 @@ def _default_sheets(book: CalamineWorkbook) -> list[str]:
     return [sheet.name for sheet in visible or sheets]
 
 
+def _is_cover(sheet: CalamineSheet) -> bool:
+    """Return whether a sheet is short, and has no two cells with digits in one row, or one under the other."""
+    if sheet.height > _LONGEST_COVER:
+        return False
+    above: set[int] = set()
+    for row in sheet.iter_rows():
+        with_digits = {place for place, cell in enumerate(row) if re.search(r"\d", str(cell))}
+        if len(with_digits) > 1 or with_digits & above:
+            return False
+        if any(cell != "" for cell in row):
+            above = with_digits
+    return True
+
+
 def _choose_sheet(book: CalamineWorkbook, asked: str | None) -> CalamineSheet | None:
-    """Return the sheet asked for, else the first with several rows and columns, else the first with any cell."""
+    """Return the sheet asked for, else the first with a table, with several rows and columns, or with any cell."""
     if asked is not None and asked not in book.sheet_names:
         refuse(FaultCode.UNKNOWN_NAME, f"There is no sheet '{asked}'. {suggest(asked, book.sheet_names)}")
     names = [asked] if asked else _default_sheets(book)
+    first_cover = None
     first_filled = None
     for name in names:
         sheet = book.get_sheet_by_name(name)
         if sheet.height > 1 and sheet.width > 1:
-            return sheet
+            if not _is_cover(sheet):
+                return sheet
+            if first_cover is None:
+                first_cover = sheet
         if sheet.height and first_filled is None:
             first_filled = sheet
-    return first_filled
+    return first_filled if first_cover is None else first_cover
 
 
 @contextmanager

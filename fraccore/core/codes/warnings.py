@@ -377,6 +377,18 @@ class WarningCode(Code):
         "Fill in the data, or leave that series out with `where`.",
         Effect.HARMLESS,
     )
+    SUMMED_TOTAL = (
+        "summed-total",
+        "One of the series in a sum equals the sum of the others, so everything may be counted twice.",
+        "Keep either that series or the others, with `where`.",
+        Effect.HARMLESS,
+    )
+    NEW_YEAR = (
+        "new-year",
+        "The times are numbers of weeks or months with no year, and they start again at New Year.",
+        "List a column of years with them in `time`.",
+        Effect.HARMLESS,
+    )
     TIME_UNIT = (
         "time-unit",
         "The data's times are codes of weeks or months, and the model has another unit of time.",
