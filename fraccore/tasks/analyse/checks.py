@@ -20,6 +20,10 @@ ROUNDING = 1e-11
 """A value of the wrong sign is put down to rounding while it is below this share of its terms' magnitudes."""
 _NEAR_A_FACE = 1e-5
 """A state below this share of a point's largest is set to 0, to move the point to the nearest face."""
+_STEEPEST_POINTS = 50
+_SHRINKINGS = (1e-20, 1e-40)
+_UNBOUNDED_GROWTH = 10
+"""The Jacobian has no bound if it grows this much between those two shrinkings of a steep point's small states."""
 _NEIGHBOURS = 50
 """How many more points a Lyapunov function is tried at near each equilibrium, where its fall is slightest."""
 _NEIGHBOURHOOD = 0.01
@@ -132,6 +136,18 @@ def bounded(field: Field, region: Region, trajectory: Trajectory | None) -> Chec
     return passed(_describe_bound(field, region), region.bound)
 
 
+def _ever_steeper_point(field: Field, points: Floats, norms: Floats) -> Floats | None:
+    """Return a point from which the Jacobian keeps growing as the small states go to 0 together, if there is one."""
+    steepest = points[:, np.argsort(-norms)[:_STEEPEST_POINTS]]
+    is_small = steepest < _NEAR_A_FACE * steepest.max(axis=0)
+    near, nearer = (
+        np.abs(field.rates.jacobians(np.where(is_small, share * steepest, steepest))).sum(axis=1).max(axis=1)
+        for share in _SHRINKINGS
+    )
+    grows = nearer > _UNBOUNDED_GROWTH * np.maximum(near, norms.max())
+    return steepest[:, np.argmax(grows)] if grows.any() else None
+
+
 def lipschitz(field: Field, region: Region) -> Check:
     """Check that the rates do not jump, and that the Jacobian's 1-norm is bounded, in the region and on its faces."""
     faces = np.where(region.points < _NEAR_A_FACE * region.points.max(axis=0), 0.0, region.points)
@@ -148,7 +164,11 @@ def lipschitz(field: Field, region: Region) -> Check:
     jump = find_jump(field, points)
     if jump is not None:
         return broken(field, "The rates jump at the state given.", jump)
-    norm = float(slopes.sum(axis=1).max())
+    norms = slopes.sum(axis=1).max(axis=1)
+    steep = _ever_steeper_point(field, points, norms)
+    if steep is not None:
+        return broken(field, "The Jacobian grows without bound as the smallest of the states given go to 0.", steep)
+    norm = float(norms.max())
     return passed(f"The Jacobian's 1-norm was at most {norm:.6g}, at {region} and on the faces nearest them.", norm)
 
 

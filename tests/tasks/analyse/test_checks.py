@@ -164,3 +164,11 @@ def test_a_lyapunov_function_is_tried_only_at_the_conserved_totals():
     """With x + y = 1, (x − 1/2)² falls. It would not at other totals, which the second pair of states would allow."""
     equations = {"x": "y - x", "y": "x - y", "p": "q - p", "q": "p - q"}
     assert checks(equations, {"x": 1, "p": math.pi}, lyapunov="(x - 0.5)^2")["lyapunov"]["holds"] is True
+
+
+def test_a_ratio_is_lipschitz_only_if_its_divisor_holds_its_factors():
+    """The slope of S·W/N in S is about W/N, which has no bound as N goes to 0. That of S·I/N is at most 1."""
+    bitten = {name: rate.replace("/1e5", "/(S + I + R)") for name, rate in VECTORS.items()}
+    assert checks(bitten, {"S": 1e5, "I": 1, "M": 3e5})["lipschitz"]["holds"] is False
+    direct = {name: bitten[name].replace("W", "I") for name in HOSTS}
+    assert checks(direct, {"S": 1e5, "I": 1})["lipschitz"]["holds"] is True
