@@ -117,19 +117,37 @@ def _plainly_signed(equations: _Equations) -> set[Node]:
 
 
 def _exchanging(equations: _Equations, transfers: list[tuple[Node, Node, Factors]]) -> set[Node]:
-    """Return the states between which an amount passes whole, at a rate in proportion to its source.
+    """Return the states between which an amount passes whole, in proportion to its source or from a stock.
 
     A bare state is no such flow, but a derivative, as in x′ = v.
     """
     states = set()
+    initial = dict(zip(equations.states, equations.problem.initial, strict=True))
     for source, target, factors in transfers:
         holders = equations.holders[factors]
         is_bare = factors == (source,) and holders[target] == 1
         gained = sum(share for share in holders.values() if share > 0)
         is_conserved = gained <= -holders[source] or math.isclose(gained, -holders[source])
-        if is_conserved and not is_bare and source in equations.states_in(factors):
+        drains_a_stock = not _of_state(factors) and initial[source] > 0
+        if is_conserved and not is_bare and (drains_a_stock or source in equations.states_in(factors)):
             states |= {source, target}
     return states - _linked(_plainly_signed(equations), transfers)
+
+
+def _balances(equations: _Equations, transfers: list[tuple[Node, Node, Factors]]) -> set[Node]:
+    """Return the states that others pull down by an amount that goes nowhere, as costs do a net benefit."""
+    passed_on = {(source, _of_state(factors)) for source, _, factors in transfers}
+    states = set()
+    for factors, shares in equations.shares.items():
+        for state, share in shares.items():
+            if (
+                share < 0
+                and factors
+                and (state, factors) not in passed_on
+                and state not in equations.states_in(factors)
+            ):
+                states.add(state)
+    return states
 
 
 def compartments(problem: Problem) -> list[int]:
@@ -139,7 +157,7 @@ def compartments(problem: Problem) -> list[int]:
     transfers = _transfers(equations)
     declared = {model.states[name] for name in model.infections}
     seeds = declared | _infected(equations) | _logistic(equations) | _exchanging(equations, transfers)
-    members = _linked(seeds, transfers)
+    members = seeds | (_linked(seeds, transfers) - _balances(equations, transfers))
     return [
         place
         for place, (name, state) in enumerate(model.states.items())

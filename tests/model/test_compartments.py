@@ -71,3 +71,12 @@ def test_a_state_that_starts_negative_or_has_a_signed_control_is_not():
 
 def test_a_signed_state_beside_an_epidemic_is_left_out():
     assert names({"S": "-b*exp(x)*S*I", "I": "b*exp(x)*S*I - g*I", "x": "-k*I - p*x"}) == ["S", "I"]
+
+
+@pytest.mark.parametrize("doses", ["k", "100"])
+def test_a_stock_that_is_drained_into_another_is_a_compartment(doses):
+    assert names({"S": f"-{doses}", "V": doses}) == ["S", "V"]
+
+
+def test_a_net_benefit_is_left_out():
+    assert names({"S": "-0.3*S*I - 0.01*S", "I": "0.3*S*I - 0.1*I", "net": "0.01*S - 5*I"}) == ["S", "I"]
