@@ -1,6 +1,8 @@
 """Runs the task `sensitivity`: sample the inputs, run each sample, and explain the targets."""
 
 import math
+import textwrap
+from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +13,7 @@ from fraccore.core.arrays import Flags, Floats
 from fraccore.core.codes import FailureCode, FaultCode, WarningCode
 from fraccore.core.errors import Failed, Fault, Refused
 from fraccore.core.monitor import Monitor
-from fraccore.core.verdict import judge, notice
+from fraccore.core.verdict import Notice, is_converged, judge, notice
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, stored_numbers
 from fraccore.scenario.paths import lookup
@@ -42,6 +44,8 @@ _FEWEST_BAND_SAMPLES = 40
 _MOST_BAND_SAMPLES = 1024
 _MOST_BAND_NUMBERS = 5_000_000
 """With the number above, limits the trajectories that are held in memory for the bands, to 40 MB."""
+_LONGEST_MESSAGE = 200
+"""Every run's record is stored, so it keeps only so many characters of a warning."""
 
 
 class _Gathered(NamedTuple):
@@ -52,6 +56,17 @@ class _Gathered(NamedTuple):
     trajectories: dict[str, list[Floats]]
     """By state or output."""
     tally: Tally
+    warnings: list[Notice]
+    """The runs' harmless warnings, one for each code."""
+
+
+def _harmless_messages(warnings: list[Notice]) -> dict[str, str]:
+    """Return a short message for each code that leaves a run converged."""
+    return {
+        warning["code"]: textwrap.shorten(warning["message"], _LONGEST_MESSAGE, placeholder=" …")
+        for warning in warnings
+        if is_converged([warning])
+    }
 
 
 def _band(trajectories: list[Floats]) -> Band:
@@ -130,6 +145,9 @@ class Sampling(OfProblem):
             return Piece({"error": error_of(error)})
         result["convergence"].pop("history", None)
         record = {"values": values, "convergence": result["convergence"]}
+        messages = _harmless_messages(result["warnings"])
+        if messages:
+            record["messages"] = messages
         if for_bands:
             return Piece(record, {"states": result["states"], "outputs": result["outputs"]})
         return Piece(record)
@@ -166,13 +184,14 @@ class Sampling(OfProblem):
         return values
 
     def combine(self, pieces: Iterable[Piece]) -> ResultDocument:
-        values, trajectories, tally = self._gather(pieces)
+        values, trajectories, tally, repeated_warnings = self._gather(pieces)
         complete = np.asarray(np.isfinite(values).reshape(self.asked.samples, -1).all(axis=1))
         if complete.sum() < self.fewest_samples:
             detail = f"Too few samples have a result. The first to fail: {tally.first_error}"
             raise Failed(FailureCode.SAMPLES_FAILED, detail)
 
         warnings = [*tally.remarks("samples", self.size, WarningCode.SAMPLES_FAILED, WarningCode.SAMPLES_NOT_CONVERGED)]
+        warnings += repeated_warnings
         indices: dict[str, dict[str, Index]] = {}
         for target, own_values in zip(self.asked.of, values.T, strict=True):
             if _is_constant(own_values, tally.worst["tolerance"]):
@@ -199,14 +218,23 @@ class Sampling(OfProblem):
         values = np.full((self.size, len(self.targets)), np.nan)
         trajectories: dict[str, list[Floats]] = {}
         tally = Tally(self.asked.method)
+        counts: Counter[str] = Counter()
+        first_messages: dict[str, str] = {}
         for index, piece in zip(range(self.size), pieces, strict=True):
             tally.add(piece.record)
+            for code, message in piece.record.get("messages", {}).items():
+                counts[code] += 1
+                first_messages.setdefault(code, message)
             if "values" in piece.record:
                 values[index] = piece.record["values"]
             if piece.document:
                 for name, series in (piece.document["states"] | piece.document["outputs"]).items():
                     trajectories.setdefault(name, []).append(series)
-        return _Gathered(values, trajectories, tally)
+        warnings = [
+            Notice(code=code, message=f"{count:,} of {self.size:,} samples warn. The first: {first_messages[code]}")
+            for code, count in counts.items()
+        ]
+        return _Gathered(values, trajectories, tally, warnings)
 
     def _indices(self, values: Floats, complete: Flags) -> list[Index]:
         """Return each input's index, from one target's value in each run. Only samples with no failed run count."""

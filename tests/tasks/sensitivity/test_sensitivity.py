@@ -63,3 +63,12 @@ def test_failed_samples_and_constant_targets_are_told_of():
 def test_refusals(asked, words):
     with pytest.raises(fraccore.Refused, match=words):
         study(DECAY, **{"vary": {"k": UNIT}, "of": ["summary.y.final"]} | asked)
+
+
+def test_the_harmless_warnings_of_samples_are_counted():
+    """S runs out if v is over 1, as it is in half of the strata."""
+    doses = {"equations": {"S": "-v", "V": "v"}, "parameters": {"v": 1}, "initial": {"S": 1, "V": 0}, "horizon": 1}
+    result = study(doses, vary={"v": {"min": 0, "max": 2}}, of=["summary.V.final"], samples=10)
+    assert result.converged
+    assert codes(result) == ["negative-population"]
+    assert result["warnings"][0]["message"].startswith("5 of 10 samples warn. The first: S goes negative")
