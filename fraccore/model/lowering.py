@@ -110,7 +110,7 @@ class Lowering:
         if name in self.scope and not is_surely_a_function:
             return self._declared_name_called(tree)
         if name not in FUNCTIONS:
-            hint = "The natural logarithm is log." if name == "ln" else suggest(name, [*FUNCTIONS, *self.scope])
+            hint = "The natural logarithm is log." if name == "ln" else suggest(name, FUNCTIONS)
             return self._refuse(FaultCode.UNKNOWN_FUNCTION, f"'{name}' is not a function. {hint}", tree.position)
         operation = FUNCTIONS[name]
         if count != operation.arity and not (operation.folds and count > operation.arity):
