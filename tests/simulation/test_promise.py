@@ -132,3 +132,11 @@ def test_the_error_of_a_uniform_scheme_covers_its_outputs(solver):
     result = run(DECAY, "(y*exp(t))^300", solver={"method": "trapezoid"} | solver)
     assert result["convergence"]["converged"]
     assert np.abs(np.array(result["outputs"]["x"]) - 1).max() <= 10 * result["convergence"]["error_estimate"]
+
+
+def test_a_large_level_leaves_no_bias_in_a_small_difference():
+    """A state that is 1e6 but for a slow leak, which is read to the state's last few digits."""
+    scenario = {"equations": {"S": "-1e-3"}, "initial": {"S": 1e6}, "outputs": {"x": "1e6 - S"}, "horizon": 1}
+    result = fraccore.run(scenario | {"order": 0.5, "solver": {"tolerance": 1e-6}})
+    leaked = 1e-3 * np.sqrt(result.time) / math.gamma(1.5)
+    assert result.outputs["x"] == pytest.approx(leaked, abs=4 * np.finfo(float).eps * 1e6)

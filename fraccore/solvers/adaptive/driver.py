@@ -273,7 +273,10 @@ def _try_step(run: _Integration, row: Floats, coefficients: Floats) -> None:
 
     states = run.inputs[stepper.system.layout.unknowns :]
     for i in range(len(coefficients)):
-        store(coefficients, i, transform(load(states, i), TO_COEFFICIENTS))
+        # Transforming a large level would leave the same rounding in every solve, which N − S then magnifies.
+        level = states[i, 0]
+        store(coefficients, i, transform(load(states, i) - level, TO_COEFFICIENTS))
+        coefficients[i, 0] += level
     for weight in range(len(coefficients) - len(run.held), len(coefficients)):
         stepper.noise[weight] += _WEIGHT_LOOSENESS * tolerance
     error = local_error(cursor, h, tolerance, states, coefficients, stepper.operator.order, stepper.noise)
