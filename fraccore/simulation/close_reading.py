@@ -23,7 +23,6 @@ _NODES_TO_PROBES = TO_COEFFICIENTS @ TO_PROBES
 
 # Noise, per unit of an expression's terms.
 _LIKELY_ROUNDING = EPSILON
-"""Reading a large state off its polynomial costs a few last digits, and the same ones in both solves."""
 _ROUNDING = 4 * EPSILON
 _SUMMED_ROUNDING = 1000 * EPSILON
 """What the states' rounding can add up to over a whole solve."""
@@ -55,6 +54,8 @@ _SPANS = (1, 2, 4, 10, 40)
 """An expansion is fitted over these multiples of the time that it must cover."""
 _NOISE_FLOOR = 0.03
 """No value is weighted as if it were better than this share of the allowed error."""
+_LIMIT_CAUTION = 2
+"""A limit's error is only estimated from its fit, and on random ratios has been up to three times that."""
 _USABLE_LIMIT = 1000
 """An expansion that is wrong by this many allowed errors is not worth having."""
 _INSTANT = 1e-5
@@ -130,7 +131,7 @@ class CloseReader:
         peak = self._extreme(parts, values, 1, is_rounding)
         trough = self._extreme(parts, values, -1, is_rounding)
         has_gaps = math.isnan(summary[INTEGRAL])
-        extreme_noise = max((expansion.error for _, _, expansion in self.expansions), default=0.0)
+        extreme_noise = _LIMIT_CAUTION * max((expansion.error for _, _, expansion in self.expansions), default=0.0)
         for column, extreme in ((PEAK, peak), (MINIMUM, trough)):
             summary[column] = extreme.value
             if not has_gaps:

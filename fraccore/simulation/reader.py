@@ -6,6 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
+from fraccore.model.calculus import rounding
+from fraccore.model.compiled import once_per_model
+from fraccore.model.graph import Node
+from fraccore.model.model import Model
 from fraccore.simulation.attempts import Attempt
 from fraccore.simulation.close_reading import CloseReader, CloseReading
 from fraccore.simulation.machine import function_of
@@ -14,16 +18,20 @@ from fraccore.simulation.readout import readout
 from fraccore.simulation.sampling import Sampler
 from fraccore.simulation.solution import Reading
 from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS, MINIMUM, PEAK, observe, summarise
-from fraccore.solvers.system import Function
+from fraccore.solvers.system import EPSILON, Function
 
 _TIGHTEST_SUMMARY = 1e-13
 """Below this, rounding alone would have every step halved in search of its integrals."""
 _HARMLESS_DOUBT = 1e-10
 """Of a row's mass. The parts that hold an indicator's jumps leave less than this."""
+_SHARED_ROUNDING = EPSILON
+"""Per unit of an output's terms."""
 _PLAIN_MISS = 100
 """A row that misses by more tolerances than this may be noisy, and not merely in need of a tighter solve."""
 _VANISHING = 0.1
 """A negligible row on which two solves differ by this share of its size is 0."""
+_SPIKE = 1e7
+"""An extreme that is this many times a row's mean magnitude may be a pole, beside which all else looks smooth."""
 _JUMP = 1e-3
 """A row that changes by this share of its size, in the tolerance's share of the horizon, has jumped."""
 _CANCELLED = 1e-5
@@ -48,6 +56,11 @@ class Compared(NamedTuple):
         return max(self.errors.values(), default=0.0)
 
 
+@once_per_model
+def _output_terms(model: Model) -> list[Node]:
+    return rounding(list(model.outputs.values()))
+
+
 class Reader:
     """Reads one problem's solves: quickly at first, and closely for each row that has shown itself to need it."""
 
@@ -70,6 +83,7 @@ class Reader:
             zeros = np.flatnonzero(is_zero).tolist()
             promises = [promise for promise in promises if promise.row not in zeros]
         reading, errors = self._compare_quickly(tighter, looser, promises)
+        errors |= dict.fromkeys(self._rounded_alike(tighter, reading, promises), math.inf)
         while self._suspect_more(errors):
             reading, errors = self._compare_quickly(tighter, looser, promises)
         if self.suspects:
@@ -102,7 +116,8 @@ class Reader:
         summary = reading.summary.tolist()
         if self.suspects:
             promises = [promise for promise in promises if promise not in self.suspects]
-        troubled = {promise: math.inf for promise in promises if _is_troubled(promise, summary[promise.row])}
+        horizon = float(self.times[-1])
+        troubled = {promise: math.inf for promise in promises if _is_troubled(promise, summary[promise.row], horizon)}
         if troubled:
             return reading, troubled
 
@@ -121,6 +136,17 @@ class Reader:
         for promise in series:
             errors[promise] = max(errors[promise], _series_difference(promise, reading, other_rows) / SLACK)
         return reading, errors
+
+    def _rounded_alike(self, solve: Finished, reading: Reading, promises: list[Promise]) -> list[Promise]:
+        """Return the outputs whose rounding may matter. Both solves can share it, and so agree on a wrong value."""
+        problem = solve.attempt.problem
+        if not problem.model.outputs:
+            return []
+        function = function_of(problem, _output_terms(problem.model))
+        terms = observe(function, solve.attempt.path.signals, self.times[1:], solve.states[:, 1:].copy()).max(axis=1)
+        noise = dict(enumerate((_SHARED_ROUNDING * terms).tolist(), readout(problem.model).outputs))
+        outputs = [promise for promise in promises if promise.row in noise and promise not in self.suspects]
+        return [promise for promise in outputs if noise[promise.row] > self.promised * size_of(promise, reading)]
 
     def _suspect_more(self, errors: dict[Promise, float]) -> bool:
         """Add the rows that a tighter solve alone may not mend to the suspects, and return whether there were any."""
@@ -168,9 +194,11 @@ class Reader:
         return np.asarray(is_on_a_side & (np.abs(after - before) > _JUMP * size))
 
 
-def _is_troubled(promise: Promise, summary: list[float]) -> bool:
+def _is_troubled(promise: Promise, summary: list[float], horizon: float) -> bool:
     """Return whether a row's quick summary shows a gap, a pole or noise."""
     if not summary[DOUBT] <= _HARMLESS_DOUBT * summary[MASS]:
+        return True
+    if max(summary[PEAK], -summary[MINIMUM]) * horizon > _SPIKE * summary[MASS] > 0:
         return True
     return not promise.final and not math.isfinite(summary[PEAK] + summary[MINIMUM] + summary[INTEGRAL])
 
