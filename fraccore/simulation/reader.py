@@ -195,12 +195,14 @@ class Reader:
 
 
 def _is_troubled(promise: Promise, summary: list[float], horizon: float) -> bool:
-    """Return whether a row's quick summary shows a gap, a pole or noise."""
+    """Return whether a row's quick summary shows a gap, a pole or noise. Only a final value needs no summary."""
+    if promise.final:
+        return False
     if not summary[DOUBT] <= _HARMLESS_DOUBT * summary[MASS]:
         return True
     if max(summary[PEAK], -summary[MINIMUM]) * horizon > _SPIKE * summary[MASS] > 0:
         return True
-    return not promise.final and not math.isfinite(summary[PEAK] + summary[MINIMUM] + summary[INTEGRAL])
+    return not math.isfinite(summary[PEAK] + summary[MINIMUM] + summary[INTEGRAL])
 
 
 def _series_difference(promise: Promise, reading: Reading, other_rows: Floats) -> float:
