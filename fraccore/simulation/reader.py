@@ -35,7 +35,7 @@ _SPIKE = 1e7
 _JUMP = 1e-3
 """A row that changes by this share of its size, in the tolerance's share of the horizon, has jumped."""
 _CANCELLED = 1e-5
-"""A cost or a constraint's integral counts as at least this share of the size of its terms."""
+"""An integral counts as at least this share of that of its terms, or for a series, of its size over the horizon."""
 
 
 class Finished(NamedTuple):
@@ -181,7 +181,7 @@ class Reader:
         for promise in promises_of(problem.model):
             if nodes[promise.row] in closely:
                 self.suspects.add(promise)
-                errors[promise] = _close_error(promise, closely[nodes[promise.row]], reading, other)
+                errors[promise] = _close_error(promise, closely[nodes[promise.row]], reading, other, self.times[-1])
         return {promise: error for promise, error in errors.items() if error is not None}
 
     def _at_jumps(self, sampler: Sampler, values: Floats) -> Flags:
@@ -218,7 +218,9 @@ def _series_difference(promise: Promise, reading: Reading, other_rows: Floats) -
     return share(gap, size_of(promise, reading))
 
 
-def _close_error(promise: Promise, mine: CloseReading, reading: Reading, other: Reading) -> float | None:
+def _close_error(
+    promise: Promise, mine: CloseReading, reading: Reading, other: Reading, horizon: float
+) -> float | None:
     """Return the error of a row that was read closely, or None if it is 0, whose integral is then in no doubt."""
     summary = reading.summary[promise.row]
     size = size_of(promise, reading)
@@ -226,8 +228,7 @@ def _close_error(promise: Promise, mine: CloseReading, reading: Reading, other: 
     if mine.is_rounding or (mine.is_negligible and difference(promise, reading, other, size, mass) >= _VANISHING):
         summary[DOUBT] = 0
         return None
-    if not promise.extremes:
-        mass = max(mass, _CANCELLED * mine.terms_mass)
+    mass = max(mass, _CANCELLED * (size * horizon if promise.extremes else mine.terms_mass))
     error = difference(promise, reading, other, size, mass)
     if promise.series:
         error = max(error, share(mine.noise, size))
