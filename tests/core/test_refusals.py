@@ -133,7 +133,7 @@ FAILURES = [
     ("blow-up", equation("y^2")),
     ("not-finite", scenario(UNSOLVABLE)),
     ("stalled", equation("-1/(y - 0.5)")),
-    ("chattering", equation("-abs(y - 0.3)/(y - 0.3)")),
+    ("chattering", equation("-(y - t/2)/(abs(y - t/2) + 1e-300)")),
     ("too-many-steps", equation("cos(1e7*t)")),
     ("diverged", equation("-1e4*y", solver={"method": "pece", "steps": 200})),
     ("cost-not-finite", scenario(cost={"terminal": "log(-y)"})),

@@ -21,6 +21,11 @@ def largest(tree):
     return abs(tree) if isinstance(tree, float) else 0.0
 
 
+def ends_on_a_plateau(summary):
+    """If it ends at its peak, it may be level there. Any time on that level is a `peak_time`, and rounding chooses which."""
+    return summary["peak_time"] and summary["peak"] == summary["final"]
+
+
 def differences(recorded, current, accuracy, path="", size=0.0):
     """Each place where they differ. A number is compared relative to the largest of its series or summary."""
     if isinstance(recorded, dict) and isinstance(current, dict):
@@ -29,6 +34,8 @@ def differences(recorded, current, accuracy, path="", size=0.0):
         for key, value in recorded.items():
             size = largest([recorded.get("peak"), recorded.get("minimum")])
             own = min(accuracy, COST) if path.endswith(".cost") and key == "total" else accuracy
+            if key == "peak_time" and ends_on_a_plateau(recorded):
+                continue
             if key not in current:
                 yield f"{path}.{key} is gone"
             else:
