@@ -23,8 +23,10 @@ from fraccore.tasks.schema import FullResult, scenario_schema
 from services.cli.main import main
 from services.shared.settings import Settings
 from tests.harness import ROOT, Service, until
+from tests.marks import slow_if
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+LONG_PAGES = ("policy", "fitting")
 CLAIM = re.compile(r"\*\*([-−]?[\d,]+\.(\d+))\*\*(?:<!-- (\S+): (\S+) -->)?")
 
 
@@ -77,7 +79,7 @@ def test_a_bold_number_must_be_the_quantity_that_it_names(text, is_true):
 
 
 @pytest.mark.parametrize("service", ["embedded"], indirect=True)
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", [slow_if(page.stem in LONG_PAGES, page) for page in PAGES], ids=lambda page: page.stem)
 def test_a_page_runs_and_its_numbers_are_true(page, service, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
@@ -103,6 +105,7 @@ def test_a_page_runs_and_its_numbers_are_true(page, service, tmp_path, monkeypat
 
 
 @pytest.mark.parametrize("name", [name for name in examples() if "/" not in name])
+@pytest.mark.slow
 def test_the_other_examples_converge(name):
     assert fraccore.run(examples()[name]).converged
 

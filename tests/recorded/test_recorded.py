@@ -4,8 +4,10 @@ import json
 
 import pytest
 
+from tests.marks import slow_if
 from tests.recorded.record import digest, example_names, record_file, run_example
 
+LONG_EXAMPLES = ("policy/tiers.json", "r0-map.json")
 SIMULATED = 1e-7
 """Ten times the default tolerance, which is what `converged` promises."""
 COST = 1e-5
@@ -50,7 +52,7 @@ def differences(recorded, current, accuracy, path="", size=0.0):
         yield f"{path} was {recorded!r}, and is {current!r}"
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", [slow_if(name in LONG_EXAMPLES, name) for name in example_names()])
 def test_an_example_gives_what_was_recorded(name):
     recorded = json.loads(record_file(name).read_text())
     if recorded.get("caps"):

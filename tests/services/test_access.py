@@ -103,6 +103,7 @@ def test_a_bad_set_up_says_what_to_change(tmp_path, arguments, settings, words):
     assert (ended.returncode, words in ended.stderr, "secret" in ended.stderr) == (2, True, False)
 
 
+@pytest.mark.slow
 def test_retention_removes_what_has_ended_and_nothing_else(backends):
     with Service(backends, retention_days=1e-6) as running:
         running.spawn("migrate").wait()

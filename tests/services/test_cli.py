@@ -107,6 +107,7 @@ def test_a_batch_goes_past_bad_files_and_does_no_work_twice(service, tmp_path, r
     assert json.loads((out / "d/result.json").read_text())["time"][-1] == 2
 
 
+@pytest.mark.slow
 def test_an_interrupted_batch_takes_up_its_jobs(tmp_path):
     with Service() as running:
         running.spawn("migrate").wait()
@@ -122,6 +123,7 @@ def test_an_interrupted_batch_takes_up_its_jobs(tmp_path):
         }
 
 
+@pytest.mark.slow
 def test_a_schedule_runs_the_folder_again_and_again(tmp_path):
     command = [*FRACCORE, "batch", write(tmp_path / "in", a=DECAY), "--out", tmp_path / "out", "--cron", "* * * * * *"]
     with subprocess.Popen(command, env=environment(), stdout=subprocess.DEVNULL) as batch:

@@ -39,6 +39,7 @@ def run(install, home, program):
     return done.stdout.split(), done.stderr.count("NUMBA_CACHE_DIR")
 
 
+@pytest.mark.slow
 def test_with_no_writable_folder_the_api_imports_and_kernels_run(install, tmp_path):
     home = tmp_path / "a-file"
     home.touch()

@@ -221,6 +221,7 @@ def test_the_horizon_of_an_optimal_control():
     assert result.baseline["cost"]["total"] == pytest.approx(1.75)
 
 
+@pytest.mark.slow
 def test_the_least_time_is_at_the_edge_of_what_controls_can_do():
     result = solved(
         STEERED, cost={"running": "1 + 0.001*u^2"}, constraints=finals("x <= -1"), solver={"tolerance": 1e-4}

@@ -175,6 +175,7 @@ def test_refusals(patch, pointer):
     assert [fault.pointer for fault in refusal.value.faults] == [pointer]
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth():
     assert 0.9 <= np.mean([covers(kind, seed) for kind in KINDS for seed in range(1000, 1008)]) <= 0.99
 
