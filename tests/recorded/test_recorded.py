@@ -24,7 +24,7 @@ def largest(tree):
 
 
 def ends_on_a_plateau(summary):
-    """If it ends at its peak, it may be level there. Any time on that level is a `peak_time`, and rounding chooses which."""
+    """A series that ends at its peak may be level there, and rounding then chooses the `peak_time`."""
     return summary["peak_time"] and summary["peak"] == summary["final"]
 
 
