@@ -26,6 +26,7 @@ class Promise(NamedTuple):
     extremes: bool = False
     integral: bool = False
     final: bool = False
+    is_state: bool = False
     sides: tuple[int, ...] = ()
     """Other rows whose sizes count as this one's."""
 
@@ -36,7 +37,7 @@ def promises_of(model: Model) -> list[Promise]:
     rows = readout(model)
     promises = []
     for row, name in enumerate(list(model.states)[: rows.outputs - len(model.ramp_positions)]):
-        promises.append(Promise(row, f"the state '{name}'", extremes=True, integral=True))
+        promises.append(Promise(row, f"the state '{name}'", extremes=True, integral=True, is_state=True))
     for row, name in enumerate(model.outputs, rows.outputs):
         promises.append(Promise(row, f"the output '{name}'", series=True, extremes=True, integral=True))
     promises.append(Promise(rows.running, "the running cost", integral=True))

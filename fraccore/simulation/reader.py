@@ -200,7 +200,8 @@ def _is_troubled(promise: Promise, summary: list[float], horizon: float) -> bool
         return False
     if not summary[DOUBT] <= _HARMLESS_DOUBT * summary[MASS]:
         return True
-    if max(summary[PEAK], -summary[MINIMUM]) * horizon > _SPIKE * summary[MASS] > 0:
+    is_spiked = max(summary[PEAK], -summary[MINIMUM]) * horizon > _SPIKE * summary[MASS] > 0
+    if is_spiked and not promise.is_state:
         return True
     return not math.isfinite(summary[PEAK] + summary[MINIMUM] + summary[INTEGRAL])
 
