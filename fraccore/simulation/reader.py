@@ -17,7 +17,9 @@ from fraccore.simulation.promises import SLACK, Promise, difference, plain_diffe
 from fraccore.simulation.readout import readout
 from fraccore.simulation.sampling import Sampler
 from fraccore.simulation.solution import Reading
+from fraccore.solvers.adaptive import OFFSET, ORIGIN, PIECE, SINGULAR
 from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS, MINIMUM, PEAK, observe, summarise
+from fraccore.solvers.legendre import NODES, TO_NODES, TO_PROBES
 from fraccore.solvers.system import EPSILON, Function
 
 _TIGHTEST_SUMMARY = 1e-13
@@ -32,6 +34,8 @@ _VANISHING = 0.1
 """A negligible row on which two solves differ by this share of its size is 0."""
 _SPIKE = 1e7
 """An extreme that is this many times a row's mean magnitude may be a pole, beside which all else looks smooth."""
+_EARLY = 1e-4
+"""The steps within this share of the horizon may be much rougher than the tolerance."""
 _JUMP = 1e-3
 """A row that changes by this share of its size, in the tolerance's share of the horizon, has jumped."""
 _CANCELLED = 1e-5
@@ -89,6 +93,14 @@ class Reader:
         if self.suspects:
             with np.errstate(all="ignore"):
                 errors |= self._compare_closely(tighter, looser, is_zero, reading)
+        if tighter.attempt.problem.operator.is_non_singular:
+            for promise in promises:
+                if promise.is_state and promise in errors:
+                    errors[promise] = max(
+                        errors[promise],
+                        _unseen_after_jump(tighter.attempt, promise.row, reading),
+                        _early_overshoot(tighter.attempt, promise.row, reading),
+                    )
         compared = Compared(reading, errors)
         self.has_missed = compared.error > self.promised
         return compared
@@ -192,6 +204,38 @@ class Reader:
         size = np.abs(values[np.isfinite(values)]).max(initial=0.0)
         is_on_a_side = np.minimum(np.abs(values - before), np.abs(values - after)) < _JUMP * np.abs(after - before)
         return np.asarray(is_on_a_side & (np.abs(after - before) > _JUMP * size))
+
+
+def _unseen_after_jump(attempt: Attempt, row: int, reading: Reading) -> float:
+    """Return by how much a state may pass its extremes within the first step, where it goes like t^α, over its size."""
+    mesh = attempt.path.mesh
+    order = attempt.problem.integral_form(min(attempt.problem.orders)).order
+    if not mesh[0, SINGULAR]:
+        return 0.0
+    first, *_, last = (attempt.path.coefficients[0, row] @ TO_NODES).tolist()
+    limit = first - (last - first) / ((NODES[-1] / NODES[0]) ** order - 1)
+    peak, minimum = reading.summary[row, [PEAK, MINIMUM]].tolist()
+    return share(float(max(limit - peak, minimum - limit, 0.0)), max(peak, -minimum)) / SLACK
+
+
+def _early_overshoot(attempt: Attempt, row: int, reading: Reading) -> float:
+    """Return how much of a state's extreme may be the error of an early step, over its size.
+
+    Those steps may be rough, as their error fades, and they are about equally so in both solves.
+    """
+    path = attempt.path
+    is_early = (path.mesh[:, PIECE] == 0) & (path.mesh[:, ORIGIN] == 0)
+    is_early &= path.mesh[:, OFFSET] < _EARLY * attempt.problem.scenario.horizon
+    coefficients = path.coefficients[is_early, row]
+    values = coefficients @ TO_PROBES
+    tails = np.abs(coefficients[:, -1])
+    peak, minimum = reading.summary[row, [PEAK, MINIMUM]].tolist()
+    worst = 0.0
+    for extreme in (peak, minimum):
+        holds_it = np.abs(values - extreme).min(axis=1) <= tails
+        overshoot = min(float(tails[holds_it].max(initial=0.0)), abs(extreme - path.initial[row]))
+        worst = max(worst, overshoot)
+    return share(float(worst), max(peak, -minimum))
 
 
 def _is_troubled(promise: Promise, summary: list[float], horizon: float) -> bool:

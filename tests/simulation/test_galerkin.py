@@ -184,3 +184,8 @@ def test_a_threshold_that_is_crossed_just_after_the_start_or_by_a_jump(level, cr
     result = fraccore.run(growth | {"parameters": {"level": level}})
     assert result.converged
     assert result.states["x"][-1] == pytest.approx(math.exp(5 + crossing / 2), rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", [677, 700, 1900])
+def test_an_extreme_just_after_the_initial_jump_is_not_missed(seed):
+    assert not trial("manufactured solutions", seed).is_false
