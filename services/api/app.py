@@ -19,7 +19,7 @@ from .metrics import Metrics
 from .openapi import complete_openapi
 from .problems import answer_errors, documented
 from .reaper import reap_until
-from .routes import datasets, jobs, operation, results, scenarios
+from .routes import datasets, events, jobs, operation, results, scenarios
 from .waker import Waker
 
 _WEB = Path(__file__).parent / "web"
@@ -51,7 +51,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.waker = Waker(settings)
     app.state.metrics = Metrics(app.state.database)
     app.add_middleware(Guard, settings=settings, metrics=app.state.metrics)
-    for routes in (jobs, results, datasets, scenarios):
+    for routes in (jobs, events, results, datasets, scenarios):
         app.include_router(routes.router, responses=documented(401, 403, 422, 503))
     app.include_router(operation.router, responses=documented(403))
     app.add_api_route("/", lambda: FileResponse(_WEB / "index.html"), methods=["GET", "HEAD"], include_in_schema=False)

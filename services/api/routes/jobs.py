@@ -1,11 +1,10 @@
 """Submitting, following and stopping jobs."""
 
-from collections.abc import AsyncIterable, Iterable
+from collections.abc import Iterable
 from itertools import chain
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request, Response
-from fastapi.sse import EventSourceResponse
 from sqlalchemy import select
 from starlette.concurrency import run_in_threadpool
 
@@ -24,17 +23,17 @@ from ...shared.results import Stored
 from ...shared.statuses import LIVE, JobStatus
 from ...shared.tables import jobs
 from ..context import Caller, Calling, OwnJob
-from ..envelope import asked_wait, envelope, wait_for
+from ..envelope import envelope
 from ..openapi import SCENARIO_BODY
 from ..problems import HttpProblem, documented
 from ..schemas import EndedJob, Job, JobPage, Status
 from ..transfer import read_body, send, send_json
+from ..waiting import asked_wait, wait_for
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 Prefer = Annotated[str | None, Header(description="`wait=10` holds the reply until the job ends, for up to 10 s.")]
 Key = Annotated[str | None, Header(max_length=255, description="The same key gives the same job again.")]
 Preview = Annotated[bool, Query(description="Keeps the job out of the list, and deletes it after ten minutes.")]
-_EVENT_SECONDS = 0.2
 
 
 def _submit(caller: Caller, document: Any, text: str, key: str | None, preview: bool) -> Record:
@@ -102,7 +101,7 @@ async def submit_job(
     job = await run_in_threadpool(_accept, caller, body, idempotency_key or None, preview)
     headers = {"Location": f"/v1/jobs/{job.id}"}
     try:
-        job = await wait_for(caller, job, wait)
+        job = await wait_for(request, caller, job, wait)
         if wait and job.status not in LIVE:
             return await run_in_threadpool(_with_result, caller, job, headers)
     except UNAVAILABLE:
@@ -130,25 +129,9 @@ def list_jobs(
 
 
 @router.get("/{id}", response_model=Job, responses=documented(404))
-async def get_job(caller: Calling, job: OwnJob, prefer: Prefer = None) -> Response:
+async def get_job(request: Request, caller: Calling, job: OwnJob, prefer: Prefer = None) -> Response:
     """A job's status, progress and convergence."""
-    return send_json(envelope(await wait_for(caller, job, asked_wait(prefer))))
-
-
-@router.get("/{id}/events", response_class=EventSourceResponse, responses=documented(404))
-async def follow_job(caller: Calling, job: OwnJob) -> AsyncIterable[Job]:
-    """The job, now and whenever it changes, until it ends."""
-    sent = envelope(job)
-    yield sent
-    while job.status in LIVE:
-        try:
-            job = await wait_for(caller, job, _EVENT_SECONDS)
-        except (HttpProblem, *UNAVAILABLE):
-            return
-        current = envelope(job)
-        if current != sent:
-            sent = current
-            yield sent
+    return send_json(envelope(await wait_for(request, caller, job, asked_wait(prefer))))
 
 
 @router.post("/{id}/cancel", response_model=Job, responses=documented(404))
