@@ -20,9 +20,10 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
+from .database import NOW
 from .statuses import JobStatus, PartStatus
 
-REVISION = "0002"
+REVISION = "0003"
 """The newest migration."""
 metadata = MetaData()
 _Serial = BigInteger().with_variant(Integer, "sqlite")
@@ -82,22 +83,45 @@ jobs = Table(
     Column("stage_start", Integer, nullable=False, server_default="0"),
     Column("progress_from", Double, nullable=False, server_default="0"),
     Column("progress_to", Double, nullable=False, server_default="1"),
+    Column("labels", Text),
+    Column("changed_at", Double, nullable=False, server_default="0", default=NOW, onupdate=NOW),
+    Column("stored_bytes", BigInteger, nullable=False, server_default="0"),
     _known_status("jobs_known_status", JobStatus),
     Index("jobs_id", "id", unique=True),
     Index("jobs_idempotency", "owner", "idempotency_key", unique=True),
     Index("jobs_listing", "owner", "serial"),
     Index("jobs_status", "status", "finished_at"),
     Index("jobs_preview", "preview", "created_at"),
+    Index("jobs_task", "owner", "task", "serial"),
+    Index("jobs_name", "name", postgresql_using="hash"),  # A B-tree would refuse a name of some kilobytes.
+    Index("jobs_changes", "changed_at"),
+    Index("jobs_usage", "owner", "status", "stored_bytes"),
     sqlite_autoincrement=True,
 )
 """A job has `size` runs in its stages so far, of which `done` are stored.
 
 Its present stage is the runs from `stage_start` on, and takes `progress` from `progress_from` to `progress_to`.
-`seconds` is how long some worker has been at it, up to `ticked_at`.
+`seconds` is how long some worker has been at it, up to `ticked_at`. `labels` is a JSON object, or null.
+Every write sets `changed_at`, a little before it commits, so whoever looks for changes must look back a little.
 """
 
-scenarios = Table("scenarios", metadata, _of_job(key=True), Column("text", Text, nullable=False))
-"""As it was sent. Apart from `jobs`, whose rows are rewritten several times a second."""
+labels = Table(
+    "labels",
+    metadata,
+    _of_job(key=True),
+    Column("key", Text, primary_key=True),
+    Column("value", Text, nullable=False),
+    Index("labels_filter", "key", "value", "job"),
+)
+"""`jobs.labels` again, for filtering. PostgreSQL's index holds a key and its value only up to 2,600 bytes."""
+
+scenarios = Table(
+    "scenarios", metadata, _of_job(key=True), Column("text", Text, nullable=False), Column("models", Text)
+)
+"""As it was sent. Apart from `jobs`, whose rows are rewritten several times a second.
+
+`models` is a JSON object of the owner's models that the scenario names, as they were then, or null.
+"""
 
 parts = Table(
     "parts",
@@ -111,8 +135,9 @@ parts = Table(
     Column("attempt", Integer, nullable=False),
     Column("losses", Integer, nullable=False),
     Column("due_at", Double, nullable=False),
+    Column("owner", Text, nullable=False, server_default=""),
     _known_status("parts_known_status", PartStatus),
-    Index("parts_queue", "status", "single", "id"),
+    Index("parts_turns", "status", "owner", "single", "id"),
     Index("parts_job", "job"),
     sqlite_autoincrement=True,
 )
@@ -161,6 +186,54 @@ checkpoints = Table(
 )
 """The saved states of runs that have not ended. `version` is that of the fraccore that wrote each."""
 
+partials = Table(
+    "partials",
+    metadata,
+    _of_job(key=True),
+    Column("run", Integer, primary_key=True),
+    Column("text", Text, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+    Column("packing", Integer, nullable=False),
+)
+"""The best result so far of a run, packed, with all its series in `data`. It outlasts a cancel or a failure."""
+
+owners = Table(
+    "owners",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("used", Double, nullable=False),
+    Column("used_at_turn", Double, nullable=False),
+    Column("passed_over_at", Double),
+)
+"""What decides whose turn it is. `used` counts workers' seconds, and was `used_at_turn` at the owner's last claim.
+
+Since `passed_over_at`, the owner's single parts have been going before the owner's other parts.
+"""
+
+models = Table(
+    "models",
+    metadata,
+    Column("owner", Text, primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("text", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("updated_at", Double, nullable=False),
+)
+"""The owners' own models, as JSON."""
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("owner", Text, nullable=False),
+    Column("payload", Text, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("due_at", Double, nullable=False),
+    Index("outbox_due", "due_at"),
+)
+"""Webhook messages that are yet to be delivered. They outlast their jobs."""
+
 workers = Table("workers", metadata, Column("id", Text, primary_key=True), Column("due_at", Double, nullable=False))
 """One row per worker process, which counts as alive until `due_at`."""
 
@@ -171,6 +244,7 @@ datasets = Table(
     Column("owner", Text, nullable=False),
     Column("created_at", Double, nullable=False),
     Column("text", Text, nullable=False),
+    Index("datasets_listing", "owner", "created_at", "id"),
 )
 
 dataset_columns = Table(

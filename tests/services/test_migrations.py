@@ -125,7 +125,7 @@ def test_migrating_the_release_loses_no_row_and_no_serial(empty_database, tmp_pa
     for row in database.rows(tables.jobs.select()):
         transitions.remove(database, row.serial)
     left = {name for name, rows in contents(database, tables.metadata).items() if rows}
-    assert left == {"datasets", "dataset_columns"}
+    assert left == {"datasets", "dataset_columns", "owners"}
     assert submit(database).serial == 42
 
 
