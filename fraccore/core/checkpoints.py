@@ -24,6 +24,20 @@ class CheckpointStore(Protocol):
     def save(self, key: CheckpointKey, data: bytes) -> None: ...
 
 
+class Pace:
+    """Says when the next save is due."""
+
+    def __init__(self) -> None:
+        self._due = time.monotonic() + SAVE_EVERY_SECONDS
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def restart(self) -> None:
+        self._due = time.monotonic() + SAVE_EVERY_SECONDS
+
+
 class Checkpoint:
     """One loop's place to save its state. `Monitor.checkpoint` makes it.
 
@@ -34,7 +48,7 @@ class Checkpoint:
     def __init__(self, store: CheckpointStore | None, key: CheckpointKey) -> None:
         self._store = store
         self._key = key
-        self._due = time.monotonic() + SAVE_EVERY_SECONDS
+        self._pace = Pace()
 
     def load(self) -> Any:
         """Return the last state that an earlier attempt at this run saved, or None."""
@@ -47,10 +61,10 @@ class Checkpoint:
 
     def offer(self, build_state: Callable[[], Any]) -> None:
         """Save what `build_state` returns, if a save is due. Otherwise it is not called, so offer at every step."""
-        if self._store is None or time.monotonic() < self._due:
+        if self._store is None or not self._pace.is_due:
             return
         self._store.save(self._key, _encode(build_state()))
-        self._due = time.monotonic() + SAVE_EVERY_SECONDS
+        self._pace.restart()
 
 
 def _encode(state: Any) -> bytes:

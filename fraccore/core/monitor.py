@@ -1,15 +1,19 @@
-"""Progress, cancellation and the way to checkpoints."""
+"""Progress, cancellation, the best result so far, and the way to checkpoints."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from fraccore.core.checkpoints import Checkpoint, CheckpointKey, CheckpointStore
+from fraccore.core.checkpoints import Checkpoint, CheckpointKey, CheckpointStore, Pace
 from fraccore.core.errors import Cancelled
+from fraccore.core.journal import Journal, KeptJournal
 
 # The cells that kernels share: the flag to stop, the progress, and the range of progress that the present stage covers.
 STOP, DONE, START, END = range(4)
+_JOURNAL = "\0journal"
+_NO_JOURNAL = Journal()
 
 
 class Monitor:
@@ -20,6 +24,13 @@ class Monitor:
         self._checkpoints = checkpoints
         self._scope: CheckpointKey = ()
         self._keys_in_use: set[CheckpointKey] = set()
+        self.journal = _NO_JOURNAL
+        """Of the present run. It keeps nothing unless there is a store."""
+        self.on_best: Callable[[int, Any], None] | None = None
+        """Is given the number of the run and its best result so far, every few seconds, in its own thread."""
+        self._build_best: Callable[[], Any] | None = None
+        self._is_withholding = False
+        self._pace = Pace()
 
     @property
     def progress(self) -> float:
@@ -48,12 +59,63 @@ class Monitor:
         """Keep the checkpoints of a `with` block apart. The label must mean the same work when the run is repeated."""
         outer = self._scope
         self._scope = (*outer, label)
+        if not outer:
+            self._begin_run()
         try:
             yield
         finally:
             self._scope = outer
             if not outer:
                 self._keys_in_use.clear()
+                self.journal = _NO_JOURNAL
+                self._build_best = None
+
+    def _begin_run(self) -> None:
+        self._pace.restart()
+        if self._checkpoints is not None:
+            self.journal = KeptJournal(self._checkpoints.load((*self._scope, _JOURNAL)), self._save_if_due)
+
+    def offer_best(self, build_result: Callable[[], Any]) -> None:
+        """Offer the best result so far. Only the last offer before each save is built, and it may return None."""
+        if self.on_best is not None and self._scope and not self._is_withholding:
+            self._build_best = build_result
+            self._save_if_due()
+
+    @contextmanager
+    def withholding_best(self) -> Iterator[None]:
+        """Ignore the offers of a `with` block, whose results are not those of the task."""
+        was_withholding = self._is_withholding
+        self._is_withholding = True
+        try:
+            yield
+        finally:
+            self._is_withholding = was_withholding
+
+    def _save_if_due(self) -> None:
+        if not self._pace.is_due:
+            return
+        self._pace.restart()
+        if self._checkpoints is not None and isinstance(self.journal, KeptJournal):
+            data = self.journal.frozen()
+            if data is not None:
+                self._checkpoints.save((self._scope[0], _JOURNAL), data)
+        self._publish_best()
+
+    def _publish_best(self) -> None:
+        """Build the last offer and hand it on. Building it leaves no trace in the journal or the progress."""
+        build_result = self._build_best
+        if build_result is None:
+            return
+        self._build_best = None
+        journal = self.journal
+        self.journal = _NO_JOURNAL
+        try:
+            with self.stage(0, 0), self.withholding_best():
+                result = build_result()
+        finally:
+            self.journal = journal
+        if result is not None and self.on_best is not None:
+            self.on_best(int(self._scope[0]), result)
 
     def checkpoint(self, name: str) -> Checkpoint:
         """Return the checkpoint of this name in the present scope. Outside any run, it keeps nothing."""
