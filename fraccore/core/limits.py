@@ -5,6 +5,9 @@ from dataclasses import dataclass, fields
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault
 
+_MOST_DIGITS = 20
+"""A longer count is not written out. Python refuses to, from some thousands of digits on."""
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -25,7 +28,8 @@ class Limits:
         limit = getattr(self, name)
         if count <= limit:
             return []
-        return [Fault(where, FaultCode.LIMIT, f"{count:,} {what} are over the limit {name} = {limit:,}.")]
+        amount = f"{count:,}" if count <= 10**_MOST_DIGITS else f"More than 10^{_MOST_DIGITS}"
+        return [Fault(where, FaultCode.LIMIT, f"{amount} {what} are over the limit {name} = {limit:,}.")]
 
 
 DEFAULT_LIMITS = Limits()

@@ -1,32 +1,33 @@
 """`sweep` and `variants`: a grid of scenarios, each a study of its own."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple, cast
+from typing import Annotated, Any, NamedTuple, cast
 
 import numpy as np
 from pydantic import Field, ValidationError
 
-from fraccore.core.codes import FaultCode, WarningCode
+from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Failed, Fault, Refused, pointer
 from fraccore.core.limits import KEPT_WHOLE, Limits
 from fraccore.core.monitor import Monitor
-from fraccore.core.verdict import judge
 from fraccore.model.checking import check, check_shape, expand
-from fraccore.model.rules import stored_numbers
 from fraccore.scenario.base import Document
 from fraccore.scenario.document import Scenario
 from fraccore.scenario.paths import GRID_KEYS, Keys, locate, replaced
 from fraccore.scenario.reading import is_within, keys_of, shape_faults
 from fraccore.scenario.results import ResultDocument
 from fraccore.scenario.studies import Axis, Range
-from fraccore.studies.study import OfProblem, Piece, Study, Tally, error_of
+from fraccore.studies.footprint import Footprint, footprint_of, may_change_footprint, spread_over, text_size, values_at
+from fraccore.studies.points import verdict_of_points
+from fraccore.studies.study import OfProblem, Piece, Study, error_of
 
 _CHECKED_VALUES = 50
 """So many of an axis's values are checked at the door, and its last. A later bad one fails only its points."""
-_SCALARS_PER_SERIES = 10
-"""About how many numbers a point keeps for each state and output."""
+_LONGEST_COPIED_DESCRIPTION = 2000
+"""A longer `description` is kept once, in the sweep's own scenario, and not with each point."""
+_SIZE_SLACK = 2
+"""Points that are counted as one size still differ in the length of their scenarios, by less than this factor."""
 _EXACT_INTEGERS = 2**53
 
 
@@ -42,6 +43,9 @@ class SweepHooks(NamedTuple):
 
 
 class _Grid(Document):
+    """The keys that belong to the sweep as a whole. Its `name` is the job's, whatever the points are called."""
+
+    name: Annotated[str | None, Scenario.model_fields["name"]] = None
     sweep: dict[str, Axis] = Field(default_factory=dict)
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
@@ -73,8 +77,11 @@ def _values(axis: Axis) -> list[Any]:
 
 
 def _read_grid(document: Mapping[str, Any]) -> _Grid:
+    own = {key: document[key] for key in GRID_KEYS if document.get(key) is not None}
+    if isinstance(document.get("name"), str):
+        own["name"] = document["name"]
     try:
-        return _Grid.model_validate({key: document[key] for key in GRID_KEYS if document.get(key) is not None})
+        return _Grid.model_validate(own)
     except ValidationError as error:
         raise Refused(*shape_faults(error, _Grid)) from None
 
@@ -108,7 +115,12 @@ class Sweep(Study):
         self.axes = {path: _values(axis) for path, axis in grid.sweep.items()}
         self.variants: list[_Variant] = []
         self.total_runs = 0
-        self.stored_numbers = 0
+        self.stored_numbers = sum(text_size({path: axis}) * self.size // len(axis) for path, axis in self.axes.items())
+        self._shared = {key: value for key, value in document.items() if key not in GRID_KEYS}
+        tasks = (patch.get("task", document.get("task")) for patch in grid.variants.values())
+        self._tasks = {task for task in tasks if isinstance(task, str)}
+        self._allowed = Footprint(limits.max_runs // self.size, limits.max_stored_numbers // self.size)
+        """The most that one point may take: its share of the limits, or the most that was counted for any."""
         faults: list[Fault] = []
         for name, patch in grid.variants.items():
             faults += self._add_variant(name, patch)
@@ -135,33 +147,64 @@ class Sweep(Study):
             places = [locate(path, whole, pointer("sweep", path), self.hooks.scenario_type) for path in self.axes]
             variant = _Variant(name, whole, places)
             self.variants.append(variant)
-            study = self._first_sound_point(variant)
+            values, study = self._first_sound_point(variant)
             if len(self.variants) == 1:
                 yield from self._misshapen_values(variant)
         except Refused as refusal:
             yield from (self._pointed(fault, name, patch, places) for fault in refusal.faults)
             return
-        points = math.prod(self.shape)
-        self.total_runs += points * study.runs
-        self.stored_numbers += points * self._numbers_per_point(study.problem.scenario)
+        self._count(variant, values, study)
 
-    def _numbers_per_point(self, scenario: Scenario) -> int:
-        if self.size <= KEPT_WHOLE:
-            return stored_numbers(scenario)
-        return _SCALARS_PER_SERIES * (len(scenario.equations) + len(scenario.outputs))
+    def _footprint(self, study: OfProblem) -> Footprint:
+        return footprint_of(study, kept_whole=self.size <= KEPT_WHOLE)
+
+    def _count(self, variant: _Variant, sound_values: list[Any], sound_study: OfProblem) -> None:
+        """Add a variant's points to the totals, planning one point of each size.
+
+        Where there are too many sizes for that, a sample stands for them, and `_plan_point` stops any that is larger.
+        """
+        axes = [[value] for value in sound_values]
+        checked = sound_study.problem.scenario.to_dict() if axes else {}
+        for place, (axis, keys) in enumerate(zip(self.axes.values(), variant.places, strict=True)):
+            if may_change_footprint(axis, keys, checked):
+                axes[place] = axis
+        footprints = []
+        for values in spread_over(axes, most=max(KEPT_WHOLE // max(len(self.patches), 1), 2)):
+            try:
+                study = sound_study if values == sound_values else self.hooks.plan(variant.with_values(values))
+                footprints.append(self._footprint(study))
+            except Refused:
+                footprints.append(Footprint(runs=1, numbers=0))
+
+        points = math.prod(self.shape)
+        runs, numbers = zip(*footprints, strict=True)
+        self.total_runs += points * sum(runs) // len(runs)
+        self.stored_numbers += points * (sum(numbers) // len(numbers) + text_size(variant.name))
+        self._allowed = Footprint(max(self._allowed.runs, *runs), max(self._allowed.numbers, *numbers))
+
+    def _plan_point(self, variant: _Variant, values: Iterable[Any]) -> OfProblem:
+        """Return a point's study, or raise `Refused`, also if it is far larger than the points that were counted."""
+        study = self.hooks.plan(variant.with_values(values))
+        footprint = self._footprint(study)
+        if footprint.runs > self._allowed.runs or footprint.numbers > _SIZE_SLACK * self._allowed.numbers:
+            detail = "This point needs more than its share of max_runs or max_stored_numbers. Run it by itself."
+            raise Refused(Fault("/sweep", FaultCode.LIMIT, detail))
+        return study
 
     def _scenario_of(self, patch: dict[str, Any]) -> dict[str, Any]:
         """Return a variant's scenario, without the keys that are there for the tasks of other variants."""
-        whole = {key: value for key, value in expand(self.document, patch).items() if key not in GRID_KEYS}
-        tasks = [other.get("task", self.document.get("task")) for other in self.patches.values()]
+        whole = {key: value for key, value in expand(self._shared, patch).items() if key not in GRID_KEYS}
+        description = whole.get("description")
+        if isinstance(description, str) and len(description) > _LONGEST_COPIED_DESCRIPTION:
+            del whole["description"]
         for key, owner in self.hooks.scenario_type.own_keys:
             names = (owner.name, *owner.aliases)
-            if whole.get("task") not in names and key.name not in patch and any(task in names for task in tasks):
+            if whole.get("task") not in names and key.name not in patch and self._tasks.intersection(names):
                 whole.pop(key.name, None)
         return whole
 
-    def _first_sound_point(self, variant: _Variant) -> OfProblem:
-        """Plan the first point, or else the middle one, or else the last.
+    def _first_sound_point(self, variant: _Variant) -> tuple[list[Any], OfProblem]:
+        """Return the values and the study of the first point, or else the middle one, or else the last.
 
         Numbers that spoil one point, such as a zero under a fraction bar, fail only that point.
         """
@@ -169,7 +212,7 @@ class Sweep(Study):
         for share in (0, 0.5, 1):
             values = [axis[int(share * (len(axis) - 1))] for axis in self.axes.values()]
             try:
-                return self.hooks.plan(variant.with_values(values))
+                return values, self.hooks.plan(variant.with_values(values))
             except Refused as refusal:
                 refusals.append(refusal)
         raise refusals[0]
@@ -198,11 +241,8 @@ class Sweep(Study):
 
     def _point(self, index: int) -> tuple[_Variant, dict[str, Any]]:
         """Return a point's variant, and its value for each swept path."""
-        values = []
-        for axis in reversed(self.axes.values()):
-            index, place = divmod(index, len(axis))
-            values.append(axis[place])
-        return self.variants[index], dict(zip(self.axes, reversed(values), strict=True))
+        variant, place = divmod(index, math.prod(self.shape))
+        return self.variants[variant], dict(zip(self.axes, values_at(list(self.axes.values()), place), strict=True))
 
     def study_of(self, index: int) -> OfProblem:
         variant, values = self._point(index)
@@ -223,7 +263,7 @@ class Sweep(Study):
         variant, values = self._point(index)
         record = {"index": index, "variant": variant.name, "values": values, "status": "succeeded", "error": None}
         try:
-            study = self.hooks.plan(variant.with_values(values.values()))
+            study = self._plan_point(variant, values.values())
             if self.size <= KEPT_WHOLE:
                 document = study.complete(monitor)
                 return Piece(record | self.hooks.scalars_of(document), document)
@@ -246,20 +286,4 @@ class Sweep(Study):
         return document
 
     def combine(self, pieces: Iterable[Piece]) -> ResultDocument:
-        tally = Tally("sweep")
-        counts: Counter[str] = Counter()
-        first_messages: dict[str, str] = {}
-        for piece in pieces:
-            tally.add(piece.record)
-            messages = {warning["code"]: warning["message"] for warning in piece.record.get("warnings", ())}
-            for code, message in messages.items():
-                counts[code] += 1
-                first_messages.setdefault(code, f"At point {piece.record['index']}: {message}")
-        warnings = [*tally.remarks("points", self.size, WarningCode.POINTS_FAILED, WarningCode.POINTS_NOT_CONVERGED)]
-        for code, count in counts.items():
-            warnings.append(
-                {"code": code, "message": f"{count:,} of {self.size:,} points warn. {first_messages[code]}"}
-            )
-        result: ResultDocument = {"convergence": tally.worst, "warnings": warnings}
-        judge(result)
-        return result
+        return verdict_of_points((piece.record for piece in pieces), self.size)

@@ -3,7 +3,13 @@ import math
 import pytest
 
 import fraccore
+from fraccore.core.limits import DEFAULT_LIMITS
+from fraccore.model import checking
+from fraccore.studies import sweep
+from fraccore.tasks.planning import plan
 from tests.scenarios import DECAY, LOCKDOWN, codes
+
+SAMPLED = {"task": "sensitivity", "sensitivity": {"vary": {"k": {"min": 1, "max": 2}}, "of": ["summary.y.final"]}}
 
 
 def finals(scenario):
@@ -69,6 +75,14 @@ def test_a_variant_may_change_the_task_or_the_model():
         ({"sweep": {"k": []}}, "/sweep/k", "at least 1 item"),
         ({"sweep": {"k": {"from": 0, "to": 1, "count": 10**12}}}, "/sweep", "max_runs = 100,000"),
         ({"times": 100_001, "sweep": {"k": list(range(1000))}}, "/sweep", "max_stored_numbers"),
+        ({"sweep": {"times": [2, 100_001], "k": list(range(500))}}, "/sweep", "max_stored_numbers"),
+        (SAMPLED | {"sweep": {"sensitivity.samples": [8, 60_000, 60_001, 9]}}, "/sweep", "120,018 runs"),
+        ({"sweep": {"description": ["x" * 500_000], "k": list(range(2000))}}, "/sweep", "max_stored_numbers"),
+        ({"variants": {"x" * 500_000: {}}, "sweep": {"k": list(range(2000))}}, "/sweep", "max_stored_numbers"),
+        ({"sweep": {f"k{n}": {"from": 0, "to": 1, "count": 10**18} for n in range(300)}}, "/sweep", "More than 10^20"),
+        ({"name": "x" * 501, "variants": {"a": {"name": "short"}}}, "/name", "500"),
+        ({"name": "x" * 501, "sweep": {"name": ["short"]}}, "/name", "500"),
+        ({"variants": {"a": {"name": "x" * 501}}}, "/variants/a/name", "500"),
         ({"variants": {"a": {}, "b": {"equations": {"y": "z"}}}}, "/variants/b/equations/y", "'z'"),
         ({"variants": {"a": {"sweep": {"k": [1]}}}}, "/variants/a/sweep", "cannot"),
         ({"order": 2, "variants": {"a": {}, "b": {}}}, "/order", "2"),
@@ -78,3 +92,31 @@ def test_a_bad_sweep_is_refused_at_the_door(patch, pointer, words):
     with pytest.raises(fraccore.Refused) as refusal:
         fraccore.validate(DECAY | patch)
     assert [(fault.pointer, words in fault.detail) for fault in refusal.value.faults] == [(pointer, True)]
+
+
+def test_checking_a_variant_does_not_go_through_the_others(monkeypatch):
+    merged = []
+    merge = checking.merge
+    monkeypatch.setattr(checking, "merge", lambda target, patch: merged.append(len(str(patch))) or merge(target, patch))
+
+    def work(count):
+        merged.clear()
+        plan(DECAY | {"variants": {f"{n:03}": {"horizon": 2} for n in range(count)}}, DEFAULT_LIMITS, None)
+        return sum(merged)
+
+    assert work(40) == 4 * work(10)
+
+
+def test_a_long_description_is_kept_once():
+    def descriptions(text):
+        result = fraccore.run(DECAY | {"description": text, "sweep": {"k": [1, 2]}})
+        return [part.provenance["scenario"].get("description") for part in (result, result.point(1))]
+
+    assert descriptions("short") == ["short", "short"]
+    assert descriptions("long" * 1000) == ["long" * 1000, None]
+
+
+def test_a_large_point_that_the_count_passed_over_fails_alone(monkeypatch):
+    monkeypatch.setattr(sweep, "KEPT_WHOLE", 2)
+    points = fraccore.run(DECAY | SAMPLED | {"sweep": {"sensitivity.samples": [8, 90_000, 90_000, 8]}}).points
+    assert [point["error"] and point["error"]["code"] for point in points] == [None, "limit", "limit", None]
