@@ -1,0 +1,35 @@
+"""Every change to a job's state.
+
+    queued ⇄ running → succeeded | failed | cancelled
+
+Each transaction locks the job's row before any other, so none can deadlock. A worker's writes are fenced:
+they take effect only while its part is still running under the attempt that it claimed.
+"""
+
+from .claims import Claim, Superseded, claim, reap, release, renew
+from .outcomes import fail, open_stage, save_checkpoint, store_runs, succeed
+from .requests import KeyReused, QueueFull, Submission, cancel, remove, replay, submit
+from .rows import ANNOUNCE_AFTER, FIRST_PARTS
+
+__all__ = [
+    "ANNOUNCE_AFTER",
+    "FIRST_PARTS",
+    "Claim",
+    "KeyReused",
+    "QueueFull",
+    "Submission",
+    "Superseded",
+    "cancel",
+    "claim",
+    "fail",
+    "open_stage",
+    "reap",
+    "release",
+    "remove",
+    "renew",
+    "replay",
+    "save_checkpoint",
+    "store_runs",
+    "submit",
+    "succeed",
+]

@@ -1,0 +1,97 @@
+"""What a worker stores under its claim: checkpoints, runs, the next stage, and the job's end."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, delete, insert
+
+import fraccore
+from fraccore.scenario.results import Error
+from fraccore.studies.stages import Span
+
+from ..database import Database
+from ..packing import Packed
+from ..results import WHOLE, write_document
+from ..statuses import JobStatus
+from ..tables import checkpoints, documents, parts, records
+from .claims import Claim, fenced, tick
+from .rows import end_job, enqueue, enqueue_stage, json_text
+
+
+def save_checkpoint(database: Database, held: Claim, run: int, name: str, data: bytes) -> None:
+    """Store a checkpoint of one of the claim's runs, in place of any with that name."""
+    with fenced(database, held) as (connection, _):
+        connection.execute(delete(checkpoints).filter_by(job=held.job, run=run, name=name))
+        row = {"job": held.job, "run": run, "name": name, "version": fraccore.__version__, "data": data}
+        connection.execute(insert(checkpoints), row)
+
+
+def store_runs(database: Database, held: Claim, runs: Sequence[tuple[str, Packed | None]], worked: float) -> None:
+    """Keep the first runs of a part, and queue the rest. After a stage's last run, queue the part that closes it."""
+    reached = held.start + len(runs)
+    with fenced(database, held) as (connection, job):
+        _write_runs(connection, held, runs)
+        connection.execute(delete(parts).where(parts.c.id == held.part))
+        done = job.done + len(runs)
+        if held.stop - reached > len(runs):
+            # The rest would take more than another turn, so a second worker may have half of it.
+            enqueue(connection, held.job, [reached, (reached + held.stop) // 2, held.stop], single=False)
+        elif reached < held.stop:
+            enqueue(connection, held.job, [reached, held.stop], single=False)
+        elif done == job.size:
+            enqueue(connection, held.job, [job.size, job.size], single=True)
+        tick(connection, job, worked, len(runs), done=done)
+
+
+def _write_runs(connection: Connection, held: Claim, runs: Sequence[tuple[str, Packed | None]]) -> None:
+    """Write each run's record and document, and delete its checkpoints."""
+    rows = [{"job": held.job, "run": run, "text": text} for run, (text, _) in enumerate(runs, held.start)]
+    connection.execute(insert(records), rows)
+    for run, (_, packed) in enumerate(runs, held.start):
+        if packed is not None:
+            write_document(connection, held.job, run, packed)
+    ended = checkpoints.c.run.between(held.start, held.start + len(runs) - 1)
+    connection.execute(delete(checkpoints).where(checkpoints.c.job == held.job, ended))
+
+
+def open_stage(database: Database, held: Claim, stage: Span, worked: float) -> None:
+    """Close the stage whose runs are all stored, and queue the next."""
+    with fenced(database, held) as (connection, job):
+        connection.execute(delete(parts).where(parts.c.id == held.part))
+        # No request wakes workers for these parts, so the reaper is to announce them at once.
+        enqueue_stage(connection, held.job, stage.start, stage.stop, announce_after=0.0)
+        tick(
+            connection,
+            job,
+            worked,
+            runs=0,
+            stage_start=stage.start,
+            size=stage.stop,
+            progress_from=stage.progress_from,
+            progress_to=stage.progress_to,
+        )
+
+
+def succeed(
+    database: Database, held: Claim, result: Packed, convergence: Any, figures: list[str], *, keep_runs: bool
+) -> None:
+    """Store the job's result, and end it."""
+    with fenced(database, held) as (connection, job):
+        if job.done and not keep_runs:
+            connection.execute(delete(records).where(records.c.job == held.job))
+            connection.execute(delete(documents).where(documents.c.job == held.job))
+        write_document(connection, held.job, WHOLE, result)
+        end_job(
+            connection,
+            held.job,
+            JobStatus.SUCCEEDED,
+            progress=1.0,
+            convergence=json_text(convergence),
+            figures=json_text(figures),
+        )
+
+
+def fail(database: Database, held: Claim, error: Error) -> None:
+    """End the job with an error."""
+    with fenced(database, held) as (connection, _):
+        end_job(connection, held.job, JobStatus.FAILED, error=json_text(error))

@@ -1,0 +1,80 @@
+"""What an owner asks for: submitting, cancelling and deleting a job."""
+
+import uuid
+from typing import NamedTuple
+
+from sqlalchemy import delete, exc, func, insert, select
+
+from ..database import NOW, Database, Record
+from ..statuses import LIVE, JobStatus
+from ..tables import jobs, scenarios
+from .rows import ANNOUNCE_AFTER, end_job, enqueue_stage, lock_job
+
+
+class QueueFull(Exception):
+    """There are `max_queued_jobs` already."""
+
+
+class KeyReused(Exception):
+    """The idempotency key belongs to another scenario."""
+
+
+class Submission(NamedTuple):
+    """The columns of a new job. `size` and `progress_to` are those of its first stage."""
+
+    owner: str
+    idempotency_key: str | None
+    name: str | None
+    task: str
+    preview: bool
+    size: int
+    datasets: str
+    progress_to: float = 1.0
+
+
+def replay(database: Database, owner: str, key: str | None, scenario: str) -> Record | None:
+    """Return the job that an idempotency key made before, if any."""
+    if key is None:
+        return None
+    query = select(jobs, scenarios.c.text).join(scenarios).where(jobs.c.owner == owner, jobs.c.idempotency_key == key)
+    job = database.row(query)
+    if job is not None and job.text != scenario:
+        raise KeyReused
+    return job
+
+
+def submit(database: Database, new: Submission, scenario: str, max_queued: int) -> Record:
+    """Store a job, queue its first stage, and return its row."""
+    zeros = dict.fromkeys(("done", "progress", "attempts", "seconds", "served_at", "ticked_at"), 0)
+    creation = insert(jobs).values(
+        id=uuid.uuid4().hex, status=JobStatus.QUEUED, created_at=NOW, **zeros, **new._asdict()
+    )
+    try:
+        with database.write() as connection:
+            queued = connection.execute(select(func.count()).where(jobs.c.status == JobStatus.QUEUED)).scalar_one()
+            if queued >= max_queued:
+                raise QueueFull
+            job = connection.execute(creation.returning(jobs)).one()
+            connection.execute(insert(scenarios), {"job": job.serial, "text": scenario})
+            enqueue_stage(connection, job.serial, 0, new.size, ANNOUNCE_AFTER)
+            return job
+    except exc.IntegrityError:
+        # Another request with the same idempotency key may have come first.
+        earlier = replay(database, new.owner, new.idempotency_key, scenario)
+        if earlier is None:
+            raise
+        return earlier
+
+
+def cancel(database: Database, job: int) -> None:
+    """Cancel a job. One that has ended stays as it is."""
+    with database.write() as connection:
+        row = lock_job(connection, job)
+        if row is not None and row.status in LIVE:
+            end_job(connection, job, JobStatus.CANCELLED)
+
+
+def remove(database: Database, job: int) -> None:
+    """Delete a job, and with it every row that belongs to it."""
+    with database.write() as connection:
+        connection.execute(delete(jobs).where(jobs.c.serial == job))

@@ -1,0 +1,53 @@
+"""The writes that transitions are made of. Each is part of its caller's transaction."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from sqlalchemy import Connection, delete, insert, select, update
+
+from fraccore.scenario.writing import to_json
+
+from ..database import NOW, Record
+from ..statuses import JobStatus, PartStatus
+from ..tables import checkpoints, jobs, parts
+
+FIRST_PARTS = 16
+"""A stage starts in this many parts at most. Workers split them further."""
+ANNOUNCE_AFTER = 1.0
+"""Seconds that a part may stay queued, beside an idle worker, before it is announced again."""
+
+
+def json_text(value: Any) -> str:
+    return to_json(value).decode()
+
+
+def lock_job(connection: Connection, job: int) -> Record | None:
+    return connection.execute(select(jobs, NOW.label("now")).where(jobs.c.serial == job).with_for_update()).first()
+
+
+def change_job(connection: Connection, job: int, **values: Any) -> None:
+    connection.execute(update(jobs).where(jobs.c.serial == job).values(**values))
+
+
+def enqueue(
+    connection: Connection, job: int, edges: Sequence[int], *, single: bool, announce_after: float = ANNOUNCE_AFTER
+) -> None:
+    """Queue a part between each pair of edges."""
+    new_part = insert(parts).values(
+        job=job, single=single, status=PartStatus.QUEUED, attempt=0, losses=0, due_at=NOW + announce_after
+    )
+    connection.execute(new_part, [{"start": start, "stop": stop} for start, stop in pairwise(edges)])
+
+
+def enqueue_stage(connection: Connection, job: int, start: int, stop: int, announce_after: float) -> None:
+    size = stop - start
+    count = min(size, FIRST_PARTS)
+    edges = [start + size * index // count for index in range(count + 1)]
+    enqueue(connection, job, edges, single=size == 1, announce_after=announce_after)
+
+
+def end_job(connection: Connection, job: int, status: JobStatus, **values: Any) -> None:
+    change_job(connection, job, status=status, finished_at=NOW, **values)
+    connection.execute(delete(parts).where(parts.c.job == job))
+    connection.execute(delete(checkpoints).where(checkpoints.c.job == job))
