@@ -1,6 +1,8 @@
-"""Checkpoints in the database."""
+"""Checkpoints and best results so far, in the database."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 from sqlalchemy import select
@@ -8,10 +10,12 @@ from sqlalchemy import select
 import fraccore
 from fraccore.core.checkpoints import CheckpointKey
 from fraccore.core.errors import Cancelled
+from fraccore.scenario.results import ResultDocument
 
 from ..shared import transitions
 from ..shared.database import UNAVAILABLE, Database
 from ..shared.logs import log
+from ..shared.packing import pack
 from ..shared.tables import checkpoints
 from ..shared.transitions import Claim, Superseded
 
@@ -19,6 +23,23 @@ from ..shared.transitions import Claim, Superseded
 def _columns(key: CheckpointKey) -> tuple[int, str]:
     """Return the `run` and the `name` of a key's row."""
     return int(key[0]), json.dumps(key[1:])
+
+
+@contextmanager
+def _saving(claim: Claim) -> Iterator[None]:
+    """Stop the run if its claim is void. A database that is down only costs this one save."""
+    try:
+        yield
+    except Superseded:
+        raise Cancelled from None
+    except UNAVAILABLE as error:
+        log.warning("checkpoint not saved", job=claim.job_id, reason=type(error).__name__)
+
+
+def save_best(database: Database, claim: Claim, run: int, document: ResultDocument) -> None:
+    """Store a run's best result so far."""
+    with _saving(claim):
+        transitions.save_partial(database, claim, run, pack(document))
 
 
 class ClaimCheckpoints:
@@ -51,11 +72,6 @@ class ClaimCheckpoints:
         return bytes(row.data)
 
     def save(self, key: CheckpointKey, data: bytes) -> None:
-        """Store a checkpoint. A void claim stops the run, while a database that is down only costs this one save."""
         run, name = _columns(key)
-        try:
+        with _saving(self.claim):
             transitions.save_checkpoint(self.database, self.claim, run, name, data)
-        except Superseded:
-            raise Cancelled from None
-        except UNAVAILABLE as error:
-            log.warning("checkpoint not saved", job=self.claim.job_id, reason=type(error).__name__)

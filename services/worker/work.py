@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from fraccore.core.codes import FailureCode
@@ -23,6 +23,7 @@ from ..shared.packing import Packed, UnknownPacking, pack
 from ..shared.results import Gone, Stored
 from ..shared.settings import Settings
 from ..shared.transitions import Claim, Superseded
+from .checkpoints import save_best
 from .watch import Shift, Watch
 
 Value = TypeVar("Value")
@@ -94,6 +95,8 @@ class Worker:
         claim = shift.claim
         try:
             study = self._study(claim.job, claim.owner)
+            if not study.lists_points:
+                shift.monitor.on_best = partial(self._keep_best, shift, study)
             if _runs_whole(study, claim):
                 self._finish(shift, study, study.complete(shift.monitor))
             else:
@@ -113,6 +116,11 @@ class Worker:
                 "detail": "This is a fault in fraccore. The worker's log has the details.",
             }
         return None
+
+    def _keep_best(self, shift: Shift, study: Study, run: int, document: ResultDocument) -> None:
+        document = study.finish(document)
+        document["provenance"] = study.provenance(shift.job_seconds)
+        save_best(self.database, shift.claim, run, document)
 
     def _take_turn(self, shift: Shift, study: Study) -> None:
         """Do some runs of the job's present stage, or close that stage."""

@@ -7,7 +7,7 @@ they take effect only while its part is still running under the attempt that it 
 """
 
 from .claims import Claim, Superseded, claim, reap, release, renew
-from .outcomes import fail, open_stage, save_checkpoint, store_runs, succeed
+from .outcomes import fail, open_stage, save_checkpoint, save_partial, store_runs, succeed
 from .requests import KeyReused, QueueFull, Submission, cancel, remove, replay, submit
 from .rows import ANNOUNCE_AFTER, FIRST_PARTS
 
@@ -29,6 +29,7 @@ __all__ = [
     "renew",
     "replay",
     "save_checkpoint",
+    "save_partial",
     "store_runs",
     "submit",
     "succeed",

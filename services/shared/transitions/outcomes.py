@@ -11,6 +11,7 @@ from fraccore.studies.stages import Span
 
 from ..database import Database
 from ..packing import Packed
+from ..partials import delete_partials, write_partial
 from ..results import WHOLE, write_document
 from ..statuses import JobStatus
 from ..tables import checkpoints, documents, parts, records
@@ -24,6 +25,12 @@ def save_checkpoint(database: Database, held: Claim, run: int, name: str, data: 
         connection.execute(delete(checkpoints).filter_by(job=held.job, run=run, name=name))
         row = {"job": held.job, "run": run, "name": name, "version": fraccore.__version__, "data": data}
         connection.execute(insert(checkpoints), row)
+
+
+def save_partial(database: Database, held: Claim, run: int, result: Packed) -> None:
+    """Store the best result so far of one of the claim's runs."""
+    with fenced(database, held) as (connection, _):
+        write_partial(connection, held.job, run, result)
 
 
 def store_runs(database: Database, held: Claim, runs: Sequence[tuple[str, Packed | None]], worked: float) -> None:
@@ -80,6 +87,7 @@ def succeed(
         if job.done and not keep_runs:
             connection.execute(delete(records).where(records.c.job == held.job))
             connection.execute(delete(documents).where(documents.c.job == held.job))
+        delete_partials(connection, held.job)
         write_document(connection, held.job, WHOLE, result)
         end_job(
             connection,
