@@ -99,10 +99,10 @@ class Monitor:
             data = self.journal.frozen()
             if data is not None:
                 self._checkpoints.save((self._scope[0], _JOURNAL), data)
-        self._publish_best()
+        self.publish_best()
 
-    def _publish_best(self) -> None:
-        """Build the last offer and hand it on. Building it leaves no trace in the journal or the progress."""
+    def publish_best(self) -> None:
+        """Build the last offer and hand it on now. Building it leaves no trace in the journal or the progress."""
         build_result = self._build_best
         if build_result is None:
             return

@@ -60,6 +60,10 @@ class Study(ABC):
         document = yield from self.stages()
         return self.finish(document)
 
+    def is_result(self, piece: Piece) -> bool:
+        """Return whether a piece's document is the study's result, which a worker can then store at once."""
+        return False
+
     def _one_stage(self) -> StagePlan:
         pieces = yield StudyStage(self.size, self.run)
         return self.combine(pieces)
@@ -122,7 +126,7 @@ class Staged(OfProblem, ABC):
     @property
     @abstractmethod
     def runs(self) -> int:
-        """The most runs that the stages can have in all."""
+        """How many runs count against `max_runs`."""
 
     @abstractmethod
     def stages(self) -> StagePlan:

@@ -132,30 +132,36 @@ class Worker:
         store = Stored(self.database, claim.job, claim.stage.stop, with_documents=not study.lists_points)
         driver.catch_up(claim.stage, store)
         if claim.start < claim.stop:
-            self._run_slice(shift, driver)
+            document = self._run_slice(shift, study, driver)
         else:
             document = driver.advance(store)
-            if document is not None:
-                document["provenance"] = study.provenance(self._job_seconds(shift))
-                self._finish(shift, study, document)
-                return
-            self._patiently(transitions.open_stage, claim, driver.span, shift.worked())
-        self._remember(claim.job, driver)
+            if document is None:
+                self._patiently(transitions.open_stage, claim, driver.span, shift.worked())
+        if document is None:
+            self._remember(claim.job, driver)
+        else:
+            document["provenance"] = study.provenance(self._job_seconds(shift))
+            self._finish(shift, study, document)
 
     def _remember(self, job: int, driver: Driver) -> None:
         self._drivers[job] = driver
         if len(self._drivers) > _JOBS_REMEMBERED:
             del self._drivers[next(iter(self._drivers))]
 
-    def _run_slice(self, shift: Shift, driver: Driver) -> None:
+    def _run_slice(self, shift: Shift, study: Study, driver: Driver) -> ResultDocument | None:
+        """Do runs for a while, and store them. If one gives the study's result, return that instead."""
         claim = shift.claim
         deadline = time.monotonic() + SLICE_SECONDS
         runs: list[tuple[str, Packed | None]] = []
-        for record, document in driver.run(claim.start, claim.stop, shift.monitor):
+        for piece in driver.run(claim.start, claim.stop, shift.monitor):
+            record, document = piece
+            if document and study.is_result(piece):
+                return study.finish(document)
             runs.append((to_json(record).decode(), pack(document) if document else None))
             if time.monotonic() >= deadline:
                 break
         self._patiently(transitions.store_runs, claim, runs, shift.worked())
+        return None
 
     def _job_seconds(self, shift: Shift) -> float:
         return self._patiently(transitions.renew, shift.claim, self.settings.lease_seconds, shift.worked(), runs=0)

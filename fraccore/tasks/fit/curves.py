@@ -3,9 +3,9 @@
 The predictions are called *means*, since the noise scatters the data about them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from fraccore.tasks.fit.box import UnitBox
 from fraccore.tasks.fit.differences import first_order_differences, second_order_differences
 from fraccore.tasks.fit.observations import Readings
 
+Value = TypeVar("Value")
 _STEPS_ALWAYS_ALLOWED = 5000
 _STEP_GROWTH_ALLOWED = 20
 """A point is passed over if its solve needs more steps than the first, and this many times those of the last solve.
@@ -31,6 +32,8 @@ Wide bounds hold absurd corners, and one of them could otherwise take longer tha
 """
 _LONGEST_STEP = 0.25
 """As a share of the horizon. A simulation's first solve has the same."""
+_MOST_SLOPES_JOURNALLED = 50_000
+"""A journal holds the slopes of each iteration of a descent. With more, a resumed run repeats its last descent."""
 
 
 class Accuracy(NamedTuple):
@@ -82,8 +85,21 @@ class ModelCurves:
         ]
         self._size = sum(len(times) for times in ends)
 
+    def step(self, name: Hashable, work: Callable[[], Value]) -> Value:
+        """Do work that solves these curves as a step of the journal. Replaying it also restores `latest_steps`."""
+        value, self.latest_steps = self.monitor.journal.step(name, lambda: (work(), self.latest_steps))
+        return value
+
+    def _step_if_small(self, name: Hashable, work: Callable[[], Floats]) -> Floats:
+        if self._size * len(self.box.paths) > _MOST_SLOPES_JOURNALLED:
+            return work()
+        return self.step(name, work)
+
     def means(self, point: Floats, tolerance: float) -> Floats:
         """Return the readings of all the curves, end to end. They are NaN if the model has no solution here."""
+        return self._step_if_small(("means", point.tobytes(), tolerance), partial(self._means, point, tolerance))
+
+    def _means(self, point: Floats, tolerance: float) -> Floats:
         curves = self._solve(point, tolerance)
         if curves is None:
             return np.full(self._size, np.nan)
@@ -99,7 +115,8 @@ class ModelCurves:
         """Return ∂means/∂point as [mean, unknown], given the means at that point."""
         differences = second_order_differences if accuracy.second_order else first_order_differences
         steps = self.box.difference_steps(point, accuracy.difference_step)
-        return differences(partial(self.means, tolerance=accuracy.tolerance), point, means, steps)
+        work = partial(differences, partial(self.means, tolerance=accuracy.tolerance), point, means, steps)
+        return self._step_if_small(("slopes", point.tobytes(), accuracy.tolerance), work)
 
     def _solve(self, point: Floats, tolerance: float) -> Floats | None:
         """Return the curves as [curve, time], or None if the values are refused or the solver fails."""

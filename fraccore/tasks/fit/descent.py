@@ -1,7 +1,9 @@
 """Goes from one start to the nearest optimum: Gauss–Newton descents, in turn with estimates of the noise."""
 
-import time
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,8 @@ from fraccore.scenario.results import Iteration
 from fraccore.tasks.fit.curves import FINE, RESOLUTION, ROUGH, Accuracy, ModelCurves
 from fraccore.tasks.fit.likelihood import Candidate, Likelihood, score
 
+Report = Callable[[Floats, float], None]
+"""Is told of each point that a descent reaches, with its negative log-likelihood."""
 _TRIALS_PER_DESCENT = 60
 """The most points that one descent tries after its first, so that a bad start cannot use up the whole budget."""
 _PINNED = 1e-9
@@ -36,6 +40,11 @@ class DescentSettings(NamedTuple):
     """The most descents, each with the noise that the one before it left."""
     least_gain: float
     """A round that gains no more log-likelihood than this is the last."""
+
+    @property
+    def most_iterations(self) -> int:
+        """An allowance of this many never cuts the work from one start short."""
+        return self.rounds * (_TRIALS_PER_DESCENT + 1)
 
 
 EXPLORE = DescentSettings(
@@ -65,14 +74,14 @@ class Allowance(NamedTuple):
 
     iterations: int
     deadline: float
-    """By `time.monotonic`."""
+    clock: Callable[[], float]
 
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self.deadline
+        return self.deadline < math.inf and self.clock() >= self.deadline
 
     def less(self, iterations: int) -> "Allowance":
         """Return what is left after this many iterations."""
-        return Allowance(self.iterations - iterations, self.deadline)
+        return self._replace(iterations=self.iterations - iterations)
 
 
 @dataclass(frozen=True)
@@ -95,12 +104,15 @@ class _DeadlinePassed(Exception):
 class _SumOfSquares:
     """One descent's problem, as SciPy calls it. The noise stays that of the start, and no point is solved twice."""
 
-    def __init__(self, curves: ModelCurves, start: Candidate, accuracy: Accuracy, allowance: Allowance) -> None:
+    def __init__(
+        self, curves: ModelCurves, start: Candidate, accuracy: Accuracy, allowance: Allowance, report: Report
+    ) -> None:
         self.history: list[Iteration] = []
         self._curves = curves
         self._likelihood = start.likelihood
         self._accuracy = accuracy
         self._allowance = allowance
+        self._report = report
         self._known_means = {start.point.tobytes(): start.means}
 
     def means(self, point: Floats) -> Floats:
@@ -117,19 +129,22 @@ class _SumOfSquares:
         means = self.means(point)
         cost = self._likelihood.negative_log_likelihood(means)
         self.history.append({"cost": cost, "optimality_gap": None, "steps": self._curves.latest_steps})
+        self._report(point, cost)
         if self._allowance.out_of_time():
             raise _DeadlinePassed(point)
         return self._likelihood.jacobian(means, self._curves.slopes(point, means, self._accuracy))
 
 
-def _descend(curves: ModelCurves, start: Candidate, settings: DescentSettings, allowance: Allowance) -> LocalOptimum:
+def _descend(
+    curves: ModelCurves, start: Candidate, settings: DescentSettings, allowance: Allowance, report: Report
+) -> LocalOptimum:
     """Minimise the squared residuals under the start's noise, and estimate the noise anew where that ends."""
     if not start.solved or len(start.point) == 0 or allowance.iterations <= 0:
         return LocalOptimum(start)
     if allowance.out_of_time():
         return LocalOptimum(start, timed_out=True)
 
-    squares = _SumOfSquares(curves, start, settings.accuracy, allowance)
+    squares = _SumOfSquares(curves, start, settings.accuracy, allowance, report)
     timed_out = False
     try:
         end = scipy.optimize.least_squares(
@@ -152,7 +167,12 @@ def _descend(curves: ModelCurves, start: Candidate, settings: DescentSettings, a
 
 
 def find_local_optimum(
-    curves: ModelCurves, likelihood: Likelihood, start: Floats, settings: DescentSettings, allowance: Allowance
+    curves: ModelCurves,
+    likelihood: Likelihood,
+    start: Floats,
+    settings: DescentSettings,
+    allowance: Allowance,
+    report: Report,
 ) -> LocalOptimum:
     """Descend from a point, again and again, until estimating the noise anew no longer moves the optimum."""
     current = score(likelihood, start, curves.means(start, settings.accuracy.tolerance))
@@ -160,9 +180,11 @@ def find_local_optimum(
     timed_out = False
     rounds = settings.rounds if likelihood.noise_moves_optimum else 1
     for _ in range(rounds):
-        descent = _descend(curves, current, settings, allowance.less(len(history)))
+        work = partial(_descend, curves, current, settings, allowance.less(len(history)), report)
+        descent = curves.step("descent", work)
         gain = current.negative_log_likelihood - descent.candidate.negative_log_likelihood
         current = descent.candidate
+        report(current.point, current.negative_log_likelihood)
         history += descent.history
         timed_out |= descent.timed_out
         if not gain > settings.least_gain:  # The gain is NaN where the model was not solved.

@@ -14,13 +14,14 @@ from fraccore.studies.unknowns import with_values
 from fraccore.tasks.fit.box import UnitBox
 from fraccore.tasks.fit.covariance import Covariance, estimate_covariance
 from fraccore.tasks.fit.curves import FINE, ModelCurves
-from fraccore.tasks.fit.descent import Allowance, optimality_gap
+from fraccore.tasks.fit.descent import Allowance, Report, optimality_gap
+from fraccore.tasks.fit.findings import Findings
 from fraccore.tasks.fit.intervals import Estimates, estimate_intervals
 from fraccore.tasks.fit.keys import FIT_KEY
-from fraccore.tasks.fit.likelihood import Candidate, Likelihood
+from fraccore.tasks.fit.likelihood import Candidate, Likelihood, score
 from fraccore.tasks.fit.observations import ObservedColumn
 from fraccore.tasks.fit.result import Goodness
-from fraccore.tasks.fit.search import SearchResult, search
+from fraccore.tasks.fit.search import Search, SearchResult
 
 _STARTS_PER_COLUMN = 4
 """By default. Each column can add an optimum that fits it well at the cost of the others."""
@@ -45,10 +46,6 @@ class Estimation:
         """The best values of the unknowns, in the model's own units."""
         return self.box.values(self.searched.best.point)
 
-    @property
-    def negative_log_likelihood(self) -> float:
-        return self.searched.best.negative_log_likelihood
-
 
 def _until_the_last_row(problem: Problem, columns: Sequence[ObservedColumn]) -> Problem:
     """Return the problem with its horizon where the data end, unless the model's expressions use the horizon."""
@@ -64,7 +61,7 @@ def _root_mean_square(errors: Floats) -> float | None:
     return number(math.sqrt(np.mean(errors**2)))
 
 
-def _goodness(best: Candidate, columns: Sequence[ObservedColumn]) -> Goodness:
+def goodness_of(best: Candidate, columns: Sequence[ObservedColumn]) -> Goodness:
     errors = best.means - np.concatenate([column.values for column in columns])
     fitted = np.concatenate([column.fitted for column in columns])
     held_out = np.concatenate([column.held_out for column in columns])
@@ -77,10 +74,8 @@ def _goodness(best: Candidate, columns: Sequence[ObservedColumn]) -> Goodness:
     }
 
 
-def estimate(
-    problem: Problem, box: UnitBox, columns: Sequence[ObservedColumn], start: Floats, deadline: float, monitor: Monitor
-) -> Estimation:
-    """Fit the unknowns of `box` to the columns. `start` holds their first values, or NaN where there is none."""
+def starts_and_iterations(problem: Problem, columns: Sequence[ObservedColumn]) -> tuple[int, int]:
+    """Return how many of each a search has."""
     fit = FIT_KEY.of(problem.scenario)
     start_count = fit.starts
     if start_count is None:
@@ -88,13 +83,39 @@ def estimate(
     iterations = problem.scenario.solver.max_iterations
     if iterations is None:
         iterations = _ITERATIONS_PER_START * start_count
+    return start_count, iterations
 
-    readings = [column.readings for column in columns]
-    curves = ModelCurves(_until_the_last_row(problem, columns), box, readings, monitor)
-    given = np.nan_to_num(box.point(start), nan=_MIDDLE)
-    searched = search(curves, Likelihood.of(columns), given, start_count, fit.seed, Allowance(iterations, deadline))
 
-    best = searched.best
+def curves_of(problem: Problem, box: UnitBox, columns: Sequence[ObservedColumn], monitor: Monitor) -> ModelCurves:
+    return ModelCurves(_until_the_last_row(problem, columns), box, [column.readings for column in columns], monitor)
+
+
+def search_of(
+    name: str,
+    curves: ModelCurves,
+    columns: Sequence[ObservedColumn],
+    deadline: float,
+    findings: Findings,
+    report: Report,
+) -> Search:
+    """Return the search that fits the curves to the columns, by a deadline on the journal's clock."""
+    start_count, iterations = starts_and_iterations(curves.problem, columns)
+    allowance = Allowance(iterations, deadline, findings.monitor.journal.clock)
+    seed = FIT_KEY.of(curves.problem.scenario).seed
+    return Search(name, curves, Likelihood.of(columns), start_count, seed, allowance, findings, report)
+
+
+def search_from(search: Search, values: Floats) -> SearchResult:
+    """Run a search whose first start has these values, which are NaN where there is none."""
+    return search.run(np.nan_to_num(search.curves.box.point(values), nan=_MIDDLE))
+
+
+def estimation_of(search: Search, searched: SearchResult, columns: Sequence[ObservedColumn]) -> Estimation:
+    """Return how sure and how good the answer of a search is."""
+    curves = search.curves
+    box = curves.box
+    point = searched.best.point
+    best = score(search.likelihood, point, curves.means(point, FINE.tolerance))
     slopes = curves.slopes(best.point, best.means, FINE)
     covariance = estimate_covariance(best, slopes)
     return Estimation(
@@ -102,6 +123,6 @@ def estimate(
         searched=searched,
         covariance=covariance,
         estimates=estimate_intervals(box, searched, covariance),
-        goodness=_goodness(best, columns),
+        goodness=goodness_of(best, columns),
         optimality_gap=optimality_gap(best, slopes),
     )

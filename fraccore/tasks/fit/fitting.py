@@ -1,8 +1,8 @@
 """Runs the task `fit`, and puts its result together."""
 
 import math
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -17,16 +17,35 @@ from fraccore.scenario.paths import Keys, lookup, replaced
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.readout import number
 from fraccore.simulation.simulate import simulate
+from fraccore.studies.stages import Piece, StagePlan, StudyStage
+from fraccore.studies.study import Staged
 from fraccore.studies.unknowns import locate_unknowns, with_values
 from fraccore.tasks.fit.bands import confidence_bands
+from fraccore.tasks.fit.best import BestSoFar, fitted_scenario
 from fraccore.tasks.fit.box import UnitBox
-from fraccore.tasks.fit.estimation import Estimation, estimate
+from fraccore.tasks.fit.estimation import (
+    Estimation,
+    curves_of,
+    estimation_of,
+    search_from,
+    search_of,
+    starts_and_iterations,
+)
+from fraccore.tasks.fit.findings import Findings, WorthSpreading, start_name
 from fraccore.tasks.fit.keys import FIT_KEY
 from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, read_observations
 from fraccore.tasks.fit.result import FitResult
-from fraccore.tasks.single import Single
+from fraccore.tasks.fit.search import Search, starts_are_independent
 
 _ORDER_KEYS = ("order", "orders")
+_ASKED = "asked"
+_AT_ORDER_ONE = "at order 1"
+_REPEATED = "repeated"
+"""With the two above, the names of a fit's searches."""
+_SCREENING_SHARE = 0.1
+_STARTS_SHARE = 0.6
+_POLISHING_SHARE = 0.3
+"""With the two above, the shares of the progress where the starts are spread."""
 _FRACTIONAL_SHARE = 0.6
 """Of the progress. The fit at order 1 has the rest: its solves are cheaper, and it has fewer unknowns."""
 _CLEARLY_LIKELIER = 0.01
@@ -65,13 +84,6 @@ def _result_times(asked: Floats, columns: Sequence[ObservedColumn]) -> Floats:
     return np.union1d(data_times, asked[distinct])
 
 
-def _observed_series(column: ObservedColumn, times: Floats) -> Floats:
-    """Return a column's values at `times`, which include its own, with NaN where it has no row."""
-    series = np.full(len(times), np.nan)
-    series[np.searchsorted(times, column.readings.times)] = column.values
-    return series
-
-
 def _increase_warnings(column: ObservedColumn, fitted: Floats) -> Iterator[Notice]:
     if column.readings.since is not None and np.any(fitted < -_NEGLIGIBLE_FALL * np.nanmax(np.abs(fitted))):
         yield notice(
@@ -81,12 +93,16 @@ def _increase_warnings(column: ObservedColumn, fitted: Floats) -> Iterator[Notic
         )
 
 
-class Fitting(Single):
-    """A fit, as a study of one run."""
+class Fitting(Staged):
+    """A fit. On a server its first run goes on to the result, unless it comes to starts that are worth spreading.
+
+    Those are then a stage of their own, and one more run goes on from what they found. No number depends on this.
+    """
 
     def __init__(self, problem: Problem, tables: Tables) -> None:
         fit = FIT_KEY.of(problem.scenario)
         self.box = UnitBox(fit.estimate, locate_unknowns(problem, fit.estimate, ("fit", "estimate")))
+        self._is_order = np.array([keys[0] in _ORDER_KEYS for keys in self.box.places])
         self.observations = read_observations(problem.scenario, fit, tables)
         dated = replaced(problem.scenario, ("start_date",), self.observations.start_date)
         super().__init__(bind(dated, problem.limits))
@@ -98,9 +114,70 @@ class Fitting(Single):
             whole = replaced(whole, place, self.observations.inline(place))
         return whole
 
-    def result(self, monitor: Monitor) -> FitResult:
+    @property
+    def runs(self) -> int:
+        """A fit counts as one run, wherever its starts are made."""
+        return 1
+
+    def run(self, index: int, monitor: Monitor) -> Piece:
+        return Piece({}, self._result(Findings(monitor, {}, may_spread=False)))
+
+    def stages(self) -> StagePlan:
+        searches = 2 if self._is_order.any() else 1
+        first_share = _SCREENING_SHARE if self._may_spread else 1.0
+        (piece,) = yield StudyStage(1, partial(self._go_on, {}), first_share)
+        while piece.document is None:
+            name = piece.record["search"]
+            known = piece.record["known"]
+            explore = partial(self._explore, name, known)
+            starts = yield StudyStage(piece.record["starts"], explore, _STARTS_SHARE / searches)
+            endings = {start_name(name, index): start.record for index, start in enumerate(starts)}
+            (piece,) = yield StudyStage(1, partial(self._go_on, known | endings), _POLISHING_SHARE / searches)
+        return piece.document
+
+    def is_result(self, piece: Piece) -> bool:
+        return piece.document is not None
+
+    @property
+    def _may_spread(self) -> bool:
+        """Starts that compete for time or for iterations have to go in turn."""
+        start_count, iterations = starts_and_iterations(self.problem, self.observations.columns)
+        has_deadline = self.problem.scenario.solver.time_limit is not None
+        return start_count > 1 and not has_deadline and starts_are_independent(start_count, iterations)
+
+    def _go_on(self, known: dict[str, Any], index: int, monitor: Monitor) -> Piece:
+        """Go on from what is known, to the result or to the next starts that are worth spreading."""
+        findings = Findings(monitor, known, may_spread=self._may_spread)
+        try:
+            return Piece({}, self._result(findings))
+        except WorthSpreading as stop:
+            monitor.publish_best()
+            return Piece({"search": stop.search, "starts": stop.starts, "known": findings.known})
+
+    def _explore(self, name: str, known: dict[str, Any], index: int, monitor: Monitor) -> Piece:
+        findings = Findings(monitor, known, may_spread=False)
+        with np.errstate(all="ignore"):
+            ending = self._search(name, math.inf, findings, self._best_so_far(monitor)).explore(index)
+        monitor.publish_best()
+        return Piece(dict(ending))
+
+    def _best_so_far(self, monitor: Monitor) -> BestSoFar:
+        return BestSoFar(self.problem, self.box, self.observations, monitor)
+
+    def _search(self, name: str, deadline: float, findings: Findings, best: BestSoFar) -> Search:
+        columns = self.observations.columns
+        if name != _AT_ORDER_ONE:
+            curves = curves_of(self.problem, self.box, columns, findings.monitor)
+            return search_of(name, curves, columns, deadline, findings, partial(best.consider, curves))
+        at_order_one = self.problem.scenario.model_copy(update={"order": 1.0, "orders": {}})
+        memoryless = bind(at_order_one, self.problem.limits)
+        curves = curves_of(memoryless, self.box.subset(~self._is_order), columns, findings.monitor)
+        return search_of(name, curves, columns, deadline, findings, report=lambda point, loss: None)
+
+    def _result(self, findings: Findings) -> FitResult:
+        monitor = findings.monitor
         with np.errstate(all="ignore"):  # Trial points may overflow, and then count as unsolved.
-            estimations = self._estimate(monitor)
+            estimations = self._estimate(findings)
             asked = estimations.asked
             fitted = with_values(self.problem, self.box.places, asked.values.tolist())
             document = self._curves(fitted, asked, monitor)
@@ -112,8 +189,7 @@ class Fitting(Single):
                 "estimates": estimations.integer_order.estimates.intervals,
                 "goodness": estimations.integer_order.goodness,
             }
-        whole = fitted.scenario.to_dict()
-        document["fitted_scenario"] = {key: value for key, value in whole.items() if key not in ("task", "fit")}
+        document["fitted_scenario"] = fitted_scenario(fitted)
 
         convergence = document["convergence"]
         convergence["optimiser"] = "gauss-newton"
@@ -124,39 +200,46 @@ class Fitting(Single):
         judge(document)
         return document
 
-    def _estimate(self, monitor: Monitor) -> _Estimations:
+    def _estimate(self, findings: Findings) -> _Estimations:
+        monitor = findings.monitor
         time_limit = self.problem.scenario.solver.time_limit
-        deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        deadline = math.inf if time_limit is None else monitor.journal.clock() + time_limit
+        search_named = partial(self._search, deadline=deadline, findings=findings, best=self._best_so_far(monitor))
         given = np.array([_given_value(self.problem, keys) for keys in self.box.places])
-        if any(keys[0] in _ORDER_KEYS for keys in self.box.places):
-            return self._estimate_with_and_without_memory(given, deadline, monitor)
-        estimation = estimate(self.problem, self.box, self.observations.columns, given, deadline, monitor)
-        return _Estimations(estimation, None, estimation.searched.timed_out)
+        if self._is_order.any():
+            return self._estimate_with_and_without_memory(given, search_named, monitor)
+        search = search_named(_ASKED)
+        searched = search_from(search, given)
+        return _Estimations(estimation_of(search, searched, self.observations.columns), None, searched.timed_out)
 
-    def _estimate_with_and_without_memory(self, given: Floats, deadline: float, monitor: Monitor) -> _Estimations:
+    def _estimate_with_and_without_memory(
+        self, given: Floats, search_named: Callable[[str], Search], monitor: Monitor
+    ) -> _Estimations:
         """Estimate all the unknowns, and then all but the orders at order 1.
 
         If order 1 fits better, the first search ended at a local optimum, so it is repeated from the fit at order 1.
         """
-        columns = self.observations.columns
-        others = np.array([keys[0] not in _ORDER_KEYS for keys in self.box.places])
-        at_order_one = self.problem.scenario.model_copy(update={"order": 1.0, "orders": {}})
-        memoryless = bind(at_order_one, self.problem.limits)
+        others = ~self._is_order
+        search = search_named(_ASKED)
+        integer_search = search_named(_AT_ORDER_ONE)
         with monitor.stage(0, _FRACTIONAL_SHARE):
-            fractional = estimate(self.problem, self.box, columns, given, deadline, monitor)
+            fractional = search_from(search, given)
         with monitor.stage(_FRACTIONAL_SHARE, 1):
-            start = fractional.values[others]
-            integer = estimate(memoryless, self.box.subset(others), columns, start, deadline, monitor)
-        timed_out = fractional.searched.timed_out or integer.searched.timed_out
+            integer = search_from(integer_search, self.box.values(fractional.best.point)[others])
+        timed_out = fractional.timed_out or integer.timed_out
 
-        if integer.negative_log_likelihood < fractional.negative_log_likelihood - _CLEARLY_LIKELIER:
+        if integer.best.negative_log_likelihood < fractional.best.negative_log_likelihood - _CLEARLY_LIKELIER:
             start = np.ones(len(others))
-            start[others] = integer.values
-            repeated = estimate(self.problem, self.box, columns, start, deadline, monitor)
-            timed_out |= repeated.searched.timed_out
-            if repeated.negative_log_likelihood < fractional.negative_log_likelihood:
+            start[others] = integer_search.curves.box.values(integer.best.point)
+            second_search = search_named(_REPEATED)
+            repeated = search_from(second_search, start)
+            timed_out |= repeated.timed_out
+            if repeated.best.negative_log_likelihood < fractional.best.negative_log_likelihood:
+                search = second_search
                 fractional = repeated
-        return _Estimations(fractional, integer, timed_out)
+        columns = self.observations.columns
+        asked = estimation_of(search, fractional, columns)
+        return _Estimations(asked, estimation_of(integer_search, integer, columns), timed_out)
 
     def _curves(self, fitted: Problem, estimation: Estimation, monitor: Monitor) -> FitResult:
         """Simulate the fitted problem, and add `observed`, `fitted` and `bands` to that result."""
@@ -166,7 +249,7 @@ class Fitting(Single):
         document = cast(FitResult, simulate(problem, monitor))
         times = document["time"]
         bands = confidence_bands(self.problem, columns, estimation, times, monitor)
-        document["observed"] = {column.name: _observed_series(column, times) for column in columns}
+        document["observed"] = {column.name: column.on_times(column.values, times) for column in columns}
         document["fitted"] = {column.name: bands[column.name]["median"] for column in columns}
         document["bands"] = self.problem.model.without_hidden(bands)
         return document

@@ -52,6 +52,12 @@ class ObservedColumn:
     loss: str
     weight: float
 
+    def on_times(self, per_reading: Floats, times: Floats) -> Floats:
+        """Return one number per reading as a series at `times`, which include the column's own. The rest are NaN."""
+        series = np.full(len(times), np.nan)
+        series[np.searchsorted(times, self.readings.times)] = per_reading
+        return series
+
 
 @dataclass(frozen=True)
 class Observations:

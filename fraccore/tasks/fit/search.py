@@ -1,8 +1,11 @@
 """Finds the likeliest point in three stages: screen scattered points, explore from the best, and polish the winner."""
 
-from collections.abc import Sequence
+import math
+import statistics
+import time
 from dataclasses import dataclass
-from operator import attrgetter
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +13,12 @@ from fraccore.core.arrays import Floats
 from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
 from fraccore.scenario.results import Iteration
+from fraccore.simulation.readout import number
 from fraccore.tasks.fit.box import ON_A_BOUND
 from fraccore.tasks.fit.curves import ModelCurves
-from fraccore.tasks.fit.descent import EXPLORE, POLISH, Allowance, LocalOptimum, find_local_optimum
-from fraccore.tasks.fit.likelihood import Candidate, Likelihood, score
+from fraccore.tasks.fit.descent import EXPLORE, POLISH, Allowance, DescentSettings, Report, find_local_optimum
+from fraccore.tasks.fit.findings import Ending, Findings, Screening, WorthSpreading, start_name
+from fraccore.tasks.fit.likelihood import Likelihood, score
 
 _SCREENED_PER_START = 16
 _SCREENED_PER_START_AND_UNKNOWN = 4
@@ -22,14 +27,19 @@ _SCREENING_TOLERANCE = 1e-4
 """The solver's. It has only to tell a promising point from a hopeless one."""
 _EXPLORING_SHARE = 0.75
 """The share of the iterations that the starts may use. The rest is kept for polishing."""
+_SCREENING_SECONDS_TO_SPREAD = 0.5
+"""The starts take a few times as long as the screening. Quicker ones gain less than handing them out costs."""
 
-_by_likelihood = attrgetter("negative_log_likelihood")
+
+class Optimum(NamedTuple):
+    point: Floats
+    negative_log_likelihood: float
 
 
 @dataclass(frozen=True)
 class SearchResult:
-    best: Candidate
-    rivals: tuple[Candidate, ...]
+    best: Optimum
+    rivals: tuple[Optimum, ...]
     """Where the other starts ended."""
     history: tuple[Iteration, ...]
     timed_out: bool
@@ -46,32 +56,17 @@ def scattered_points(unknowns: int, starts: int, seed: int) -> Floats:
     return (strata + random.random(strata.shape)) / count
 
 
-def _screen(curves: ModelCurves, likelihood: Likelihood, points: Floats, allowance: Allowance) -> list[Candidate]:
-    """Score as many of the points as there is time for, and return them with the likeliest first."""
-    candidates = []
-    for point in points:
-        if allowance.out_of_time():
-            break
-        candidates.append(score(likelihood, point, curves.means(point, _SCREENING_TOLERANCE)))
-    return sorted(candidates, key=_by_likelihood)
+def _exploring_iterations(iterations: int) -> int:
+    return max(1, int(_EXPLORING_SHARE * iterations))
 
 
-def _explore(
-    curves: ModelCurves, likelihood: Likelihood, starts: Sequence[Floats], allowance: Allowance
-) -> list[LocalOptimum]:
-    """Find the optimum near each start in turn, on one allowance.
+def starts_are_independent(start_count: int, iterations: int) -> bool:
+    """Return whether there are so many iterations that no start can take any from another."""
+    return _exploring_iterations(iterations) >= start_count * EXPLORE.most_iterations
 
-    The first two starts are scored however late it is, since the best scattered point may beat the given one.
-    """
-    optima: list[LocalOptimum] = []
-    for start in starts:
-        optimum = find_local_optimum(curves, likelihood, start, EXPLORE, allowance)
-        optima.append(optimum)
-        allowance = allowance.less(len(optimum.history))
-        curves.monitor.advance(len(optima) / (len(starts) + 1))
-        if len(optima) >= 2 and any(own.timed_out for own in optima):
-            break
-    return optima
+
+def _optimum_of(ending: Ending) -> Optimum:
+    return Optimum(np.array(ending["point"]), math.inf if ending["loss"] is None else ending["loss"])
 
 
 def _snapped_to_bounds(point: Floats) -> Floats:
@@ -88,26 +83,111 @@ def _failure(timed_out: bool) -> Failed:
     return Failed(FailureCode.NO_SOLUTION, detail)
 
 
-def search(
-    curves: ModelCurves, likelihood: Likelihood, given: Floats, start_count: int, seed: int, allowance: Allowance
-) -> SearchResult:
-    """Return the best optimum from `start_count` starts, or raise `Failed`. The point `given` is the first start."""
-    points = scattered_points(len(given), start_count - 1, seed)
-    screened = _screen(curves, likelihood, points, allowance)
-    timed_out = len(screened) < len(points)
-    # Once the time is up, only the best scattered point is worth another solve.
-    chosen = screened[:1] if timed_out else screened[: start_count - 1]
-    starts = [given, *(candidate.point for candidate in chosen)]
+@dataclass(frozen=True)
+class Search:
+    """One of a fit's searches. Its `name` keeps its findings apart from those of the others."""
 
-    exploring = Allowance(max(1, int(_EXPLORING_SHARE * allowance.iterations)), allowance.deadline)
-    optima = _explore(curves, likelihood, starts, exploring)
-    history = tuple(iteration for optimum in optima for iteration in optimum.history)
-    timed_out |= any(optimum.timed_out for optimum in optima)
-    winner, *rivals = sorted((optimum.candidate for optimum in optima), key=_by_likelihood)
+    name: str
+    curves: ModelCurves
+    likelihood: Likelihood
+    start_count: int
+    seed: int
+    allowance: Allowance
+    findings: Findings
+    report: Report
 
-    start = _snapped_to_bounds(winner.point)
-    polished = find_local_optimum(curves, likelihood, start, POLISH, allowance.less(len(history)))
-    timed_out |= polished.timed_out
-    if not polished.candidate.solved:
-        raise _failure(timed_out)
-    return SearchResult(polished.candidate, tuple(rivals), history + polished.history, timed_out)
+    def run(self, given: Floats) -> SearchResult:
+        """Return the best optimum, or raise `Failed` or `WorthSpreading`. The point `given` is the first start."""
+        screening = self.findings.once(self._screening_name, partial(self._screen, given))
+        if screening["best_loss"] is not None:
+            self.report(np.array(screening["starts"][1]), screening["best_loss"])
+        if self._is_worth_spreading(screening):
+            raise WorthSpreading(self.name, len(screening["starts"]))
+
+        endings = self._explore_all(len(screening["starts"]))
+        history = [iteration for ending in endings for iteration in ending["history"]]
+        winner, *rivals = sorted(map(_optimum_of, endings), key=lambda optimum: optimum.negative_log_likelihood)
+
+        self.curves.latest_steps = endings[-1]["latest_steps"]
+        polish = partial(self._descend, _snapped_to_bounds(winner.point), POLISH, self.allowance.less(len(history)))
+        polished = self.findings.once(f"{self.name}: polish", polish)
+        self.curves.latest_steps = polished["latest_steps"]
+        timed_out = screening["timed_out"] or any(ending["timed_out"] for ending in (*endings, polished))
+        if polished["loss"] is None:
+            raise _failure(timed_out)
+        best = _optimum_of(polished)
+        self.report(*best)
+        return SearchResult(best, tuple(rivals), (*history, *polished["history"]), timed_out)
+
+    def explore(self, index: int, iterations_used: int = 0) -> Ending:
+        """Find the optimum near one of the screened starts."""
+        screening: Screening = self.findings.known[self._screening_name]
+        self.curves.latest_steps = screening["latest_steps"]
+        iterations = _exploring_iterations(self.allowance.iterations) - iterations_used
+        allowance = self.allowance._replace(iterations=iterations)
+        return self._descend(np.array(screening["starts"][index]), EXPLORE, allowance)
+
+    @property
+    def _screening_name(self) -> str:
+        return f"{self.name}: screening"
+
+    def _is_worth_spreading(self, screening: Screening) -> bool:
+        if not self.findings.may_spread or start_name(self.name, 0) in self.findings.known:
+            return False
+        return len(screening["starts"]) > 1 and screening["seconds"] >= _SCREENING_SECONDS_TO_SPREAD
+
+    def _loss_and_seconds(self, point: Floats) -> tuple[float, float]:
+        began = time.perf_counter()
+        candidate = score(self.likelihood, point, self.curves.means(point, _SCREENING_TOLERANCE))
+        return candidate.negative_log_likelihood, time.perf_counter() - began
+
+    def _screen(self, given: Floats) -> Screening:
+        """Score as many scattered points as there is time for, and choose the likeliest."""
+        points = scattered_points(len(given), self.start_count - 1, self.seed)
+        losses = []
+        durations = []
+        for point in points:
+            if self.allowance.out_of_time():
+                break
+            loss, seconds = self.curves.step("scattered", partial(self._loss_and_seconds, point))
+            self.report(point, loss)
+            losses.append(loss)
+            durations.append(seconds)
+        timed_out = len(losses) < len(points)
+        ranking = sorted(range(len(losses)), key=losses.__getitem__)
+        # Once the time is up, only the best scattered point is worth another solve.
+        chosen = ranking[:1] if timed_out else ranking[: self.start_count - 1]
+        return {
+            "starts": [given.tolist(), *points[chosen].tolist()],
+            "best_loss": number(losses[chosen[0]]) if chosen else None,
+            "timed_out": timed_out,
+            "latest_steps": self.curves.latest_steps,
+            "seconds": len(durations) * statistics.median(durations or [0.0]),
+        }
+
+    def _explore_all(self, count: int) -> list[Ending]:
+        """Explore from each start in turn, on one allowance.
+
+        The first two starts are scored however late it is, since the best scattered point may beat the given one.
+        """
+        endings: list[Ending] = []
+        iterations_used = 0
+        for index in range(count):
+            ending = self.findings.once(start_name(self.name, index), partial(self.explore, index, iterations_used))
+            self.report(*_optimum_of(ending))
+            endings.append(ending)
+            iterations_used += len(ending["history"])
+            self.curves.monitor.advance(len(endings) / (count + 1))
+            if len(endings) >= 2 and any(own["timed_out"] for own in endings):
+                break
+        return endings
+
+    def _descend(self, start: Floats, settings: DescentSettings, allowance: Allowance) -> Ending:
+        optimum = find_local_optimum(self.curves, self.likelihood, start, settings, allowance, self.report)
+        return {
+            "point": optimum.candidate.point.tolist(),
+            "loss": number(optimum.candidate.negative_log_likelihood),
+            "history": list(optimum.history),
+            "timed_out": optimum.timed_out,
+            "latest_steps": self.curves.latest_steps,
+        }

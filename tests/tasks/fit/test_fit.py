@@ -183,8 +183,7 @@ def test_intervals_cover_the_truth():
 def with_time_limit(monkeypatch, ticks, **options):
     """Run a fit whose clock moves on by a second each time that it is read."""
     clock = SimpleNamespace(monotonic=itertools.count().__next__)
-    monkeypatch.setattr("fraccore.tasks.fit.fitting.time", clock)
-    monkeypatch.setattr("fraccore.tasks.fit.descent.time", clock)
+    monkeypatch.setattr("fraccore.core.journal.time", clock)
     return fraccore.run(scenario(COUNTS, **options) | {"solver": {"time_limit": ticks}})
 
 
