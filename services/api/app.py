@@ -21,17 +21,19 @@ from .problems import answer_errors, documented
 from .reaper import reap_until
 from .routes import datasets, events, jobs, operation, results, scenarios
 from .waker import Waker
+from .webhooks.courier import Courier
 
 _WEB = Path(__file__).parent / "web"
 _ABOUT = "Simulate, analyse, fit and optimally control epidemic models with memory, with a checked error."
 
 
 @asynccontextmanager
-async def _reaping(app: FastAPI) -> AsyncIterator[None]:
-    """Run the reaper for as long as the app runs."""
+async def _background(app: FastAPI) -> AsyncIterator[None]:
+    """Run the reaper and the courier of webhooks for as long as the app runs."""
     stop = threading.Event()
     state = app.state
     threading.Thread(target=reap_until, args=(stop, state.settings, state.database, state.waker), daemon=True).start()
+    threading.Thread(target=state.courier.deliver_until, args=(stop,), daemon=True).start()
     yield
     stop.set()
 
@@ -41,7 +43,7 @@ def create_app(settings: Settings) -> FastAPI:
         title="fraccore",
         summary=_ABOUT,
         version=fraccore.__version__,
-        lifespan=_reaping,
+        lifespan=_background,
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
@@ -49,6 +51,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.settings = settings
     app.state.database = Database(settings)
     app.state.waker = Waker(settings)
+    app.state.courier = Courier(settings, app.state.database)
     app.state.metrics = Metrics(app.state.database)
     app.add_middleware(Guard, settings=settings, metrics=app.state.metrics)
     for routes in (jobs, events, results, datasets, scenarios):

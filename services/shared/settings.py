@@ -45,6 +45,8 @@ class Settings(BaseSettings):
     api_keys: SecretStr = SecretStr("")
     allow_anonymous: bool = False
     allowed_hosts: str = ""
+    webhooks: SecretStr = SecretStr("")
+    webhook_secret: SecretStr = SecretStr("")
     retention_days: PositiveFloat | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, delete, insert, select, update
 from fraccore.scenario.writing import to_json
 
 from ..database import NOW, Record
+from ..endings import announce_end
 from ..statuses import JobStatus, PartStatus
 from ..tables import checkpoints, jobs, parts
 
@@ -49,5 +50,6 @@ def enqueue_stage(connection: Connection, job: int, start: int, stop: int, annou
 
 def end_job(connection: Connection, job: int, status: JobStatus, **values: Any) -> None:
     change_job(connection, job, status=status, finished_at=NOW, **values)
+    announce_end(connection, job)
     connection.execute(delete(parts).where(parts.c.job == job))
     connection.execute(delete(checkpoints).where(checkpoints.c.job == job))
