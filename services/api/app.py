@@ -16,6 +16,7 @@ from ..shared.database import Database
 from ..shared.settings import Settings
 from .guard import Guard
 from .metrics import Metrics
+from .notifier import Notifier
 from .openapi import complete_openapi
 from .problems import answer_errors, documented
 from .reaper import reap_until
@@ -29,11 +30,13 @@ _ABOUT = "Simulate, analyse, fit and optimally control epidemic models with memo
 
 @asynccontextmanager
 async def _background(app: FastAPI) -> AsyncIterator[None]:
-    """Run the reaper and the courier of webhooks for as long as the app runs."""
+    """Run the reaper, the courier of webhooks and PostgreSQL's listener for as long as the app runs."""
     stop = threading.Event()
     state = app.state
     threading.Thread(target=reap_until, args=(stop, state.settings, state.database, state.waker), daemon=True).start()
     threading.Thread(target=state.courier.deliver_until, args=(stop,), daemon=True).start()
+    if not state.database.is_sqlite:
+        threading.Thread(target=state.notifier.listener.listen_until, args=(stop,), daemon=True).start()
     yield
     stop.set()
 
@@ -51,8 +54,9 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.settings = settings
     app.state.database = Database(settings)
     app.state.waker = Waker(settings)
+    app.state.notifier = Notifier(app.state.database)
     app.state.courier = Courier(settings, app.state.database)
-    app.state.metrics = Metrics(app.state.database)
+    app.state.metrics = Metrics(app.state.database, app.state.notifier)
     app.add_middleware(Guard, settings=settings, metrics=app.state.metrics)
     for routes in (jobs, events, results, datasets, scenarios):
         app.include_router(routes.router, responses=documented(401, 403, 422, 503))

@@ -12,9 +12,11 @@ from ..shared.database import Database, Record
 from ..shared.datasets import ID
 from ..shared.settings import Settings
 from ..shared.tables import jobs
+from .notifier import Notifier
 from .problems import HttpProblem
 from .waker import Waker
 
+NO_SUCH_JOB = "There is no job with that ID."
 _BEARER = HTTPBearer(auto_error=False, description="Needed only where the server has API keys.")
 
 
@@ -25,6 +27,7 @@ class Caller:
     settings: Settings
     database: Database
     waker: Waker
+    notifier: Notifier
     owner: str
 
     def job(self, job_id: str) -> Record:
@@ -33,7 +36,7 @@ class Caller:
         if ID.fullmatch(job_id):
             row = self.database.row(select(jobs).where(jobs.c.id == job_id, jobs.c.owner == self.owner))
         if row is None:
-            raise HttpProblem(404, "There is no job with that ID.")
+            raise HttpProblem(404, NO_SUCH_JOB)
         return row
 
 
@@ -53,7 +56,7 @@ def _owner(settings: Settings, credentials: HTTPAuthorizationCredentials | None)
 
 async def _caller(request: Request, given: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> Caller:
     state = request.app.state
-    return Caller(state.settings, state.database, state.waker, _owner(state.settings, given))
+    return Caller(state.settings, state.database, state.waker, state.notifier, _owner(state.settings, given))
 
 
 Calling = Annotated[Caller, Depends(_caller)]

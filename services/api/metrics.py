@@ -3,21 +3,24 @@
 from collections.abc import Iterator
 from http import HTTPMethod
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
 from ..shared import upkeep
 from ..shared.database import UNAVAILABLE, Database
+from .notifier import Notifier
 
 
 class Metrics:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, notifier: Notifier) -> None:
         self.database = database
         self.registry = CollectorRegistry()
         self.requests = Counter(
             "fraccore_http_requests", "Requests.", ["method", "route", "status"], registry=self.registry
         )
         self.seconds = Histogram("fraccore_http_request_seconds", "Time to answer.", ["route"], registry=self.registry)
+        waiting = Gauge("fraccore_waiting_requests", "Held replies and open streams.", registry=self.registry)
+        waiting.set_function(notifier.count_watches)
         self.registry.register(self)
 
     def observe(self, method: str, route: str, status: int, seconds: float) -> None:

@@ -2,21 +2,18 @@
 
 import asyncio
 import re
-import time
+from contextlib import suppress
 
 from fastapi import Request
-from starlette.concurrency import run_in_threadpool
 
 from ..shared.database import Record
 from ..shared.statuses import LIVE
-from .context import Caller
+from .context import NO_SUCH_JOB, Caller
+from .problems import HttpProblem
+from .watches import JobWatch
 
 MAX_WAIT_SECONDS = 300
 _WAIT_PREFERENCE = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
-_MIN_PAUSE_SECONDS = 0.005
-_MAX_PAUSE_SECONDS = 0.2
-_PAUSE_PER_SECOND_WAITED = 1 / 6
-"""Polling thus adds at most a sixth to the time that a job takes."""
 
 
 def asked_wait(prefer: str | None) -> float:
@@ -27,14 +24,24 @@ def asked_wait(prefer: str | None) -> float:
     return min(float(match[1]), MAX_WAIT_SECONDS)
 
 
+async def _close_on_disconnect(request: Request, watch: JobWatch) -> None:
+    while (await request.receive())["type"] != "http.disconnect":
+        pass
+    watch.close()
+
+
 async def wait_for(request: Request, caller: Caller, job: Record, seconds: float) -> Record:
-    """Return the job once it has ended or the time is up. It is polled often at first, and then less and less."""
-    start = time.monotonic()
-    while job.status in LIVE:
-        waited = time.monotonic() - start
-        if waited >= seconds:
-            break
-        pause = max(waited * _PAUSE_PER_SECOND_WAITED, _MIN_PAUSE_SECONDS)
-        await asyncio.sleep(min(pause, _MAX_PAUSE_SECONDS, seconds - waited))
-        job = await run_in_threadpool(caller.job, job.id)
-    return job
+    """Return the job as it stands once it has ended, the time is up, the client has gone or the API is stopping."""
+    if not seconds or job.status not in LIVE:
+        return job
+    watch = JobWatch(job, every_change=False)
+    disconnect = asyncio.create_task(_close_on_disconnect(request, watch))
+    try:
+        with caller.notifier.watching(watch), suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await watch.news()
+    finally:
+        disconnect.cancel()
+    if watch.is_deleted:
+        raise HttpProblem(404, NO_SUCH_JOB)
+    return watch.job

@@ -16,6 +16,7 @@ def test_no_reply_is_a_500_or_outside_the_schema(backends):
         (known := service.folder / "known.toml").write_text(f'[parameters]\n"path.id" = "{job["id"]}"\n')
         command = [sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()"]
         run = ["run", f"{service.url}/openapi.json", "--checks", CHECKS, "--seed", "1", "--max-examples", "15"]
+        run += ["--exclude-path", "/v1/events"]  # That stream never ends.
         for arguments in (["--config-file", known, *run, "--include-method", "GET"], run):
             ended = subprocess.run(
                 [*command, *arguments, "--suppress-health-check", "all"],

@@ -46,7 +46,7 @@ class Queue:
 
     def submit(self, study):
         self.plan_as(study)
-        caller = Caller(self.settings, self.database, SimpleNamespace(wake=lambda count: None), "")
+        caller = Caller(self.settings, self.database, SimpleNamespace(wake=lambda count: None), None, "")
         job_routes._accept(caller, to_json(DECAY), None, False)
         return study
 
