@@ -17,7 +17,8 @@ from .supervisor import Supervisor
 
 _BAD_SETUP = 2
 _BACKLOG = 2048
-_SHUTDOWN_SECONDS = 2
+_SHUTDOWN_SECONDS = 5
+"""For requests that are at work. Those that only wait are answered at once."""
 _LOOPBACK_OF_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -64,13 +65,14 @@ def _answer(settings: Settings, listener: socket.socket, beside: Callable[[], No
         import uvicorn
 
         from ..api.app import create_app
+        from ..api.server import Server
 
         config = uvicorn.Config(
             create_app(settings), log_config=None, access_log=False, timeout_graceful_shutdown=_SHUTDOWN_SECONDS
         )
         print(f"fraccore is at {_url(listener)}", flush=True)
         threading.Thread(target=beside, daemon=True).start()
-        uvicorn.Server(config).run([listener])
+        Server(config).run([listener])
     except KeyboardInterrupt:
         pass
     return 0
