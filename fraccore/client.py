@@ -4,7 +4,7 @@ import hashlib
 import math
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, Self
@@ -15,6 +15,7 @@ import orjson
 
 from fraccore.core.errors import Cancelled, Failed, Fault, Refused, pointer
 from fraccore.core.monitor import Monitor
+from fraccore.following import follow
 from fraccore.result import Result, with_arrays
 from fraccore.scenario.files import read_data_file
 from fraccore.scenario.reading import plain
@@ -81,16 +82,25 @@ class Client:
 
     def _call(self, method: str, path: str, **options: Any) -> Any:
         """Send a request, with retries, and return the JSON of its reply."""
+        reply = self._send(self._http.build_request(method, path, **options))
+        return orjson.loads(reply.content) if reply.content else None
+
+    def _send(self, request: httpx.Request, *, stream: bool = False) -> httpx.Response:
+        """Send a request, with retries. The reply is JSON or nothing, or with `stream`, unread events."""
         deadline = time.monotonic() + self.patience
         pause = _FIRST_PAUSE
         while True:
             try:
-                reply = self._http.request(method, path, **options)
+                reply = self._http.send(request, stream=stream)
+                if stream and reply.is_success and "event-stream" in reply.headers.get("Content-Type", ""):
+                    return reply
+                reply.read()
             except httpx.TransportError as error:
                 failure: Exception = ServiceError(f"Cannot reach the server at {self._http.base_url.host}: {error}")
             else:
-                if reply.is_success and (not reply.content or "json" in reply.headers.get("Content-Type", "")):
-                    return orjson.loads(reply.content) if reply.content else None
+                is_json = not reply.content or "json" in reply.headers.get("Content-Type", "")
+                if reply.is_success and is_json and not stream:
+                    return reply
                 failure = _error_of(reply)
                 if reply.status_code not in _PASSING:
                     raise failure
@@ -146,6 +156,14 @@ class Client:
         if status:
             query["status"] = status
         return list(self._call("GET", "/v1/jobs", params=query)["jobs"])
+
+    def events(self) -> Iterator[Job]:
+        """Connect now, and yield each live job and then any job as it changes. No end is lost with a connection."""
+
+        def connect(headers: dict[str, str]) -> httpx.Response:
+            return self._send(self._http.build_request("GET", "/v1/events", headers=headers), stream=True)
+
+        return follow(connect)
 
     def cancel(self, job: Job | str) -> Job:
         """Stop a job, and return it. One that has ended stays as it is."""

@@ -14,6 +14,8 @@ from ..shared.statuses import JobStatus
 from .running import FAILED, REFUSED, complain
 
 _PATIENCE_SECONDS = 2
+_WATCHING_PATIENCE_SECONDS = 60
+"""Once connected, a watch outlasts a restart of the server."""
 
 
 def _print_json(document: Any) -> int:
@@ -56,6 +58,15 @@ def _list_jobs(client: Client, options: Namespace) -> None:
         _print_jobs(listed)
 
 
+def _watch_jobs(client: Client, options: Namespace) -> None:
+    events = client.events()
+    client.patience = _WATCHING_PATIENCE_SECONDS
+    for job in events:
+        if options.status in (None, job["status"]):
+            line = f"{job['id']}  {job['status']:9}  {job['progress']:4.0%}  {job['task']}  {show(job['name'])}"
+            print(json.dumps(job) if options.json else line, flush=True)
+
+
 def _show_or_cancel(client: Client, options: Namespace) -> None:
     job = client.cancel(options.id) if options.action == "cancel" else client.job(options.id)
     if options.json:
@@ -70,15 +81,17 @@ def _show_or_cancel(client: Client, options: Namespace) -> None:
 
 
 def jobs(options: Namespace) -> int:
-    needs_id = options.action != "list"
+    needs_id = options.action in ("show", "cancel")
     has_id = options.id is not None
     if needs_id != has_id:
-        complain("Give a job's ID after `show` or `cancel`, and none after `list`.")
+        complain("Give a job's ID after `show` or `cancel`, and none after `list` or `watch`.")
         return REFUSED
     try:
         with Client(options.url, options.key, patience=_PATIENCE_SECONDS) as client:
             if options.action == "list":
                 _list_jobs(client, options)
+            elif options.action == "watch":
+                _watch_jobs(client, options)
             else:
                 _show_or_cancel(client, options)
     except (ServiceError, Refused) as error:

@@ -87,8 +87,8 @@ def _add_listing_commands(commands: Any) -> None:
 
     _add_command(commands, "schema", "listing", "Print the JSON Schema of a scenario.")
 
-    jobs = _add_command(commands, "jobs", "listing", "List, show or cancel a server's jobs.")
-    jobs.add_argument("action", nargs="?", choices=("list", "show", "cancel"), default="list")
+    jobs = _add_command(commands, "jobs", "listing", "List, show, cancel or watch a server's jobs.")
+    jobs.add_argument("action", nargs="?", choices=("list", "show", "cancel", "watch"), default="list")
     jobs.add_argument("id", nargs="?", help="for show and cancel")
     jobs.add_argument("--status", choices=[status.value for status in JobStatus])
     jobs.add_argument("--limit", type=_count, default=20, help="(default: 20)")

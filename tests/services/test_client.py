@@ -35,7 +35,7 @@ def test_it_raises_what_the_library_raises(service):
 
 
 def test_a_lost_reply_makes_no_second_job(service, monkeypatch):
-    real, replies = httpx.Client.request, []
+    real, replies = httpx.Client.send, []
 
     def forgetful(*arguments, **options):
         replies.append(real(*arguments, **options))
@@ -43,7 +43,7 @@ def test_a_lost_reply_makes_no_second_job(service, monkeypatch):
             raise httpx.ReadError("lost")
         return replies[-1]
 
-    monkeypatch.setattr(httpx.Client, "request", forgetful)
+    monkeypatch.setattr(httpx.Client, "send", forgetful)
     job = Client(service.url).submit(DECAY)
     assert [reply.json()["id"] for reply in replies] == [job["id"]] * 3
 
