@@ -193,11 +193,17 @@ class Client:
             raise Failed(**ended["error"])
         if ended["status"] == "cancelled":
             raise Cancelled
-        path = _path(ended)
-        document = with_arrays(ended.get("result") or self._call("GET", f"{path}/result"))
-        if "points" in document:
-            return Result(document, lambda index: with_arrays(self._call("GET", f"{path}/points/{index}")))
-        return Result(document)
+        return self._result(_path(ended), ended.get("result"), {})
+
+    def result(self, job: Job | str, *, partial: bool = False) -> Result:
+        """Return a job's result without waiting. With `partial`, one that has not succeeded gives what it has."""
+        return self._result(_path(job), None, {"partial": True} if partial else {})
+
+    def _result(self, path: str, received: dict[str, Any] | None, query: dict[str, Any]) -> Result:
+        document = with_arrays(received or self._call("GET", f"{path}/result", params=query))
+        if "points" not in document:
+            return Result(document)
+        return Result(document, lambda index: with_arrays(self._call("GET", f"{path}/points/{index}", params=query)))
 
     def run(self, scenario: Mapping[str, Any], *, monitor: Monitor | None = None, folder: Path | str = ".") -> Result:
         """Run a scenario, as `fraccore.run` does. Ctrl-C cancels the job.

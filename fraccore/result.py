@@ -100,10 +100,10 @@ class Result(Mapping[str, Any]):
         return cast(dict[str, Any], orjson.loads(to_json(self._document)))
 
     def point(self, index: int) -> "Result":
-        """Return one point of a sweep, with its series."""
+        """Return the point at this place in a sweep's `points`, with its series."""
         if self._points is None:
             raise LookupError("Only the result of a sweep, or of variants, has points.")
-        return Result(self._points(range(len(self._document["points"]))[index]))
+        return Result(self._points(self._document["points"][index]["index"]))
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """Return the table of `result.csv`: one row per output time, or per point. Needs pandas."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
+from fraccore.core.codes import WarningCode
 from fraccore.core.limits import KEPT_WHOLE
 from fraccore.report.figures import points as figures
 from fraccore.report.figures.runs import DIAGRAM
@@ -96,7 +97,8 @@ def _has_curves(document: Shown) -> bool:
 
 
 def _has_numbers(document: Shown) -> bool:
-    return len(document["points"]) > 1 and bool(_first_success(document))
+    has_gaps = any(warning["code"] == WarningCode.PARTIAL.value for warning in document.get("warnings", ()))
+    return not has_gaps and len(document["points"]) > 1 and bool(_first_success(document))
 
 
 def sweep_presentation(presentation_of: PresentationOf, whole_point: figures.WholePoint | None) -> Presentation:

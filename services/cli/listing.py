@@ -80,11 +80,22 @@ def _show_or_cancel(client: Client, options: Namespace) -> None:
             print(f"\n{show(job['error']['detail'])}")
 
 
+def _show_so_far(client: Client, options: Namespace) -> None:
+    result = client.result(options.id, partial=True)
+    if options.json:
+        _print_json(result.to_dict())
+    else:
+        print(result)
+
+
 def jobs(options: Namespace) -> int:
     needs_id = options.action in ("show", "cancel")
     has_id = options.id is not None
     if needs_id != has_id:
         complain("Give a job's ID after `show` or `cancel`, and none after `list` or `watch`.")
+        return REFUSED
+    if options.partial and options.action != "show":
+        complain("`--partial` goes only with `show`.")
         return REFUSED
     try:
         with Client(options.url, options.key, patience=_PATIENCE_SECONDS) as client:
@@ -92,6 +103,8 @@ def jobs(options: Namespace) -> int:
                 _list_jobs(client, options)
             elif options.action == "watch":
                 _watch_jobs(client, options)
+            elif options.partial:
+                _show_so_far(client, options)
             else:
                 _show_or_cancel(client, options)
     except (ServiceError, Refused) as error:

@@ -92,6 +92,7 @@ def _add_listing_commands(commands: Any) -> None:
     jobs.add_argument("id", nargs="?", help="for show and cancel")
     jobs.add_argument("--status", choices=[status.value for status in JobStatus])
     jobs.add_argument("--limit", type=_count, default=20, help="(default: 20)")
+    jobs.add_argument("--partial", action="store_true", help="for show: the result so far")
     jobs.add_argument("--json", action="store_true", help="print JSON")
     _add_server_flags(jobs, _LOCAL)
 

@@ -290,6 +290,14 @@ class WarningCode(Code):
         Effect.HARMLESS,
     )
 
+    # Unfinished jobs
+    PARTIAL = (
+        "partial",
+        "The job has not succeeded. These are its finished points, or its best so far.",
+        "Wait for it to end, or submit it again with less work.",
+        Effect.SPOILS,
+    )
+
     # Many runs
     POINTS_FAILED = (
         "points-failed",

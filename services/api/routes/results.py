@@ -18,9 +18,11 @@ from fraccore.tasks.showing import figure_names
 from ...shared.datasets import OwnTables
 from ...shared.results import Stored
 from ...shared.statuses import JobStatus
+from ...shared.unfinished import partial_as_json
 from ..context import Caller, Calling, OwnJob
 from ..problems import HttpProblem, documented
 from ..schemas import Digest
+from ..so_far import Partial, WholeOrPartial, holding_point, no_result
 from ..transfer import send, send_json
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 409))
@@ -32,8 +34,7 @@ _INERT = {
 
 async def _stored(caller: Calling, job: OwnJob) -> Stored:
     if job.status != JobStatus.SUCCEEDED:
-        reason = "has no result yet" if job.finished_at is None else "will have no result"
-        raise HttpProblem(409, f"The job's status is {job.status}, so it {reason}.")
+        raise no_result(job)
     return Stored(caller.database, job.serial, job.size)
 
 
@@ -65,16 +66,17 @@ def get_scenario(caller: Calling, job: OwnJob) -> Response:
 
 
 @router.get("/result", response_model=FullResult)
-def get_result(stored: Result) -> Response:
-    """The whole result."""
-    return send(stored.as_json())
+def get_result(result: WholeOrPartial) -> Response:
+    """The whole result, or with `partial` what there is so far."""
+    return send(result.as_json() if isinstance(result, Stored) else partial_as_json(result))
 
 
 @router.get("/result.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-def get_table(job: OwnJob, stored: Result) -> Response:
+def get_table(job: OwnJob, result: WholeOrPartial) -> Response:
     """One row per output time; for a sweep, per point; for sensitivity, per index."""
     headers = {"Content-Disposition": f'attachment; filename="{job.id}.csv"'}
-    return send(tables.csv_of(*showing.table_of(stored.document())), "text/csv", headers)
+    document = result.document() if isinstance(result, Stored) else result
+    return send(tables.csv_of(*showing.table_of(document)), "text/csv", headers)
 
 
 @router.get("/summary")
@@ -93,10 +95,9 @@ def get_summary(stored: Result) -> Digest:
 
 
 @router.get("/points/{index}", response_model=FullResult)
-def get_point(caller: Calling, stored: Result, index: int) -> Response:
+def get_point(caller: Calling, job: OwnJob, index: int, partial: Partial = False) -> Response:
     """One point of a sweep. In a job of over 1,000 points it has no series, but the scenario that makes them."""
-    if not (0 <= index < stored.size and stored.lists_points()):
-        raise HttpProblem(404, "The job has no point with that index.")
+    stored = holding_point(caller, job, index, partial=partial)
     return send_json(_whole_point(caller, stored, index))
 
 
