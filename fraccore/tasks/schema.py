@@ -1,5 +1,6 @@
 """What is published of all tasks together: the JSON Schema of a scenario, and the type of a result."""
 
+import json
 from typing import TYPE_CHECKING, Any, NotRequired
 
 from typing_extensions import TypedDict
@@ -13,23 +14,50 @@ _PATCHABLE = ("Control", "Cost", "Solver")
 
 
 def _or_null(schema: dict[str, Any]) -> dict[str, Any]:
-    notes: dict[str, Any] = {key: schema[key] for key in ("description", "default") if key in schema}
+    notes: dict[str, Any] = {key: schema[key] for key in ("description",) if key in schema}
     rest = {key: value for key, value in schema.items() if key not in (*notes, "title")}
     choices = [choice for choice in rest.get("anyOf", [rest]) if choice != {"type": "null"}]
     return {**notes, "anyOf": [*choices, {"type": "null"}]}
 
 
+def _describe_default(field: dict[str, Any]) -> None:
+    """Move a key's default into its description.
+
+    A generated client sends whatever `default` says. That would override the model's own value, which is what a
+    key that is left out really takes.
+    """
+    default = field.pop("default", None)
+    if default is not None and not isinstance(default, dict):
+        sentence = f"By default {json.dumps(default)}, unless the model says otherwise."
+        field["description"] = f"{field.get('description', '')} {sentence}".strip()
+
+
+def _model_schema() -> dict[str, Any]:
+    name = {"type": "string", "examples": list(builtin_models())}
+    written_out = {
+        "type": "object",
+        "title": "WrittenModel",
+        "properties": {"name": {"type": "string"}, "scenario": {"type": "object"}},
+        "required": ["name", "scenario"],
+        "additionalProperties": False,
+    }
+    about = "A built-in model or one of your own, to which the rest is applied as a JSON Merge Patch."
+    return _or_null({"description": about, "anyOf": [name, written_out]})
+
+
 def scenario_schema(references: str = "#/$defs/{model}") -> dict[str, Any]:
-    """Return the schema of a scenario as it is written: perhaps a patch of a built-in model, with nulls."""
+    """Return the schema of a scenario as it is written: perhaps a patch of a model, with nulls."""
     schema = FullScenario.model_json_schema(ref_template=references)
     del schema["required"]
+    for document in (schema, *schema["$defs"].values()):
+        for field in document.get("properties", {}).values():
+            _describe_default(field)
     for document in (schema, *(schema["$defs"][name] for name in _PATCHABLE)):
         for key, field in document["properties"].items():
             if isinstance(field.get("additionalProperties"), dict):
                 field["additionalProperties"] = _or_null(field["additionalProperties"])
             document["properties"][key] = _or_null(field)
-    about = "A built-in model, to which the rest is applied as a JSON Merge Patch."
-    schema["properties"]["model"] = _or_null({"description": about, "enum": list(builtin_models())})
+    schema["properties"]["model"] = _model_schema()
     schema["properties"]["$schema"] = {"type": "string"}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 

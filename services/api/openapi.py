@@ -35,6 +35,15 @@ SCENARIO_BODY = {
 }
 
 
+def _name_binary_replies(document: dict[str, Any]) -> None:
+    """Describe each image as plain bytes too. Generators of clients drop a reply whose types they do not know."""
+    for operations in document["paths"].values():
+        for operation in operations.values():
+            content = operation["responses"].get("200", {}).get("content", {})
+            if any(media_type.startswith("image/") for media_type in content):
+                content["application/octet-stream"] = {"schema": {"type": "string", "format": "binary"}}
+
+
 def complete_openapi(app: FastAPI) -> None:
     """Add the schemas of a scenario and of a problem document to those that the app finds."""
     generate = app.openapi
@@ -47,6 +56,7 @@ def complete_openapi(app: FastAPI) -> None:
             schema.pop("$schema", None)
             known.update(schema.pop("$defs"))
             known[name] = schema
+        _name_binary_replies(document)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
