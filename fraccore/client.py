@@ -16,6 +16,7 @@ import orjson
 from fraccore.core.errors import Cancelled, Failed, Fault, Refused, pointer
 from fraccore.core.monitor import Monitor
 from fraccore.following import follow
+from fraccore.model.own import with_model_files
 from fraccore.result import Result, with_arrays
 from fraccore.scenario.files import read_data_file
 from fraccore.scenario.reading import plain
@@ -132,7 +133,7 @@ class Client:
             self._upload_files(value, (*keys, key), folder, uploaded)
 
     def _post(self, scenario: Mapping[str, Any], folder: Path | str, key: str, wait: int, uploaded: list[str]) -> Job:
-        document = plain(scenario)
+        document = with_model_files(plain(scenario), folder)
         self._upload_files(document, (), Path(folder), uploaded)
         body = to_json(document)
         headers = {

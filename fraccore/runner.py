@@ -13,10 +13,12 @@ from fraccore.core.monitor import Monitor
 from fraccore.data.reading import read_table
 from fraccore.data.selection import Tables
 from fraccore.data.table import Table
+from fraccore.model.own import with_model_files
 from fraccore.result import Result
 from fraccore.scenario.files import read_data_file
 from fraccore.scenario.results import Point
 from fraccore.scenario.studies import Data, ReadAs
+from fraccore.studies.study import Study
 from fraccore.studies.sweep import Sweep
 from fraccore.tasks.planning import plan
 
@@ -42,6 +44,10 @@ def _local_tables(folder: Path | str) -> Tables:
     return load
 
 
+def _plan(scenario: Mapping[str, Any], folder: Path | str) -> Study:
+    return plan(with_model_files(scenario, folder), DEFAULT_LIMITS, _local_tables(folder))
+
+
 def _run_sweep(sweep: Sweep, monitor: Monitor) -> Result:
     """Run a sweep, and keep its pieces for `Result.point`."""
     start = time.perf_counter()
@@ -54,15 +60,15 @@ def _run_sweep(sweep: Sweep, monitor: Monitor) -> Result:
 
 def validate(scenario: Mapping[str, Any], *, folder: Path | str = ".") -> dict[str, Any]:
     """Return the scenario with its defaults filled in. Raises `Refused`, with every fault."""
-    return plan(scenario, DEFAULT_LIMITS, _local_tables(folder)).scenario()
+    return _plan(scenario, folder).scenario()
 
 
 def run(scenario: Mapping[str, Any], *, monitor: Monitor | None = None, folder: Path | str = ".") -> Result:
-    """Run a scenario. A data `file` is looked for in `folder`.
+    """Run a scenario. A data `file`, or a `model` that is a path, is looked for in `folder`.
 
     Raises `Refused` for a bad scenario, `Failed` for a run with no numbers, and `Cancelled` if `monitor` asks.
     """
-    study = plan(scenario, DEFAULT_LIMITS, _local_tables(folder))
+    study = _plan(scenario, folder)
     if monitor is None:
         monitor = Monitor()
     if isinstance(study, Sweep):

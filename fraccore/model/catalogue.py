@@ -21,6 +21,13 @@ class BuiltinModel(TypedDict):
     scenario: dict[str, Any]
 
 
+class WrittenModel(TypedDict):
+    """A model of the user's own, written out in the place of its name."""
+
+    name: str
+    scenario: dict[str, Any]
+
+
 @cache
 def builtin_models() -> dict[str, BuiltinModel]:
     """Return name → model. The result is shared: copy before changing it."""

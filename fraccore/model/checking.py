@@ -12,6 +12,7 @@ from fraccore.model.catalogue import builtin_models
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, over_limits
 from fraccore.scenario.document import Scenario
+from fraccore.scenario.paths import GRID_KEYS
 from fraccore.scenario.reading import is_within, keys_of, merge, plain, shape_faults
 
 _STAND_INS: dict[str, Any] = {
@@ -30,14 +31,24 @@ _VERBATIM = ("variants", "sweep", "fit")
 
 
 def expand(document: Any, patch: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """Return a scenario with its built-in model written out, and then a variant's patch applied. `model` is kept."""
+    """Return a scenario with its model merged in, and then a variant's patch applied. `model` is kept."""
     if not isinstance(document, Mapping):
         raise Refused(Fault("", FaultCode.BAD_VALUE, 'A scenario is a JSON object, such as {"model": "seihr"}.'))
-    name = patch["model"] if patch and "model" in patch else document.get("model")
-    whole = merge(_builtin(name), document)
+    model = patch["model"] if patch and "model" in patch else document.get("model")
+    whole = merge(_scenario_of(model), document)
     whole.update({key: document[key] for key in _VERBATIM if document.get(key) is not None})
     whole.pop("$schema", None)
-    return merge(whole, patch) if patch else whole
+    if patch:
+        whole = merge(whole, patch)
+    if model is not None:
+        whole["model"] = model  # One that is written out replaces another whole.
+    return whole
+
+
+def model_name(document: Mapping[str, Any]) -> str | None:
+    """Return the name of a scenario's model, if it has one."""
+    model = document.get("model")
+    return model.get("name") if isinstance(model, Mapping) else model
 
 
 def check(whole: Mapping[str, Any], limits: Limits, scenario_type: type[Scenario] = Scenario) -> Problem:
@@ -47,20 +58,35 @@ def check(whole: Mapping[str, Any], limits: Limits, scenario_type: type[Scenario
     """
     document = {key: value for key, value in whole.items() if key != "model"}
     problem = _check_meaning(check_shape(document, limits, scenario_type), limits)
-    builtin = _builtin(whole.get("model"))
-    if builtin:
-        _refuse_unused_additions(problem, builtin)
+    base = _scenario_of(whole.get("model"))
+    if base:
+        _refuse_unused_additions(problem, base)
     return problem
 
 
-def _builtin(name: Any) -> dict[str, Any]:
-    if name is None:
+def _scenario_of(model: Any) -> dict[str, Any]:
+    """Return the scenario of a built-in model, or of one that is written out."""
+    if model is None:
         return {}
+    if isinstance(model, Mapping):
+        return _written_scenario(model)
     models = builtin_models()
-    if not isinstance(name, str) or name not in models:
-        detail = f"{name!r:.60} is not a built-in model. {suggest(str(name), models)}"
+    if not isinstance(model, str) or model not in models:
+        detail = f"{model!r:.60} is not a built-in model. {suggest(str(model), models)}"
         raise Refused(Fault("/model", FaultCode.UNKNOWN_MODEL, detail))
-    return models[name]["scenario"]
+    return models[model]["scenario"]
+
+
+def _written_scenario(model: Mapping[str, Any]) -> dict[str, Any]:
+    scenario = model.get("scenario")
+    if set(model) != {"name", "scenario"} or not isinstance(model["name"], str) or not isinstance(scenario, dict):
+        detail = 'Name a model, or write one out as {"name": "…", "scenario": {…}}.'
+        raise Refused(Fault("/model", FaultCode.UNKNOWN_MODEL, detail))
+    for key in ("model", *GRID_KEYS):
+        if key in scenario:
+            detail = f"A model that is written out cannot have `{key}`."
+            raise Refused(Fault(pointer("model", "scenario", key), FaultCode.UNKNOWN_KEY, detail))
+    return scenario
 
 
 def check_shape(document: dict[str, Any], limits: Limits, scenario_type: type[Scenario]) -> Scenario:
@@ -126,12 +152,15 @@ def _check_meaning(scenario: Scenario, limits: Limits) -> Problem:
     return problem
 
 
-def _refuse_unused_additions(problem: Problem, builtin: dict[str, Any]) -> None:
-    """Refuse a parameter that is added to a built-in model and used nowhere: most likely a misspelt override."""
+def _refuse_unused_additions(problem: Problem, base: dict[str, Any]) -> None:
+    """Refuse a parameter that is added to a model and used nowhere: most likely a misspelt override."""
+    known = base.get("parameters")
+    if not isinstance(known, dict):
+        known = {}
     faults = []
     for name in problem.scenario.parameters:
-        if name not in builtin["parameters"] and name not in problem.model.mentioned:
-            hint = suggest(name, builtin["parameters"])
+        if name not in known and name not in problem.model.mentioned:
+            hint = suggest(name, known)
             detail = f"The model has no parameter '{name}', and nothing uses it. {hint}"
             faults.append(Fault(pointer("parameters", name), FaultCode.UNUSED_PARAMETER, detail))
     if faults:

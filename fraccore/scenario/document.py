@@ -85,6 +85,26 @@ def _distinct(levels: list[float]) -> list[float]:
 Levels = Annotated[list[float], Field(min_length=1, max_length=127), AfterValidator(_distinct)]
 
 
+MAX_LABELS = 64
+_MAX_LABEL_KEY = 100
+_MAX_LABEL_VALUE = 500
+"""With its key, at four bytes a character, a label still fits in an entry of PostgreSQL's index."""
+
+
+def _usable_keys(labels: dict[str, str]) -> dict[str, str]:
+    for key in labels:
+        if not 0 < len(key) <= _MAX_LABEL_KEY:
+            raise ValueError(f"A label's key has 1 to {_MAX_LABEL_KEY} characters, but {key!r:.60} has {len(key)}.")
+    return labels
+
+
+Labels = Annotated[
+    dict[str, Annotated[str, Field(max_length=_MAX_LABEL_VALUE)]],
+    Field(max_length=MAX_LABELS),
+    AfterValidator(_usable_keys),
+]
+
+
 class Control(Document):
     """A quantity that the task `control` chooses, at each time, between its bounds."""
 
@@ -158,6 +178,7 @@ class Scenario(Document):
     task: TaskName = DEFAULT_TASK
     name: str | None = Field(None, max_length=500)
     description: str | None = None
+    labels: Labels = Field(default_factory=dict, description="Text → text, by which a server's jobs can be found.")
     equations: dict[str, Expression] = Field(min_length=1, description="State → its right-hand side.")
     definitions: dict[str, Expression] = Field(default_factory=dict, description="Name → expression.")
     outputs: dict[str, Expression] = Field(default_factory=dict, description="Reported as series.")

@@ -34,6 +34,11 @@ class _Loader(yaml.SafeLoader):
     }
 
 
+def names_a_file(model: str) -> bool:
+    """Return whether the value of `model` is a path, and not a name."""
+    return model.lower().endswith(SUFFIXES)
+
+
 def _read(path: Path, limit: str, where: str) -> bytes:
     try:
         if too_large := DEFAULT_LIMITS.check(limit, path.stat().st_size, "bytes", where):

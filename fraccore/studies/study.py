@@ -27,7 +27,7 @@ class Study(ABC):
     lists_points = False
     """Whether the records are the result's `points`. The caller adds them, so that it can stream them."""
     model: str | None = None
-    """The built-in model that the scenario named."""
+    """The model that the scenario named."""
 
     @property
     def runs(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 from fraccore.core.limits import Limits
 from fraccore.data.selection import Tables
-from fraccore.model.checking import check, expand
+from fraccore.model.checking import check, expand, model_name
 from fraccore.scenario.reading import plain
 from fraccore.scenario.results import Scalars
 from fraccore.studies.study import OfProblem, Study
@@ -26,7 +26,7 @@ def _plan_one(whole: dict[str, Any], limits: Limits, tables: Tables) -> OfProble
         # `decisions` is a shared key, so its paths and ranges are checked under every task.
         DecisionSpace(problem)
     study = _PLANNERS[problem.scenario.task](problem, tables)
-    study.model = whole.get("model")
+    study.model = model_name(whole)
     return study
 
 
@@ -49,5 +49,5 @@ def plan(document: Any, limits: Limits, tables: Tables) -> Study:
         return _plan_one(expand(document), limits, tables)
     hooks = SweepHooks(FullScenario, partial(_plan_one, limits=limits, tables=tables), _make_brief, _scalars_of)
     sweep = Sweep(plain(document), limits, hooks)
-    sweep.model = document.get("model")
+    sweep.model = model_name(document)
     return sweep

@@ -18,11 +18,13 @@ from cronsim import CronSim, CronSimError
 
 from fraccore.client import Client, ServiceError
 from fraccore.core.errors import Cancelled, Failed, Refused
+from fraccore.model.own import with_model_files
 from fraccore.report.summary import printable
 from fraccore.report.tables import csv_of
 from fraccore.result import Result
 from fraccore.scenario.files import SUFFIXES, ScenarioFile
 from fraccore.scenario.paths import leaves
+from fraccore.scenario.writing import to_json
 
 from .running import CONVERGED, FAILED, NOT_CONVERGED, REFUSED, complain, run_here, watched
 
@@ -79,11 +81,15 @@ class _BatchItem:
         return self.note["row"]["status"] == "failed" or (self.out / "result.json").exists()
 
     def _fingerprint(self) -> str:
-        """Return a hash of the scenario's file and of its data files."""
+        """Return a hash of the scenario's file, of its models' files and of its data files."""
         digest = hashlib.sha256()
         with suppress(OSError, Refused):
             digest.update(self.file.path.read_bytes())
-            for keys, value in leaves(self.file.read()):
+            document = self.file.read()
+            written_out = with_model_files(document, self.file.path.parent)
+            if written_out != document:
+                digest.update(to_json(written_out))
+            for keys, value in leaves(written_out):
                 if keys[-2:] == ("data", "file"):
                     digest.update((self.file.path.parent / str(value)).read_bytes())
         return digest.hexdigest()

@@ -14,7 +14,7 @@ class FaultCode(Code):
     DUPLICATE_KEY = ("duplicate-key", "A key or a path is written twice.", "Keep one.")
     UNKNOWN_KEY = ("unknown-key", "A key does not exist in this place.", "Check its spelling.")
     UNKNOWN_CHOICE = ("unknown-choice", "A value is not one of those allowed.", "Choose one of those listed.")
-    UNKNOWN_MODEL = ("unknown-model", "There is no built-in model of this name.", "Choose one of those listed.")
+    UNKNOWN_MODEL = ("unknown-model", "There is no model of this name.", "Choose one of those listed.")
     MISSING = ("missing", "A key that is needed is missing.", "Add it.")
     BAD_VALUE = ("bad-value", "A value has the wrong type, or is out of range.", "Correct it.")
     NOT_FINITE = (
@@ -32,7 +32,7 @@ class FaultCode(Code):
     PAST_HORIZON = ("past-horizon", "A time lies past the horizon.", "Lengthen the horizon.")
     UNUSED_PARAMETER = (
         "unused-parameter",
-        "A parameter was added to a built-in model, and nothing uses it.",
+        "A parameter was added to a model, and nothing uses it.",
         "Check its spelling.",
     )
     UNKNOWN_PATH = ("unknown-path", "A path leads to nothing.", "Check its spelling.")
