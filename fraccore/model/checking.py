@@ -82,7 +82,7 @@ def _written_scenario(model: Mapping[str, Any]) -> dict[str, Any]:
     if set(model) != {"name", "scenario"} or not isinstance(model["name"], str) or not isinstance(scenario, dict):
         detail = 'Name a model, or write one out as {"name": "…", "scenario": {…}}.'
         raise Refused(Fault("/model", FaultCode.UNKNOWN_MODEL, detail))
-    for key in ("model", *GRID_KEYS):
+    for key in ("model", "name", *GRID_KEYS):
         if key in scenario:
             detail = f"A model that is written out cannot have `{key}`."
             raise Refused(Fault(pointer("model", "scenario", key), FaultCode.UNKNOWN_KEY, detail))

@@ -27,11 +27,17 @@ def _names(document: Any) -> list[tuple[Keys, str]]:
     """Return each place where a scenario names a model that is not built in, with that name."""
     if not isinstance(document, Mapping):
         return []
-    places: list[tuple[Keys, Any]] = [(("model",), document.get("model"))]
-    if isinstance(document.get("variants"), Mapping):
-        for variant, patch in document["variants"].items():
-            if isinstance(patch, Mapping):
-                places.append((("variants", variant, "model"), patch.get("model")))
+    variants = document.get("variants")
+    if not isinstance(variants, Mapping):
+        variants = {}
+    places: list[tuple[Keys, Any]] = [
+        (("variants", variant, "model"), patch["model"])
+        for variant, patch in variants.items()
+        if isinstance(patch, Mapping) and "model" in patch
+    ]
+    all_replace_it = 0 < len(places) == len(variants)
+    if not all_replace_it:
+        places.insert(0, (("model",), document.get("model")))
     return [(keys, name) for keys, name in places if isinstance(name, str) and name not in builtin_models()]
 
 

@@ -41,7 +41,11 @@ def test_a_variants_model_replaces_the_scenarios_whole(folder):
 
 
 def test_a_models_data_file_is_beside_the_model(folder):
-    fit = {"data": {"file": "y.csv", "time": "t"}, "observe": {"y": "y"}, "estimate": {"k": {"min": 0, "max": 3}}}
+    fit = {
+        "data": {"file": "y.csv", "time": "t"},
+        "observe": {"y": {"level": "y"}},
+        "estimate": {"k": {"min": 0, "max": 3}},
+    }
     (folder / "models/y.csv").write_text("t,y\n0,1\n0.5,0.6\n1,0.37\n")
     (folder / "models/fit.json").write_text(json.dumps({"model": "decay.json", "task": "fit", "fit": fit}))
     assert fraccore.validate({"model": "models/fit.json"}, folder=folder)["task"] == "fit"
