@@ -86,15 +86,15 @@ Levels = Annotated[list[float], Field(min_length=1, max_length=127), AfterValida
 
 
 MAX_LABELS = 64
-_MAX_LABEL_KEY = 100
+MAX_LABEL_KEY = 100
 _MAX_LABEL_VALUE = 500
 """With its key, at four bytes a character, a label still fits in an entry of PostgreSQL's index."""
 
 
 def _usable_keys(labels: dict[str, str]) -> dict[str, str]:
     for key in labels:
-        if not 0 < len(key) <= _MAX_LABEL_KEY:
-            raise ValueError(f"A label's key has 1 to {_MAX_LABEL_KEY} characters, but {key!r:.60} has {len(key)}.")
+        if not 0 < len(key) <= MAX_LABEL_KEY:
+            raise ValueError(f"A label's key has 1 to {MAX_LABEL_KEY} characters, but {key!r:.60} has {len(key)}.")
     return labels
 
 

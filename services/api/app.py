@@ -20,7 +20,7 @@ from .notifier import Notifier
 from .openapi import complete_openapi
 from .problems import answer_errors, documented
 from .reaper import reap_until
-from .routes import datasets, events, jobs, operation, results, scenarios
+from .routes import datasets, events, jobs, models, operation, results, scenarios
 from .waker import Waker
 from .webhooks.courier import Courier
 
@@ -58,7 +58,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.courier = Courier(settings, app.state.database)
     app.state.metrics = Metrics(app.state.database, app.state.notifier)
     app.add_middleware(Guard, settings=settings, metrics=app.state.metrics)
-    for routes in (jobs, events, results, datasets, scenarios):
+    for routes in (jobs, events, results, datasets, models, scenarios):
         app.include_router(routes.router, responses=documented(401, 403, 422, 503))
     app.include_router(operation.router, responses=documented(403))
     app.add_api_route("/", lambda: FileResponse(_WEB / "index.html"), methods=["GET", "HEAD"], include_in_schema=False)

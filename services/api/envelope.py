@@ -37,6 +37,7 @@ def envelope(job: Record) -> Job:
     return {
         "id": job.id,
         "name": job.name,
+        "labels": _parsed(job.labels) or {},
         "task": job.task,
         "status": job.status.value,
         "progress": job.progress,

@@ -50,6 +50,7 @@ class Job(TypedDict):
 
     id: str
     name: str | None
+    labels: dict[str, str]
     task: str
     status: Status
     progress: float
@@ -69,10 +70,11 @@ class EndedJob(Job):
 
 
 class JobPage(TypedDict):
-    """`next` is the `cursor` of the following page."""
+    """`next` is the `cursor` of the following page. `ignored` names any query parameters that mean nothing here."""
 
     jobs: list[Job]
     next: str | None
+    ignored: NotRequired[list[str]]
 
 
 class TextTable(TypedDict):
@@ -91,8 +93,14 @@ class Digest(TypedDict):
     figures: dict[str, str]
 
 
+class Model(BuiltinModel):
+    """A built-in model, with the source of each value, or one of the caller's own."""
+
+    builtin: bool
+
+
 class Models(TypedDict):
-    models: list[BuiltinModel]
+    models: list[Model]
 
 
 class TaskDocument(TypedDict):
@@ -125,6 +133,14 @@ class Dataset(TypedDict):
     columns: list[str]
     read_as: dict[str, Any]
     warnings: list[Notice]
+
+
+class DatasetPage(TypedDict):
+    """`next` is the `cursor` of the following page. `ignored` names any query parameters that mean nothing here."""
+
+    datasets: list[Dataset]
+    next: str | None
+    ignored: NotRequired[list[str]]
 
 
 class Readiness(TypedDict):

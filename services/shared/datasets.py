@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import orjson
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, insert, select, tuple_
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
@@ -24,6 +24,8 @@ from .tables import dataset_columns, datasets, jobs
 
 ID = re.compile("[0-9a-f]{32}")
 """The form of every job's and dataset's ID."""
+CURSOR = rf"^[0-9]{{1,12}}\.[0-9]{{1,20}}-{ID.pattern}$"
+"""A place in the list of datasets: when one was stored, and its ID. It still holds once that one is deleted."""
 _FASTEST_COMPRESSION = 1
 
 
@@ -62,6 +64,20 @@ def describe(database: Database, owner: str, dataset: str) -> dict[str, Any] | N
         return None
     row = database.row(select(datasets.c.text).where(datasets.c.id == dataset, datasets.c.owner == owner))
     return orjson.loads(row.text) if row else None
+
+
+def page(database: Database, owner: str, limit: int, cursor: str | None) -> tuple[list[dict[str, Any]], str | None]:
+    """Return the descriptions of the owner's newest datasets after a `CURSOR`, and the cursor of those that follow."""
+    query = select(datasets).where(datasets.c.owner == owner)
+    if cursor is not None:
+        moment, dataset = cursor.split("-")
+        query = query.where(tuple_(datasets.c.created_at, datasets.c.id) < (float(moment), dataset))
+    rows = database.rows(query.order_by(datasets.c.created_at.desc(), datasets.c.id.desc()).limit(limit + 1))
+    following = None
+    if len(rows) > limit:
+        last = rows[limit - 1]
+        following = f"{last.created_at!r}-{last.id}"
+    return [orjson.loads(row.text) for row in rows[:limit]], following
 
 
 def columns(database: Database, about: dict[str, Any]) -> Iterator[tuple[str, Column]]:

@@ -7,6 +7,8 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, Executable, insert, select
 
+from fraccore.core.limits import NO_LIMITS
+from fraccore.model.own import write_out
 from fraccore.studies.stages import Piece
 
 from . import packing
@@ -70,7 +72,11 @@ class Stored:
             yield rows
 
     def scenario(self) -> Any:
-        """Return the scenario as it was sent."""
+        """Return the scenario to plan, with its owner's models written out as they were at submission."""
+        row = self._one(select(scenarios).where(scenarios.c.job == self.job))
+        return write_out(orjson.loads(row.text), orjson.loads(row.models or "{}").get, NO_LIMITS)
+
+    def scenario_as_sent(self) -> Any:
         return orjson.loads(self._one(select(scenarios.c.text).where(scenarios.c.job == self.job)).text)
 
     def records(self, start: int, stop: int) -> Iterator[dict[str, Any]]:

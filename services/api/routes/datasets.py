@@ -13,8 +13,9 @@ from fraccore.scenario.writing import to_json
 
 from ...shared import datasets
 from ..context import Caller, Calling
+from ..filters import Limit, unknown_parameters
 from ..problems import HttpProblem, documented
-from ..schemas import Dataset
+from ..schemas import Dataset, DatasetPage
 from ..transfer import read_body, send, send_json
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
@@ -54,6 +55,19 @@ async def upload_dataset(request: Request, caller: Calling, options: Annotated[R
         table = await run_in_threadpool(read_table, body, options)
         about = await run_in_threadpool(datasets.store, caller.database, caller.owner, table)
     return send_json(about, 201, {"Location": f"/v1/datasets/{about['id']}"})
+
+
+@router.get("", response_model=DatasetPage)
+def list_datasets(
+    request: Request,
+    caller: Calling,
+    limit: Limit = 50,
+    cursor: Annotated[str | None, Query(pattern=datasets.CURSOR, description="`next` of the page before.")] = None,
+) -> Response:
+    """The caller's datasets, newest first."""
+    unknown = unknown_parameters(request, "limit", "cursor")
+    listed, following = datasets.page(caller.database, caller.owner, limit, cursor)
+    return send_json({"datasets": listed, "next": following, **unknown})
 
 
 @router.get("/{id}", response_model=Dataset, responses=documented(404))

@@ -4,29 +4,28 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, Query, Request, Response
-from sqlalchemy import select
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from sqlalchemy import ColumnElement, select
 from starlette.concurrency import run_in_threadpool
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.scenario.reading import read_json
 from fraccore.scenario.writing import to_json
-from fraccore.studies.stages import Driver
-from fraccore.tasks.planning import plan
 
 from ...shared import transitions
 from ...shared.database import UNAVAILABLE, Record
-from ...shared.datasets import OwnTables
 from ...shared.logs import log
 from ...shared.results import Stored
 from ...shared.statuses import LIVE, JobStatus
 from ...shared.tables import jobs
 from ..context import Caller, Calling, OwnJob
 from ..envelope import envelope
+from ..filters import Limit, job_conditions, unknown_parameters
 from ..openapi import SCENARIO_BODY
 from ..problems import HttpProblem, documented
-from ..schemas import EndedJob, Job, JobPage, Status
+from ..schemas import EndedJob, Job, JobPage
+from ..submission import Checked
 from ..transfer import read_body, send, send_json
 from ..waiting import asked_wait, wait_for
 
@@ -38,23 +37,11 @@ Preview = Annotated[bool, Query(description="Keeps the job out of the list, and 
 
 def _submit(caller: Caller, document: Any, text: str, key: str | None, preview: bool) -> Record:
     """Check a scenario, queue its first stage, and wake the workers for it."""
-    tables = OwnTables(caller.database, caller.owner)
-    study = plan(document, caller.settings.limits, tables)
-    first_stage = Driver(study.stage_plan()).span
-    name = document.get("name")
-    if not isinstance(name, str):
-        name = None  # Variants may each replace a name that is no text.
-    submission = transitions.Submission(
-        owner=caller.owner,
-        idempotency_key=key,
-        name=name,
-        task=str(document.get("task") or "simulate"),
-        preview=preview,
-        size=first_stage.stop,
-        datasets=" ".join(tables.used),
-        progress_to=first_stage.progress_to,
+    checked = Checked(caller, document)
+    submission = checked.submission(key, preview)
+    job = transitions.submit(
+        caller.database, submission, text, caller.settings.max_queued_jobs, checked.models.as_json()
     )
-    job = transitions.submit(caller.database, submission, text, caller.settings.max_queued_jobs)
     caller.waker.wake(min(submission.size, transitions.FIRST_PARTS))
     log.info("job accepted", job=job.id, owner=caller.owner, task=submission.task, runs=submission.size)
     return job
@@ -111,21 +98,21 @@ async def submit_job(
 
 @router.get("", response_model=JobPage)
 def list_jobs(
+    request: Request,
     caller: Calling,
-    status: Status | None = None,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+    conditions: Annotated[list[ColumnElement[bool]], Depends(job_conditions)],
+    limit: Limit = 50,
     cursor: Annotated[str | None, Query(pattern="^[0-9]{1,18}$", description="`next` of the page before.")] = None,
 ) -> Response:
     """The caller's jobs, newest first."""
-    query = select(jobs).where(jobs.c.owner == caller.owner, ~jobs.c.preview).order_by(jobs.c.serial.desc())
-    if status:
-        query = query.where(jobs.c.status == JobStatus(status))
+    unknown = unknown_parameters(request, "status", "task", "name", "label", "limit", "cursor")
+    query = select(jobs).where(jobs.c.owner == caller.owner, ~jobs.c.preview, *conditions)
     if cursor:
         query = query.where(jobs.c.serial < int(cursor))
-    rows = caller.database.rows(query.limit(limit + 1))
+    rows = caller.database.rows(query.order_by(jobs.c.serial.desc()).limit(limit + 1))
     page = rows[:limit]
     next_cursor = str(page[-1].serial) if len(rows) > limit else None
-    return send_json({"jobs": [envelope(row) for row in page], "next": next_cursor})
+    return send_json({"jobs": [envelope(row) for row in page], "next": next_cursor, **unknown})
 
 
 @router.get("/{id}", response_model=Job, responses=documented(404))

@@ -62,7 +62,7 @@ def _drawn(caller: Caller, stored: Stored, document: Any, name: str, suffix: str
 @router.get("/scenario", response_model=dict[str, Any])
 def get_scenario(caller: Calling, job: OwnJob) -> Response:
     """The scenario as it was sent."""
-    return send_json(Stored(caller.database, job.serial, job.size).scenario())
+    return send_json(Stored(caller.database, job.serial, job.size).scenario_as_sent())
 
 
 @router.get("/result", response_model=FullResult)

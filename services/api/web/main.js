@@ -35,12 +35,14 @@ const modelOption = (model) => startOption(model.name, model.title, { name: mode
 
 async function listStarts() {
   const [{ models }, { examples }] = await Promise.all([get("/v1/models"), get("/v1/examples")]);
+  const ownModels = models.filter((model) => !model.builtin);
   const first = examples.filter((example) => example.name === FIRST);
   const papers = examples.filter((example) => example.name.startsWith("papers/"));
   const others = examples.filter((example) => !first.includes(example) && !papers.includes(example));
   byId("start").append(
     ...first.map(exampleOption),
-    html("optgroup", { label: "Built-in models" }, models.map(modelOption)),
+    html("optgroup", { label: "Built-in models" }, models.filter((model) => model.builtin).map(modelOption)),
+    ...(ownModels.length ? [html("optgroup", { label: "Your models" }, ownModels.map(modelOption))] : []),
     html("optgroup", { label: "Examples" }, others.map(exampleOption)),
     html("optgroup", { label: "Papers" }, papers.map(exampleOption)),
   );

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import delete, exc, func, insert, select
 
 from ..database import NOW, Database, Record
+from ..labels import index_labels
 from ..statuses import LIVE, JobStatus
 from ..tables import jobs, scenarios
 from .rows import ANNOUNCE_AFTER, end_job, enqueue_stage, lock_job
@@ -30,6 +31,7 @@ class Submission(NamedTuple):
     size: int
     datasets: str
     progress_to: float = 1.0
+    labels: str | None = None
 
 
 def replay(database: Database, owner: str, key: str | None, scenario: str) -> Record | None:
@@ -43,7 +45,7 @@ def replay(database: Database, owner: str, key: str | None, scenario: str) -> Re
     return job
 
 
-def submit(database: Database, new: Submission, scenario: str, max_queued: int) -> Record:
+def submit(database: Database, new: Submission, scenario: str, max_queued: int, models: str | None = None) -> Record:
     """Store a job, queue its first stage, and return its row."""
     zeros = dict.fromkeys(("done", "progress", "attempts", "seconds", "served_at", "ticked_at"), 0)
     creation = insert(jobs).values(
@@ -55,7 +57,8 @@ def submit(database: Database, new: Submission, scenario: str, max_queued: int) 
             if queued >= max_queued:
                 raise QueueFull
             job = connection.execute(creation.returning(jobs)).one()
-            connection.execute(insert(scenarios), {"job": job.serial, "text": scenario})
+            connection.execute(insert(scenarios), {"job": job.serial, "text": scenario, "models": models})
+            index_labels(connection, job)
             enqueue_stage(connection, job.serial, 0, new.size, ANNOUNCE_AFTER)
             return job
     except exc.IntegrityError:

@@ -1,0 +1,78 @@
+"""The query parameters of lists: which jobs they select, and what becomes of those that mean nothing."""
+
+from difflib import get_close_matches
+from typing import Annotated, Literal
+
+from fastapi import Query, Request
+from pydantic import StringConstraints
+from sqlalchemy import ColumnElement
+
+from fraccore.core.codes import FaultCode
+from fraccore.core.errors import Fault, Refused, pointer
+from fraccore.scenario.document import MAX_LABELS
+from fraccore.tasks.registry import TASKS
+
+from ..shared.labels import has_label
+from ..shared.statuses import JobStatus
+from ..shared.tables import jobs
+from .schemas import Status
+
+_MIN_LIKENESS = 0.7
+"""A parameter this like a known one is a misspelling of it. `state` is that like `status`, and `ts` unlike `task`."""
+_COMPARED_LETTERS = 30
+_SINGLE = ("task", "name")
+_NO_NUL = r"^[^\x00]*$"
+"""PostgreSQL cannot compare text that holds a NUL."""
+
+Limit = Annotated[int, Query(ge=1, le=1000)]
+_Label = Annotated[str, StringConstraints(pattern=_NO_NUL)]
+
+
+def _label_condition(label: str) -> ColumnElement[bool]:
+    if ":" not in label:
+        raise Refused(Fault("/label", FaultCode.BAD_PARAMETER, f"Write a label as key:value, not as {label!r:.60}."))
+    return has_label(label)
+
+
+async def job_conditions(
+    status: Status | None = None,
+    task: Literal[*TASKS] | None = None,  # type: ignore[valid-type]
+    name: Annotated[str | None, Query(pattern=_NO_NUL, description="The whole name, exactly.")] = None,
+    label: Annotated[
+        list[_Label] | None, Query(max_length=MAX_LABELS, description="`key:value`. A job must have all of them.")
+    ] = None,
+) -> list[ColumnElement[bool]]:
+    """Return the conditions that a job must meet to be listed."""
+    conditions = [_label_condition(one) for one in label or ()]
+    if status is not None:
+        conditions.append(jobs.c.status == JobStatus(status))
+    if task is not None:
+        conditions.append(jobs.c.task.in_([TASKS[task].name, *TASKS[task].aliases]))
+    if name is not None:
+        conditions.append(jobs.c.name == name)
+    return conditions
+
+
+def _meant(parameter: str, known: tuple[str, ...]) -> str | None:
+    """Return the known parameter that an unknown one seems to be meant for."""
+    word = parameter[:_COMPARED_LETTERS].lower()
+    nearest = get_close_matches(word, known, n=1, cutoff=_MIN_LIKENESS)
+    return next(iter(nearest or [name for name in known if word.startswith(name)]), None)
+
+
+def unknown_parameters(request: Request, *known: str) -> dict[str, list[str]]:
+    """Refuse a misspelt parameter, and return the key `ignored` of the reply if there are other unknown ones.
+
+    Those cannot be refused, since clients and proxies add their own, such as `_` to get past a cache.
+    """
+    ignored = []
+    for parameter in request.query_params:
+        if parameter in known:
+            if parameter in _SINGLE and len(request.query_params.getlist(parameter)) > 1:
+                raise Refused(Fault(pointer(parameter), FaultCode.BAD_PARAMETER, f"Give `{parameter}` only once."))
+        elif meant := _meant(parameter, known):
+            detail = f"There is no parameter {parameter!r:.60}. Did you mean '{meant}'?"
+            raise Refused(Fault(pointer(parameter), FaultCode.BAD_PARAMETER, detail))
+        else:
+            ignored.append(parameter)
+    return {"ignored": ignored} if ignored else {}
