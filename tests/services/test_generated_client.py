@@ -36,7 +36,7 @@ def test_a_generated_client_runs_a_model_as_it_is(service, tmp_path, monkeypatch
 
     with importlib.import_module("generated").Client(service.url, httpx_args={"trust_env": False}) as client:
         job = submit_job.sync(client=client, body=scenario, prefer="wait=300")
-        figure = get_figure.sync(job.id, "states", types.GetFigureSuffix.PNG, client=client)
+        figure = get_figure.sync(job.id, "trajectories", types.GetFigureSuffix.PNG, client=client)
     assert job.convergence.converged
     ran = job.result.to_dict()["provenance"]["scenario"]
     assert ran == fraccore.validate(scenario.to_dict())
