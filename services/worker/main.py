@@ -1,55 +1,32 @@
-"""Starts Celery with a pool of forked processes."""
+"""Starts Celery with a pool of processes."""
 
 import gc
-import multiprocessing
+import os
 import warnings
-from typing import Any
 
-from celery import signals
+import billiard
 from celery.exceptions import SecurityWarning
-from threadpoolctl import threadpool_limits
 
-from fraccore.warm import compile_notice, warm
+from fraccore.warm import compile_notice
 
-from ..shared.broker import WAKE, make_celery
+from ..shared.broker import make_celery
 from ..shared.logs import log
 from ..shared.settings import Settings
-from .work import Worker
+from . import process
 
 
 def work(settings: Settings, concurrency: int) -> int:
     """Run until SIGTERM or SIGINT, at which running jobs go back to the queue. Return the exit status."""
+    app = make_celery(settings, publisher=False)
+    app.conf.update(
+        imports=[process.__name__],
+        fraccore_setup=process.Setup(settings, billiard.RawValue("b", 0), os.getpid()),
+    )
     message = compile_notice()
     if message:
         log.warning(message)
-    warm()
-    threadpool_limits(1)
+    process.load_solvers()  # Forked processes inherit them, and spawned ones find them compiled on disk.
     gc.freeze()  # A collection would touch, and so copy, the pages that the forked processes share.
-    app = make_celery(settings, publisher=False)
-    stopping = multiprocessing.RawValue("b", 0)
-    worker: Worker  # Each forked process makes its own.
-
-    def begin(**_: Any) -> None:
-        nonlocal worker
-        worker = Worker(settings, lambda: bool(stopping.value))
-
-    def end(**_: Any) -> None:
-        worker.watch.sign_off()
-
-    def stop(**_: Any) -> None:
-        stopping.value = 1
-
-    def keep_our_logs(**_: Any) -> None:
-        """Do nothing: with a receiver here, Celery leaves logging alone."""
-
-    @app.task(name=WAKE)
-    def wake() -> None:
-        worker.drain()
-
-    signals.worker_process_init.connect(begin)
-    signals.worker_process_shutdown.connect(end)
-    signals.worker_shutting_down.connect(stop)
-    signals.setup_logging.connect(keep_our_logs)
     warnings.simplefilter("ignore", SecurityWarning)  # About running as root, which matters only with pickles.
     log.info("worker starting", concurrency=concurrency)
     pool = app.Worker(
