@@ -28,7 +28,8 @@ class Waker:
         try:
             with self.celery.connection_for_write() as connection:
                 connection.default_channel.queue_declare(QUEUE)
-        except Exception:
+        except Exception as error:
+            log.warning("broker unavailable", reason=str(error))
             return False
         return True
 
@@ -40,6 +41,6 @@ class Waker:
             try:
                 self.celery.send_task(WAKE, ignore_result=True)
             except Exception as error:
-                log.warning("broker unavailable", reason=type(error).__name__)
+                log.warning("broker unavailable", reason=str(error))
                 with self.changed:
                     self.pending = 0
