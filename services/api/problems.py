@@ -14,7 +14,7 @@ from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.scenario.reading import writable
 from fraccore.scenario.writing import to_json
 
-from ..shared.database import UNAVAILABLE
+from ..shared.database import UNAVAILABLE, cause
 from ..shared.logs import log
 from ..shared.packing import UnknownPacking
 from ..shared.results import Gone
@@ -88,7 +88,7 @@ def _answer(request: Request, error: Exception) -> Response:
         case ClientDisconnect():
             return reply(400, "The request was cut short.")
     if isinstance(error, UNAVAILABLE):
-        log.warning("database unavailable", reason=type(error).__name__)
+        log.warning("database unavailable", reason=cause(error))
         return reply(503, "The database is not available. Try again shortly.", headers={"Retry-After": "2"})
     return reply(500, "This is a fault in fraccore. The server's log has the details.")
 

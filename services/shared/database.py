@@ -1,5 +1,6 @@
 """Connections to SQLite or PostgreSQL, and their clock. Make a `Database` after forking, never before."""
 
+import sqlite3
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,16 +12,24 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.expression import FunctionElement
 
 from .logs import log
-from .settings import Settings
+from .settings import Settings, SetupError
 
 Record = Row[*tuple[Any, ...]]
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
 """What is raised while the database is down, restarting or overloaded."""
+_OLDEST_SQLITE = (3, 35)
+"""The first with RETURNING."""
 _SQLITE_BUSY_SECONDS = 30
 _SQLITE_EXTRA_CONNECTIONS = 50
 """Enough for every thread of an API's pool to read at once."""
 _CONNECT_SECONDS = 3
 _MIN_IDLE_TRANSACTION_SECONDS = 5
+
+
+def cause(error: BaseException) -> str:
+    """Return the driver's own words for an error, on one line and without the statement."""
+    original = getattr(error, "orig", None) or error
+    return " ".join(str(original).split()) or type(original).__name__
 
 
 @contextmanager
@@ -29,7 +38,7 @@ def surviving(name: str, pause: Callable[[], object]) -> Iterator[None]:
     try:
         yield
     except UNAVAILABLE as error:
-        log.warning("database unavailable", reason=type(error).__name__)
+        log.warning("database unavailable", reason=cause(error))
         pause()
     except Exception:
         log.exception(f"{name} failed")
@@ -64,6 +73,12 @@ def _prepare_sqlite(connection: Any, _: Any) -> None:
 
 
 def _sqlite_engine(url: URL) -> Engine:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        oldest = ".".join(map(str, _OLDEST_SQLITE))
+        raise SetupError(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and fraccore needs {oldest} or later. "
+            "Use a Python with a later one, such as conda-forge's, or set FRACCORE_DATABASE_URL to PostgreSQL."
+        )
     engine = sqlalchemy.create_engine(
         url,
         connect_args={"timeout": _SQLITE_BUSY_SECONDS},
@@ -74,13 +89,11 @@ def _sqlite_engine(url: URL) -> Engine:
     return engine
 
 
-def _postgresql_engine(url: URL, lease_seconds: float) -> Engine:
-    # A frozen worker must not keep a job's row locked past its lease.
-    idle_milliseconds = 1000 * max(lease_seconds, _MIN_IDLE_TRANSACTION_SECONDS)
-    options = f"{url.query.get('options', '')} -c idle_in_transaction_session_timeout={idle_milliseconds:.0f}"
+def _postgresql_engine(url: URL) -> Engine:
+    """Keep nothing in a session, neither settings nor prepared statements: PgBouncer lends one per transaction."""
     return sqlalchemy.create_engine(
         url.set(drivername="postgresql+psycopg"),
-        connect_args={"connect_timeout": _CONNECT_SECONDS, "options": options.strip()},
+        connect_args={"connect_timeout": _CONNECT_SECONDS, "prepare_threshold": None},
         pool_pre_ping=True,
         hide_parameters=True,
     )
@@ -98,7 +111,10 @@ class Database:
         if self.is_sqlite:
             self.engine = _sqlite_engine(url)
         else:
-            self.engine = _postgresql_engine(url, settings.lease_seconds)
+            self.engine = _postgresql_engine(url)
+        # A frozen worker must not keep a job's row locked past its lease.
+        idle_milliseconds = 1000 * max(settings.lease_seconds, _MIN_IDLE_TRANSACTION_SECONDS)
+        self._limit_idling = f"SET LOCAL idle_in_transaction_session_timeout = {idle_milliseconds:.0f}"
         self._sqlite_writer = threading.Lock()
 
     def rows(self, query: Executable) -> list[Record]:
@@ -116,6 +132,7 @@ class Database:
         """Open a transaction. SQLite takes its lock at the start, because it cannot wait for one after reading."""
         if not self.is_sqlite:
             with self.engine.begin() as connection:
+                connection.exec_driver_sql(self._limit_idling)
                 yield connection
             return
         with self._sqlite_writer, self.engine.begin() as connection:

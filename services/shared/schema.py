@@ -1,5 +1,6 @@
 """Brings a database up to date, or checks that it is."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import sqlalchemy
 
-from .database import UNAVAILABLE, Database
+from .database import UNAVAILABLE, Database, cause
+from .logs import log
 from .settings import SetupError
 from .tables import REVISION, metadata
 
@@ -16,6 +18,12 @@ if TYPE_CHECKING:
 
 _LOCK_ID = 0x66726163
 """PostgreSQL's advisory lock for migrating: "frac" in ASCII."""
+_LASTING_FAULT = re.compile(
+    "does not exist|no such (database|user)|authentication failed|no password supplied|pg_hba.conf"
+    "|not permitted to log in|permission denied for|unsupported startup parameter|certificate verify failed"
+    "|unable to open database file"
+)
+"""What PostgreSQL, PgBouncer and SQLite say when waiting will not help. A failure to connect comes with no code."""
 
 
 def alembic_config(connection: sqlalchemy.Connection) -> "Config":
@@ -69,7 +77,7 @@ def migrate(database: Database) -> None:
         with migrating(database) as connection:
             command.upgrade(alembic_config(connection), "head")
     except sqlalchemy.exc.DBAPIError as error:
-        raise SetupError(f"Cannot migrate the database: {error.orig}") from None
+        raise SetupError(f"Cannot migrate the database: {cause(error)}") from None
 
 
 def require_migrated(database: Database) -> None:
@@ -77,7 +85,11 @@ def require_migrated(database: Database) -> None:
     try:
         if _revision(database) != REVISION:
             raise SetupError("The database is not up to date. Run `fraccore migrate` first.")
-    except UNAVAILABLE:
-        pass
+    except sqlalchemy.exc.DBAPIError as error:
+        reason = cause(error)
+        if not isinstance(error, UNAVAILABLE) or _LASTING_FAULT.search(reason):
+            setting = "FRACCORE_DATA_DIR or FRACCORE_DATABASE_URL" if database.is_sqlite else "FRACCORE_DATABASE_URL"
+            raise SetupError(f"Cannot use the database: {reason}. Check {setting}.") from None
+        log.warning("database unavailable", reason=reason)
     finally:
         database.engine.dispose()
