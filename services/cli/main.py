@@ -11,6 +11,7 @@ from typing import Any
 import fraccore
 
 from ..shared.statuses import JobStatus
+from .cores import usable_cores
 
 _LOCAL = "http://127.0.0.1:8000"
 # A shell reports 128 plus the number of the signal.
@@ -22,12 +23,6 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise ArgumentTypeError(f"'{text}' is not a whole number above 0")
     return int(text)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _add_command(commands: Any, name: str, module: str, about: str, epilog: str | None = None) -> ArgumentParser:
@@ -61,14 +56,15 @@ def _add_running_commands(commands: Any) -> None:
 
 
 def _add_serving_commands(commands: Any) -> None:
+    cores = usable_cores()
     serve = _add_command(commands, "serve", "serving", "Migrate, then run the API and workers together.")
-    serve.add_argument("--workers", type=_count, default=_cores(), help="worker processes (default: one per core)")
+    serve.add_argument("--workers", type=_count, default=cores, help="worker processes (default: one per core)")
     serve.add_argument("--demo", action="store_true", help="run a first job, and print its result")
 
     api = _add_command(commands, "api", "serving", "Run the API alone.")
 
     worker = _add_command(commands, "worker", "serving", "Run workers alone.")
-    worker.add_argument("--concurrency", type=_count, default=_cores(), help="processes (default: one per core)")
+    worker.add_argument("--concurrency", type=_count, default=cores, help="processes (default: one per core)")
     worker.add_argument("--check", action="store_true", help="only exit 0 if a worker on this host is alive")
     worker.add_argument("--supervised", action="store_true", help=SUPPRESS)
 
