@@ -20,6 +20,7 @@ from .notifier import Notifier
 from .openapi import complete_openapi
 from .problems import answer_errors, documented
 from .reaper import reap_until
+from .root_path import UnderRootPath
 from .routes import datasets, events, jobs, models, operation, results, scenarios
 from .waker import Waker
 from .webhooks.courier import Courier
@@ -58,6 +59,8 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.courier = Courier(settings, app.state.database)
     app.state.metrics = Metrics(app.state.database, app.state.notifier)
     app.add_middleware(Guard, settings=settings, metrics=app.state.metrics)
+    if settings.root_path:
+        app.add_middleware(UnderRootPath, root_path=settings.root_path)
     for routes in (jobs, events, results, datasets, models, scenarios):
         app.include_router(routes.router, responses=documented(401, 403, 422, 503))
     app.include_router(operation.router, responses=documented(403))

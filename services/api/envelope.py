@@ -7,6 +7,7 @@ import orjson
 
 from ..shared.database import Record
 from ..shared.statuses import LIVE, JobStatus
+from .root_path import ROOT_PATH
 from .schemas import Job, Links
 
 
@@ -19,7 +20,7 @@ def _parsed(text: str | None) -> Any:
 
 
 def _links(job: Record) -> Links:
-    home = f"/v1/jobs/{job.id}"
+    home = f"{ROOT_PATH.get()}/v1/jobs/{job.id}"
     links: Links = {"self": home, "events": f"{home}/events", "scenario": f"{home}/scenario"}
     if job.status in LIVE:
         links["cancel"] = f"{home}/cancel"

@@ -61,13 +61,14 @@ class Guard:
             return
         start = time.perf_counter()
         status = 500
+        policy = _POLICIES.get(scope["path"].removeprefix(scope.get("root_path", "")), _STRICT)
 
         async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
                 headers = MutableHeaders(scope=message)
-                headers.setdefault("Content-Security-Policy", _POLICIES.get(scope["path"], _STRICT))
+                headers.setdefault("Content-Security-Policy", policy)
                 headers.update({"X-Content-Type-Options": "nosniff", "Referrer-Policy": "same-origin"})
             await send(message)
 

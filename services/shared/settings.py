@@ -1,6 +1,7 @@
 """Settings, each read from FRACCORE_ and its name in capitals."""
 
 import ipaddress
+import re
 from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
@@ -47,6 +48,8 @@ class Settings(BaseSettings):
     allowed_hosts: str = ""
     webhooks: SecretStr = SecretStr("")
     webhook_secret: SecretStr = SecretStr("")
+    published_on: str | None = None
+    root_path: str = ""
     retention_days: PositiveFloat | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -75,6 +78,16 @@ class Settings(BaseSettings):
         if len({key for _, key in pairs}) < len(pairs):
             raise ValueError("one key stands twice")
         return secret
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, text: str) -> str:
+        path = text.rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("write a path such as /epidemics, of letters, digits and - . _ ~")
+        if path in ("/v1", "/web", "/docs", "/metrics"):
+            raise ValueError("fraccore has a route of that name, so choose another")
+        return path
 
     @cached_property
     def owners(self) -> dict[str, str]:

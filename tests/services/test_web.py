@@ -221,3 +221,27 @@ def test_the_tasks_their_keys_and_the_operators_come_from_the_server(page):
     assert "peak" not in json.loads(page.locator("#json").input_value())
     page.locator("#task").select_option(label="Height of a peak")
     assert json.loads(page.locator("#json").input_value())["peak"] == {"of": "y"}
+
+
+def test_the_page_works_under_a_sub_path_that_the_server_is_not_told_of(browser, served):
+    page = browser.new_page()
+    home = f"{served.url}/tools/epi/"
+    strays = []
+
+    def proxy(route):
+        url = route.request.url
+        if url.startswith(home):
+            route.continue_(url=url.replace(home, f"{served.url}/"))
+        else:
+            strays.append(url)
+            route.abort()
+
+    page.route("http://**/*", proxy)
+    page.goto(home)
+    expect(page.locator("#status")).to_contain_text("Preview: converged")
+    run(page)
+    expect(page.locator(".gallery img").first).to_be_visible()
+    assert page.url.startswith(home)
+    assert page.get_by_role("link", name="API", exact=True).evaluate("link => link.href") == f"{home}docs"
+    page.close()
+    assert not strays

@@ -11,12 +11,14 @@ from ..schemas import Readiness
 router = APIRouter(tags=["operation"])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def alive() -> dict[str, str]:
     """The process answers."""
     return {"status": "ok"}
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented(503))
 def ready(request: Request) -> Readiness:
     """The database, the broker and at least one worker are up."""

@@ -10,6 +10,9 @@ export class Problem extends Error {
   }
 }
 
+// A route or a job's link, as a URL beside the page, which a proxy may serve under a sub-path.
+const urlOf = (path) => new URL(`.${path.slice(path.lastIndexOf("/v1/"))}`, document.baseURI).href;
+
 export const hasKey = () => sessionStorage.getItem("key") !== null;
 let asking = null;
 
@@ -29,7 +32,7 @@ function askForKey() {
 export async function request(path, { headers = {}, ...options } = {}) {
   for (;;) {
     const key = hasKey() ? { Authorization: `Bearer ${sessionStorage.getItem("key")}` } : {};
-    const reply = await fetch(path, { ...options, headers: { ...headers, ...key } });
+    const reply = await fetch(urlOf(path), { ...options, headers: { ...headers, ...key } });
     if (reply.ok) return reply;
     if (reply.status !== 401) {
       throw new Problem(reply.status, await reply.json().catch(() => ({ detail: `The server answered ${reply.status}.` })));
@@ -50,6 +53,6 @@ export const isLive = (job) => job.status === "queued" || job.status === "runnin
 export function asCurl(scenario) {
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
   const key = hasKey() ? ['-H "Authorization: Bearer $FRACCORE_API_KEY"'] : [];
-  const parts = [`curl ${quoted(`${location.origin}/v1/jobs`)}`, "-H 'Prefer: wait=60'", ...key];
+  const parts = [`curl ${quoted(urlOf("/v1/jobs"))}`, "-H 'Prefer: wait=60'", ...key];
   return [...parts, `--data-raw ${quoted(JSON.stringify(scenario))}`].join(" \\\n  ");
 }

@@ -15,6 +15,7 @@ from ...shared.logs import log
 from ...shared.settings import Settings, is_loopback
 from ...shared.tables import outbox
 from ..envelope import envelope
+from ..root_path import ROOT_PATH
 from .receivers import receivers, signed_headers, signing_key
 
 _PAUSE_SECONDS = 0.25
@@ -36,6 +37,7 @@ class Courier:
 
     def __init__(self, settings: Settings, database: Database) -> None:
         self._database = database
+        self._root_path = settings.root_path
         self._urls = receivers(settings)
         self._key = signing_key(settings) if self._urls else b""
         self._trusted = httpx.create_ssl_context() if self._urls else True
@@ -66,6 +68,7 @@ class Courier:
         return started
 
     def _deliver_due(self, owner: str, stop: threading.Event) -> None:
+        ROOT_PATH.set(self._root_path)  # For the links, in this thread alone.
         url = self._urls[owner]
         with (
             surviving("webhooks", lambda: None),
