@@ -2,9 +2,6 @@
 # docs/deployment.md has the rest.
 name: fraccore
 
-# The API is published on loopback. Another address is an error unless there are keys.
-x-guard: ${FRACCORE_BIND:+${FRACCORE_API_KEYS:?FRACCORE_BIND needs API keys}}
-
 x-fraccore: &fraccore
   build: .
   init: true
@@ -61,8 +58,10 @@ services:
       # Without keys it listens inside its container, and answers only to loopback names and to `api`.
       FRACCORE_ALLOW_ANONYMOUS: "1"
       FRACCORE_ALLOWED_HOSTS: api
+      # It refuses to start if it is published beyond loopback without keys.
+      FRACCORE_PUBLISHED_ON: &bind ${FRACCORE_BIND:-127.0.0.1}
     ports:
-      - host_ip: ${FRACCORE_BIND:-127.0.0.1}
+      - host_ip: *bind
         published: ${FRACCORE_PORT:-8000}
         target: 8000
     depends_on: *after-migration

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import wraps
 
 from ..shared import schema
-from ..shared.database import Database
+from ..shared.database import UNAVAILABLE, Database, cause
 from ..shared.logs import configure_logs
 from ..shared.settings import Settings, SetupError, is_loopback, load_settings
 from .supervisor import Supervisor
@@ -42,6 +42,9 @@ def _listen(settings: Settings, host: str, port: int) -> socket.socket:
     if not (is_loopback(host) or settings.owners or settings.allow_anonymous):
         detail = "Set FRACCORE_API_KEYS=name:key, or FRACCORE_ALLOW_ANONYMOUS=1 on a network that you trust."
         raise SetupError(f"Without keys, fraccore listens only on loopback, not on {host}. {detail}")
+    if not (settings.published_on is None or is_loopback(settings.published_on) or settings.owners):
+        detail = "Set FRACCORE_API_KEYS=name:key, or leave FRACCORE_BIND out."
+        raise SetupError(f"Publishing the API on {settings.published_on} needs API keys. {detail}")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
@@ -98,12 +101,20 @@ def _stop_with_parent() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
+def _has_live_worker(settings: Settings) -> bool:
+    from ..shared.upkeep import live_workers
+
+    try:
+        return bool(live_workers(Database(settings), socket.gethostname()))
+    except UNAVAILABLE as error:
+        print(f"Cannot use the database: {cause(error)}", file=sys.stderr)
+        return False
+
+
 @_with_settings
 def worker(options: Namespace, settings: Settings) -> int:
     if options.check:
-        from ..shared.upkeep import live_workers
-
-        return 0 if live_workers(Database(settings), socket.gethostname()) else 1
+        return 0 if _has_live_worker(settings) else 1
     if options.supervised:
         threading.Thread(target=_stop_with_parent, daemon=True).start()
     schema.require_migrated(Database(settings))

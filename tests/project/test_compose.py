@@ -1,6 +1,7 @@
 """No Docker engine is needed: the file is validated, and its own commands run as local processes."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -14,34 +15,45 @@ from tests.scenarios import DECAY
 pytestmark = pytest.mark.deployed
 
 
-def configure(**variables):
-    command = [
-        shutil.which("docker-compose"),
-        "--env-file",
-        "/dev/null",
-        "--profile",
-        "batch",
-        "config",
-        "--format",
-        "json",
-    ]
+PROGRAMS = list(filter(None, (shutil.which("docker-compose", path=folder) for folder in os.get_exec_path())))
+"""Every docker-compose on the path, since versions differ in what they accept."""
+
+
+def configure(program=None, **variables):
+    command = [program or PROGRAMS[0], "--env-file", "/dev/null", "--profile", "batch", "config", "--format", "json"]
     return subprocess.run(command, cwd=ROOT, env=variables, capture_output=True, text=True)
 
 
-def published(**variables):
-    services = json.loads(configure(POSTGRES_PASSWORD="x", **variables).stdout)["services"]
+def configured(program=None, **variables):
+    outcome = configure(program, POSTGRES_PASSWORD="x", **variables)
+    assert outcome.returncode == 0, outcome.stderr
+    return json.loads(outcome.stdout)["services"]
+
+
+def published(program, **variables):
+    services = configured(program, **variables)
     return [(name, port["host_ip"]) for name, service in services.items() for port in service.get("ports", ())]
 
 
-def test_only_the_api_is_published_and_beyond_loopback_only_with_keys():
-    assert published() == [("api", "127.0.0.1")]
-    assert published(FRACCORE_BIND="0.0.0.0", FRACCORE_API_KEYS="a:b") == [("api", "0.0.0.0")]
-    assert "needs API keys" in configure(POSTGRES_PASSWORD="x", FRACCORE_BIND="0.0.0.0").stderr
-    assert "choose a password" in configure().stderr
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_only_the_api_is_published_and_by_default_on_loopback(program):
+    assert published(program) == [("api", "127.0.0.1")]
+    assert published(program, FRACCORE_BIND="0.0.0.0", FRACCORE_API_KEYS="a:b") == [("api", "0.0.0.0")]
+    assert "choose a password" in configure(program).stderr
+
+
+@pytest.mark.parametrize(("keys", "complaint"), [("", "0.0.0.0 needs API keys"), ("a:b", "Run `fraccore migrate`")])
+def test_the_api_is_published_beyond_loopback_only_with_keys(keys, complaint):
+    """With keys it gets as far as its database, which is empty."""
+    given = configured(FRACCORE_BIND="0.0.0.0", FRACCORE_API_KEYS=keys)["api"]["environment"]
+    with Service() as local:
+        env = environment() | given | {"FRACCORE_DATABASE_URL": "", "FRACCORE_BROKER_URL": ""}
+        assert local.spawn("api", "--port", local.port, env=env).wait(120) == 2
+        assert complaint in local.log.read_text()
 
 
 def test_its_commands_and_environment_make_a_working_service(tmp_path):
-    services = json.loads(configure(POSTGRES_PASSWORD="x", FRACCORE_CRON="* * * * * *").stdout)["services"]
+    services = configured(FRACCORE_CRON="* * * * * *")
     (tmp_path / "one.json").write_text(json.dumps(DECAY))
     with Service("deployed") as local:
         places = {
