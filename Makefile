@@ -3,7 +3,7 @@ PORT ?= 8000
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test lint test-all benchmark
+.PHONY: run test lint test-all benchmark supported
 
 run: .venv/.installed
 	$(BIN)/fraccore serve --demo --port $(PORT)
@@ -18,14 +18,17 @@ lint: .venv/.installed-ci
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# What `test` leaves out. It needs PostgreSQL, Redis, Chromium and docker-compose as programs.
+# What `test` leaves out. It needs PostgreSQL, PgBouncer, Redis, OpenSSL, Chromium and docker-compose as programs.
 test-all: .venv/.installed-ci
 	$(BIN)/python -m pytest --quiet -m "deployed or browser or slow"
 
 benchmark: .venv/.installed-benchmark
 	$(BIN)/python -m benchmarks
 
-$(BIN)/python:
+supported:
+	@$(or $(wildcard $(BIN)/python),$(PYTHON)) tools/check_system.py
+
+$(BIN)/python: | supported
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
