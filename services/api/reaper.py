@@ -3,7 +3,7 @@
 import threading
 from itertools import count
 
-from ..shared import transitions, upkeep
+from ..shared import space, transitions, upkeep
 from ..shared.database import Database, surviving
 from ..shared.logs import log
 from ..shared.settings import Settings
@@ -15,7 +15,7 @@ _TURNS_PER_EXPIRY = 8
 
 
 def reap_until(stop: threading.Event, settings: Settings, database: Database, waker: Waker) -> None:
-    """Queue lost work again, wake idle workers and remove what has expired, until `stop` is set."""
+    """Queue lost work again, wake idle workers, remove what has expired and free its space, until `stop` is set."""
     for turn in count():
         with surviving("reaper", lambda: stop.wait(_PAUSE_AFTER_ERROR_SECONDS)):
             for job, given_up in transitions.reap(database):
@@ -23,5 +23,7 @@ def reap_until(stop: threading.Event, settings: Settings, database: Database, wa
             waker.wake(upkeep.overdue(database))
             if turn % _TURNS_PER_EXPIRY == 0:
                 upkeep.expire(database, settings.retention_days)
+        with surviving("giving space back", lambda: stop.wait(_PAUSE_AFTER_ERROR_SECONDS)):
+            space.give_back(database)
         if stop.wait(_PAUSE_SECONDS):
             return

@@ -18,7 +18,9 @@ from fraccore.scenario.studies import Data
 from fraccore.scenario.writing import to_json
 
 from .database import NOW, Database
+from .quotas import NO_QUOTAS, Quotas
 from .results import Gone
+from .space import room_for
 from .statuses import LIVE
 from .tables import dataset_columns, datasets, jobs
 
@@ -33,7 +35,7 @@ class InUse(Exception):
     """A job that has not ended needs the dataset."""
 
 
-def store(database: Database, owner: str, table: Table) -> dict[str, Any]:
+def store(database: Database, owner: str, table: Table, quotas: Quotas = NO_QUOTAS) -> dict[str, Any]:
     """Store a table, and return its description."""
     about = {
         "id": uuid.uuid4().hex,
@@ -42,7 +44,7 @@ def store(database: Database, owner: str, table: Table) -> dict[str, Any]:
         "read_as": table.read_as,
         "warnings": table.warnings,
     }
-    rows = [
+    rows: list[dict[str, Any]] = [
         {
             "place": place,
             "labels": to_json(column.labels).decode(),
@@ -50,7 +52,9 @@ def store(database: Database, owner: str, table: Table) -> dict[str, Any]:
         }
         for place, column in enumerate(table.columns.values())
     ]
-    with database.write() as connection:
+    size = sum(len(row["labels"]) + len(row["data"]) for row in rows)
+    with room_for(database, size), database.write() as connection:
+        quotas.require_storage(connection, owner, size)
         connection.execute(
             insert(datasets).values(id=about["id"], owner=owner, created_at=NOW, text=to_json(about).decode())
         )

@@ -35,6 +35,11 @@ class Packed(NamedTuple):
     text: str
     arrays: list[Floats]
 
+    @property
+    def size(self) -> int:
+        """About the bytes that it takes to store."""
+        return len(self.text) + _DOUBLE.itemsize * sum(len(array) for array in self.arrays)
+
     def chunks(self) -> Iterator[bytes]:
         pending = bytearray()
         for array in self.arrays:

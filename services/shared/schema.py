@@ -11,6 +11,7 @@ import sqlalchemy
 from .database import UNAVAILABLE, Database, cause
 from .logs import log
 from .settings import SetupError
+from .space import make_shrinkable
 from .tables import REVISION, metadata
 
 if TYPE_CHECKING:
@@ -70,12 +71,12 @@ def migrating(database: Database) -> Iterator[sqlalchemy.Connection]:
 def migrate(database: Database) -> None:
     """Bring the database up to date, wholly or not at all. Any number of processes may do this at once."""
     try:
-        if _revision(database) == REVISION:
-            return
-        from alembic import command
+        if _revision(database) != REVISION:
+            from alembic import command
 
-        with migrating(database) as connection:
-            command.upgrade(alembic_config(connection), "head")
+            with migrating(database) as connection:
+                command.upgrade(alembic_config(connection), "head")
+        make_shrinkable(database)
     except sqlalchemy.exc.DBAPIError as error:
         raise SetupError(f"Cannot migrate the database: {cause(error)}") from None
 

@@ -63,6 +63,8 @@ class Settings(BaseSettings):
     max_runs: PositiveInt = DEFAULT_LIMITS.max_runs
     max_stored_numbers: PositiveInt = DEFAULT_LIMITS.max_stored_numbers
     max_queued_jobs: PositiveInt = 10_000
+    max_queued_jobs_per_owner: PositiveInt | None = None
+    max_stored_mb_per_owner: PositiveFloat | None = None
     max_job_seconds: PositiveFloat = 3600
     max_job_memory_mb: PositiveInt = 4096
 

@@ -18,6 +18,7 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    text,
 )
 
 from .database import NOW
@@ -26,6 +27,8 @@ from .statuses import JobStatus, PartStatus
 REVISION = "0003"
 """The newest migration."""
 metadata = MetaData()
+LIVE_WITH_MANY_RUNS = text("finished_at IS NULL AND size > 1")
+"""The jobs in the index `jobs_turns`. A query can use that index only if it has this very condition."""
 _Serial = BigInteger().with_variant(Integer, "sqlite")
 
 
@@ -96,6 +99,14 @@ jobs = Table(
     Index("jobs_name", "name", postgresql_using="hash"),  # A B-tree would refuse a name of some kilobytes.
     Index("jobs_changes", "changed_at"),
     Index("jobs_usage", "owner", "status", "stored_bytes"),
+    Index(
+        "jobs_turns",
+        "owner",
+        "served_at",
+        "serial",
+        sqlite_where=LIVE_WITH_MANY_RUNS,
+        postgresql_where=LIVE_WITH_MANY_RUNS,
+    ),
     sqlite_autoincrement=True,
 )
 """A job has `size` runs in its stages so far, of which `done` are stored.
@@ -136,14 +147,17 @@ parts = Table(
     Column("losses", Integer, nullable=False),
     Column("due_at", Double, nullable=False),
     Column("owner", Text, nullable=False, server_default=""),
+    Column("seconds", Double, nullable=False, server_default="0"),
+    Column("saved_seconds", Double, nullable=False, server_default="0"),
     _known_status("parts_known_status", PartStatus),
-    Index("parts_turns", "status", "owner", "single", "id"),
-    Index("parts_job", "job"),
+    Index("parts_turns", "status", "owner", "single", "start", "id"),
+    Index("parts_of_job", "job", "status", "id"),
     sqlite_autoincrement=True,
 )
 """Work left to do: the runs from `start` to `stop`, or with none, closing the stage. `single` parts go first.
 
 At `due_at` a running part's lease ends, and a queued one is announced again.
+`seconds` is what the part has added to its job's time, and was `saved_seconds` at its last checkpoint.
 """
 
 records = Table(
@@ -205,7 +219,7 @@ owners = Table(
     Column("used_at_turn", Double, nullable=False),
     Column("passed_over_at", Double),
 )
-"""What decides whose turn it is. `used` counts workers' seconds, and was `used_at_turn` at the owner's last claim.
+"""What decides whose turn it is. `used` counts workers' seconds, as transitions/turns.py explains.
 
 Since `passed_over_at`, the owner's single parts have been going before the owner's other parts.
 """

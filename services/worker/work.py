@@ -20,6 +20,7 @@ from ..shared.database import UNAVAILABLE, Database
 from ..shared.datasets import OwnTables
 from ..shared.logs import log
 from ..shared.packing import Packed, UnknownPacking, pack
+from ..shared.quotas import Quotas
 from ..shared.results import Gone, Stored
 from ..shared.settings import Settings
 from ..shared.transitions import Claim, Superseded
@@ -59,7 +60,7 @@ class Worker:
         """Work until nothing is queued. If the database is down, the reaper wakes a worker again once it is back."""
         with suppress(*UNAVAILABLE):
             while not self.stopping():
-                claim = transitions.claim(self.database, self.settings.lease_seconds)
+                claim = transitions.claim(self.database, self.settings.lease_seconds, Quotas.of(self.settings))
                 if claim is None:
                     return
                 self.work_on(claim)

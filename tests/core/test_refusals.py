@@ -143,7 +143,7 @@ FAILURES = [
     ("samples-failed", sensitivity(UNSOLVABLE)),
     ("time-limit", fit(base=UNSOLVABLE | {"solver": {"time_limit": 1e-9}})),
 ]
-FAILED_ONLY_ON_A_SERVER = {"memory-limit", "worker-lost", "internal-error"}
+FAILED_ONLY_ON_A_SERVER = {"memory-limit", "storage-full", "worker-lost", "internal-error"}
 FAILED_ONLY_AS_A_SAMPLE = {"no-value"}
 
 

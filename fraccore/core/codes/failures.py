@@ -69,5 +69,10 @@ class FailureCode(Code):
         "The job needs more memory than the worker allows.",
         "Ask for fewer times, states or points.",
     )
+    STORAGE_FULL = (
+        "storage-full",
+        "The result does not fit on the server's disk, or within `MAX_STORED_MB_PER_OWNER`.",
+        "Delete old jobs and datasets, or ask for fewer times or points.",
+    )
     WORKER_LOST = ("worker-lost", "The worker died each time that it ran the job.", "Read the worker's log.")
     INTERNAL_ERROR = ("internal-error", "This is a fault in fraccore.", "Report it, with the worker's log.")

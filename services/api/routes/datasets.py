@@ -12,6 +12,7 @@ from fraccore.scenario.studies import ReadAs
 from fraccore.scenario.writing import to_json
 
 from ...shared import datasets
+from ...shared.quotas import Quotas
 from ..context import Caller, Calling
 from ..filters import Limit, unknown_parameters
 from ..problems import HttpProblem, documented
@@ -44,7 +45,7 @@ def _dataset(caller: Calling, dataset_id: Annotated[str, Path(alias="id")]) -> d
 OwnDataset = Annotated[dict[str, Any], Depends(_dataset)]
 
 
-@router.post("", status_code=201, response_model=Dataset, responses=documented(413), openapi_extra=_FILE_BODY)
+@router.post("", status_code=201, response_model=Dataset, responses=documented(413, 429), openapi_extra=_FILE_BODY)
 async def upload_dataset(request: Request, caller: Calling, options: Annotated[ReadAsQuery, Query()]) -> Response:
     """The body is the file itself: CSV, TSV or a workbook. The parameters are needed only if it is ambiguous."""
     if request.headers.get("Content-Type", "").startswith("multipart/"):
@@ -53,7 +54,9 @@ async def upload_dataset(request: Request, caller: Calling, options: Annotated[R
     body = await read_body(request, "max_dataset_bytes")
     async with _READING:
         table = await run_in_threadpool(read_table, body, options)
-        about = await run_in_threadpool(datasets.store, caller.database, caller.owner, table)
+        about = await run_in_threadpool(
+            datasets.store, caller.database, caller.owner, table, Quotas.of(caller.settings)
+        )
     return send_json(about, 201, {"Location": f"/v1/datasets/{about['id']}"})
 
 

@@ -16,6 +16,7 @@ from fraccore.scenario.writing import to_json
 from ...shared import transitions
 from ...shared.database import UNAVAILABLE, Record
 from ...shared.logs import log
+from ...shared.quotas import Quotas
 from ...shared.results import Stored
 from ...shared.statuses import LIVE, JobStatus
 from ...shared.tables import jobs
@@ -23,7 +24,7 @@ from ..context import Caller, Calling, OwnJob
 from ..envelope import envelope
 from ..filters import Limit, job_conditions, unknown_parameters
 from ..openapi import SCENARIO_BODY
-from ..problems import HttpProblem, documented
+from ..problems import documented
 from ..schemas import EndedJob, Job, JobPage
 from ..submission import Checked
 from ..transfer import read_body, send, send_json
@@ -40,7 +41,12 @@ def _submit(caller: Caller, document: Any, text: str, key: str | None, preview: 
     checked = Checked(caller, document)
     submission = checked.submission(key, preview)
     job = transitions.submit(
-        caller.database, submission, text, caller.settings.max_queued_jobs, checked.models.as_json()
+        caller.database,
+        submission,
+        text,
+        caller.settings.max_queued_jobs,
+        checked.models.as_json(),
+        Quotas.of(caller.settings),
     )
     caller.waker.wake(min(submission.size, transitions.FIRST_PARTS))
     log.info("job accepted", job=job.id, owner=caller.owner, task=submission.task, runs=submission.size)
@@ -58,9 +64,6 @@ def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Reco
         return _submit(caller, document, text, key, preview)
     except transitions.KeyReused:
         raise Refused(Fault("", FaultCode.KEY_REUSED, "This Idempotency-Key was used for another scenario.")) from None
-    except transitions.QueueFull:
-        detail = f"The queue is at its limit, max_queued_jobs = {caller.settings.max_queued_jobs:,}."
-        raise HttpProblem(429, detail, Retry_After="5") from None
 
 
 def _with_result(caller: Caller, job: Record, headers: dict[str, str]) -> Response:

@@ -2,13 +2,13 @@
 
     queued ⇄ running → succeeded | failed | cancelled
 
-Each transaction locks the job's row before any other, so none can deadlock. A worker's writes are fenced:
-they take effect only while its part is still running under the attempt that it claimed.
+Each transaction locks the job's row before any other, and its owner's row after that, so none can deadlock.
+A worker's writes are fenced: they take effect only while its part runs under the attempt that it claimed.
 """
 
 from .claims import Claim, Superseded, claim, reap, release, renew
 from .outcomes import fail, open_stage, save_checkpoint, save_partial, store_runs, succeed
-from .requests import KeyReused, QueueFull, Submission, cancel, remove, replay, submit
+from .requests import KeyReused, Submission, cancel, remove, replay, submit
 from .rows import ANNOUNCE_AFTER, FIRST_PARTS
 
 __all__ = [
@@ -16,7 +16,6 @@ __all__ = [
     "FIRST_PARTS",
     "Claim",
     "KeyReused",
-    "QueueFull",
     "Submission",
     "Superseded",
     "cancel",

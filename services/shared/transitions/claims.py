@@ -5,14 +5,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, false, select, true, update
+from sqlalchemy import Connection, select, update
 
+import fraccore
 from fraccore.core.codes import FailureCode
 from fraccore.studies.stages import Span
 
 from ..database import NOW, Database, Record
+from ..quotas import NO_QUOTAS, Quotas
 from ..statuses import JobStatus, PartStatus
-from ..tables import jobs, parts
+from ..tables import checkpoints, parts
+from . import turns
 from .rows import change_job, end_job, json_text, lock_job
 
 MAX_LOSSES = 3
@@ -40,35 +43,40 @@ class Claim:
     stop: int
     seconds: float
     """The job's time so far."""
+    quotas: Quotas = NO_QUOTAS
 
 
-def _next_part(connection: Connection) -> Record | None:
-    """Return the oldest single part, or else a part of the job least recently served."""
-    queued = select(parts.c.id, parts.c.job).join(jobs).where(parts.c.status == PartStatus.QUEUED).limit(1)
-    singles = queued.where(parts.c.single == true()).order_by(parts.c.id)
-    # A single part whose job is locked is being taken by another worker.
-    single = connection.execute(singles.with_for_update(of=jobs, skip_locked=True)).first()
-    if single is not None:
-        return single
-    return connection.execute(queued.where(parts.c.single == false()).order_by(jobs.c.served_at, parts.c.id)).first()
-
-
-def claim(database: Database, lease: float) -> Claim | None:
+def claim(database: Database, lease: float, quotas: Quotas = NO_QUOTAS) -> Claim | None:
     """Take the next queued part for `lease` seconds. Return None if nothing is queued."""
     taking = update(parts).values(status=PartStatus.RUNNING, attempt=parts.c.attempt + 1, due_at=NOW + lease)
     while True:
         with database.write() as connection:
-            chosen = _next_part(connection)
-            if chosen is None:
+            owner = turns.next_owner(connection)
+            if owner is None:
                 return None
+            chosen = turns.next_part(connection, owner)
+            if chosen is None:
+                continue
             job = lock_job(connection, chosen.job)
             still_queued = (parts.c.id == chosen.id) & (parts.c.status == PartStatus.QUEUED)
             part = connection.execute(taking.where(still_queued).returning(parts)).first()
             if job is not None and part is not None:
-                return _start(connection, job, part)
+                held = _start(connection, job, part, quotas)
+                turns.take_turn(connection, owner)
+                return held
 
 
-def _start(connection: Connection, job: Record, part: Record) -> Claim:
+def _can_resume(connection: Connection, part: Record) -> bool:
+    """Tell whether a part has a checkpoint that this version of fraccore will use."""
+    usable = select(checkpoints.c.run).filter_by(job=part.job, version=fraccore.__version__)
+    return connection.scalar(usable.where(checkpoints.c.run.between(part.start, part.stop - 1)).limit(1)) is not None
+
+
+def _start(connection: Connection, job: Record, part: Record, quotas: Quotas) -> Claim:
+    seconds = job.seconds
+    if part.saved_seconds and not _can_resume(connection, part):
+        seconds = max(0.0, seconds - part.saved_seconds)
+        connection.execute(update(parts).where(parts.c.id == part.id).values(seconds=0, saved_seconds=0))
     change_job(
         connection,
         job.serial,
@@ -76,6 +84,7 @@ def _start(connection: Connection, job: Record, part: Record) -> Claim:
         attempts=max(job.attempts, part.attempt),
         started_at=job.started_at or job.now,
         served_at=NOW,
+        seconds=seconds,
     )
     return Claim(
         job=job.serial,
@@ -86,7 +95,8 @@ def _start(connection: Connection, job: Record, part: Record) -> Claim:
         attempt=part.attempt,
         start=part.start,
         stop=part.stop,
-        seconds=job.seconds,
+        seconds=seconds,
+        quotas=quotas,
     )
 
 
@@ -108,21 +118,27 @@ def tick(connection: Connection, job: Record, worked: float, runs: float, **valu
     reached = job.progress_from + share_of_stage * (job.progress_to - job.progress_from)
     progress = max(job.progress, min(reached, _MAX_LIVE_PROGRESS))
     change_job(connection, job.serial, seconds=seconds, ticked_at=job.now, progress=progress, **values)
+    turns.charge(connection, job.owner, worked)
     return seconds
 
 
 def renew(database: Database, held: Claim, lease: float, worked: float, runs: float) -> float:
     """Keep the claim, report the seconds worked since the last report and the runs done, and return the job's time."""
     with fenced(database, held) as (connection, job):
-        connection.execute(update(parts).where(parts.c.id == held.part).values(due_at=NOW + lease))
-        return tick(connection, job, worked, runs)
+        seconds = tick(connection, job, worked, runs)
+        renewed = {"due_at": NOW + lease, "seconds": parts.c.seconds + (seconds - job.seconds)}
+        connection.execute(update(parts).where(parts.c.id == held.part).values(renewed))
+        return seconds
 
 
 def _requeue(connection: Connection, job: Record, part: int, new_losses: int) -> None:
+    """Queue a part again. Its work since its last checkpoint is lost, so that time no longer counts."""
+    this_part = parts.c.id == part
+    lost = connection.execute(select(parts.c.seconds - parts.c.saved_seconds).where(this_part)).scalar_one()
     again = {"status": PartStatus.QUEUED, "due_at": NOW, "losses": parts.c.losses + new_losses}
-    connection.execute(update(parts).where(parts.c.id == part).values(again))
-    if job.size == 1:
-        change_job(connection, job.serial, status=JobStatus.QUEUED)
+    connection.execute(update(parts).where(this_part).values(seconds=parts.c.saved_seconds, **again))
+    status = JobStatus.QUEUED if job.size == 1 else job.status
+    change_job(connection, job.serial, status=status, seconds=max(0.0, job.seconds - lost))
 
 
 def release(database: Database, held: Claim) -> None:

@@ -1,22 +1,50 @@
 """What a worker stores under its claim: checkpoints, runs, the next stage, and the job's end."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import Connection, delete, insert
+from sqlalchemy import Connection, delete, func, insert, select, update
 
 import fraccore
+from fraccore.core.codes import FailureCode
+from fraccore.core.errors import Failed
 from fraccore.scenario.results import Error
 from fraccore.studies.stages import Span
 
-from ..database import Database
+from ..database import Database, Record
 from ..packing import Packed
 from ..partials import delete_partials, write_partial
 from ..results import WHOLE, write_document
+from ..space import NoRoom, room_for
 from ..statuses import JobStatus
-from ..tables import checkpoints, documents, parts, records
+from ..tables import checkpoints, documents, parts, records, scenarios
+from . import turns
 from .claims import Claim, fenced, tick
-from .rows import end_job, enqueue, enqueue_stage, json_text
+from .rows import change_job, end_job, enqueue, enqueue_stage, json_text
+
+
+@contextmanager
+def _storing(database: Database, held: Claim, size: int) -> Iterator[tuple[Connection, Record]]:
+    """Open a fenced transaction that stores `size` bytes. Raise `Failed` if the disk or the quota has no room."""
+    try:
+        with room_for(database, size), fenced(database, held) as opened:
+            yield opened
+    except NoRoom as error:
+        raise Failed(FailureCode.STORAGE_FULL, f"The result cannot be stored. {error}") from None
+
+
+def _drop_runs(connection: Connection, job: int) -> int:
+    """Delete what a job's runs stored, and return the bytes that the job still holds."""
+    connection.execute(delete(records).where(records.c.job == job))
+    connection.execute(delete(documents).where(documents.c.job == job))
+    size = func.length(scenarios.c.text) + func.coalesce(func.length(scenarios.c.models), 0)
+    return int(connection.execute(select(size).where(scenarios.c.job == job)).scalar_one())
+
+
+def _charge_the_rest(connection: Connection, job: Record) -> None:
+    """Count against the owner the time since the worker's last report, which for a small job is all of its time."""
+    turns.charge(connection, job.owner, max(0.0, job.now - max(job.ticked_at, job.served_at)))
 
 
 def save_checkpoint(database: Database, held: Claim, run: int, name: str, data: bytes) -> None:
@@ -25,6 +53,7 @@ def save_checkpoint(database: Database, held: Claim, run: int, name: str, data: 
         connection.execute(delete(checkpoints).filter_by(job=held.job, run=run, name=name))
         row = {"job": held.job, "run": run, "name": name, "version": fraccore.__version__, "data": data}
         connection.execute(insert(checkpoints), row)
+        connection.execute(update(parts).where(parts.c.id == held.part).values(saved_seconds=parts.c.seconds))
 
 
 def save_partial(database: Database, held: Claim, run: int, result: Packed) -> None:
@@ -36,7 +65,9 @@ def save_partial(database: Database, held: Claim, run: int, result: Packed) -> N
 def store_runs(database: Database, held: Claim, runs: Sequence[tuple[str, Packed | None]], worked: float) -> None:
     """Keep the first runs of a part, and queue the rest. After a stage's last run, queue the part that closes it."""
     reached = held.start + len(runs)
-    with fenced(database, held) as (connection, job):
+    size = sum(len(text) + (packed.size if packed else 0) for text, packed in runs)
+    with _storing(database, held, size) as (connection, job):
+        held.quotas.require_storage(connection, held.owner, size)
         _write_runs(connection, held, runs)
         connection.execute(delete(parts).where(parts.c.id == held.part))
         done = job.done + len(runs)
@@ -47,7 +78,7 @@ def store_runs(database: Database, held: Claim, runs: Sequence[tuple[str, Packed
             enqueue(connection, held.job, [reached, held.stop], single=False)
         elif done == job.size:
             enqueue(connection, held.job, [job.size, job.size], single=True)
-        tick(connection, job, worked, len(runs), done=done)
+        tick(connection, job, worked, len(runs), done=done, stored_bytes=job.stored_bytes + size)
 
 
 def _write_runs(connection: Connection, held: Claim, runs: Sequence[tuple[str, Packed | None]]) -> None:
@@ -83,10 +114,13 @@ def succeed(
     database: Database, held: Claim, result: Packed, convergence: Any, figures: list[str], *, keep_runs: bool
 ) -> None:
     """Store the job's result, and end it."""
-    with fenced(database, held) as (connection, job):
+    with _storing(database, held, result.size) as (connection, job):
+        stored_bytes = result.size
         if job.done and not keep_runs:
-            connection.execute(delete(records).where(records.c.job == held.job))
-            connection.execute(delete(documents).where(documents.c.job == held.job))
+            stored_bytes += _drop_runs(connection, held.job)
+        else:
+            stored_bytes += job.stored_bytes
+        held.quotas.require_storage(connection, held.owner, stored_bytes - job.stored_bytes)
         delete_partials(connection, held.job)
         write_document(connection, held.job, WHOLE, result)
         end_job(
@@ -96,10 +130,15 @@ def succeed(
             progress=1.0,
             convergence=json_text(convergence),
             figures=json_text(figures),
+            stored_bytes=stored_bytes,
         )
+        _charge_the_rest(connection, job)
 
 
 def fail(database: Database, held: Claim, error: Error) -> None:
-    """End the job with an error."""
-    with fenced(database, held) as (connection, _):
+    """End the job with an error. One that ran out of room gives up its runs, so that other jobs can go on."""
+    with fenced(database, held) as (connection, job):
+        if error["code"] == FailureCode.STORAGE_FULL.value:
+            change_job(connection, held.job, done=0, stored_bytes=_drop_runs(connection, held.job))
         end_job(connection, held.job, JobStatus.FAILED, error=json_text(error))
+        _charge_the_rest(connection, job)

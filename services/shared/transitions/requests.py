@@ -3,17 +3,16 @@
 import uuid
 from typing import NamedTuple
 
-from sqlalchemy import delete, exc, func, insert, select
+from sqlalchemy import delete, exc, insert, select
 
 from ..database import NOW, Database, Record
 from ..labels import index_labels
+from ..quotas import NO_QUOTAS, Quotas
+from ..space import room_for
 from ..statuses import LIVE, JobStatus
 from ..tables import jobs, scenarios
+from . import turns
 from .rows import ANNOUNCE_AFTER, end_job, enqueue_stage, lock_job
-
-
-class QueueFull(Exception):
-    """There are `max_queued_jobs` already."""
 
 
 class KeyReused(Exception):
@@ -45,17 +44,25 @@ def replay(database: Database, owner: str, key: str | None, scenario: str) -> Re
     return job
 
 
-def submit(database: Database, new: Submission, scenario: str, max_queued: int, models: str | None = None) -> Record:
-    """Store a job, queue its first stage, and return its row."""
+def submit(
+    database: Database,
+    new: Submission,
+    scenario: str,
+    max_queued: int,
+    models: str | None = None,
+    quotas: Quotas = NO_QUOTAS,
+) -> Record:
+    """Store a job, queue its first stage, and return its row. Raise `QueueFull` or `NoRoom` at a limit."""
+    size = len(scenario) + len(models or "")
     zeros = dict.fromkeys(("done", "progress", "attempts", "seconds", "served_at", "ticked_at"), 0)
     creation = insert(jobs).values(
-        id=uuid.uuid4().hex, status=JobStatus.QUEUED, created_at=NOW, **zeros, **new._asdict()
+        id=uuid.uuid4().hex, status=JobStatus.QUEUED, created_at=NOW, stored_bytes=size, **zeros, **new._asdict()
     )
     try:
-        with database.write() as connection:
-            queued = connection.execute(select(func.count()).where(jobs.c.status == JobStatus.QUEUED)).scalar_one()
-            if queued >= max_queued:
-                raise QueueFull
+        with room_for(database, size), database.write() as connection:
+            quotas.require_place_in_queue(connection, new.owner, max_queued)
+            quotas.require_storage(connection, new.owner, size)
+            turns.enrol(connection, new.owner)
             job = connection.execute(creation.returning(jobs)).one()
             connection.execute(insert(scenarios), {"job": job.serial, "text": scenario, "models": models})
             index_labels(connection, job)

@@ -35,8 +35,9 @@ def enqueue(
     connection: Connection, job: int, edges: Sequence[int], *, single: bool, announce_after: float = ANNOUNCE_AFTER
 ) -> None:
     """Queue a part between each pair of edges."""
+    owner = select(jobs.c.owner).where(jobs.c.serial == job).scalar_subquery()
     new_part = insert(parts).values(
-        job=job, single=single, status=PartStatus.QUEUED, attempt=0, losses=0, due_at=NOW + announce_after
+        job=job, owner=owner, single=single, status=PartStatus.QUEUED, attempt=0, losses=0, due_at=NOW + announce_after
     )
     connection.execute(new_part, [{"start": start, "stop": stop} for start, stop in pairwise(edges)])
 
