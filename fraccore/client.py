@@ -31,6 +31,7 @@ _LONGEST_PAUSE = 2.0
 _WATCHED_WAIT = 0.3
 """How long the server holds a request for a job, in seconds, when a monitor wants progress or may cancel."""
 _UNWATCHED_WAIT = 20
+_LARGEST_PAGE = 1000
 _TIMEOUT = httpx.Timeout(120, connect=5)
 
 
@@ -54,6 +55,10 @@ def _error_of(reply: httpx.Response) -> Exception:
 
 def _path(job: Job | str) -> str:
     return "/v1/jobs/" + quote(job if isinstance(job, str) else job["id"], safe="")
+
+
+def _model_path(name: str) -> str:
+    return "/v1/models/" + quote(name, safe="")
 
 
 class Client:
@@ -118,6 +123,31 @@ class Client:
         options = {key: value for key, value in read_as.items() if value is not None}
         return dict(self._call("POST", "/v1/datasets", content=read_data_file(Path(file), ""), params=options))
 
+    def datasets(self, limit: int = 50) -> list[dict[str, Any]]:
+        """Return the newest datasets."""
+        return self._newest("datasets", limit, {})
+
+    def delete_dataset(self, dataset: Mapping[str, Any] | str) -> None:
+        """Remove a dataset, unless a job still needs it."""
+        self._call("DELETE", "/v1/datasets/" + quote(dataset if isinstance(dataset, str) else dataset["id"], safe=""))
+
+    def models(self) -> list[dict[str, Any]]:
+        """Return the built-in models, and then your own."""
+        return list(self._call("GET", "/v1/models")["models"])
+
+    def model(self, name: str) -> dict[str, Any]:
+        """Return one model, with its `scenario`."""
+        return dict(self._call("GET", _model_path(name)))
+
+    def save_model(self, name: str, scenario: Mapping[str, Any], *, folder: Path | str = ".") -> dict[str, Any]:
+        """Keep a scenario for others to name as their `model`, in the place of any of that name. Return the model."""
+        body = self._body(scenario, folder, [])
+        return dict(self._call("PUT", _model_path(name), content=body, headers={"Content-Type": "application/json"}))
+
+    def delete_model(self, name: str) -> None:
+        """Remove one of your models. Jobs that named it keep it."""
+        self._call("DELETE", _model_path(name))
+
     def _upload_files(self, node: Any, keys: tuple[str, ...], folder: Path, uploaded: list[str]) -> None:
         """Turn each `data` that names a `file` into one that names a dataset."""
         if not isinstance(node, dict):
@@ -132,10 +162,14 @@ class Client:
         for key, value in node.items():
             self._upload_files(value, (*keys, key), folder, uploaded)
 
-    def _post(self, scenario: Mapping[str, Any], folder: Path | str, key: str, wait: int, uploaded: list[str]) -> Job:
+    def _body(self, scenario: Mapping[str, Any], folder: Path | str, uploaded: list[str]) -> bytes:
+        """Return a scenario's JSON with no file in it: models are written out, and data are uploaded."""
         document = with_model_files(plain(scenario), folder)
         self._upload_files(document, (), Path(folder), uploaded)
-        body = to_json(document)
+        return to_json(document)
+
+    def _post(self, scenario: Mapping[str, Any], folder: Path | str, key: str, wait: int, uploaded: list[str]) -> Job:
+        body = self._body(scenario, folder, uploaded)
         headers = {
             "Content-Type": "application/json",
             "Idempotency-Key": hashlib.sha256(key.encode() + body).hexdigest(),
@@ -151,12 +185,29 @@ class Client:
         """Return a job as it stands now."""
         return dict(self._call("GET", _path(job)))
 
-    def jobs(self, status: str | None = None, limit: int = 50) -> list[Job]:
-        """Return the newest jobs."""
-        query: dict[str, Any] = {"limit": limit}
-        if status:
-            query["status"] = status
-        return list(self._call("GET", "/v1/jobs", params=query)["jobs"])
+    def _newest(self, kind: str, limit: int, query: dict[str, Any]) -> list[dict[str, Any]]:
+        """Return the first `limit` jobs or datasets of a list, from as many pages as that takes."""
+        listed: list[dict[str, Any]] = []
+        while True:
+            page = self._call("GET", f"/v1/{kind}", params=query | {"limit": min(limit - len(listed), _LARGEST_PAGE)})
+            listed += page[kind]
+            if page["next"] is None or len(listed) >= limit:
+                return listed
+            query = query | {"cursor": page["next"]}
+
+    def jobs(
+        self,
+        status: str | None = None,
+        limit: int = 50,
+        *,
+        task: str | None = None,
+        name: str | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> list[Job]:
+        """Return the newest jobs that have all that is given."""
+        pairs = [f"{key}:{value}" for key, value in (labels or {}).items()]
+        filters = {"status": status or None, "task": task, "name": name, "label": pairs}
+        return self._newest("jobs", limit, {key: value for key, value in filters.items() if value is not None})
 
     def events(self) -> Iterator[Job]:
         """Connect now, and yield each live job and then any job as it changes. No end is lost with a connection."""
@@ -220,5 +271,5 @@ class Client:
             raise
         if "points" not in result:
             for dataset in uploaded:
-                self._call("DELETE", f"/v1/datasets/{dataset}")
+                self.delete_dataset(dataset)
         return result

@@ -1,4 +1,4 @@
-"""The commands `models`, `schema` and `jobs`."""
+"""The commands `schema` and `jobs`."""
 
 import json
 from argparse import Namespace
@@ -6,63 +6,64 @@ from typing import Any
 
 from fraccore.client import Client, ServiceError
 from fraccore.core.errors import Refused, suggest
-from fraccore.model.catalogue import builtin_models
 from fraccore.report.summary import Section, aligned, show
+from fraccore.tasks.registry import TASKS
 from fraccore.tasks.schema import scenario_schema
 
 from ..shared.statuses import JobStatus
 from .running import FAILED, REFUSED, complain
 
-_PATIENCE_SECONDS = 2
+PATIENCE_SECONDS = 2
 _WATCHING_PATIENCE_SECONDS = 60
 """Once connected, a watch outlasts a restart of the server."""
 
 
-def _print_json(document: Any) -> int:
+def print_json(document: Any) -> int:
     print(json.dumps(document, indent=2))
     return 0
 
 
-def models(options: Namespace) -> int:
-    known = builtin_models()
-    if options.name is None:
-        print(aligned(Section("", ["name", "model"], [[name, model["title"]] for name, model in known.items()])))
-        return 0
-    if options.name not in known:
-        complain(f"There is no model '{options.name}'. {suggest(options.name, known)}")
-        return REFUSED
-    model = known[options.name]
-    return _print_json(
-        {"name": model["title"], "description": f"{model['description']} {model['citation']}", **model["scenario"]}
-    )
-
-
 def schema(options: Namespace) -> int:
-    return _print_json(scenario_schema())
+    return print_json(scenario_schema())
 
 
 def _print_jobs(listed: list[dict[str, Any]]) -> None:
-    header = ["id", "status", "progress", "task", "created", "name"]
-    rows = [
-        [job["id"], job["status"], f"{job['progress']:.0%}", job["task"], job["created_at"], show(job["name"])]
-        for job in listed
-    ]
+    header = ["id", "status", "progress", "task", "created", "name", "labels"]
+    rows = []
+    for job in listed:
+        labels = " ".join(f"{key}:{value}" for key, value in job.get("labels", {}).items())
+        progress = f"{job['progress']:.0%}"
+        rows.append(
+            [job["id"], job["status"], progress, job["task"], job["created_at"], show(job["name"]), show(labels)]
+        )
     print(aligned(Section("", header, rows)))
 
 
 def _list_jobs(client: Client, options: Namespace) -> None:
-    listed = client.jobs(options.status, options.limit)
+    listed = client.jobs(
+        options.status, options.limit, task=options.task, name=options.name, labels=dict(options.label)
+    )
     if options.json:
-        _print_json(listed)
+        print_json(listed)
     else:
         _print_jobs(listed)
+
+
+def _is_selected(job: dict[str, Any], options: Namespace) -> bool:
+    """Return whether a job passes the filters, as the server decides that for a list."""
+    return (
+        options.status in (None, job["status"])
+        and options.name in (None, job["name"])
+        and (options.task is None or TASKS.get(job["task"]) is TASKS[options.task])
+        and all(label in job["labels"].items() for label in options.label)
+    )
 
 
 def _watch_jobs(client: Client, options: Namespace) -> None:
     events = client.events()
     client.patience = _WATCHING_PATIENCE_SECONDS
     for job in events:
-        if options.status in (None, job["status"]):
+        if _is_selected(job, options):
             line = f"{job['id']}  {job['status']:9}  {job['progress']:4.0%}  {job['task']}  {show(job['name'])}"
             print(json.dumps(job) if options.json else line, flush=True)
 
@@ -70,7 +71,7 @@ def _watch_jobs(client: Client, options: Namespace) -> None:
 def _show_or_cancel(client: Client, options: Namespace) -> None:
     job = client.cancel(options.id) if options.action == "cancel" else client.job(options.id)
     if options.json:
-        _print_json(job)
+        print_json(job)
         return
     _print_jobs([job])
     if options.action == "show":
@@ -83,7 +84,7 @@ def _show_or_cancel(client: Client, options: Namespace) -> None:
 def _show_so_far(client: Client, options: Namespace) -> None:
     result = client.result(options.id, partial=True)
     if options.json:
-        _print_json(result.to_dict())
+        print_json(result.to_dict())
     else:
         print(result)
 
@@ -97,8 +98,14 @@ def jobs(options: Namespace) -> int:
     if options.partial and options.action != "show":
         complain("`--partial` goes only with `show`.")
         return REFUSED
+    if options.task is not None and options.task not in TASKS:
+        complain(f"There is no task '{options.task}'. {suggest(options.task, TASKS)}")
+        return REFUSED
+    if len(dict(options.label)) < len(set(options.label)):
+        complain("A job has one value for each label, so give each --label another key.")
+        return REFUSED
     try:
-        with Client(options.url, options.key, patience=_PATIENCE_SECONDS) as client:
+        with Client(options.url, options.key, patience=PATIENCE_SECONDS) as client:
             if options.action == "list":
                 _list_jobs(client, options)
             elif options.action == "watch":

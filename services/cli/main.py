@@ -25,6 +25,13 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _label(text: str) -> tuple[str, str]:
+    key, colon, value = text.partition(":")
+    if not colon:
+        raise ArgumentTypeError(f"'{text}' is not KEY:VALUE")
+    return key, value
+
+
 def _add_command(commands: Any, name: str, module: str, about: str, epilog: str | None = None) -> ArgumentParser:
     """Add a command that calls the function of the same name in `module`."""
     command: ArgumentParser = commands.add_parser(name, help=about, description=about, epilog=epilog)
@@ -78,8 +85,20 @@ def _add_serving_commands(commands: Any) -> None:
 
 
 def _add_listing_commands(commands: Any) -> None:
-    models = _add_command(commands, "models", "listing", "List the built-in models, or print one as a scenario.")
+    about = "List the models, or print one as a scenario. On a server, also save or delete your own."
+    models = _add_command(commands, "models", "keeping", about)
     models.add_argument("name", nargs="?")
+    change = models.add_mutually_exclusive_group()
+    change.add_argument("--save", type=Path, metavar="FILE", help="keep this scenario as the model of that name")
+    change.add_argument("--delete", action="store_true", help="remove the model of that name")
+    _add_server_flags(models, None)
+
+    datasets = _add_command(commands, "datasets", "keeping", "List, upload or delete a server's datasets.")
+    datasets.add_argument("action", nargs="?", choices=("list", "upload", "delete"), default="list")
+    datasets.add_argument("target", nargs="?", metavar="FILE|ID", help="the file to upload, or the dataset to delete")
+    datasets.add_argument("--limit", type=_count, default=20, help="(default: 20)")
+    datasets.add_argument("--json", action="store_true", help="print JSON")
+    _add_server_flags(datasets, _LOCAL)
 
     _add_command(commands, "schema", "listing", "Print the JSON Schema of a scenario.")
 
@@ -87,6 +106,9 @@ def _add_listing_commands(commands: Any) -> None:
     jobs.add_argument("action", nargs="?", choices=("list", "show", "cancel", "watch"), default="list")
     jobs.add_argument("id", nargs="?", help="for show and cancel")
     jobs.add_argument("--status", choices=[status.value for status in JobStatus])
+    jobs.add_argument("--task")
+    jobs.add_argument("--name", help="the whole name")
+    jobs.add_argument("--label", type=_label, action="append", default=[], metavar="KEY:VALUE", help="may be repeated")
     jobs.add_argument("--limit", type=_count, default=20, help="(default: 20)")
     jobs.add_argument("--partial", action="store_true", help="for show: the result so far")
     jobs.add_argument("--json", action="store_true", help="print JSON")

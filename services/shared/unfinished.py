@@ -12,6 +12,7 @@ from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Refused
 from fraccore.core.limits import NO_LIMITS
 from fraccore.core.verdict import judge, notice
+from fraccore.model.checking import model_name
 from fraccore.scenario.paths import GRID_KEYS, lookup
 from fraccore.scenario.results import Provenance
 from fraccore.scenario.writing import to_json
@@ -67,7 +68,7 @@ def _provenance(stored: Stored, job: Record) -> Provenance:
     try:
         return plan(scenario, NO_LIMITS, OwnTables(stored.database, job.owner)).provenance(job.seconds)
     except Refused:
-        model = scenario.get("model")
+        model = model_name(scenario)
         return {"version": fraccore.__version__, "seconds": job.seconds, "model": model, "scenario": scenario}
 
 

@@ -133,3 +133,40 @@ def test_a_schedule_runs_the_folder_again_and_again(tmp_path):
             batch.terminate()
     assert all(summary(file.parent)["a.json"]["status"] == "succeeded" for file in tmp_path.glob("out/*/summary.csv"))
     assert call("batch", tmp_path / "in", "--out", tmp_path / "out", "--cron", "nightly") == 2
+
+
+def test_a_model_is_a_file_or_is_saved_on_a_server(service, tmp_path, capsys):
+    def printed(*arguments):
+        capsys.readouterr()
+        assert call(*arguments, "--url", service.url) == 0
+        return capsys.readouterr().out
+
+    saved = {"model": "our-decay", "labels": {"from": "the command line"}}
+    write(tmp_path, base=DECAY, slow={"model": "base.json", "parameters": {"k": 0.5}}, saved=saved)
+    printed("models", "our-decay", "--save", tmp_path / "slow.json")
+    assert "our-decay" in printed("models")
+    assert json.loads(printed("models", "our-decay"))["parameters"] == {"k": 0.5}
+    by_file, by_name = (json.loads(printed("run", tmp_path / name, "--json")) for name in ("slow.json", "saved.json"))
+    assert by_file["states"] == by_name["states"]
+    _, row = printed("jobs", "--label", "from:the command line", "--task", "simulate").strip().splitlines()
+    assert row.endswith("from:the command line")
+    printed("models", "our-decay", "--delete")
+    assert call("run", tmp_path / "saved.json", "--url", service.url) == call("models", "a", "--delete") == 2
+
+
+def test_datasets_are_uploaded_listed_and_deleted(service, tmp_path, capsys):
+    (tmp_path / "cases.csv").write_text("t,y\n0,1\n1,2\n")
+    assert call("datasets", "upload", tmp_path / "cases.csv", "--json", "--url", service.url) == 0
+    dataset = json.loads(capsys.readouterr().out)["id"]
+    assert call("datasets", "--url", service.url) == 0
+    assert dataset in capsys.readouterr().out
+    assert [call("datasets", "delete", dataset, "--url", service.url) for _ in range(2)] == [0, 1]
+
+
+def test_a_watch_keeps_to_the_filters(monkeypatch, capsys):
+    wanted = {"id": "wanted", "status": "queued", "progress": 0, "task": "analyze", "name": "a", "labels": {"k": "v"}}
+    others = [wanted | {"id": "other"} | change for change in ({"task": "fit"}, {"name": "b"}, {"labels": {"k": "w"}})]
+    monkeypatch.setattr(Client, "events", lambda _: iter([*others, wanted]))
+    assert call("jobs", "watch", "--task", "analyse", "--name", "a", "--label", "k:v") == 0
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["wanted"]
+    assert call("jobs", "watch", "--task", "fitt") == 2

@@ -59,3 +59,13 @@ def test_a_monitor_cancels_here_and_there(service):
 def test_no_server_is_a_clear_error():
     with pytest.raises(ServiceError, match="Cannot reach"):
         Client(f"http://127.0.0.1:{free_port()}", patience=0.2).run(DECAY)
+
+
+def test_lists_are_filtered_and_span_pages(service, monkeypatch):
+    monkeypatch.setattr("fraccore.client._LARGEST_PAGE", 2)
+    labels = {"test": "pages & more"}
+    with Client(service.url) as client:
+        newest_first = [client.submit(DECAY | {"labels": labels, "name": name})["id"] for name in "abcd"][::-1]
+        assert [job["id"] for job in client.jobs(limit=3, labels=labels)] == newest_first[:3]
+        assert [job["id"] for job in client.jobs(task="simulate", name="a", labels=labels)] == newest_first[3:]
+        assert client.jobs(task="fit", labels=labels) == []
