@@ -18,6 +18,7 @@ from .guard import Guard
 from .metrics import Metrics
 from .notifier import Notifier
 from .openapi import complete_openapi
+from .pool.pool import Pool
 from .problems import answer_errors, documented
 from .reaper import reap_until
 from .root_path import UnderRootPath
@@ -40,6 +41,7 @@ async def _background(app: FastAPI) -> AsyncIterator[None]:
         threading.Thread(target=state.notifier.listener.listen_until, args=(stop,), daemon=True).start()
     yield
     stop.set()
+    state.pool.close()
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -54,6 +56,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.database = Database(settings)
+    app.state.pool = Pool(settings)
     app.state.waker = Waker(settings)
     app.state.notifier = Notifier(app.state.database)
     app.state.courier = Courier(settings, app.state.database)

@@ -67,6 +67,10 @@ class Settings(BaseSettings):
     max_stored_mb_per_owner: PositiveFloat | None = None
     max_job_seconds: PositiveFloat = 3600
     max_job_memory_mb: PositiveInt = 4096
+    api_processes: int = Field(2, ge=0)
+    max_request_seconds: float = Field(300, gt=0, le=86_400)
+    max_request_memory_mb: PositiveInt = 4096
+    stall_seconds: PositiveFloat = 30
 
     @field_validator("api_keys")
     @classmethod

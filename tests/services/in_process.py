@@ -25,7 +25,7 @@ class _Direct(httpx.BaseTransport):
 
 @contextmanager
 def api(settings):
-    app = create_app(settings)
+    app = create_app(settings.model_copy(update={"api_processes": 0}))
     try:
         yield httpx.Client(transport=_Direct(app), base_url="http://localhost")
     finally:

@@ -1,23 +1,24 @@
 """Uploading tables, and reading them back."""
 
-import asyncio
 from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path, Query, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from fraccore.data.reading import read_table
 from fraccore.scenario.studies import ReadAs
 from fraccore.scenario.writing import to_json
 
 from ...shared import datasets
+from ...shared.database import Database
 from ...shared.quotas import Quotas
-from ..context import Caller, Calling
+from ..context import Calling
 from ..filters import Limit, unknown_parameters
+from ..pool.aside import SetAside
 from ..problems import HttpProblem, documented
 from ..schemas import Dataset, DatasetPage
-from ..transfer import read_body, send, send_json
+from ..transfer import JSON, send_json
 
 router = APIRouter(prefix="/v1/datasets", tags=["datasets"])
 _FILE_BODY = {
@@ -27,8 +28,8 @@ _FILE_BODY = {
     }
 }
 _ROWS_AT_ONCE = 100_000
-_READING = asyncio.Semaphore(2)
-"""Reading a file takes several times its size in memory, so only a few are read at once."""
+_SMALL_CELLS = 20_000
+"""A dataset of this size is sent by the API itself."""
 
 
 class ReadAsQuery(ReadAs, strict=False, extra="ignore"):
@@ -45,18 +46,20 @@ def _dataset(caller: Calling, dataset_id: Annotated[str, Path(alias="id")]) -> d
 OwnDataset = Annotated[dict[str, Any], Depends(_dataset)]
 
 
+def _read_and_store(database: Database, owner: str, quotas: Quotas, options: ReadAs, body: bytes) -> dict[str, Any]:
+    return datasets.store(database, owner, read_table(body, options), quotas)
+
+
 @router.post("", status_code=201, response_model=Dataset, responses=documented(413, 429), openapi_extra=_FILE_BODY)
-async def upload_dataset(request: Request, caller: Calling, options: Annotated[ReadAsQuery, Query()]) -> Response:
+async def upload_dataset(
+    request: Request, aside: SetAside, caller: Calling, options: Annotated[ReadAsQuery, Query()]
+) -> Response:
     """The body is the file itself: CSV, TSV or a workbook. The parameters are needed only if it is ambiguous."""
     if request.headers.get("Content-Type", "").startswith("multipart/"):
         detail = "Send the file itself as the body, not a form: curl --data-binary @cases.csv"
         raise HttpProblem(422, detail)
-    body = await read_body(request, "max_dataset_bytes")
-    async with _READING:
-        table = await run_in_threadpool(read_table, body, options)
-        about = await run_in_threadpool(
-            datasets.store, caller.database, caller.owner, table, Quotas.of(caller.settings)
-        )
+    reader = partial(_read_and_store, caller.database, caller.owner, Quotas.of(caller.settings), options)
+    about = await aside.read(reader, "max_dataset_bytes")
     return send_json(about, 201, {"Location": f"/v1/datasets/{about['id']}"})
 
 
@@ -79,10 +82,10 @@ def get_dataset(about: OwnDataset) -> Response:
     return send_json(about)
 
 
-def _as_json(caller: Caller, about: dict[str, Any], count: int) -> Iterator[bytes]:
+def _as_json(database: Database, about: dict[str, Any], count: int) -> Iterator[bytes]:
     """Yield the first `count` rows as one JSON object of columns, a little at a time."""
     before_column = b"{"
-    for name, column in datasets.columns(caller.database, about):
+    for name, column in datasets.columns(database, about):
         yield before_column + to_json(name) + b":["
         before_column = b"],"
         for start in range(0, count, _ROWS_AT_ONCE):
@@ -93,13 +96,16 @@ def _as_json(caller: Caller, about: dict[str, Any], count: int) -> Iterator[byte
     yield b"]}"
 
 
-@router.get("/{id}/rows", response_model=dict[str, list[float | str | None]], responses=documented(404))
-def get_rows(caller: Calling, about: OwnDataset, limit: Annotated[int | None, Query(ge=1)] = None) -> Response:
+@router.get("/{id}/rows", response_model=dict[str, list[float | str | None]], responses=documented(404, 429))
+async def get_rows(
+    aside: SetAside, caller: Calling, about: OwnDataset, limit: Annotated[int | None, Query(ge=1)] = None
+) -> Response:
     """Column → its values, in the file's order, with dates in ISO form. `limit` keeps the first rows."""
     count = about["rows"]
     if limit is not None:
         count = min(count, limit)
-    return send(_as_json(caller, about, count))
+    is_small = about["rows"] * len(about["columns"]) <= _SMALL_CELLS
+    return await aside.send(partial(_as_json, caller.database, about, count), JSON, is_small=is_small)
 
 
 @router.delete("/{id}", status_code=204, responses=documented(404, 409))

@@ -1,0 +1,1 @@
+"""Child processes of the API, for work that would otherwise hold up its other requests."""
