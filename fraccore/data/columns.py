@@ -227,7 +227,7 @@ class Typist:
         """Choose the decimal mark of a column in which every mark has three digits after it."""
         if self.options.decimal:
             return self.options.decimal
-        example = re.search(r"\d+([.,])\d{3}", text)
+        example = re.search(r"(?<!\d)\d++([.,])\d{3}", text)
         if not example:
             return "point"
         if len(self.decimals) == 1:

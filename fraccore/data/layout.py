@@ -23,6 +23,9 @@ _COLUMNS_SAMPLED = 60
 _CELLS_PER_CHUNK = 200_000
 """Only so many cells are held as separate strings at once, to bound the memory."""
 _MAX_COLUMNS = 20_000
+_FREE_CELLS = 2_000_000
+_MAX_PADDING = 20
+"""Short rows are padded with blanks. Past `_FREE_CELLS`, that may make a table only so many times larger."""
 _TOTAL = re.compile(r"(grand )?(totale?s?|sum|summe|gesamt|insgesamt)\W*", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|%|#|units?|counts?|number|persons|people|days|per .*|[ymd]+([-/.][ymd]+){2}", re.IGNORECASE
@@ -154,16 +157,27 @@ def _cut_footers(rows: list[Row], usual: list[str]) -> list[Notice]:
     return [notice(WarningCode.FOOTER, message)]
 
 
-def _append_rows(columns: list[list[str]], rows: list[Row], earlier_rows: int) -> None:
-    """Add one string to each column, with its cells of these rows. A new column starts with blanks."""
-    width = max(map(len, rows))
+def _used_width(row: Row) -> int:
+    """Return a row's length without the empty cells at its end."""
+    return next(place for place in range(len(row), 0, -1) if row[place - 1])
+
+
+def _check_width(width: int, rows: int, cells: int) -> None:
+    """Refuse a table that is too wide, or in which one long row would give all the others countless blanks."""
     if width > _MAX_COLUMNS:
         refuse(FaultCode.LIMIT, f"A row has {width:,} cells, over the limit of {_MAX_COLUMNS:,}.")
+    if width * rows > max(_FREE_CELLS, _MAX_PADDING * cells):
+        detail = f"A row has {width:,} cells, and most have about {cells // rows:,}. Are line breaks missing from it?"
+        refuse(FaultCode.LIMIT, detail)
+
+
+def _append_rows(columns: list[list[str]], rows: list[Row], earlier_rows: int, width: int) -> None:
+    """Add one string to each of `width` columns, with its cells of these rows. A new column starts with blanks."""
     while len(columns) < width:
         columns.append([GAP * earlier_rows])
     for column, cells in zip(columns, zip_longest(*rows, fillvalue=""), strict=False):
         column.append(GAP.join(cells) + GAP)
-    for column in columns[width:]:
+    for column in columns[max(map(len, rows)) :]:
         column.append(GAP * len(rows))
 
 
@@ -173,6 +187,9 @@ def _gather(rows: Iterator[Row], header: Row | None, usual: list[str]) -> tuple[
     columns: list[list[str]] = []
     warnings: list[Notice] = []
     count = 0
+    cells = 0
+    width = 0
+    header_width = _used_width(header) if header else 0
     chunk = list(islice(rows, size))
     while chunk:
         following = list(islice(rows, size))
@@ -180,7 +197,10 @@ def _gather(rows: Iterator[Row], header: Row | None, usual: list[str]) -> tuple[
             chunk += following
             following = []
             warnings = _cut_footers(chunk, usual)
-        _append_rows(columns, chunk, count)
+        cells += sum(map(len, chunk))
+        width = max([width, *(_used_width(row) for row in chunk if len(row) > width)])
+        _check_width(max(width, header_width), count + len(chunk), cells)
+        _append_rows(columns, chunk, count, width)
         count += len(chunk)
         chunk = following
     return ["".join(column) for column in columns], warnings
@@ -223,6 +243,7 @@ def find_table(source: Iterator[Row], options: ReadAs) -> RawTable:
         if all(len(row) == len(header) + 1 and row[-1] for row in head[first:]):
             header = ["", *header]  # R writes no name over its row numbers.
         warnings += _long_row_warnings(columns[len(header) :])
+        header = header[: _used_width(header)]
         blanks = GAP * columns[0].count(GAP)
         while len(columns) < len(header):
             columns.append(blanks)

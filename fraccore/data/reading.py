@@ -43,10 +43,11 @@ def _lengthen(texts: dict[str, str], days: list[str], typist: Typist) -> dict[st
     if header is None:
         refuse(FaultCode.BAD_DATE, "The dates in the header cannot all be read in one way.")
     others = {}
+    day_names = set(days)
     for name, text in texts.items():
         if name in ("date", "value"):
             others[f"{name}_1"] = text
-        elif name not in days:
+        elif name not in day_names:
             others[name] = text
     rows = texts[days[0]].count(GAP)
     if rows * len(days) * (len(others) + 2) > _MAX_CELLS:

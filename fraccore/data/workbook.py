@@ -2,7 +2,6 @@
 
 import io
 import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,44 +10,13 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Refused, suggest
+from fraccore.data.extent import check_extent
 from fraccore.data.table import GAP, refuse
 from fraccore.scenario.studies import ReadAs
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MAX_UNPACKED = 400 * 2**20
-_MAX_CELLS = 10_000_000
 _LONGEST_COVER = 30
 """A sheet with more rows than this is no cover sheet."""
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>')
-
-
-def _column_number(letters: bytes) -> int:
-    """Return 1 for A, and 27 for AA."""
-    number = 0
-    for letter in letters:
-        number = 26 * number + letter - ord("A") + 1
-    return number
-
-
-def _cells_spanned(sheet: bytes) -> int:
-    """Return the size of the rectangle from A1 that holds every filled cell of a sheet's XML."""
-    rows = 0
-    columns = set()
-    for cell in _FILLED_CELL.finditer(sheet):
-        rows = max(rows, int(cell[2]))
-        columns.add(cell[1])
-    return rows * max(map(_column_number, columns), default=0)
-
-
-def _check_size(data: bytes) -> None:
-    """Refuse a workbook that is too large. A sheet is loaded as one rectangle, so a few bytes could fill the memory."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
-            refuse(FaultCode.LIMIT, f"The workbook unpacks to over {_MAX_UNPACKED >> 20} MB. Save the sheet as CSV.")
-        for name in archive.namelist():
-            if "worksheets/" in name and _cells_spanned(archive.read(name)) > _MAX_CELLS:
-                detail = f"A sheet spans over {_MAX_CELLS:,} cells. Clear stray cells, or save it as CSV."
-                refuse(FaultCode.LIMIT, detail)
 
 
 def _text(cell: Any) -> str:
@@ -118,14 +86,15 @@ def _refusing_damage() -> Iterator[None]:
 def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
     with _refusing_damage():
         for row in sheet.iter_rows():
-            yield [_text(cell) for cell in row]
+            if row.count("") < len(row):
+                yield [_text(cell) for cell in row]
 
 
 def read_workbook(data: bytes, options: ReadAs) -> tuple[Iterator[list[str]], dict[str, Any]]:
     """Return the rows of one sheet, and what was assumed."""
     with _refusing_damage():
         if data.startswith(b"PK"):
-            _check_size(data)
+            check_extent(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         chosen = _choose_sheet(book, options.sheet)
     if chosen is None:
