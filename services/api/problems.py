@@ -19,7 +19,7 @@ from ..shared.logs import log
 from ..shared.packing import UnknownPacking
 from ..shared.quotas import OverQuota, QueueFull
 from ..shared.results import Gone
-from ..shared.space import NoRoom, is_disk_full
+from ..shared.space import StorageFull, is_disk_full
 
 MEDIA_TYPE = "application/problem+json"
 _MAX_LISTED_FAULTS = 1000
@@ -87,7 +87,7 @@ def _answer(request: Request, error: Exception) -> Response:
             return reply(409, str(error))
         case QueueFull() | OverQuota():
             return reply(429, str(error), headers={"Retry-After": "5"})
-        case NoRoom():
+        case StorageFull():
             return reply(503, str(error), headers={"Retry-After": "30"})
         case _ if is_disk_full(error):
             return reply(503, "The database's disk is full.", headers={"Retry-After": "30"})
@@ -104,5 +104,5 @@ def _answer(request: Request, error: Exception) -> Response:
 def answer_errors(app: FastAPI) -> None:
     """Make the app answer every exception with a problem document."""
     expected = (HTTPException, Refused, RequestValidationError, UnknownPacking, Gone, ClientDisconnect, *UNAVAILABLE)
-    for kind in (*expected, QueueFull, NoRoom, Exception):
+    for kind in (*expected, QueueFull, StorageFull, Exception):
         app.add_exception_handler(kind, _answer)

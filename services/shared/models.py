@@ -15,6 +15,8 @@ from fraccore.scenario.files import names_a_file
 from fraccore.scenario.writing import to_json
 
 from .database import NOW, Database
+from .quotas import NO_QUOTAS, Quotas
+from .space import room_for
 from .tables import models
 
 MAX_MODELS = 500
@@ -40,11 +42,11 @@ def _named(owner: str, name: str) -> ColumnElement[bool]:
     return (models.c.owner == owner) & (models.c.name == name)
 
 
-def save(database: Database, owner: str, name: str, text: str) -> bool:
+def save(database: Database, owner: str, name: str, text: str, quotas: Quotas = NO_QUOTAS) -> bool:
     """Store a model's JSON in the place of any of that name, and return whether it is new."""
     insert = sqlite.insert if database.is_sqlite else postgresql.insert
     creation = insert(models).values(owner=owner, name=name, text=text, created_at=NOW, updated_at=NOW)
-    with database.write() as connection:
+    with room_for(database, len(text)), database.write() as connection:
         if not database.is_sqlite:  # SQLite has one writer at a time anyway.
             connection.execute(select(func.pg_advisory_xact_lock(func.hashtext(f"models of {owner}"))))
         is_new = connection.scalar(select(models.c.name).where(_named(owner, name))) is None
@@ -57,6 +59,7 @@ def save(database: Database, owner: str, name: str, text: str) -> bool:
         connection.execute(
             creation.on_conflict_do_update(index_elements=["owner", "name"], set_={"text": text, "updated_at": NOW})
         )
+        quotas.require_storage(connection, owner, 0)  # Afterwards, so that a model which is replaced counts once.
     return is_new
 
 

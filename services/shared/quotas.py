@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, func, select
 
 from .settings import Settings
-from .space import BYTES_PER_MB, NoRoom
+from .space import BYTES_PER_MB, StorageFull
 from .statuses import JobStatus
 from .tables import dataset_columns, datasets, jobs, models, partials
 
@@ -16,7 +16,7 @@ class QueueFull(Exception):
     """The queue, or the owner's share of it, is full. The message names the limit."""
 
 
-class OverQuota(NoRoom):
+class OverQuota(StorageFull):
     """The owner would store more than `max_stored_mb_per_owner`."""
 
 
@@ -48,11 +48,11 @@ class Quotas(NamedTuple):
         """Raise `OverQuota` unless the owner may store `size` more bytes."""
         if self.stored_mb is None:
             return
-        stored = stored_bytes(connection, owner)
-        if stored + size > self.stored_mb * BYTES_PER_MB:
+        total = stored_bytes(connection, owner) + size
+        if total > self.stored_mb * BYTES_PER_MB:
             raise OverQuota(
-                f"Storing {size / BYTES_PER_MB:,.2f} MB beside your {stored / BYTES_PER_MB:,.2f} MB would pass the "
-                f"limit max_stored_mb_per_owner = {self.stored_mb:g}. Delete some jobs or datasets."
+                f"With this, you would store {total / BYTES_PER_MB:,.2f} MB, past the limit "
+                f"max_stored_mb_per_owner = {self.stored_mb:g}. Delete some jobs, datasets or models."
             )
 
 

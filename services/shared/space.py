@@ -30,7 +30,7 @@ _SQLITE_WRITE_REFUSED = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE)
 """A disk quota or a limit on a file's size gives the second."""
 
 
-class NoRoom(Exception):
+class StorageFull(Exception):
     """Something cannot be stored. The message says why."""
 
 
@@ -46,7 +46,7 @@ def free_bytes(database: Database) -> int | None:
 
 
 def require_room(database: Database, size: int = 0) -> None:
-    """Raise `NoRoom` unless `size` more bytes fit on the disk.
+    """Raise `StorageFull` unless `size` more bytes fit on the disk.
 
     SQLite writes them twice, to its log and then to its file. If only the first fitted, the commit would succeed,
     but the log could never be emptied, and all later writes would fail.
@@ -54,7 +54,7 @@ def require_room(database: Database, size: int = 0) -> None:
     free = free_bytes(database)
     needed = 2 * size + RESERVE_BYTES
     if free is not None and free < needed:
-        raise NoRoom(
+        raise StorageFull(
             f"The database's disk is too full: it has {free / BYTES_PER_MB:,.1f} MB free, "
             f"and needs {needed / BYTES_PER_MB:,.1f} MB."
         )
@@ -71,7 +71,7 @@ def is_disk_full(error: BaseException) -> bool:
 
 @contextmanager
 def room_for(database: Database, size: int) -> Iterator[None]:
-    """Surround a transaction that stores `size` bytes. Raise `NoRoom` if they do not fit."""
+    """Surround a transaction that stores `size` bytes. Raise `StorageFull` if they do not fit."""
     require_room(database, size)
     try:
         yield
@@ -79,7 +79,9 @@ def room_for(database: Database, size: int) -> Iterator[None]:
         if not is_disk_full(error):
             raise
         _drop_unfinished_write(database)
-        raise NoRoom(f"The database's disk is full, or refused to take {size / BYTES_PER_MB:,.1f} MB more.") from error
+        raise StorageFull(
+            f"The database's disk is full, or refused to take {size / BYTES_PER_MB:,.1f} MB more."
+        ) from error
 
 
 def _drop_unfinished_write(database: Database) -> None:
@@ -143,5 +145,5 @@ def make_shrinkable(database: Database) -> None:
             with room_for(database, used_pages * _pragma(connection, "page_size")):
                 for statement in ("PRAGMA auto_vacuum = INCREMENTAL", "VACUUM", "PRAGMA wal_checkpoint(TRUNCATE)"):
                     connection.exec_driver_sql(statement).close()
-    except (NoRoom, exc.OperationalError) as error:
+    except (StorageFull, exc.OperationalError) as error:
         log.warning("the database cannot give space back until it is migrated again", reason=str(error))

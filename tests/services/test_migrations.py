@@ -16,6 +16,7 @@ from alembic.script import ScriptDirectory
 from services.api.schemas import Status
 from services.shared import schema, tables, transitions
 from services.shared.database import Database
+from services.shared.quotas import stored_bytes
 from services.shared.settings import Settings, SetupError
 from services.shared.statuses import JobStatus, PartStatus
 from tests.harness import ROOT, Service, environment, until
@@ -35,6 +36,14 @@ INSERT INTO parts VALUES (9, 5, 0, 1, 2, 1, 0, 'running', 0);
 UPDATE sqlite_sequence SET seq = 40;
 """
 """A sweep whose worker was lost after its first point; and serials, up to 40, of rows that were deleted."""
+OWNERS_OF_THE_RELEASE = """
+UPDATE copied SET serial = 6, id = printf('%032d', 6), name = 'single', status = 'queued', size = 1, done = 0;
+INSERT INTO jobs SELECT * FROM copied;
+INSERT INTO scenarios SELECT 6, text FROM scenarios WHERE job = 1;
+INSERT INTO parts VALUES (10, 6, 1, 0, 1, 0, 0, 'queued', 0);
+UPDATE jobs SET owner = CASE WHEN serial IN (4, 6) THEN 'bob' ELSE 'ann' END;
+"""
+"""After `MORE_OF_THE_RELEASE`: a queued single job, and two owners."""
 
 
 def reflect(connection):
@@ -157,6 +166,29 @@ def test_what_a_release_stored_still_opens(settings, empty_database, revision):
         dataset = empty_database.row(tables.datasets.select()).id
         rows = http.get(f"/v1/datasets/{dataset}/rows").json()
         assert rows == {"date": ["2020-03-12", "2020-03-13"], "place": ["Köln", None], "n": [1.5, None]}
+
+
+@pytest.mark.slow
+def test_the_queued_jobs_of_the_releases_owners_run_after_an_upgrade(backends):
+    with Service(backends, api_keys="ann:a,bob:b") as service:
+        database = Database(Settings(**service.settings))
+        service.callback(database.engine.dispose)
+        load(database, service.folder, "0001", MORE_OF_THE_RELEASE + OWNERS_OF_THE_RELEASE)
+        service.start_parts()
+        for key, name in (("a", "half done"), ("b", "queued"), ("b", "single")):
+            service.http.headers["Authorization"] = f"Bearer {key}"
+            (job,) = (job for job in service.http.get("/v1/jobs").json()["jobs"] if job["name"] == name)
+            result = service.result(job)
+            finals = [point["summary"]["y"]["final"] for point in result.get("points", [result])]
+            assert finals == pytest.approx(np.exp([-1] if name == "single" else [-1, -2]))
+
+
+def test_what_the_release_stored_counts_towards_its_owners_quota(empty_database, tmp_path):
+    load(empty_database, tmp_path, "0001", "UPDATE jobs SET owner = 'ann' WHERE name = 'one';")
+    schema.migrate(empty_database)
+    texts = [empty_database.row(table.select().filter_by(job=1)).text for table in (tables.scenarios, tables.documents)]
+    with empty_database.write() as connection:
+        assert stored_bytes(connection, "ann") == len("".join(texts)) + 2 * 3 * 8  # Two series of three doubles.
 
 
 def test_a_result_in_an_unknown_packing_is_refused_with_the_reason(settings, empty_database):

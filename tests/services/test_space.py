@@ -67,6 +67,9 @@ def test_an_owner_stores_no_more_than_the_quota(settings, database):
         assert http.post("/v1/datasets", content=table, headers=ANN).status_code == 201
         reply = http.post("/v1/jobs", json=DECAY | {"description": "x" * 300_000}, headers=ANN)
         assert (reply.status_code, "max_stored_mb_per_owner" in reply.text) == (429, True)
+        model = DECAY | {"description": "x" * 300_000}
+        assert http.put("/v1/models/wordy", json=model, headers=ANN).status_code == 429
+        assert http.get("/v1/models/wordy", headers=ANN).status_code == 404
 
 
 def test_a_sweep_that_runs_out_of_room_gives_up_its_points(settings, database):

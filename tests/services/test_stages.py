@@ -13,6 +13,7 @@ from fraccore.core import checkpoints
 from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.scenario.writing import to_json
 from fraccore.tasks.planning import plan
+from services.api import submission
 from services.api.context import Caller
 from services.api.routes import jobs as job_routes
 from services.shared import tables, transitions
@@ -41,8 +42,8 @@ class Queue:
         self.monkeypatch = monkeypatch
 
     def plan_as(self, study):
-        for module in (job_routes, work, runner):
-            self.monkeypatch.setattr(module, "plan", lambda *_: study)
+        for module in (submission, work, runner):
+            self.monkeypatch.setattr(module, "plan", lambda *_, **__: study)
 
     def submit(self, study):
         self.plan_as(study)

@@ -6,6 +6,8 @@ from sqlalchemy import event, select, update
 import fraccore
 from services.shared import packing, tables, transitions
 from services.shared.transitions import turns
+from tests.harness import Service
+from tests.scenarios import DECAY
 
 
 def submit(database, owner, size=1):
@@ -133,3 +135,18 @@ def test_redeploys_use_up_no_attempts(database):
     for _ in range(2):
         lose(database, transitions.claim(database, 60))
     assert database.row(select(tables.jobs)).status == "queued"
+
+
+@pytest.mark.slow
+def test_a_real_worker_serves_a_sweep_before_another_owners_single_jobs(backends):
+    with Service(backends, api_keys="ann:a,bob:b") as service:
+        assert service.spawn("migrate").wait() == 0
+        service.start_api()
+        service.http.headers["Authorization"] = "Bearer a"
+        singles = [service.submit(DECAY) for _ in range(3)]
+        sweep = service.submit(DECAY | {"sweep": {"k": [1, 2]}}, Authorization="Bearer b")
+        service.start_worker()
+        third = service.ended(singles[2])
+        service.http.headers["Authorization"] = "Bearer b"
+        assert service.ended(sweep)["status"] == "succeeded"
+        assert service.look(sweep)["started_at"] < third["started_at"]

@@ -18,6 +18,7 @@ from fraccore.tasks.planning import plan
 from ...shared import models
 from ...shared.datasets import OwnTables
 from ...shared.logs import log
+from ...shared.quotas import Quotas
 from ..context import Caller, Calling
 from ..openapi import SCENARIO_BODY
 from ..problems import HttpProblem, documented
@@ -81,7 +82,7 @@ def _checked(caller: Caller, name: str, body: bytes) -> Model:
 def _save(caller: Caller, name: str, body: bytes) -> Response:
     model = _checked(caller, name, body)
     try:
-        is_new = models.save(caller.database, caller.owner, name, to_json(model).decode())
+        is_new = models.save(caller.database, caller.owner, name, to_json(model).decode(), Quotas.of(caller.settings))
     except models.NoRoom as limit:
         raise HttpProblem(409, f"{limit} Delete one first.") from None
     log.info("model saved", model=name, owner=caller.owner)
@@ -108,7 +109,7 @@ def get_model(caller: Calling, name: str) -> Response:
 @router.put(
     "/{name}",
     response_model=Model,
-    responses={201: {"model": Model, "description": "It is new."}, **documented(404, 409, 413)},
+    responses={201: {"model": Model, "description": "It is new."}, **documented(404, 409, 413, 429)},
     openapi_extra=SCENARIO_BODY,
 )
 async def save_model(request: Request, caller: Calling, name: str) -> Response:

@@ -1,7 +1,7 @@
 """What a worker stores under its claim: checkpoints, runs, the next stage, and the job's end."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from sqlalchemy import Connection, delete, func, insert, select, update
@@ -16,7 +16,7 @@ from ..database import Database, Record
 from ..packing import Packed
 from ..partials import delete_partials, write_partial
 from ..results import WHOLE, write_document
-from ..space import NoRoom, room_for
+from ..space import StorageFull, room_for
 from ..statuses import JobStatus
 from ..tables import checkpoints, documents, parts, records, scenarios
 from . import turns
@@ -30,7 +30,7 @@ def _storing(database: Database, held: Claim, size: int) -> Iterator[tuple[Conne
     try:
         with room_for(database, size), fenced(database, held) as opened:
             yield opened
-    except NoRoom as error:
+    except StorageFull as error:
         raise Failed(FailureCode.STORAGE_FULL, f"The result cannot be stored. {error}") from None
 
 
@@ -48,8 +48,8 @@ def _charge_the_rest(connection: Connection, job: Record) -> None:
 
 
 def save_checkpoint(database: Database, held: Claim, run: int, name: str, data: bytes) -> None:
-    """Store a checkpoint of one of the claim's runs, in place of any with that name."""
-    with fenced(database, held) as (connection, _):
+    """Store a checkpoint of one of the claim's runs, in place of any with that name. Without room, skip it."""
+    with suppress(StorageFull), room_for(database, len(data)), fenced(database, held) as (connection, _):
         connection.execute(delete(checkpoints).filter_by(job=held.job, run=run, name=name))
         row = {"job": held.job, "run": run, "name": name, "version": fraccore.__version__, "data": data}
         connection.execute(insert(checkpoints), row)
@@ -57,8 +57,8 @@ def save_checkpoint(database: Database, held: Claim, run: int, name: str, data: 
 
 
 def save_partial(database: Database, held: Claim, run: int, result: Packed) -> None:
-    """Store the best result so far of one of the claim's runs."""
-    with fenced(database, held) as (connection, _):
+    """Store the best result so far of one of the claim's runs. Without room, skip it."""
+    with suppress(StorageFull), room_for(database, result.size), fenced(database, held) as (connection, _):
         write_partial(connection, held.job, run, result)
 
 

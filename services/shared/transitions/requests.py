@@ -52,7 +52,7 @@ def submit(
     models: str | None = None,
     quotas: Quotas = NO_QUOTAS,
 ) -> Record:
-    """Store a job, queue its first stage, and return its row. Raise `QueueFull` or `NoRoom` at a limit."""
+    """Store a job, queue its first stage, and return its row. Raise `QueueFull` or `StorageFull` at a limit."""
     size = len(scenario) + len(models or "")
     zeros = dict.fromkeys(("done", "progress", "attempts", "seconds", "served_at", "ticked_at"), 0)
     creation = insert(jobs).values(
