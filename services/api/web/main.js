@@ -31,7 +31,9 @@ function startOption(key, text, given) {
 }
 
 const exampleOption = (example) => startOption(example.name, example.scenario.name ?? example.name, example.scenario);
-const modelOption = (model) => startOption(model.name, model.title, { name: model.title, description: model.description, ...model.scenario });
+// An owner's model may have the name of an example.
+const modelKey = (model) => (model.builtin ? model.name : `own:${model.name}`);
+const modelOption = (model) => startOption(modelKey(model), model.title, { name: model.title, description: model.description, ...model.scenario });
 
 async function listStarts() {
   const [{ models }, { examples }] = await Promise.all([get("/v1/models"), get("/v1/examples")]);
