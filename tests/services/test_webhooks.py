@@ -11,7 +11,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from services.api.webhooks import courier as posting
 from services.api.webhooks.courier import Courier
-from services.shared.database import NOW
+from services.shared.database import NOW, Database
 from services.shared.settings import Settings, SetupError
 from services.shared.tables import outbox
 from tests.harness import Service, kill_tree, until
@@ -159,6 +159,9 @@ def test_every_kind_of_end_is_posted_across_a_restart(backends, receiver):
         ids["job.failed"] = service.submit(DECAY | {"equations": {"y": "y^2"}, "horizon": 2})["id"]
         until(lambda: "webhook failed" in service.log.read_text())
         kill_tree(service.api)
+        database = Database(Settings(data_dir=service.folder, database_url=service.settings.get("database_url")))
+        set_messages(database, due_at=NOW)  # Spares the wait for a lease, if the kill came during a post.
+        database.engine.dispose()
         receiver.status = 204
         receiver.requests = queue.Queue()
         service.start_worker()

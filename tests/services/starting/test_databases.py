@@ -95,6 +95,8 @@ def test_the_service_works_through_pgbouncer(postgres):
             job = service.start(1).submit(DECAY | {"sweep": {"k": [1, 2, 3]}})
             finals = [point["summary"]["y"]["final"] for point in service.result(job)["points"]]
             assert finals == pytest.approx([math.exp(-k) for k in (1, 2, 3)])
+            assert service.http.post("/v1/jobs", json=DECAY, headers={"Prefer": "wait=100"}).status_code == 200
+            until(lambda: "behind a pooler" in service.log.read_text())
             # Psycopg would prepare a statement at its sixth use.
             assert all(service.http.get("/v1/jobs").is_success for _ in range(40))
             assert "Traceback" not in service.log.read_text()
