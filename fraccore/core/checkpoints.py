@@ -10,6 +10,8 @@ import numpy as np
 
 SAVE_EVERY_SECONDS = 3.0
 """A lost worker costs this much work at most, and a run that is shorter never writes."""
+_SLOW_SAVE_SECONDS = 0.5
+"""After a slower save, the wait grows in proportion, so saving never takes more than a seventh of a run."""
 _ARRAY_MARK = "\0array"
 
 CheckpointKey = tuple[int | str, ...]
@@ -34,8 +36,9 @@ class Pace:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def restart(self) -> None:
-        self._due = time.monotonic() + SAVE_EVERY_SECONDS
+    def restart(self, spent: float = 0.0) -> None:
+        """Start the wait for the next save, after one that took `spent` seconds."""
+        self._due = time.monotonic() + SAVE_EVERY_SECONDS * max(spent / _SLOW_SAVE_SECONDS, 1.0)
 
 
 class Checkpoint:

@@ -35,6 +35,8 @@ class _Thawer(pickle.Unpickler):
         return self._shared[place]
 
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == ("builtins", "slice"):
+            return slice
         if module in _NUMPY_MODULES and name in _NUMPY_NAMES:
             return super().find_class(module, name)
         if module.startswith("fraccore.") and "." not in name:

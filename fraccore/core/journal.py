@@ -157,7 +157,7 @@ class KeptJournal(Journal):
         value: Any = entry.value if entry else self._perform(name, work, shared)
         if isinstance(value, Raised):
             raise value.error
-        return value  # type: ignore[no-any-return]
+        return value
 
     def mark(self, build_state: Callable[[], object]) -> None:
         frame = self._open[-1]
@@ -168,7 +168,7 @@ class KeptJournal(Journal):
         frame = self._open[-1]
         is_marked = frame.ahead and frame.ahead[0].name == _MARK
         entry = self._replayed(_MARK, frame.shared) if is_marked else None
-        return entry.value if entry else start()  # type: ignore[no-any-return]
+        return entry.value if entry else start()
 
     def clock(self) -> float:
         return self.step(_CLOCK, lambda: time.monotonic() - self._started)

@@ -1,5 +1,6 @@
 """Progress, cancellation, the best result so far, and the way to checkpoints."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,6 +15,8 @@ from fraccore.core.journal import Journal, KeptJournal
 STOP, DONE, START, END = range(4)
 _JOURNAL = "\0journal"
 _NO_JOURNAL = Journal()
+_MAX_JOURNAL_BYTES = 64 * 2**20
+"""A larger one would hold up the database. The last that was saved then stands, until the journal shrinks."""
 
 
 class Monitor:
@@ -75,9 +78,14 @@ class Monitor:
         if self._checkpoints is not None:
             self.journal = KeptJournal(self._checkpoints.load((*self._scope, _JOURNAL)), self._save_if_due)
 
+    @property
+    def wants_best(self) -> bool:
+        """Whether an offer of a best result would be taken."""
+        return self.on_best is not None and bool(self._scope) and not self._is_withholding
+
     def offer_best(self, build_result: Callable[[], Any]) -> None:
         """Offer the best result so far. Only the last offer before each save is built, and it may return None."""
-        if self.on_best is not None and self._scope and not self._is_withholding:
+        if self.wants_best:
             self._build_best = build_result
             self._save_if_due()
 
@@ -94,12 +102,13 @@ class Monitor:
     def _save_if_due(self) -> None:
         if not self._pace.is_due:
             return
-        self._pace.restart()
+        began = time.monotonic()
         if self._checkpoints is not None and isinstance(self.journal, KeptJournal):
             data = self.journal.frozen()
-            if data is not None:
+            if data is not None and len(data) <= _MAX_JOURNAL_BYTES:
                 self._checkpoints.save((self._scope[0], _JOURNAL), data)
         self.publish_best()
+        self._pace.restart(time.monotonic() - began)
 
     def publish_best(self) -> None:
         """Build the last offer and hand it on now. Building it leaves no trace in the journal or the progress."""

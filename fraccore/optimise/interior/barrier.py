@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.freezing import Freezable
 from fraccore.optimise.programme import Box, Evaluation, Factored, Rows
 
 _PINNED = 1e200
@@ -53,7 +54,7 @@ def _reach(values: Floats, changes: Floats) -> float:
     return 1 / fastest if fastest > 0 else np.inf
 
 
-class Barrier:
+class Barrier(Freezable):
     """Where each kind of distance stands in the vector, and the algebra that eliminates them."""
 
     def __init__(self, box: Box, rows: Rows) -> None:

@@ -16,7 +16,7 @@ from fraccore.tasks.control.crossings import THRESHOLD_ADVICE
 from fraccore.tasks.control.linear.method import LinearMethod
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh
-from fraccore.tasks.control.method import NEARLY_FEASIBLE, Guess, Method, Stage
+from fraccore.tasks.control.method import MOST_ELASTICITY, NEARLY_FEASIBLE, Guess, Method, Stage
 from fraccore.tasks.control.nodal.method import NodalMethod
 from fraccore.tasks.control.optimum import ControlOptimum, verify
 from fraccore.tasks.control.polish import polish
@@ -39,8 +39,6 @@ _LEAST_SIZE = 0.1
 _ALIKE = 0.03
 """Two controls this close, on average and over their size, are one optimum."""
 _SAME_COST = 1e-3
-_MOST_ELASTICITY = 30.0
-"""A relative violation seldom saves more than this many times its share of the cost."""
 _LOOSE_TOLERANCE = 1e-4
 """An alternative is simulated to this."""
 _ALTERNATIVE_GAP = 1e-2
@@ -90,6 +88,12 @@ class Explorer:
             return [nodal, linear]
         return [linear]
 
+    def _begin(self, method: Method, guess: Guess, limit: int, expected_gain: float) -> Stage | None:
+        stage = self.search.step("begin", lambda: method.begin(guess, limit, expected_gain))
+        if stage is not None:
+            self.search.offer(stage.cost, stage.violation, stage.forward)
+        return stage
+
     def _from_starts(self, method: Method, limit: int) -> list[Stage]:
         """Descend from each start, or if none has a solution, from the controls' own values."""
         starts = self.survey.starts
@@ -99,14 +103,14 @@ class Explorer:
             if stages and self.search.is_spent:
                 break
             gain = _VARIATION_GAIN if start.start else _COLD_GAIN
-            stage = method.begin(start.as_guess, limit, gain)
+            stage = self._begin(method, start.as_guess, limit, gain)
             if stage is None:
-                stage = method.begin(_off_bounds(start), limit, gain)
+                stage = self._begin(method, _off_bounds(start), limit, gain)
             if stage is not None:
                 stages.append(stage)
         if stages:
             return stages
-        stage = method.begin(lambda mesh: mesh.default, limit, _COLD_GAIN)
+        stage = self._begin(method, lambda mesh: mesh.default, limit, _COLD_GAIN)
         return [] if stage is None else [stage]
 
     def _from_variations(self, method: Method, best: Stage, limit: int) -> list[Stage]:
@@ -115,7 +119,7 @@ class Explorer:
         for guess in method.variations(best):
             if self.search.is_spent:
                 break
-            stage = method.begin(guess, limit, _VARIATION_GAIN)
+            stage = self._begin(method, guess, limit, _VARIATION_GAIN)
             if stage is not None:
                 stages.append(stage)
         return stages
@@ -137,7 +141,7 @@ class Explorer:
         """Prefer the policy that keeps the constraints, unless the other nearly does and is plainly cheaper."""
         tolerance = self.machinery.tolerance
         excess = max(optimum.excess, best.excess)
-        is_plain = abs(optimum.cost - best.cost) > _MOST_ELASTICITY * excess * abs(best.cost)
+        is_plain = abs(optimum.cost - best.cost) > MOST_ELASTICITY * excess * abs(best.cost)
         if excess > NEARLY_FEASIBLE or (excess > tolerance and not is_plain):
             return optimum.excess < best.excess
         if optimum.is_settled(tolerance) == best.is_settled(tolerance):
@@ -158,7 +162,7 @@ class Explorer:
                     break
                 if optimum.jump_time is not None:
                     break
-                restart = method.begin(stage.as_guess, _START_ITERATIONS, _RESTART_GAIN)
+                restart = self._begin(method, stage.as_guess, _START_ITERATIONS, _RESTART_GAIN)
                 if restart is not None:
                     other = polish(method, self.search, restart, tolerance)
                     if self._is_better(other, optimum):
@@ -172,14 +176,14 @@ class Explorer:
             is_dearer = constant.cost - PRICE_ACCURACY * constant.mass > best.cost
             if not constant.may_be_feasible or (is_dearer and best.excess <= NEARLY_FEASIBLE):
                 continue
-            stage = methods[0].begin(constant.as_guess, 0, 0.0)
+            stage = self._begin(methods[0], constant.as_guess, 0, 0.0)
             if stage is None:
                 continue
             plain = verify(methods[0], self.search, stage, math.inf, tolerance).optimum
             is_cheaper = plain.cost < best.cost - tolerance * self.search.scale(best.cost)
             if plain.excess <= tolerance and (is_cheaper or best.excess > NEARLY_FEASIBLE):
                 best = plain
-                stage = methods[0].begin(constant.as_guess, _START_ITERATIONS, _WARM_GAIN)
+                stage = self._begin(methods[0], constant.as_guess, _START_ITERATIONS, _WARM_GAIN)
                 if stage is not None:
                     refined = self._refine(methods, stage)
                     best = refined if self._is_better(refined, plain) else plain
@@ -196,7 +200,10 @@ class Explorer:
         failure = Failed(FailureCode.NO_START, detail)
         optima: list[ControlOptimum] = []
         worth_refining = math.inf
-        for stage in self.candidates(methods[0]):
+        candidates = self.search.step("candidates", lambda: self.candidates(methods[0]))
+        for stage in candidates:
+            self.search.offer(stage.cost, stage.violation, stage.forward)
+        for stage in candidates:
             if optima and stage.violation > NEARLY_FEASIBLE:
                 break
             try:

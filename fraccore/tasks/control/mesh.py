@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import gamma, rgamma
 
 from fraccore.core.arrays import Floats
+from fraccore.core.freezing import Freezable
 from fraccore.simulation.signals import resting_coefficients
 from fraccore.solvers.dense import interpolate
 from fraccore.solvers.lanes import WIDTH
@@ -107,7 +108,7 @@ class Stuck(NamedTuple):
     step: int
 
 
-class Mesh:
+class Mesh(Freezable):
     """Steps from 0 to the horizon, with all that is known on them before a control is chosen."""
 
     def __init__(self, machinery: Machinery, edges: Floats) -> None:
@@ -156,7 +157,7 @@ class Mesh:
 
     def take(self, other: "Mesh", values: Floats) -> Floats:
         """Interpolate values at another mesh's nodes to this one's."""
-        if other is self:
+        if other is self or np.array_equal(other.edges, self.edges):
             return values
         return blocked(other.read(values, self.times.ravel()))
 

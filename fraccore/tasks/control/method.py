@@ -13,6 +13,8 @@ Guess: TypeAlias = Callable[[Mesh], Floats]
 """A control, as its values at the nodes of any mesh."""
 NEARLY_FEASIBLE = 2e-3
 """On a coarse mesh, a violation this small counts as none."""
+MOST_ELASTICITY = 30.0
+"""A relative violation seldom saves more than this many times its share of the cost."""
 
 
 class Halving(NamedTuple):

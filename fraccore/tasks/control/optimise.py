@@ -1,13 +1,11 @@
 """Runs the task `control`, and says how far its answer can be trusted."""
 
 import math
-import time
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from fraccore.core.arrays import Floats
 from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
@@ -17,13 +15,13 @@ from fraccore.optimise.search import Search
 from fraccore.simulation.readout import cost_of, describe, number
 from fraccore.simulation.simulate import solve
 from fraccore.simulation.solution import Solution
-from fraccore.solvers.dense import observe
+from fraccore.tasks.control.best import BestSoFar
 from fraccore.tasks.control.explore import Explorer, Outcome
-from fraccore.tasks.control.levels.choose import Chooser
+from fraccore.tasks.control.levels.choose import Choice, Chooser
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.nodal.on_grid import sweep_on_grid
 from fraccore.tasks.control.optimum import ControlOptimum
-from fraccore.tasks.control.policy import policy_scenario
+from fraccore.tasks.control.policy import control_bounds, policy_scenario
 from fraccore.tasks.control.result import Alternative, Baseline, ControlResult
 from fraccore.tasks.control.starts import survey
 from fraccore.tasks.control.tolerances import TIGHTEST_TOLERANCE
@@ -73,14 +71,6 @@ def _on_scheme(machinery: Machinery, search: Search, optimum: ControlOptimum) ->
     return replace(optimum, solution=solution, error=optimum.error + shift, steps=solution.convergence["steps"]), search
 
 
-def _bounds(machinery: Machinery, solution: Solution) -> dict[str, dict[str, Floats]]:
-    """Return each control's `min` and `max` at the output times, with NaN where it has none."""
-    names = list(machinery.problem.model.controls)
-    values = observe(machinery.bounds, machinery.resting, machinery.integrator.times, solution.states)[:, 1:-1]
-    values[np.isinf(values)] = np.nan
-    return {name: {"min": values[row], "max": values[len(names) + row]} for row, name in enumerate(names)}
-
-
 def _alternative(problem: Problem, optimum: ControlOptimum) -> Alternative:
     run = describe(problem, optimum.solution)
     return {
@@ -95,7 +85,7 @@ def _alternative(problem: Problem, optimum: ControlOptimum) -> Alternative:
 def _new_search(problem: Problem, monitor: Monitor) -> Search:
     """Return the iterations and the time that the scenario allows."""
     solver = problem.scenario.solver
-    deadline = time.monotonic() + (solver.time_limit or math.inf)
+    deadline = monitor.journal.clock() + solver.time_limit if solver.time_limit else math.inf
     if solver.optimiser != "forward-backward":
         return Search(monitor, solver.max_iterations or _ITERATIONS, deadline=deadline)
     if solver.method == "galerkin":
@@ -128,7 +118,7 @@ def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlRe
     scales = scenario.time_scale ** (1 - np.array(problem.orders))
     costates = dict(zip(problem.model.states, optimum.costates / scales[:, None], strict=True))
     result["costates"] = problem.model.without_hidden(costates)
-    result["bounds"] = _bounds(machinery, optimum.solution)
+    result["bounds"] = control_bounds(machinery, optimum.solution)
     result["policy"] = {name: optimum.policy.schedule(row) for row, name in enumerate(scenario.controls)}
     result["policy_scenario"] = policy_scenario(scenario, result["policy"])
     result["alternatives"] = [_alternative(problem, other) for other in outcome.others]
@@ -138,28 +128,33 @@ def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlRe
     return result
 
 
+def _explore(explorer: Explorer) -> tuple[Outcome, Choice | None]:
+    """Return the optima, and under `levels` what is known of the choice."""
+    if not explorer.machinery.problem.scenario.level_controls:
+        return explorer.run(), None
+    choice = Chooser(explorer).choose()
+    return choice.outcome, choice
+
+
 def optimise(problem: Problem, monitor: Monitor) -> tuple[ControlResult, Solution]:
     """Find the optimal control, and return the result and the simulation under it."""
     search = _new_search(problem, monitor)
     machinery = Machinery(problem, monitor)
     with monitor.stage(0, _BASELINE_END):
-        baseline, warnings = _baseline(machinery)
+        baseline, warnings = monitor.journal.step("baseline", lambda: _baseline(machinery))
     on_scheme = problem.scenario.solver.method != "galerkin"
     with np.errstate(all="ignore"):
         with monitor.stage(0, 0):
-            constants = survey(machinery, search)
+            constants = search.step("survey", lambda: survey(machinery, search))
         machinery = machinery.with_reaches(constants.reaches)
         search.reference = constants.typical_cost
         if baseline and baseline["cost"]["total"]:
             search.reference = abs(baseline["cost"]["total"])
+        if monitor.wants_best:
+            search.on_candidate = BestSoFar(machinery, search, baseline).consider
         with monitor.stage(_BASELINE_END, _SEARCH_END_ON_SCHEME if on_scheme else 1):
             explorer = Explorer(machinery, search, constants)
-            if problem.scenario.level_controls:
-                choice = Chooser(explorer).choose()
-                outcome = choice.outcome
-            else:
-                choice = None
-                outcome = explorer.run()
+            outcome, choice = search.step("explore", lambda: _explore(explorer), machinery, problem.scenario)
         if on_scheme:
             with monitor.stage(_SEARCH_END_ON_SCHEME, 1):
                 optimum, search = _on_scheme(machinery, search, outcome.best)
@@ -171,3 +166,9 @@ def optimise(problem: Problem, monitor: Monitor) -> tuple[ControlResult, Solutio
     result["warnings"] = distinct([*result["warnings"], *warnings])
     judge(result)
     return result, outcome.best.solution
+
+
+def optimise_within(problem: Problem, monitor: Monitor) -> tuple[ControlResult, Solution]:
+    """Optimise as one step of a wider search, which has its own best so far. Copy the result before changing it."""
+    with monitor.withholding_best():
+        return monitor.journal.step("optimise", lambda: optimise(problem, monitor))

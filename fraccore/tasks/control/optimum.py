@@ -106,6 +106,10 @@ def trajectory(stage: Stage, verified: Verified, tolerance: float) -> Trajectory
 
 def verify(method: Method, search: Search, stage: Stage, change: float, tolerance: float) -> Verified:
     """Simulate a stage's policy afresh. `change` is the error that halving the pieces showed."""
+    return search.step("verify", lambda: _verify(method, search, stage, change, tolerance))
+
+
+def _verify(method: Method, search: Search, stage: Stage, change: float, tolerance: float) -> Verified:
     mesh = stage.forward.mesh
     machinery: Machinery = mesh.machinery
     problem = machinery.problem

@@ -8,6 +8,8 @@ import numpy as np
 from fraccore.core.arrays import Flags, Floats
 from fraccore.scenario.document import Scenario
 from fraccore.simulation.signals import resting_coefficients
+from fraccore.simulation.solution import Solution
+from fraccore.solvers.dense import observe
 from fraccore.solvers.system import Signals
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.result import PolicySchedule
@@ -57,6 +59,14 @@ class Policy(NamedTuple):
         kept = np.column_stack([np.append(True, jumps), np.append(jumps | bends, True)])
         times = np.column_stack([self.edges[:-1], self.edges[1:]])[kept]
         return {"times": times.tolist(), "values": np.column_stack([starts, ends])[kept].tolist(), "between": "linear"}
+
+
+def control_bounds(machinery: Machinery, solution: Solution) -> dict[str, dict[str, Floats]]:
+    """Return each control's `min` and `max` at the output times, with NaN where it has none."""
+    names = list(machinery.problem.model.controls)
+    values = observe(machinery.bounds, machinery.resting, machinery.integrator.times, solution.states)[:, 1:-1]
+    values[np.isinf(values)] = np.nan
+    return {name: {"min": values[row], "max": values[len(names) + row]} for row, name in enumerate(names)}
 
 
 def as_simulation(scenario: Scenario) -> dict[str, Any]:

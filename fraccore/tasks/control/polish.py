@@ -1,11 +1,12 @@
 """The refinement loop: refine where the error seems to be, and when it seems gone, check whether it is."""
 
 import math
+from functools import partial
 
 from fraccore.optimise.search import Search
 from fraccore.tasks.control.crossings import may_jump
 from fraccore.tasks.control.method import Method, Stage
-from fraccore.tasks.control.optimum import ControlOptimum, trajectory, verify
+from fraccore.tasks.control.optimum import ControlOptimum, Verified, trajectory, verify
 
 _MAX_ROUNDS = 40
 _MAX_CHECKS = 8
@@ -30,9 +31,17 @@ def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_be
 
     It is left rough once it plainly costs more than `to_beat`.
     """
-    caution = _FIRST_CAUTION
-    checks = 0
-    for round_number in range(_MAX_ROUNDS):
+    optimum = search.step("polish", lambda: _rounds(method, search, stage, tolerance, to_beat))
+    if not stage.forward.mesh.machinery.problem.scenario.level_controls:
+        search.offer(optimum.cost, optimum.excess, optimum.policy)
+    return optimum
+
+
+def _rounds(method: Method, search: Search, coarse: Stage, tolerance: float, to_beat: float) -> ControlOptimum:
+    first_round, stage, caution, checks = search.resume(lambda: (0, coarse, _FIRST_CAUTION, 0))
+    for round_number in range(first_round, _MAX_ROUNDS):
+        if round_number > first_round:
+            search.mark((round_number, stage, caution, checks))
         search.monitor.advance(1 - _PROGRESS_LEFT**round_number)
         if search.is_spent:
             break
@@ -40,11 +49,12 @@ def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_be
             optimum = verify(method, search, stage, math.inf, tolerance).optimum
             if optimum.jump_time is not None:
                 return optimum
-        finer = method.refined(stage, caution * tolerance * search.scale(stage.cost))
+        allowance = caution * tolerance * search.scale(stage.cost)
+        finer = search.step("refine", partial(method.refined, stage, allowance))
         if finer is not None:
             stage = finer
             continue
-        stage, change = method.halved(stage)
+        stage, change = search.step("halve", partial(method.halved, stage))
         checks += 1
         if stage.cost - _DOUBT * max(change, tolerance) * search.scale(stage.cost) > to_beat:
             break
@@ -60,6 +70,10 @@ def polish(method: Method, search: Search, stage: Stage, tolerance: float, to_be
     return verify(method, search, stage, math.inf, tolerance).optimum
 
 
+def _corrected(method: Method, stage: Stage, verified: Verified, tolerance: float) -> Stage | None:
+    return method.corrected(stage, trajectory(stage, verified, tolerance), verified.mesh_error)
+
+
 def _correct(
     method: Method, search: Search, stage: Stage, change: float, tolerance: float
 ) -> tuple[Stage, ControlOptimum]:
@@ -68,8 +82,7 @@ def _correct(
     for _ in range(_MAX_CORRECTIONS):
         if verified.optimum.is_settled(tolerance) or change > tolerance or search.is_spent:
             break
-        path = trajectory(stage, verified, tolerance)
-        corrected = method.corrected(stage, path, verified.mesh_error)
+        corrected = search.step("correct", partial(_corrected, method, stage, verified, tolerance))
         if corrected is None:
             break
         stage = corrected

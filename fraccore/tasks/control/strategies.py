@@ -158,6 +158,12 @@ class Comparison(OfProblem):
 
     def run(self, index: int, monitor: Monitor) -> Piece:
         """Optimise one subset. Only the last, which has all the controls, keeps its whole result or may fail."""
+        if index == self.size - 1:
+            return self._optimise(index, monitor)
+        with monitor.withholding_best():
+            return monitor.journal.step(("subset", index), lambda: self._optimise(index, monitor))
+
+    def _optimise(self, index: int, monitor: Monitor) -> Piece:
         subset = self.subsets[index]
         is_last = index == self.size - 1
         strategy = _unsolved_strategy(subset)

@@ -281,7 +281,7 @@ def test_a_search_that_runs_out_of_iterations_says_so():
 
 @pytest.mark.parametrize("scenario", [PULSE, STEERED])
 def test_a_search_that_runs_out_of_time_gives_its_best(scenario, monkeypatch):
-    monkeypatch.setattr(budget, "monotonic", count(step=100).__next__)
+    monkeypatch.setattr(budget.Budget, "_now", count(step=100).__next__)
     result = fraccore.run(scenario | {"solver": {"time_limit": 450}})
     assert (result.converged, codes(result)) == (False, ["time-limit"])
     assert result.cost["total"] < result.baseline["cost"]["total"]

@@ -1,7 +1,6 @@
 """What a search may spend, and its progress."""
 
 import math
-from time import monotonic
 
 from fraccore.core.codes import WarningCode
 from fraccore.core.monitor import Monitor
@@ -28,21 +27,24 @@ class Budget:
     def __init__(self, solver: Solver, default_iterations: int, monitor: Monitor) -> None:
         self.monitor = monitor
         self.time_limit = solver.time_limit
-        self.deadline = monotonic() + (solver.time_limit or math.inf)
+        self.deadline = self._now() + solver.time_limit if solver.time_limit else math.inf
         self.max_iterations = solver.max_iterations or default_iterations
         self.iterations = 0
         self.failures = 0
         """How many runs failed without showing that there is no solution."""
 
+    def _now(self) -> float:
+        return self.monitor.journal.clock()
+
     @property
     def is_overdue(self) -> bool:
-        return monotonic() >= self.deadline
+        return self.time_limit is not None and self._now() >= self.deadline
 
     def seconds_left(self) -> float | None:
         """Return the `time_limit` of the next run."""
         if self.time_limit is None:
             return None
-        return max(self.deadline - monotonic(), _LEAST_SECONDS)
+        return max(self.deadline - self._now(), _LEAST_SECONDS)
 
     def check_time(self) -> None:
         if self.is_overdue:

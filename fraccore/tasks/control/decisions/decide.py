@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from copy import deepcopy
 from typing import cast
 
 import numpy as np
@@ -16,6 +17,7 @@ from fraccore.scenario.results import Iteration
 from fraccore.simulation.readout import describe, number
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
+from fraccore.tasks.control.best import as_unfinished
 from fraccore.tasks.control.decisions.descent import Descent
 from fraccore.tasks.control.decisions.prices import OptimumPricer, Run, SimulationPricer
 from fraccore.tasks.control.decisions.rivals import BASELINE_CODES, alternative_of, baseline_of
@@ -23,7 +25,7 @@ from fraccore.tasks.control.decisions.search import DecisionSearch
 from fraccore.tasks.control.decisions.slopes import multipliers_at
 from fraccore.tasks.control.decisions.space import DecisionSpace
 from fraccore.tasks.control.decisions.trail import cost_scale
-from fraccore.tasks.control.optimise import optimise
+from fraccore.tasks.control.optimise import optimise, optimise_within
 from fraccore.tasks.control.policy import as_simulation
 from fraccore.tasks.control.result import ControlResult
 
@@ -38,6 +40,8 @@ def decide(problem: Problem, monitor: Monitor) -> Run:
     if not problem.scenario.decisions:
         return optimise(problem, monitor)
     search = DecisionSearch(DecisionSpace(problem), monitor)
+    for pricer in (search.rough, search.fine):
+        pricer.on_improvement = lambda: monitor.offer_best(lambda: _best_so_far(search))
     with monitor.stage(0, _SEARCH_END), np.errstate(all="ignore"):
         search.run()
     best = search.best()
@@ -47,6 +51,10 @@ def decide(problem: Problem, monitor: Monitor) -> Run:
         raise Failed(code, f"None of the decisions that were tried has a solution. The first: {failure}")
     with monitor.stage(_SEARCH_END, 1):
         result, solution = _final_run(best, monitor)
+    # The journal holds the run as it was.
+    result = deepcopy(result)
+    if isinstance(best.pricer, OptimumPricer):
+        _restore_solver(result, problem)
     result["decisions"] = search.space.values_at(best.price.point)
     with monitor.stage(1, 1):
         _add_rivals(result, search, best)
@@ -65,15 +73,32 @@ def _final_run(best: Descent, monitor: Monitor) -> Run:
     if not isinstance(pricer, OptimumPricer):
         # One simulation is all that is left, and no limit may cut it short.
         unlimited = solver | {"time_limit": None, "max_iterations": None}
-        return optimise(space.problem_at(best.price.point, solver=unlimited), monitor)
+        return optimise_within(space.problem_at(best.price.point, solver=unlimited), monitor)
     usable = space.problem.scenario.solver.method == "galerkin" or pricer.budget.is_overdue
     if pricer.best_run and best.price is pricer.best and usable:
-        run = pricer.best_run
+        return pricer.best_run
+    timed = solver | {"time_limit": pricer.budget.seconds_left()}
+    return optimise_within(space.problem_at(best.price.point, solver=timed), monitor)
+
+
+def _best_so_far(search: DecisionSearch) -> ControlResult | None:
+    """Return the result of the best decisions that have been priced, if any has a solution."""
+    pricer = search.leader()
+    if pricer.best is None or pricer.best.failure is not None:
+        return None
+    if isinstance(pricer, OptimumPricer) and pricer.best_run:
+        result = deepcopy(pricer.best_run[0])
+        _restore_solver(result, search.space.problem)
     else:
-        timed = solver | {"time_limit": pricer.budget.seconds_left()}
-        run = optimise(space.problem_at(best.price.point, solver=timed), monitor)
-    _restore_solver(run[0], space.problem)
-    return run
+        try:
+            result, _ = _simulated(search.space.problem_at(pricer.best.point), search.budget.monitor)
+        except Failed:
+            return None
+    result["decisions"] = search.space.values_at(pricer.best.point)
+    # A run's own baseline and alternatives are under these decisions, not the scenario's.
+    result["baseline"] = None
+    result["alternatives"] = []
+    return as_unfinished(result)
 
 
 def _simulated(problem: Problem, monitor: Monitor) -> Run:

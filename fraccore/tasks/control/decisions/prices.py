@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from fraccore.simulation.solution import Solution
 from fraccore.tasks.control.decisions.budget import Budget
 from fraccore.tasks.control.decisions.residuals import Residuals, even_cuts, focused_cuts, residuals_of
 from fraccore.tasks.control.decisions.space import INSIDE, DecisionSpace
-from fraccore.tasks.control.optimise import optimise
+from fraccore.tasks.control.optimise import optimise_within
 from fraccore.tasks.control.result import ControlResult
 from fraccore.tasks.control.tolerances import TIGHTEST_TOLERANCE
 
@@ -66,6 +66,7 @@ class DecisionPricer(ABC):
         self.budget = budget
         self.prices: dict[Hashable, DecisionPrice] = {}
         self.best: DecisionPrice | None = None
+        self.on_improvement: Callable[[], None] = lambda: None
 
     @abstractmethod
     def _price(self, point: Floats) -> DecisionPrice: ...
@@ -100,6 +101,7 @@ class DecisionPricer(ABC):
             self.prices[self._key(point)] = price
             if self.is_best(price):
                 self.best = price
+                self.on_improvement()
         return self.prices[self._key(point)]
 
     def _attempt(self, point: Floats) -> DecisionPrice:
@@ -135,6 +137,9 @@ class SimulationPricer(DecisionPricer):
         return self.cuts != before
 
     def _price(self, point: Floats) -> DecisionPrice:
+        return self.budget.monitor.journal.step(self._key(point), lambda: self._simulate(point))
+
+    def _simulate(self, point: Floats) -> DecisionPrice:
         problem = self.space.problem_at(point, times=2)
         ends = np.array([0.0, problem.scenario.horizon])
         edges = [cut * problem.scenario.horizon for cut in self.cuts]
@@ -161,13 +166,18 @@ class OptimumPricer(DecisionPricer):
         """The run of `best`, which a time limit may leave no time to repeat."""
 
     def _price(self, point: Floats) -> DecisionPrice:
+        price, run = self.budget.monitor.journal.step(self._key(point), lambda: self._optimise(point))
+        if run is not None:
+            self.best_run = run
+        return price
+
+    def _optimise(self, point: Floats) -> tuple[DecisionPrice, Run | None]:
+        """Return a point's price, and its run if that is the best so far."""
         problem = self.space.problem_at(point, solver=self.solver())
-        document, solution = optimise(problem, self.budget.monitor)
+        document, solution = optimise_within(problem, self.budget.monitor)
         measured = measure_constraints(problem, solution, self.tolerance)
         violation = max((item.violation / item.size for item in measured.values()), default=0.0)
         convergence = document["convergence"]
         trusted = convergence["converged"] or violation > self.allowance
         price = DecisionPrice(point, document["cost"]["total"], violation, trusted, convergence["steps"])
-        if self.is_best(price):
-            self.best_run = (document, solution)
-        return price
+        return price, (document, solution) if self.is_best(price) else None

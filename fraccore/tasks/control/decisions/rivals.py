@@ -14,7 +14,7 @@ from fraccore.scenario.results import ResultDocument
 from fraccore.simulation.simulate import simulate
 from fraccore.tasks.control.decisions.descent import Descent
 from fraccore.tasks.control.decisions.space import DecisionSpace
-from fraccore.tasks.control.optimise import optimise
+from fraccore.tasks.control.optimise import optimise_within
 from fraccore.tasks.control.result import Alternative, Baseline
 
 BASELINE_CODES = (WarningCode.NO_BASELINE, WarningCode.BASELINE_NOT_CONVERGED)
@@ -52,6 +52,6 @@ def alternative_of(descent: Descent, times: Floats, monitor: Monitor) -> Alterna
     """Run another local optimum's decisions on `times`."""
     space = descent.pricer.space
     problem = space.problem_at(descent.price.point, times=times.tolist(), solver=descent.pricer.solver())
-    run = optimise(problem, monitor)[0] if problem.scenario.free_controls else simulate(problem, monitor)
+    run = optimise_within(problem, monitor)[0] if problem.scenario.free_controls else simulate(problem, monitor)
     parts = _parts(run, ("controls", "summary", "states", "outputs"), problem, times)
     return cast(Alternative, {"cost": run["cost"]["total"], "decisions": space.values_at(descent.price.point)} | parts)

@@ -157,9 +157,13 @@ class DecisionSearch:
         infeasible, value = self.rough.rank(self.rough.best)
         return (infeasible, value + self.margin(value, self.rough.tolerance)) < self.fine.rank(self.fine.best)
 
+    def leader(self) -> DecisionPricer:
+        """Return the pricer whose best price stands, should the search go no further."""
+        return self.rough if self._is_rough_ahead() else self.fine
+
     def best(self) -> Descent:
         """Return the best descent, unless a point from which none finished is better by more than the tolerance."""
-        pricer = self.rough if self.stopped and self._is_rough_ahead() else self.fine
+        pricer = self.leader() if self.stopped else self.fine
         assert pricer.best is not None
         finished = [descent for descent in self.descents if descent.pricer is pricer]
         descent = min(finished, key=lambda descent: pricer.rank(descent.price), default=None)

@@ -2,12 +2,13 @@
 
 import heapq
 import math
-from itertools import count
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.optimise.search import Search
 from fraccore.tasks.control.levels.ladder import Plans
 from fraccore.tasks.control.levels.moves import roundings
 from fraccore.tasks.control.levels.relaxation import ConfinedMethod, block_variables, confined, portion
@@ -66,44 +67,59 @@ def _halves(node: _Node) -> list[PlanSpace]:
     return [half for half in halves if half.count]
 
 
+@dataclass
+class _Growth:
+    """All that a tree knows."""
+
+    best: ControlOptimum | None = None
+    cutoff: float = math.inf
+    open: list[_Node] = field(default_factory=list)
+    leaves: dict[bytes, _Node] = field(default_factory=dict)
+    refined: set[int] = field(default_factory=set)
+    nodes: int = 0
+    is_whole: bool = True
+    """Whether every node could be solved."""
+
+    @property
+    def is_done(self) -> bool:
+        return not self.open or self.open[0].bound >= self.cutoff
+
+    def copy(self) -> "_Growth":
+        return replace(self, open=list(self.open), leaves=dict(self.leaves), refined=set(self.refined))
+
+
 class Tree:
     """Takes the node of least bound first. A node with one plan is a leaf, and taking it refines its other controls."""
 
     def __init__(self, method: ConfinedMethod) -> None:
         self.method = method
         self.search = method.search
-        self.best: ControlOptimum | None = None
-        self._cutoff = math.inf
-        self._open: list[_Node] = []
-        self._leaves: dict[bytes, _Node] = {}
-        self._refined: set[int] = set()
-        self._numbers = count()
-        self._is_whole = True
-        """Whether every node could be solved."""
+        self._growth = _Growth()
 
     def _add(self, space: PlanSpace, parent: Stage) -> _Node | None:
         """Solve a relaxed problem, starting from a wider one."""
         key = space.low.tobytes()
-        if space.count == 1 and key in self._leaves:
+        if space.count == 1 and key in self._growth.leaves:
             return None
         near = parent.evaluation
         programme = confined(parent.programme, space)
         price = programme.price(programme.box.clip(near.price.z), near)
         start = None if price is None else programme.differentiate(price, near.multipliers, near)
         if start is None:
-            self._is_whole = False
+            self._growth.is_whole = False
             return None
         stage = self.method.descend(programme, start, _TARGET, _WARM_GAIN, _ITERATIONS)
-        node = _Node(stage.cost - stage.gap * self.search.scale(stage.cost), next(self._numbers), space, stage)
+        node = _Node(stage.cost - stage.gap * self.search.scale(stage.cost), self._growth.nodes, space, stage)
+        self._growth.nodes += 1
         if space.count == 1:
-            self._leaves[key] = node
+            self._growth.leaves[key] = node
         if stage.violation <= NEARLY_FEASIBLE:
-            heapq.heappush(self._open, node)
+            heapq.heappush(self._growth.open, node)
         return node
 
     def _add_plans(self, plans: Plans, parent: Stage) -> None:
         for plan in plans:
-            if not (self._leaves and self.search.is_spent):
+            if not (self._growth.leaves and self.search.is_spent):
                 self._add(self.method.space.only(plan), parent)
 
     def plant(self, guess: Guess) -> None:
@@ -116,18 +132,19 @@ class Tree:
 
     def _refine(self, leaf: _Node) -> None:
         """Optimise a leaf's other controls to the tolerance, and keep it if it is the best so far."""
-        if leaf.number in self._refined:
+        if leaf.number in self._growth.refined:
             return
-        self._refined.add(leaf.number)
+        self._growth.refined.add(leaf.number)
         tolerance = self.method.tolerance
         optimum = self.method.within(leaf.space).optimum_near(leaf.stage.as_guess)
         if optimum is None:
-            self._is_whole = False
-        elif is_better(optimum, self.best, tolerance):
-            self.best = optimum
+            self._growth.is_whole = False
+        elif is_better(optimum, self._growth.best, tolerance):
+            self._growth.best = optimum
+            self.search.offer(optimum.cost, optimum.excess, optimum.policy)
             if optimum.excess <= tolerance:
                 doubt = COARSE_MARGIN * max(leaf.stage.cost - optimum.cost, 0)
-                self._cutoff = optimum.cost + doubt - _GAP * self.search.scale(optimum.cost)
+                self._growth.cutoff = optimum.cost + doubt - _GAP * self.search.scale(optimum.cost)
 
     def _fall_back(self) -> None:
         """Refine the best leaves until one keeps the constraints."""
@@ -135,31 +152,41 @@ class Tree:
         def rank(leaf: _Node) -> tuple[float, float]:
             return (max(leaf.stage.violation, _TARGET), leaf.stage.cost)
 
-        for leaf in sorted(self._leaves.values(), key=rank)[:_FALLBACKS]:
+        for leaf in sorted(self._growth.leaves.values(), key=rank)[:_FALLBACKS]:
             self._refine(leaf)
-            if self.best and (self.best.excess <= self.method.tolerance or leaf.stage.violation > NEARLY_FEASIBLE):
+            best = self._growth.best
+            if best and (best.excess <= self.method.tolerance or leaf.stage.violation > NEARLY_FEASIBLE):
                 return
 
-    def grow(self, max_nodes: int) -> bool:
-        """Search until no node can beat `best`, and say whether that point was reached."""
-        budget = portion(self.search, _SEARCHING)
-        reserve = self.search.remaining - budget.remaining
-        for taken in range(max_nodes):
-            if not self._open or self._open[0].bound >= self._cutoff:
+    def _take(self, number: int) -> None:
+        """Take the node of least bound, and refine or split it."""
+        node = heapq.heappop(self._growth.open)
+        if node.space.count == 1:
+            with self.search.monitor.stage(0, 0):
+                self._refine(node)
+            return
+        if number % _ROUNDING_INTERVAL == 0:
+            self._add_plans(node.space.rounded(_block_values(node))[None], node.stage)
+        for half in _halves(node):
+            self._add(half, node.stage)
+
+    def _grow(self, max_nodes: int, budget: Search) -> tuple[ControlOptimum | None, bool]:
+        search = self.search
+        reserve = search.remaining - budget.remaining
+        first, growth = search.resume(lambda: (0, self._growth))
+        self._growth = growth.copy()
+        for taken in range(first, max_nodes):
+            if self._growth.is_done or search.remaining <= reserve or budget.is_late:
                 break
-            if self.search.remaining <= reserve or budget.is_late:
-                break
-            self.search.monitor.advance(taken / max_nodes)
-            node = heapq.heappop(self._open)
-            if node.space.count == 1:
-                with self.search.monitor.stage(0, 0):
-                    self._refine(node)
-                continue
-            if taken % _ROUNDING_INTERVAL == 0:
-                self._add_plans(node.space.rounded(_block_values(node))[None], node.stage)
-            for half in _halves(node):
-                self._add(half, node.stage)
-        is_done = not self._open or self._open[0].bound >= self._cutoff
+            search.monitor.advance(taken / max_nodes)
+            self._take(taken)
+            search.mark((taken + 1, self._growth.copy()))
+        is_done = self._growth.is_done
         self._fall_back()
-        self.search.ran_late |= budget.ran_late
-        return is_done and self._is_whole
+        search.ran_late |= budget.ran_late
+        return self._growth.best, is_done and self._growth.is_whole
+
+    def grow(self, max_nodes: int) -> tuple[ControlOptimum | None, bool]:
+        """Search until no node can beat the best optimum. Return that, and whether this point was reached."""
+        budget = portion(self.search, _SEARCHING)
+        return self.search.step("tree", lambda: self._grow(max_nodes, budget))

@@ -140,6 +140,7 @@ class Chooser:
         """Improve the plan with the other controls held, and those with the plan held, until neither gains."""
         space = self.space
         while True:
+            self.search.offer(best.cost, best.excess, best.policy)
             pricer = self._pricer(best.policy, best)
             own = pricer.price(space.rounded(space.read(best.policy), 0.0))
             if best.excess <= self.tolerance:
@@ -164,12 +165,12 @@ class Chooser:
         if not relaxed:
             tree.plant(self.explorer.survey.starts[0].as_guess)
         with self.search.monitor.stage(_RELAXING, 1):
-            is_done = tree.grow(_MAX_NODES if self.are_few else _NODES_AMONG_MANY)
-        if tree.best is None:
+            leaf, is_done = tree.grow(_MAX_NODES if self.are_few else _NODES_AMONG_MANY)
+        if leaf is None:
             raise Failed(
                 FailureCode.NO_START, "The model, its cost or their derivatives are not finite under any plan tried."
             )
-        best, is_shown = self._challenged(tree.best)
+        best, is_shown = self._challenged(leaf)
         return Outcome(replace(best, optimiser="branch-and-bound"), []), is_shown and (is_done or not self.are_few)
 
     def _relaxed_cost(self, relaxed: list[ControlOptimum], best: ControlOptimum) -> float | None:
@@ -198,7 +199,7 @@ class Chooser:
     def choose(self) -> Choice:
         monitor = self.search.monitor
         with monitor.stage(0, _RELAXING):
-            relaxed = local_optima(self.explorer, self.space, _RELAXING)
+            relaxed = self.search.step("relax", lambda: local_optima(self.explorer, self.space, _RELAXING))
         is_alone = len(self.space.ladders) == len(self.space.scenario.free_controls)
         outcome, is_shown = self._levels_alone(relaxed) if is_alone else self._mixed(relaxed)
         remarks = []

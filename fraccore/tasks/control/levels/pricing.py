@@ -1,6 +1,7 @@
 """Finds the best of many plans: all are priced roughly, the close ones finely, and the winner is simulated."""
 
 import math
+import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -121,11 +122,18 @@ class PlanPricer:
         """Run the kernel on sorted plans, and count its work."""
         machinery = self.machinery
         sums = exponentials(_MEMORY_ACCURACY * course.resolution)
-        prices, steps = price_plans(
-            machinery.system, machinery.operator, sums, machinery.initial, course, self._starts, plans, ceiling,
-            machinery.monitor.cells,
-        )  # fmt: skip
-        machinery.monitor.advance()
+
+        def run() -> tuple[Floats, int, Floats]:
+            prices, steps = price_plans(
+                machinery.system, machinery.operator, sums, machinery.initial, course, self._starts, plans, ceiling,
+                machinery.monitor.cells,
+            )  # fmt: skip
+            machinery.monitor.advance()
+            return prices, steps, course.first_steps.copy()
+
+        prices, steps, first_steps = machinery.monitor.journal.step(("plans", zlib.crc32(plans.tobytes())), run)
+        # The kernel learns these, so a replay must too.
+        course.first_steps[:] = first_steps
         self.effort.steps += steps
         self.effort.unsolved += int(np.isnan(prices[:, COST]).sum())
         return prices
@@ -141,6 +149,8 @@ class PlanPricer:
                 else:
                     priced = Priced(plan, math.inf, math.inf, math.inf)
                 self._known[plan.tobytes()] = priced
+                if self.search.on_candidate is not None:
+                    self.search.offer(priced.cost, priced.violation, self._policy(plan))
         return [self._known[plan.tobytes()] for plan in plans]
 
     def price(self, plan: Plans) -> Priced:
@@ -179,15 +189,18 @@ class PlanPricer:
     def _slack(self) -> float:
         return _ROUGH_ERROR + self.tolerance
 
+    def _policy(self, plan: Plans) -> Policy:
+        values = self.space.values_of(plan)[self._owners]
+        return self.background._replace(
+            starts=np.where(self._owners >= 0, values, self.background.starts),
+            ends=np.where(self._owners >= 0, values, self.background.ends),
+        )
+
     def simulate(self, priced: Priced) -> ControlOptimum:
         """Simulate a plan afresh, without costates. If it turns out to break a constraint, its price is corrected."""
         machinery = self.machinery
         problem = machinery.problem
-        values = self.space.values_of(priced.plan)[self._owners]
-        policy = self.background._replace(
-            starts=np.where(self._owners >= 0, values, self.background.starts),
-            ends=np.where(self._owners >= 0, values, self.background.ends),
-        )
+        policy = self._policy(priced.plan)
         cancellation = abs(priced.cost) / priced.mass if 0 < priced.mass < math.inf else 1.0
         accuracy = max(_FINE * self.tolerance * max(cancellation, MOST_CANCELLATION), TIGHTEST_TOLERANCE)
         solution = machinery.integrator.solve(policy.signals(machinery), accuracy)[0]

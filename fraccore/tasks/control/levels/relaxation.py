@@ -1,7 +1,6 @@
 """The relaxed problem, in which a block may take any value between its least and its greatest level."""
 
 import math
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -109,6 +108,6 @@ def local_optima(explorer: Explorer, space: PlanSpace, share: float) -> list[Con
 
 def portion(search: Search, share: float) -> Search:
     """Return a search with a share of the iterations and the time that are left. It writes to the same history."""
-    now = time.monotonic()
+    now = search.monitor.journal.clock()
     deadline = now + share * (search.deadline - now)
     return replace(search, remaining=math.floor(share * search.remaining), deadline=deadline)

@@ -5,7 +5,7 @@ profit from a mesh that has lost the solution, as by driving a state through a p
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -68,6 +68,12 @@ class LinearTranscription:
     needs_curvature: bool
     """Whether the solver is a first-order one, which scales its steps by the cost's curvature in each variable."""
     _bindings: WeakKeyDictionary[Mesh, _Binding] = field(default_factory=WeakKeyDictionary, init=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_bindings": dict(self._bindings)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _bindings=WeakKeyDictionary(state["_bindings"]))
 
     @property
     def rows(self) -> Rows:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
+from fraccore.core.freezing import Freezable
 from fraccore.optimise.programme import TINY, Box
 from fraccore.solvers.legendre import NORMS, TO_COEFFICIENTS, WEIGHTS, basis
 from fraccore.tasks.control.mesh import Mesh
@@ -51,7 +52,7 @@ def _tightest(bounds: Floats, function: np.ufunc) -> Floats:
     return np.asarray(function.reduce(np.hstack([bounds, level + (bounds - level) @ _TO_SAMPLES]), axis=1))
 
 
-class LinearVariables:
+class LinearVariables(Freezable):
     """The variables on `pieces`, whose edges hold every time at which a control may start, stop or change block."""
 
     def __init__(self, pieces: Mesh) -> None:

@@ -181,8 +181,12 @@ def sweep_on_grid(machinery: Machinery, search: Search, best: float) -> tuple[Co
             transcription = GridTranscription(machinery, steps)
             own = replace(search, remaining=limit, history=[])
             solver = ForwardBackward(transcription, own, tolerance, problem.scenario.solver.relaxation)
-            start = transcription.baseline()
-            state = None if start is None else descend(solver, start, limit, lambda _: steps)
+
+            def from_baseline() -> SweepState | None:
+                start = transcription.baseline()
+                return None if start is None else descend(solver, start, limit, lambda _: steps)
+
+            state = own.step(("grid", steps), from_baseline, transcription)
             done[steps] = _Swept(transcription, own, state)
         return done[steps]
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.freezing import Freezable
 from fraccore.optimise.programme import NO_ROWS, Evaluation, Price
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.march import residual_error
@@ -18,7 +19,7 @@ _HUGE = 1e300
 _NOTHING = np.empty(0)
 
 
-class NodalTranscription:
+class NodalTranscription(Freezable):
     """A `Programme`. Each step is solved to a relative `accuracy`."""
 
     rows = NO_ROWS

@@ -3,12 +3,13 @@
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats, Ints
+from fraccore.core.freezing import Freezable
 from fraccore.optimise.programme import Box
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.windows import block_numbers
 
 
-class NodalVariables:
+class NodalVariables(Freezable):
     """Maps between the variables and the controls' values, which are [control, node]."""
 
     def __init__(
