@@ -14,9 +14,9 @@ from fraccore.scenario.writing import to_json
 from fraccore.tasks.fit import search
 from services.cli.main import main
 from services.shared import tables, transitions
-from services.worker import watch
+from services.worker import watch, work
 from tests.harness import Service, kill_tree, until
-from tests.scenarios import DECAY, ENDLESS, codes
+from tests.scenarios import DECAY, ENDLESS, LOCKDOWN, codes
 from tests.services.in_process import api, worker
 from tests.tasks.fit.test_fit import BOTH, COUNTS, scenario
 from tests.tasks.fit.test_resuming import numbers
@@ -122,6 +122,17 @@ def test_a_spread_fit_gives_the_best_estimates_of_all_its_starts(http, hand, dat
     assert result["estimates"]["k"] == {"value": rate, "low": None, "high": None}
     assert (result["convergence"]["converged"], codes(result)) == (False, ["partial"])
     assert [float(row["observed.n"]) for row in rows_of(so_far(http, job, "result.csv"))] == COUNTS.tolist()
+
+
+def test_a_cancelled_control_gives_its_best_policy(http, hand, monkeypatch):
+    job = submit(http, LOCKDOWN)
+    save_best = work.save_best
+    monkeypatch.setattr(checkpoints, "SAVE_EVERY_SECONDS", 0)
+    monkeypatch.setattr(work, "save_best", lambda *given: (save_best(*given), http.post(f"{job}/cancel")))
+    hand.drain()
+    result = so_far(http, job).json()
+    assert (result["convergence"]["converged"], codes(result)[0]) == (False, "partial")
+    assert [float(row["u"]) for row in rows_of(so_far(http, job, "result.csv"))] == result["controls"]["u"]
 
 
 def test_the_client_and_the_command_line_read_a_cancelled_sweep(service, capsys):
