@@ -1,7 +1,6 @@
 """From a document to a checked study. Nothing is differentiated or compiled here."""
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from fraccore.core.limits import Limits
@@ -43,11 +42,19 @@ def _scalars_of(document: Mapping[str, Any]) -> dict[str, Any]:
     return scalars
 
 
-def plan(document: Any, limits: Limits, tables: Tables) -> Study:
-    """Return the study that a scenario asks for, or raise `Refused` with every fault."""
+def plan(document: Any, limits: Limits, tables: Tables, before_point: Callable[[], None] = lambda: None) -> Study:
+    """Return the study that a scenario asks for, or raise `Refused` with every fault.
+
+    `before_point` is called before each point of a sweep is planned, and may raise to give up.
+    """
+
+    def plan_point(whole: dict[str, Any]) -> OfProblem:
+        before_point()
+        return _plan_one(whole, limits, tables)
+
     if not isinstance(document, Mapping) or not (document.get("sweep") or document.get("variants")):
         return _plan_one(expand(document), limits, tables)
-    hooks = SweepHooks(FullScenario, partial(_plan_one, limits=limits, tables=tables), _make_brief, _scalars_of)
+    hooks = SweepHooks(FullScenario, plan_point, _make_brief, _scalars_of)
     sweep = Sweep(plain(document), limits, hooks)
     sweep.model = model_name(document)
     return sweep

@@ -7,19 +7,15 @@ from pydantic import Field, ValidationError
 
 from fraccore.core.errors import Refused
 from fraccore.model.checking import expand
-from fraccore.model.own import write_out
 from fraccore.scenario.base import Document
 from fraccore.scenario.document import Labels
 from fraccore.scenario.reading import merge, shape_faults
 from fraccore.scenario.traits import DEFAULT_TASK
 from fraccore.scenario.writing import to_json
 from fraccore.studies.stages import Driver
-from fraccore.tasks.planning import plan
 
-from ..shared.datasets import OwnTables
-from ..shared.models import OwnModels
 from ..shared.transitions import Submission
-from .context import Caller
+from .checking import Checker
 
 
 class _Labelled(Document):
@@ -44,12 +40,10 @@ def _labels_of(whole: dict[str, Any]) -> dict[str, str]:
 class Checked:
     """A scenario, planned with the caller's models and datasets. Making one raises `Refused` for a bad scenario."""
 
-    def __init__(self, caller: Caller, document: Any) -> None:
-        self.owner = caller.owner
-        self.models = OwnModels(caller.database, caller.owner)
-        self.tables = OwnTables(caller.database, caller.owner)
-        written_out = write_out(document, self.models, caller.settings.limits)
-        self.study = plan(written_out, caller.settings.limits, self.tables)
+    def __init__(self, checker: Checker, document: Any) -> None:
+        self.checker = checker
+        written_out = checker.write_out(document)
+        self.study = checker.plan(written_out)
         self.whole = _shared_keys(written_out)
         self.labels = _labels_of(self.whole)
 
@@ -59,13 +53,13 @@ class Checked:
         if not isinstance(name, str):
             name = None  # Variants may each replace a name that is no text.
         return Submission(
-            owner=self.owner,
+            owner=self.checker.owner,
             idempotency_key=key,
             name=name,
             task=str(self.whole.get("task") or DEFAULT_TASK),
             preview=preview,
             size=first_stage.stop,
-            datasets=" ".join(self.tables.used),
+            datasets=" ".join(self.checker.tables.used),
             progress_to=first_stage.progress_to,
             labels=to_json(self.labels).decode() if self.labels else None,
         )

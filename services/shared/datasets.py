@@ -29,6 +29,7 @@ ID = re.compile("[0-9a-f]{32}")
 CURSOR = rf"^[0-9]{{1,12}}\.[0-9]{{1,20}}-{ID.pattern}$"
 """A place in the list of datasets: when one was stored, and its ID. It still holds once that one is deleted."""
 _FASTEST_COMPRESSION = 1
+_SMALL_CELLS = 20_000
 
 
 class InUse(Exception):
@@ -68,6 +69,11 @@ def describe(database: Database, owner: str, dataset: str) -> dict[str, Any] | N
         return None
     row = database.row(select(datasets.c.text).where(datasets.c.id == dataset, datasets.c.owner == owner))
     return orjson.loads(row.text) if row else None
+
+
+def is_small(about: dict[str, Any]) -> bool:
+    """Return whether a dataset takes only milliseconds to go through, so that the API may do that itself."""
+    return bool(about["rows"] * len(about["columns"]) <= _SMALL_CELLS)
 
 
 def page(database: Database, owner: str, limit: int, cursor: str | None) -> tuple[list[dict[str, Any]], str | None]:

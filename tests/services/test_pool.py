@@ -1,6 +1,7 @@
 """The API's child processes."""
 
 import asyncio
+import json
 import os
 import signal
 import socket
@@ -13,13 +14,15 @@ from starlette.requests import ClientDisconnect
 
 from fraccore import Refused
 from fraccore.scenario.reading import read_json
+from services.api import checking
 from services.api.pool.pool import Pool
 from services.api.pool.turns import MAX_PLACES_PER_OWNER, Turns
 from services.api.problems import HttpProblem
 from services.shared.settings import Settings
 from tests.harness import Service, until
 from tests.scenarios import DECAY
-from tests.services import pool_calls
+from tests.services import in_process, pool_calls
+from tests.services.test_datasets import fit_of
 
 
 @pytest.fixture
@@ -174,3 +177,37 @@ def test_a_large_table_comes_whole_from_a_child(service):
     assert reply.headers["Content-Type"] == "text/csv; charset=utf-8"
     rows = [[float(cell) for cell in line.split(",")] for line in reply.text.splitlines()[1:]]
     assert rows == [list(row) for row in zip(times, result["states"]["y"], strict=True)]
+
+
+def test_a_large_scenario_is_checked_in_a_child_to_the_same_effect(service):
+    large = json.dumps(DECAY) + " " * 40_000
+    assert (
+        service.http.post("/v1/validate", content=large).json() == service.http.post("/v1/validate", json=DECAY).json()
+    )
+    post = partial(service.http.post, "/v1/jobs", headers={"Idempotency-Key": "large"})
+    job = post(content=large).json()
+    assert service.ended(job)["status"] == "succeeded"
+    assert post(content=large).json()["id"] == job["id"]
+    assert post(content=large.replace("-k*y", "k*y")).json()["errors"][0]["code"] == "key-reused"
+    (fault,) = service.http.post("/v1/jobs", content=large.replace("-k*y", "-q*y")).json()["errors"]
+    assert fault["pointer"] == "/equations/y"
+
+
+def test_a_check_that_proves_slow_or_needs_a_large_dataset_goes_to_the_pool(settings, database, monkeypatch):
+    pooled = []
+    run_in_pool = Pool.run
+    monkeypatch.setattr(Pool, "run", lambda *arguments: pooled.append(1) or run_in_pool(*arguments))
+    monkeypatch.setattr(checking, "_QUICK_SECONDS", -1)
+    with in_process.api(settings) as http:
+
+        def is_pooled(scenario):
+            pooled.clear()
+            assert http.post("/v1/validate", json=scenario).status_code == 200
+            return bool(pooled)
+
+        assert not is_pooled(DECAY)
+        assert is_pooled(DECAY | {"sweep": {"k": [1, 2]}})
+        for rows, expected in ((10, False), (11_000, True)):
+            table = "t,Fälle\n" + "".join(f"{row / rows},1\n" for row in range(rows))
+            dataset = http.post("/v1/datasets", content=table).json()["id"]
+            assert is_pooled(fit_of({"dataset": dataset})) == expected

@@ -64,8 +64,8 @@ class Aside:
         """
         if is_small:
             return await run_in_threadpool(call)
-        self._take_place()
-        return await self._run(call)
+        with self._pool.turns.place(self._owner):
+            return await self._run(call)
 
     async def send(
         self,

@@ -28,8 +28,6 @@ _FILE_BODY = {
     }
 }
 _ROWS_AT_ONCE = 100_000
-_SMALL_CELLS = 20_000
-"""A dataset of this size is sent by the API itself."""
 
 
 class ReadAsQuery(ReadAs, strict=False, extra="ignore"):
@@ -104,8 +102,7 @@ async def get_rows(
     count = about["rows"]
     if limit is not None:
         count = min(count, limit)
-    is_small = about["rows"] * len(about["columns"]) <= _SMALL_CELLS
-    return await aside.send(partial(_as_json, caller.database, about, count), JSON, is_small=is_small)
+    return await aside.send(partial(_as_json, caller.database, about, count), JSON, is_small=datasets.is_small(about))
 
 
 @router.delete("/{id}", status_code=204, responses=documented(404, 409))

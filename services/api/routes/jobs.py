@@ -1,8 +1,9 @@
 """Submitting, following and stopping jobs."""
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import chain
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from sqlalchemy import ColumnElement, select
@@ -20,10 +21,12 @@ from ...shared.quotas import Quotas
 from ...shared.results import Stored
 from ...shared.statuses import LIVE, JobStatus
 from ...shared.tables import jobs
+from ..checking import Checker, check
 from ..context import Caller, Calling, OwnJob
 from ..envelope import envelope
 from ..filters import Limit, job_conditions, unknown_parameters
 from ..openapi import SCENARIO_BODY
+from ..pool.aside import Aside, SetAside
 from ..problems import documented
 from ..schemas import EndedJob, Job, JobPage
 from ..submission import Checked
@@ -36,32 +39,40 @@ Key = Annotated[str | None, Header(max_length=255, description="The same key giv
 Preview = Annotated[bool, Query(description="Keeps the job out of the list, and deletes it after ten minutes.")]
 
 
-def _submit(caller: Caller, document: Any, text: str, key: str | None, preview: bool) -> Record:
-    """Check a scenario, queue its first stage, and wake the workers for it."""
-    checked = Checked(caller, document)
-    submission = checked.submission(key, preview)
+class _NewJob(NamedTuple):
+    """A checked scenario, as it is to be stored."""
+
+    submission: transitions.Submission
+    text: str
+    models: str | None
+
+
+def _earlier_or_new(key: str | None, preview: bool, checker: Checker, body: bytes) -> Record | _NewJob:
+    """Return the job that the idempotency key made before, or else check the scenario for a new one."""
+    document = read_json(body)
+    text = to_json(document).decode()
+    earlier = transitions.replay(checker.database, checker.owner, key, text)
+    if earlier is not None:
+        return earlier
+    return _NewJob(Checked(checker, document).submission(key, preview), text, checker.models.as_json())
+
+
+def _submit(caller: Caller, new: _NewJob) -> Record:
+    """Queue a job's first stage, and wake the workers for it."""
+    settings = caller.settings
+    submission = new.submission
     job = transitions.submit(
-        caller.database,
-        submission,
-        text,
-        caller.settings.max_queued_jobs,
-        checked.models.as_json(),
-        Quotas.of(caller.settings),
+        caller.database, submission, new.text, settings.max_queued_jobs, new.models, Quotas.of(settings)
     )
     caller.waker.wake(min(submission.size, transitions.FIRST_PARTS))
     log.info("job accepted", job=job.id, owner=caller.owner, task=submission.task, runs=submission.size)
     return job
 
 
-def _accept(caller: Caller, body: bytes, key: str | None, preview: bool) -> Record:
-    """Return the job that the idempotency key made before, or else a new one."""
-    document = read_json(body)
-    text = to_json(document).decode()
+async def _accept(aside: Aside, caller: Caller, body: bytes, key: str | None, preview: bool) -> Record:
     try:
-        earlier = transitions.replay(caller.database, caller.owner, key, text)
-        if earlier is not None:
-            return earlier
-        return _submit(caller, document, text, key, preview)
+        job = await check(aside, caller, body, partial(_earlier_or_new, key, preview))
+        return await run_in_threadpool(_submit, caller, job) if isinstance(job, _NewJob) else job
     except transitions.KeyReused:
         raise Refused(Fault("", FaultCode.KEY_REUSED, "This Idempotency-Key was used for another scenario.")) from None
 
@@ -83,12 +94,17 @@ def _with_result(caller: Caller, job: Record, headers: dict[str, str]) -> Respon
     openapi_extra=SCENARIO_BODY,
 )
 async def submit_job(
-    request: Request, caller: Calling, prefer: Prefer = None, idempotency_key: Key = None, preview: Preview = False
+    request: Request,
+    aside: SetAside,
+    caller: Calling,
+    prefer: Prefer = None,
+    idempotency_key: Key = None,
+    preview: Preview = False,
 ) -> Response:
     """Queue a scenario. A bad one is refused with all its faults, before any job exists."""
     body = await read_body(request, "max_scenario_bytes")
     wait = asked_wait(prefer)
-    job = await run_in_threadpool(_accept, caller, body, idempotency_key or None, preview)
+    job = await _accept(aside, caller, body, idempotency_key or None, preview)
     headers = {"Location": f"/v1/jobs/{job.id}"}
     try:
         job = await wait_for(request, caller, job, wait)

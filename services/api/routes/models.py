@@ -1,6 +1,7 @@
 """The built-in models, and the caller's own."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -10,17 +11,17 @@ from starlette.concurrency import run_in_threadpool
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.model.catalogue import builtin_models
-from fraccore.model.own import as_model, write_out
+from fraccore.model.own import as_model
 from fraccore.scenario.reading import read_json
 from fraccore.scenario.writing import to_json
-from fraccore.tasks.planning import plan
 
 from ...shared import models
-from ...shared.datasets import OwnTables
 from ...shared.logs import log
 from ...shared.quotas import Quotas
+from ..checking import Checker, check
 from ..context import Caller, Calling
 from ..openapi import SCENARIO_BODY
+from ..pool.aside import SetAside
 from ..problems import HttpProblem, documented
 from ..schemas import Model, Models
 from ..transfer import read_body, send, send_json
@@ -53,15 +54,15 @@ def _listing(caller: Caller) -> Iterator[bytes]:
     yield b"]}"
 
 
-def _checked(caller: Caller, name: str, body: bytes) -> Model:
+def _checked(name: str, checker: Checker, body: bytes) -> Model:
     """Return the model that a scenario makes, or raise `Refused` if that scenario could not run."""
-    limits = caller.settings.limits
-    document = write_out(read_json(body), models.OwnModels(caller.database, caller.owner), limits)
+    limits = checker.limits
+    document = checker.write_out(read_json(body))
     scenario = as_model(document)
     if too_large := limits.check("max_scenario_bytes", len(to_json(scenario)), "bytes, with its own model,", ""):
         raise Refused(*too_large)
     try:
-        plan(document, limits, OwnTables(caller.database, caller.owner))
+        checker.plan(document)
     except Refused as refusal:
         # The horizon may be left to the scenarios that name the model.
         faults = [fault for fault in refusal.faults if (fault.pointer, fault.code) != ("/horizon", FaultCode.MISSING)]
@@ -79,8 +80,7 @@ def _checked(caller: Caller, name: str, body: bytes) -> Model:
     }
 
 
-def _save(caller: Caller, name: str, body: bytes) -> Response:
-    model = _checked(caller, name, body)
+def _save(caller: Caller, name: str, model: Model) -> Response:
     try:
         is_new = models.save(caller.database, caller.owner, name, to_json(model).decode(), Quotas.of(caller.settings))
     except models.NoRoom as limit:
@@ -112,13 +112,14 @@ def get_model(caller: Calling, name: str) -> Response:
     responses={201: {"model": Model, "description": "It is new."}, **documented(404, 409, 413, 429)},
     openapi_extra=SCENARIO_BODY,
 )
-async def save_model(request: Request, caller: Calling, name: str) -> Response:
+async def save_model(request: Request, aside: SetAside, caller: Calling, name: str) -> Response:
     """Check a scenario, and keep it for other scenarios to name as their `model`."""
     _refuse_builtin(name)
     if not models.is_name(name):
         raise Refused(Fault("/name", FaultCode.BAD_PARAMETER, models.NAME_RULE))
     body = await read_body(request, "max_scenario_bytes")
-    return await run_in_threadpool(_save, caller, name, body)
+    model = await check(aside, caller, body, partial(_checked, name))
+    return await run_in_threadpool(_save, caller, name, model)
 
 
 @router.delete("/{name}", status_code=204, responses=documented(404, 409))

@@ -3,29 +3,34 @@
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
-from starlette.concurrency import run_in_threadpool
 
 from fraccore.model.catalogue import examples
 from fraccore.scenario.reading import read_json
+from fraccore.scenario.writing import to_json
 from fraccore.tasks.registry import REGISTERED
 from fraccore.tasks.schema import scenario_schema
 
+from ..checking import Checker, check
 from ..context import Calling
 from ..openapi import SCENARIO_BODY
+from ..pool.aside import SetAside
 from ..problems import documented
 from ..schemas import Examples, TaskDocument, Tasks
 from ..submission import Checked
-from ..transfer import read_body, send_json
+from ..transfer import JSON, read_body, send_json
 
 router = APIRouter(prefix="/v1", tags=["scenarios"])
 
 
-@router.post("/validate", response_model=dict[str, Any], responses=documented(413), openapi_extra=SCENARIO_BODY)
-async def validate(request: Request, caller: Calling) -> Response:
+def _filled_in(checker: Checker, body: bytes) -> bytes:
+    return to_json(Checked(checker, read_json(body)).study.scenario())
+
+
+@router.post("/validate", response_model=dict[str, Any], responses=documented(413, 429), openapi_extra=SCENARIO_BODY)
+async def validate(request: Request, aside: SetAside, caller: Calling) -> Response:
     """The scenario with its defaults filled in, or the refusal. No job is made."""
     body = await read_body(request, "max_scenario_bytes")
-    scenario = await run_in_threadpool(lambda: Checked(caller, read_json(body)).study.scenario())
-    return send_json(scenario)
+    return Response(await check(aside, caller, body, _filled_in), media_type=JSON)
 
 
 @router.get("/tasks")
