@@ -34,7 +34,8 @@ def run_command(line, capsys):
     """Run a command. For `fraccore run`, return its result under the name of its scenario file."""
     words = shlex.split(line, comments=True)
     if words[0] == "curl":
-        assert json.loads(subprocess.run([*words, "--fail", "--noproxy", "*"], capture_output=True, check=True).stdout)
+        reply = subprocess.run([*words, "--fail", "--noproxy", "*"], capture_output=True, check=True).stdout
+        assert reply == b"" if "DELETE" in words else json.loads(reply)
         return {}
     if words[1] != "run":
         assert main(words[1:]) == 0, line
