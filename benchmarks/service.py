@@ -23,6 +23,8 @@ CORES = os.cpu_count() or 1
 SMALL: dict[str, Any] = {"model": "seihr"}
 WAIT = {"Prefer": "wait=300"}
 _DAYS_PER_REGION = 5000
+_LEAST_ROW_BYTES = 33
+"""Of the large file, on average."""
 
 
 def _sweep(count: int) -> dict[str, Any]:
@@ -91,19 +93,19 @@ def _column(backends: str) -> Iterator[str]:
         yield _under_fire(service, psutil.Process(service.worker.pid))
 
 
-def _large_file() -> bytes:
-    """Return 50 MB of whole rows, with semicolons and decimal commas."""
+def large_file(size: int = 50_000_000) -> bytes:
+    """Return up to `size` bytes of whole rows, with semicolons and decimal commas."""
     days = np.datetime64("2000-01-01") + np.arange(_DAYS_PER_REGION)
-    numbers = np.random.default_rng(0).integers(10**6, size=(1_500_000, 2)).tolist()
+    numbers = np.random.default_rng(0).integers(10**6, size=(size // _LEAST_ROW_BYTES, 2)).tolist()
     lines = ["date;region;cases;rate\n"]
     for row, (cases, hundredths) in enumerate(numbers):
         region, day = divmod(row, _DAYS_PER_REGION)
         lines.append(f"{days[day]};region {region};{cases};{hundredths // 100},{hundredths % 100}\n")
-    return "".join(lines).encode()[:50_000_000].rpartition(b"\n")[0]
+    return "".join(lines).encode()[:size].rpartition(b"\n")[0]
 
 
 def _upload() -> str:
-    body = _large_file()
+    body = large_file()
     with Service() as service:
         service.spawn("migrate").wait()
         service.start_api()
