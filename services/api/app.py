@@ -56,7 +56,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.database = Database(settings)
-    app.state.pool = Pool(settings)
+    app.state.pool = Pool(settings, app.state.database)
     app.state.waker = Waker(settings)
     app.state.notifier = Notifier(app.state.database)
     app.state.courier = Courier(settings, app.state.database)

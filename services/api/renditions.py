@@ -21,7 +21,7 @@ from .problems import HttpProblem
 from .schemas import Digest
 
 _SMALL_BYTES = 200_000
-_SMALL_RUNS = 200
+SMALL_RUNS = 200
 """A table of so much takes some tens of milliseconds."""
 
 
@@ -32,7 +32,7 @@ def is_small(stored: Stored, run: int = WHOLE) -> bool:
     row = stored.database.row(select(length).where(documents.c.job == stored.job, documents.c.run == run))
     if row is None or row[0] > _SMALL_BYTES:
         return False
-    return run != WHOLE or stored.size <= _SMALL_RUNS
+    return run != WHOLE or stored.size <= SMALL_RUNS
 
 
 def table(result: Stored | dict[str, Any]) -> Iterator[bytes]:

@@ -1,15 +1,19 @@
 """`?partial=true`: what a job has so far, in place of the result that it lacks."""
 
+import functools
 from typing import Annotated, Any
 
 from fastapi import Depends, Query
+from starlette.concurrency import run_in_threadpool
 
 from ..shared.database import Record
 from ..shared.results import Stored
 from ..shared.statuses import JobStatus
 from ..shared.unfinished import finished_points, partial_result
 from .context import Caller, Calling, OwnJob
+from .pool.aside import SetAside
 from .problems import HttpProblem
+from .renditions import SMALL_RUNS
 
 Partial = Annotated[
     bool, Query(description="For a job that has not succeeded, give what it has so far. That is never converged.")
@@ -29,14 +33,18 @@ def _nothing_so_far(job: Record) -> HttpProblem:
     return HttpProblem(409, f"The job's status is {job.status}, and it {state}. {what}")
 
 
-def _whole_or_partial(caller: Calling, job: OwnJob, partial: Partial = False) -> Stored | dict[str, Any]:
+async def _whole_or_partial(
+    aside: SetAside, caller: Calling, job: OwnJob, partial: Partial = False
+) -> Stored | dict[str, Any]:
     if job.status != JobStatus.SUCCEEDED:
         if not partial:
             raise no_result(job)
-        document: dict[str, Any] | None = partial_result(caller.database, job)
+        so_far = functools.partial(partial_result, caller.database, job)
+        document: dict[str, Any] | None = await aside.call(so_far, is_small=job.size <= SMALL_RUNS)
         if document is not None:
             return document
-        job = caller.job(job.id)  # It may have succeeded meanwhile, which removes its best so far.
+        # It may have succeeded meanwhile, which removes its best so far.
+        job = await run_in_threadpool(caller.job, job.id)
         if job.status != JobStatus.SUCCEEDED:
             raise _nothing_so_far(job)
     return Stored(caller.database, job.serial, job.size)

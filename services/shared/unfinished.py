@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import orjson
-from sqlalchemy import select
+from sqlalchemy import Select, select
 
 import fraccore
 from fraccore.core.codes import WarningCode
@@ -33,8 +33,12 @@ class FinishedPoints:
 
     def __init__(self, stored: Stored) -> None:
         self._stored = stored
-        self._records = select(records.c.text).where(records.c.job == stored.job).order_by(records.c.run)
         self.indices = [row.run for row in stored.database.rows(self._records.with_only_columns(records.c.run))]
+
+    @property
+    def _records(self) -> Select[Any]:
+        """Made on each use, because these points pass between processes, and a pickled query loses its table."""
+        return select(records.c.text).where(records.c.job == self._stored.job).order_by(records.c.run)
 
     def pages(self) -> Iterator[list[str]]:
         """Yield the points as lists of JSON texts."""

@@ -10,6 +10,7 @@ from functools import partial
 
 import psutil
 import pytest
+from sqlalchemy import select
 from starlette.requests import ClientDisconnect
 
 from fraccore import Refused
@@ -18,7 +19,11 @@ from services.api import checking
 from services.api.pool.pool import Pool
 from services.api.pool.turns import MAX_PLACES_PER_OWNER, Turns
 from services.api.problems import HttpProblem
+from services.shared import schema
+from services.shared.database import Database
 from services.shared.settings import Settings
+from services.shared.tables import jobs
+from services.shared.unfinished import partial_result
 from tests.harness import Service, until
 from tests.scenarios import DECAY
 from tests.services import in_process, pool_calls
@@ -27,7 +32,8 @@ from tests.services.test_datasets import fit_of
 
 @pytest.fixture
 def pool(tmp_path):
-    with closing(Pool(Settings(data_dir=tmp_path, api_processes=1))) as started:
+    settings = Settings(data_dir=tmp_path, api_processes=1)
+    with closing(Pool(settings, Database(settings))) as started:
         yield started
 
 
@@ -103,6 +109,7 @@ def test_a_child_gives_values_and_errors_and_is_used_again(pool):
     assert refusal.value.faults[0].code == "not-json"
     with pytest.raises(RuntimeError, match="ValueError"):
         run(pool, pool_calls.raise_what_cannot_be_pickled)
+    assert run(pool, partial(list, [pool.database])) == [pool.database]
     assert run(pool, os.getpid) == pid
 
 
@@ -211,3 +218,15 @@ def test_a_check_that_proves_slow_or_needs_a_large_dataset_goes_to_the_pool(sett
             table = "t,Fälle\n" + "".join(f"{row / rows},1\n" for row in range(rows))
             dataset = http.post("/v1/datasets", content=table).json()["id"]
             assert is_pooled(fit_of({"dataset": dataset})) == expected
+
+
+@pytest.mark.slow
+def test_a_child_gathers_the_finished_points_of_a_large_sweep(pool):
+    schema.migrate(pool.database)
+    with in_process.api(pool.settings) as http:
+        job = http.post("/v1/jobs", json=DECAY | {"sweep": {"k": [1, 2, 3]}}).json()
+    in_process.drain(pool.settings)
+    document = run(
+        pool, partial(partial_result, pool.database, pool.database.row(select(jobs).filter_by(id=job["id"])))
+    )
+    assert [point["values"]["k"] for point in document["points"]] == [1, 2, 3]

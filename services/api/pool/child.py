@@ -11,6 +11,7 @@ from typing import IO, Any
 
 import psutil
 
+from ...shared.database import Database
 from ...shared.settings import Settings
 from .messages import LENGTH, TAKEN, WORK, decode, encode
 
@@ -19,10 +20,10 @@ _NICENESS = 5
 
 
 class Child:
-    """A fresh interpreter, never a fork, so it is the same on every system. Once it has died, its methods raise
-    `ConnectionError`."""
+    """A fresh interpreter, never a fork. Once it has died, talking to it raises `ConnectionError`."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, database: Database) -> None:
+        self._database = database
         self._unsent_settings = encode(settings)
         self._channel, far_end = socket.socketpair()
         self._channel.setblocking(False)
@@ -64,7 +65,7 @@ class Child:
     async def answer(self) -> tuple[Any, Exception | None]:
         """Return what the call returned, and what it raised."""
         (size,) = LENGTH.unpack(await self._receive(LENGTH.size))
-        value, error = decode(await self._receive(size))
+        value, error = decode(await self._receive(size), self._database)
         return value, error
 
     def megabytes(self) -> float:

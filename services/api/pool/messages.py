@@ -18,7 +18,7 @@ LENGTH = struct.Struct("!Q")
 
 
 class _Writer(pickle.Pickler):
-    """Writes only a name for the database and for the call's file, since the child has its own handles on them."""
+    """Writes only a name for the database and for the call's file, since each process has its own handles."""
 
     def persistent_id(self, value: Any) -> str | None:
         if isinstance(value, Database):

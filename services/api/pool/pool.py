@@ -11,6 +11,7 @@ from starlette.requests import ClientDisconnect
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 
+from ...shared.database import Database
 from ...shared.logs import log
 from ...shared.settings import Settings
 from ..problems import HttpProblem
@@ -42,8 +43,9 @@ def _over_limit(name: str, limit: float) -> Refused:
 class Pool:
     """Starts its children as they are needed. Only the event loop may use it."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, database: Database) -> None:
         self.settings = settings
+        self.database = database
         size = settings.api_processes
         has_rivals = len(set(settings.owners.values())) > 1
         # One owner never holds every process while there are others who may need one.
@@ -106,7 +108,7 @@ class Pool:
             if self.idle:
                 child = self.idle.pop()
             else:
-                child = Child(self.settings)
+                child = Child(self.settings, self.database)
                 starts += 1
             try:
                 async with asyncio.timeout(_START_SECONDS):
