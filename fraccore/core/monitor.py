@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fraccore.core.checkpoints import Checkpoint, CheckpointKey, CheckpointStore, Pace
+from fraccore.core.checkpoints import CheckpointKey, CheckpointStore, Pace
 from fraccore.core.errors import Cancelled
 from fraccore.core.journal import Journal, KeptJournal
 
@@ -26,7 +26,6 @@ class Monitor:
         self.cells = np.array([0.0, 0.0, 0.0, 1.0])
         self._checkpoints = checkpoints
         self._scope: CheckpointKey = ()
-        self._keys_in_use: set[CheckpointKey] = set()
         self.journal = _NO_JOURNAL
         """Of the present run. It keeps nothing unless there is a store."""
         self.on_best: Callable[[int, Any], None] | None = None
@@ -59,7 +58,7 @@ class Monitor:
 
     @contextmanager
     def scope(self, label: int | str) -> Iterator[None]:
-        """Keep the checkpoints of a `with` block apart. The label must mean the same work when the run is repeated."""
+        """Do the run of this number in a `with` block. A run inside another shares that one's journal."""
         outer = self._scope
         self._scope = (*outer, label)
         if not outer:
@@ -69,7 +68,6 @@ class Monitor:
         finally:
             self._scope = outer
             if not outer:
-                self._keys_in_use.clear()
                 self.journal = _NO_JOURNAL
                 self._build_best = None
 
@@ -125,17 +123,6 @@ class Monitor:
             self.journal = journal
         if result is not None and self.on_best is not None:
             self.on_best(int(self._scope[0]), result)
-
-    def checkpoint(self, name: str) -> Checkpoint:
-        """Return the checkpoint of this name in the present scope. Outside any run, it keeps nothing."""
-        key = (*self._scope, name)
-        if not self._scope:
-            return Checkpoint(None, key)
-        if key in self._keys_in_use:
-            # One loop would resume from the other's state, and give a wrong result.
-            raise RuntimeError(f"Two loops share the checkpoint {key}. Put each in a `Monitor.scope` of its own.")
-        self._keys_in_use.add(key)
-        return Checkpoint(self._checkpoints, key)
 
 
 class _ProgressRange:

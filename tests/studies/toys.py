@@ -74,7 +74,7 @@ class Squares(Staged, Toy):
 
 
 class Loops(Toy):
-    """Run i adds i + 1 to its total ten times, and offers a checkpoint after each."""
+    """Run i adds i + 1 to its total ten times, and marks its state after each."""
 
     def __init__(self, size=1):
         super().__init__()
@@ -82,14 +82,15 @@ class Loops(Toy):
         self.expected = 10 * size * (size + 1) / 2
 
     def run(self, index, monitor):
-        checkpoint = monitor.checkpoint("loop")
-        state = checkpoint.load() or {"turn": 0, "total": np.zeros((1, 1))}
-        while state["turn"] < 10:
-            self.step(index, state["turn"], monitor)
-            state["turn"] += 1
-            state["total"] += index + 1
-            checkpoint.offer(lambda: state)
-        return Piece({"total": state["total"].item()})
+        return monitor.journal.step(index, lambda: self.loop(index, monitor))
+
+    def loop(self, index, monitor):
+        first, total = monitor.journal.resume(lambda: (0, 0.0))
+        for turn in range(first, 10):
+            self.step(index, turn, monitor)
+            total += index + 1
+            monitor.journal.mark(lambda state=(turn + 1, total): state)
+        return Piece({"total": total})
 
     def combine(self, pieces):
         return result_with(sum(piece.record["total"] for piece in pieces))
