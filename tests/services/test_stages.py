@@ -2,7 +2,6 @@
 
 from functools import partial
 from itertools import cycle
-from types import SimpleNamespace
 
 import pytest
 from sqlalchemy import exc, select, update
@@ -13,15 +12,13 @@ from fraccore.core import checkpoints
 from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.scenario.writing import to_json
 from fraccore.tasks.planning import plan
-from services.api import submission
-from services.api.context import Caller
-from services.api.routes import jobs as job_routes
+from services.api import checking
 from services.shared import tables, transitions
 from services.shared.results import Stored
 from services.worker import watch, work
 from tests.harness import until
 from tests.scenarios import DECAY
-from tests.services.in_process import drain, worker
+from tests.services.in_process import api, drain, worker
 from tests.studies.toys import Loops, Squares, result_with
 
 
@@ -42,13 +39,13 @@ class Queue:
         self.monkeypatch = monkeypatch
 
     def plan_as(self, study):
-        for module in (submission, work, runner):
+        for module in (checking, work, runner):
             self.monkeypatch.setattr(module, "plan", lambda *_, **__: study)
 
     def submit(self, study):
         self.plan_as(study)
-        caller = Caller(self.settings, self.database, SimpleNamespace(wake=lambda count: None), None, "")
-        job_routes._accept(caller, to_json(DECAY), None, False)
+        with api(self.settings) as http:
+            http.post("/v1/jobs", json=DECAY).raise_for_status()
         return study
 
     def job(self):
