@@ -11,7 +11,6 @@ import fraccore
 from fraccore.core import checkpoints
 from fraccore.optimise.search import Search
 from services.shared import tables, transitions
-from services.shared.partials import read_partials
 from tests.harness import environment
 from tests.scenarios import LOCKDOWN
 from tests.services.in_process import api, drain
@@ -75,7 +74,10 @@ def test_the_best_policy_so_far_outlasts_a_cancel(settings, database, monkeypatc
     monkeypatch.setattr(checkpoints, "SAVE_EVERY_SECONDS", 0.0)
     before_each_iteration(monkeypatch, lambda done: done == 2 and transitions.cancel(database, job))
     drain(settings)
-    (best,) = read_partials(database, job)
+    with api(settings) as http:
+        path = f"/v1/jobs/{database.row(select(tables.jobs)).id}/result"
+        best = http.get(f"{path}?partial=true").json()
+        assert "u" in http.get(f"{path}.csv?partial=true").text.splitlines()[0].split(",")
     assert (best["convergence"]["converged"], best["provenance"]["scenario"]["task"]) == (False, "control")
     assert best["convergence"]["iterations"] <= 2
     assert best["cost"]["total"] < best["baseline"]["cost"]["total"]
