@@ -93,7 +93,7 @@ def latency(backends: str, waiting: int = 500, upload_bytes: int = 50_000_000) -
         askers = [pool.submit(ask_for_reports, first) for first in range(_REPORT_CLIENTS)]
         upload = pool.submit(service.http.post, "/v1/datasets", content=body)
         upload.add_done_callback(lambda _: uploaded.set())
-        times = []
+        times: list[float] = []
         with httpx.Client(base_url=service.url, timeout=120, trust_env=False) as lister:
             while not times or not uploaded.wait(_BETWEEN_LISTINGS_SECONDS):
                 times.append(_seconds(lambda: lister.get("/v1/jobs").raise_for_status()))

@@ -22,8 +22,9 @@ _QUEUED = parts.c.status == PartStatus.QUEUED
 
 
 def _first_queued(*conditions: ColumnElement[bool]) -> ColumnElement[int]:
-    """Return the query for some queued part. With a limit and no EXISTS, PostgreSQL too looks at only one."""
-    return select(parts.c.id).where(_QUEUED, *conditions).limit(1).scalar_subquery()
+    """Return the query for some queued part. Without the index's order, PostgreSQL may scan the whole table."""
+    in_order = select(parts.c.id).order_by(parts.c.owner, parts.c.single, parts.c.start, parts.c.id)
+    return in_order.where(_QUEUED, *conditions).limit(1).scalar_subquery()
 
 
 _WORKERS_HELD = select(func.count()).where(parts.c.status == PartStatus.RUNNING, parts.c.owner == owners.c.name)
