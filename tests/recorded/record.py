@@ -17,7 +17,7 @@ SAMPLES = 7
 DIGITS = 11
 LONG = 12
 UNRECORDED = {"provenance", "history", "iterations", "steps", "error_estimate", "optimality_gap", "violation"}
-UNRECORDED |= {"policy", "policy_scenario"}
+UNRECORDED |= {"observed_order", "policy", "policy_scenario"}
 """How a result was reached, which may change freely. So may a policy's knots: `controls` records its values."""
 
 
