@@ -1,6 +1,5 @@
 """The query parameters of lists: which jobs they select, and what becomes of those that mean nothing."""
 
-from difflib import get_close_matches
 from typing import Annotated, Literal
 
 from fastapi import Query, Request
@@ -17,9 +16,6 @@ from ..shared.statuses import JobStatus
 from ..shared.tables import jobs
 from .schemas import Status
 
-_MIN_LIKENESS = 0.7
-"""A parameter this like a known one is a misspelling of it. `state` is that like `status`, and `ts` unlike `task`."""
-_COMPARED_LETTERS = 30
 _SINGLE = ("task", "name")
 _NO_NUL = r"^[^\x00]*$"
 """PostgreSQL cannot compare text that holds a NUL."""
@@ -53,26 +49,16 @@ async def job_conditions(
     return conditions
 
 
-def _meant(parameter: str, known: tuple[str, ...]) -> str | None:
-    """Return the known parameter that an unknown one seems to be meant for."""
-    word = parameter[:_COMPARED_LETTERS].lower()
-    nearest = get_close_matches(word, known, n=1, cutoff=_MIN_LIKENESS)
-    return next(iter(nearest or [name for name in known if word.startswith(name)]), None)
-
-
 def unknown_parameters(request: Request, *known: str) -> dict[str, list[str]]:
-    """Refuse a misspelt parameter, and return the key `ignored` of the reply if there are other unknown ones.
+    """Return the key `ignored` of the reply, if there are unknown parameters.
 
-    Those cannot be refused, since clients and proxies add their own, such as `_` to get past a cache.
+    They cannot be refused, since clients and proxies add their own, such as `_` to get past a cache.
     """
     ignored = []
     for parameter in request.query_params:
         if parameter in known:
             if parameter in _SINGLE and len(request.query_params.getlist(parameter)) > 1:
                 raise Refused(Fault(pointer(parameter), FaultCode.BAD_PARAMETER, f"Give `{parameter}` only once."))
-        elif meant := _meant(parameter, known):
-            detail = f"There is no parameter {parameter!r:.60}. Did you mean '{meant}'?"
-            raise Refused(Fault(pointer(parameter), FaultCode.BAD_PARAMETER, detail))
         else:
             ignored.append(parameter)
     return {"ignored": ignored} if ignored else {}

@@ -34,10 +34,10 @@ def test_jobs_are_found_by_task_name_and_label(http):
     cursor = http.get("/v1/jobs?label=region:north&limit=1").json()["next"]
     assert found(label="region:north", cursor=cursor) == [0]
 
-    for query in ("lable=a:b", "labels.region=x", "state=failed", "task=fitt", "label=a", "name=%00", "name=a&name=b"):
+    for query in ("task=fitt", "label=a", "name=%00", "name=a&name=b"):
         assert http.get(f"/v1/jobs?{query}").status_code == 422, query
-    page = http.get("/v1/jobs?_=1&ts=2&nocache=3&timestamp=4").json()
-    assert (len(page["jobs"]), page["ignored"]) == (3, ["_", "ts", "nocache", "timestamp"])
+    page = http.get("/v1/jobs?_=1&lable=a:b&state=failed").json()
+    assert (len(page["jobs"]), page["ignored"]) == (3, ["_", "lable", "state"])
 
     for labels in ({"n": 1}, {"": "a"}, {"a": "x" * 501}, ["a"]):
         for variants in (None, {"hides them": {"labels": None}}):
