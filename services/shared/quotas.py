@@ -1,5 +1,7 @@
 """How much of the queue and of the database one owner may take."""
 
+import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, func, select
@@ -9,7 +11,7 @@ from .space import BYTES_PER_MB, StorageFull
 from .statuses import JobStatus
 from .tables import dataset_columns, datasets, jobs, models, partials
 
-_DEFAULT_SHARE_OF_QUEUE = 0.8
+_DEFAULT_SHARE_OF_QUEUE = Fraction(4, 5)
 
 
 class QueueFull(Exception):
@@ -30,7 +32,7 @@ class Quotas(NamedTuple):
     def of(cls, settings: Settings) -> "Quotas":
         queued_jobs = settings.max_queued_jobs_per_owner
         if queued_jobs is None and len(set(settings.owners.values())) > 1:
-            queued_jobs = max(1, int(_DEFAULT_SHARE_OF_QUEUE * settings.max_queued_jobs))
+            queued_jobs = math.ceil(_DEFAULT_SHARE_OF_QUEUE * settings.max_queued_jobs)
         return cls(queued_jobs, settings.max_stored_mb_per_owner)
 
     def require_place_in_queue(self, connection: Connection, owner: str, max_queued: int) -> None:
