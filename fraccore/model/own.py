@@ -23,7 +23,7 @@ _MAX_FILES_DEEP = 20
 """How long a chain of files may be, in which each is the model of the one before."""
 
 
-def _names(document: Any) -> list[tuple[Keys, str]]:
+def model_names(document: Any) -> list[tuple[Keys, str]]:
     """Return each place where a scenario names a model that is not built in, with that name."""
     if not isinstance(document, Mapping):
         return []
@@ -43,7 +43,7 @@ def _names(document: Any) -> list[tuple[Keys, str]]:
 
 def write_out(document: Any, find: Finder, limits: Limits) -> Any:
     """Return a scenario with the own models that it and its variants name in the place of their names."""
-    names = _names(document)
+    names = model_names(document)
     if not names:
         return document
     written = dict(document)

@@ -18,7 +18,7 @@ from cronsim import CronSim, CronSimError
 
 from fraccore.client import Client, ServiceError
 from fraccore.core.errors import Cancelled, Failed, Refused
-from fraccore.model.own import with_model_files
+from fraccore.model.own import model_names, with_model_files
 from fraccore.report.summary import printable
 from fraccore.report.tables import csv_of
 from fraccore.result import Result
@@ -56,8 +56,16 @@ def _row_of_result(result: Result) -> dict[str, Any]:
     }
 
 
+def _saved_model(client: Client, name: str) -> bytes:
+    """Return the scenario of a model on the server, or nothing. Submitting the job will then say why."""
+    try:
+        return to_json(client.model(name)["scenario"])
+    except ServiceError:
+        return b""
+
+
 class _BatchItem:
-    """One scenario. Its note is kept only while the scenario and its data files are unchanged."""
+    """One scenario. Its note is kept only while the scenario, its models and its data files are unchanged."""
 
     def __init__(self, path: Path, out: Path, client: Client | None) -> None:
         self.file = ScenarioFile(path)
@@ -81,7 +89,7 @@ class _BatchItem:
         return self.note["row"]["status"] == "failed" or (self.out / "result.json").exists()
 
     def _fingerprint(self) -> str:
-        """Return a hash of the scenario's file, of its models' files and of its data files."""
+        """Return a hash of the scenario's file, of its own models and of its data files."""
         digest = hashlib.sha256()
         with suppress(OSError, Refused):
             digest.update(self.file.path.read_bytes())
@@ -89,6 +97,9 @@ class _BatchItem:
             written_out = with_model_files(document, self.file.path.parent)
             if written_out != document:
                 digest.update(to_json(written_out))
+            if self.client is not None:
+                for _, name in model_names(written_out):
+                    digest.update(_saved_model(self.client, name))
             for keys, value in leaves(written_out):
                 if keys[-2:] == ("data", "file"):
                     digest.update((self.file.path.parent / str(value)).read_bytes())

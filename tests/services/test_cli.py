@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import signal
 import subprocess
 import sys
@@ -170,3 +171,14 @@ def test_a_watch_keeps_to_the_filters(monkeypatch, capsys):
     assert call("jobs", "watch", "--task", "analyse", "--name", "a", "--label", "k:v") == 0
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["wanted"]
     assert call("jobs", "watch", "--task", "fitt") == 2
+
+
+def test_a_batch_runs_again_when_a_saved_model_changes(service, tmp_path):
+    (tmp_path / "town.json").write_text('{"model": "batched-town"}')
+    with Client(service.url) as client:
+        for rate in (1, 2):
+            client.save_model("batched-town", DECAY | {"parameters": {"k": rate}})
+            assert main(["batch", str(tmp_path), "--out", str(tmp_path / "out"), "--url", service.url]) == 0
+            result = json.loads((tmp_path / "out" / "town" / "result.json").read_text())
+            assert result["summary"]["y"]["final"] == pytest.approx(math.exp(-rate))
+        client.delete_model("batched-town")
