@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+from fraccore.core.codes import WarningCode
 from fraccore.report.presentation import Presentation, Shown, scenario_of
 from fraccore.report.presentation import Section as Section
 from fraccore.scenario.traits import DEFAULT_TASK
@@ -53,6 +54,8 @@ def verdict(document: Shown, presentation: Presentation) -> str:
     convergence = document.get("convergence")
     if convergence is None:
         return f"Failed. {document['error']['detail']}"
+    if any(warning["code"] == WarningCode.PARTIAL for warning in document.get("warnings", ())):
+        return "Not converged: this is only what the job has so far."
     state = "Converged" if convergence["converged"] else "Not converged"
     if convergence["error_estimate"] is None:
         error = "there is no error estimate"

@@ -10,6 +10,7 @@ from sqlalchemy import select
 import fraccore
 from fraccore.client import Client, ServiceError
 from fraccore.core import checkpoints
+from fraccore.result import Result, with_arrays
 from fraccore.scenario.writing import to_json
 from fraccore.tasks.fit import search
 from services.cli.main import main
@@ -121,6 +122,9 @@ def test_a_spread_fit_gives_the_best_estimates_of_all_its_starts(http, hand, dat
     rate = pytest.approx(expected.estimates["k"]["value"], rel=1e-2)
     assert result["estimates"]["k"] == {"value": rate, "low": None, "high": None}
     assert (result["convergence"]["converged"], codes(result)) == (False, ["partial"])
+    shown = Result(with_arrays(result))
+    assert "only what the job has so far" in repr(shown)
+    assert all(shown.plot(name).axes for name in shown.figures)
     assert [float(row["observed.n"]) for row in rows_of(so_far(http, job, "result.csv"))] == COUNTS.tolist()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fraccore.report.figures.charts import PROGRESS, draw_band
 from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
-from fraccore.report.figures.style import RED, legend, panels, time_label
+from fraccore.report.figures.style import BLUE, RED, legend, panels, time_label
 from fraccore.report.presentation import Plot, Shown, scenario_of
 
 if TYPE_CHECKING:
@@ -26,7 +26,10 @@ def _fit(document: Shown) -> Figure:
         axes.plot(time[used], observed[used], "o", color="black", markersize=3, label="data")
         if holdout:
             axes.plot(time[held], observed[held], "s", color=RED, markersize=4, fillstyle="none", label="held out")
-        draw_band(axes, time, document["bands"][name], "fit", "95% band of the fit")
+        if "bands" in document:
+            draw_band(axes, time, document["bands"][name], "fit", "95% band of the fit")
+        else:
+            axes.plot(time, document["fitted"][name], color=BLUE, label="fit")
     legend(figure)
     return figure
 
