@@ -120,8 +120,13 @@ class Client:
 
     def upload(self, file: Path | str, **read_as: Any) -> dict[str, Any]:
         """Store a table, and return the dataset with its `id`."""
-        options = {key: value for key, value in read_as.items() if value is not None}
-        return dict(self._call("POST", "/v1/datasets", content=read_data_file(Path(file), ""), params=options))
+        return self._upload(Path(file), read_as, uuid.uuid4().hex)
+
+    def _upload(self, file: Path, read_as: Mapping[str, Any], key: str) -> dict[str, Any]:
+        options = {name: value for name, value in read_as.items() if value is not None}
+        headers = {"Idempotency-Key": hashlib.sha256(key.encode()).hexdigest()}
+        content = read_data_file(file, "")
+        return dict(self._call("POST", "/v1/datasets", content=content, params=options, headers=headers))
 
     def datasets(self, limit: int = 50) -> list[dict[str, Any]]:
         """Return the newest datasets."""
@@ -141,35 +146,35 @@ class Client:
 
     def save_model(self, name: str, scenario: Mapping[str, Any], *, folder: Path | str = ".") -> dict[str, Any]:
         """Keep a scenario for others to name as their `model`, in the place of any of that name. Return the model."""
-        body = self._body(scenario, folder, [])
+        body = self._body(scenario, folder, uuid.uuid4().hex, [])
         return dict(self._call("PUT", _model_path(name), content=body, headers={"Content-Type": "application/json"}))
 
     def delete_model(self, name: str) -> None:
         """Remove one of your models. Jobs that named it keep it."""
         self._call("DELETE", _model_path(name))
 
-    def _upload_files(self, node: Any, keys: tuple[str, ...], folder: Path, uploaded: list[str]) -> None:
+    def _upload_files(self, node: Any, keys: tuple[str, ...], folder: Path, key: str, uploaded: list[str]) -> None:
         """Turn each `data` that names a `file` into one that names a dataset."""
         if not isinstance(node, dict):
             return
         if keys[-1:] == ("data",) and "fit" in keys and isinstance(node.get("file"), str):
             options = node.pop("read_as") if isinstance(node.get("read_as"), dict) else {}
             try:
-                uploaded.append(self.upload(folder / node.pop("file"), **options)["id"])
+                uploaded.append(self._upload(folder / node.pop("file"), options, key + pointer(*keys))["id"])
             except Refused as refusal:
                 raise Refused(*(Fault(pointer(*keys, "file"), f.code, f.detail) for f in refusal.faults)) from None
             node["dataset"] = uploaded[-1]
-        for key, value in node.items():
-            self._upload_files(value, (*keys, key), folder, uploaded)
+        for name, value in node.items():
+            self._upload_files(value, (*keys, name), folder, key, uploaded)
 
-    def _body(self, scenario: Mapping[str, Any], folder: Path | str, uploaded: list[str]) -> bytes:
+    def _body(self, scenario: Mapping[str, Any], folder: Path | str, key: str, uploaded: list[str]) -> bytes:
         """Return a scenario's JSON with no file in it: models are written out, and data are uploaded."""
         document = with_model_files(plain(scenario), folder)
-        self._upload_files(document, (), Path(folder), uploaded)
+        self._upload_files(document, (), Path(folder), key, uploaded)
         return to_json(document)
 
     def _post(self, scenario: Mapping[str, Any], folder: Path | str, key: str, wait: int, uploaded: list[str]) -> Job:
-        body = self._body(scenario, folder, uploaded)
+        body = self._body(scenario, folder, key, uploaded)
         headers = {
             "Content-Type": "application/json",
             "Idempotency-Key": hashlib.sha256(key.encode() + body).hexdigest(),

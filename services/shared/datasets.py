@@ -1,5 +1,6 @@
 """Uploaded tables."""
 
+import hashlib
 import re
 import uuid
 import zlib
@@ -10,11 +11,12 @@ from typing import Any
 import numpy as np
 import orjson
 from sqlalchemy import delete, insert, select, tuple_
+from sqlalchemy.exc import IntegrityError
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.data.table import Column, Table
-from fraccore.scenario.studies import Data
+from fraccore.scenario.studies import Data, ReadAs
 from fraccore.scenario.writing import to_json
 
 from .database import NOW, Database
@@ -36,10 +38,29 @@ class InUse(Exception):
     """A job that has not ended needs the dataset."""
 
 
-def store(database: Database, owner: str, table: Table, quotas: Quotas = NO_QUOTAS) -> dict[str, Any]:
-    """Store a table, and return its description."""
+def id_for_key(owner: str, key: str, options: ReadAs, file: bytes) -> str:
+    """Return the ID of an upload with an idempotency key, which is the same whenever that upload is repeated."""
+    digest = hashlib.sha256(to_json([owner, key, options.model_dump()]))
+    digest.update(file)
+    return digest.hexdigest()[:32]
+
+
+def store(
+    database: Database, owner: str, table: Table, quotas: Quotas = NO_QUOTAS, dataset: str | None = None
+) -> dict[str, Any]:
+    """Store a table, and return its description. If the ID `dataset` is given and taken, it is stored already."""
+    try:
+        return _insert(database, owner, table, quotas, dataset or uuid.uuid4().hex)
+    except IntegrityError:
+        about = describe(database, owner, dataset) if dataset else None
+        if about is None:
+            raise
+        return about
+
+
+def _insert(database: Database, owner: str, table: Table, quotas: Quotas, dataset: str) -> dict[str, Any]:
     about = {
-        "id": uuid.uuid4().hex,
+        "id": dataset,
         "rows": table.rows,
         "columns": list(table.columns),
         "read_as": table.read_as,

@@ -69,3 +69,14 @@ def test_lists_are_filtered_and_span_pages(service, monkeypatch):
         assert [job["id"] for job in client.jobs(limit=3, labels=labels)] == newest_first[:3]
         assert [job["id"] for job in client.jobs(task="simulate", name="a", labels=labels)] == newest_first[3:]
         assert client.jobs(task="fit", labels=labels) == []
+
+
+def test_a_key_gives_the_same_job_until_the_data_change(service, tmp_path):
+    fit = {"data": {"file": "y.csv"}, "observe": {"y": {"level": "y"}}, "estimate": {"k": {"min": 0, "max": 2}}}
+    scenario = DECAY | {"task": "fit", "horizon": 2, "fit": fit}
+    jobs = []
+    with Client(service.url) as client:
+        for last in (0.1, 0.1, 0.2):
+            (tmp_path / "y.csv").write_text(f"t,y\n0,1\n1,0.4\n2,{last}\n")
+            jobs.append(client.submit(scenario, folder=tmp_path, key="weekly")["id"])
+    assert jobs[0] == jobs[1] != jobs[2]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Path, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 
 from fraccore.data.reading import read_table
 from fraccore.scenario.studies import ReadAs
@@ -44,19 +44,27 @@ def _dataset(caller: Calling, dataset_id: Annotated[str, Path(alias="id")]) -> d
 OwnDataset = Annotated[dict[str, Any], Depends(_dataset)]
 
 
-def _read_and_store(database: Database, owner: str, quotas: Quotas, options: ReadAs, body: bytes) -> dict[str, Any]:
-    return datasets.store(database, owner, read_table(body, options), quotas)
+def _read_and_store(
+    database: Database, owner: str, quotas: Quotas, options: ReadAs, key: str | None, body: bytes
+) -> dict[str, Any]:
+    dataset = datasets.id_for_key(owner, key, options, body) if key else None
+    earlier = datasets.describe(database, owner, dataset) if dataset else None
+    return earlier or datasets.store(database, owner, read_table(body, options), quotas, dataset)
 
 
 @router.post("", status_code=201, response_model=Dataset, responses=documented(413, 429), openapi_extra=_FILE_BODY)
 async def upload_dataset(
-    request: Request, aside: SetAside, caller: Calling, options: Annotated[ReadAsQuery, Query()]
+    request: Request,
+    aside: SetAside,
+    caller: Calling,
+    options: Annotated[ReadAsQuery, Query()],
+    key: Annotated[str | None, Header(alias="Idempotency-Key", description="Makes a retry safe.")] = None,
 ) -> Response:
     """The body is the file itself: CSV, TSV or a workbook. The parameters are needed only if it is ambiguous."""
     if request.headers.get("Content-Type", "").startswith("multipart/"):
         detail = "Send the file itself as the body, not a form: curl --data-binary @cases.csv"
         raise HttpProblem(422, detail)
-    reader = partial(_read_and_store, caller.database, caller.owner, Quotas.of(caller.settings), options)
+    reader = partial(_read_and_store, caller.database, caller.owner, Quotas.of(caller.settings), options, key)
     about = await aside.read(reader, "max_dataset_bytes")
     return send_json(about, 201, {"Location": f"/v1/datasets/{about['id']}"})
 
