@@ -21,7 +21,7 @@ from fraccore.model.operations.enclosures import Interval
 from fraccore.model.syntax import parse
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import Function, call_on_points
-from fraccore.tasks.analyse.algebra import formula, symbol
+from fraccore.tasks.analyse.symbolic.algebra import formula, symbol
 
 SAMPLES = (-1.3, 0.4, 0.9, 2.6)
 STEP = 1e-4

@@ -15,18 +15,18 @@ from fraccore.model.problem import Problem
 from fraccore.simulation.readout import describe, number
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
-from fraccore.tasks.analyse import checks
-from fraccore.tasks.analyse.attraction import attraction
-from fraccore.tasks.analyse.checks import Trajectory
-from fraccore.tasks.analyse.disease_free import DiseaseFree, find_disease_free
-from fraccore.tasks.analyse.elasticities import elasticities
-from fraccore.tasks.analyse.equilibria import describe_search, find_equilibria
 from fraccore.tasks.analyse.field import Field, varies_in_time
-from fraccore.tasks.analyse.incidence import incidence_h1, incidence_h2, sample_incidence
-from fraccore.tasks.analyse.region import find_region
-from fraccore.tasks.analyse.reproduction import effective_reproduction, is_threshold, next_generation
 from fraccore.tasks.analyse.result import AnalysisResult, Check
-from fraccore.tasks.analyse.stability import as_matrix, describe_equilibrium, is_ill_posed
+from fraccore.tasks.analyse.steady.equilibria import describe_search, find_equilibria
+from fraccore.tasks.analyse.steady.stability import as_matrix, describe_equilibrium, is_ill_posed
+from fraccore.tasks.analyse.theorems import checks
+from fraccore.tasks.analyse.theorems.attraction import attraction
+from fraccore.tasks.analyse.theorems.checks import Trajectory
+from fraccore.tasks.analyse.theorems.incidence import incidence_h1, incidence_h2, sample_incidence
+from fraccore.tasks.analyse.theorems.region import find_region
+from fraccore.tasks.analyse.threshold.disease_free import DiseaseFree, find_disease_free
+from fraccore.tasks.analyse.threshold.elasticities import elasticities
+from fraccore.tasks.analyse.threshold.reproduction import effective_reproduction, is_threshold, next_generation
 
 PARTS = ("r0", "next_generation", "r0_sensitivity", "r_effective", "equilibria", "checks", "formulas")
 """The keys of a result that are worked out only if wanted."""
@@ -114,7 +114,7 @@ def _add_equilibria(
 
 
 def _add_formulas(result: AnalysisResult, field: Field, disease_free: DiseaseFree | None) -> None:
-    from fraccore.tasks.analyse.formulas import derive_formulas  # SymPy takes half a second to import.
+    from fraccore.tasks.analyse.symbolic.formulas import derive_formulas  # SymPy takes half a second to import.
 
     result["formulas"], warnings = derive_formulas(field, disease_free, result["r0"])
     result["warnings"] += warnings

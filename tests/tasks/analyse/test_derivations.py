@@ -8,8 +8,8 @@ import fraccore
 from fraccore.core.errors import Cancelled
 from fraccore.model.graph import Graph
 from fraccore.model.model import Model
-from fraccore.tasks.analyse import derivations
-from fraccore.tasks.analyse.derivations import BUDGET_SECONDS, PAUSE_SECONDS, Derivations
+from fraccore.tasks.analyse.symbolic import derivations
+from fraccore.tasks.analyse.symbolic.derivations import BUDGET_SECONDS, PAUSE_SECONDS, Derivations
 from tests.scenarios import codes
 
 x = sympy.Symbol("x", real=True)

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from fraccore.core.arrays import Flags, Floats
 from fraccore.core.monitor import Monitor
-from fraccore.tasks.analyse.faces import BoundedSum, Faces, state_bounds
 from fraccore.tasks.analyse.field import TINY, Field
+from fraccore.tasks.analyse.theorems.faces import BoundedSum, Faces, state_bounds
 
 _MAX_PROPOSALS = 32
 _MAX_GROWTH_SEEDS = 16

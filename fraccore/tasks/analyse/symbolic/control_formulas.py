@@ -7,9 +7,9 @@ import sympy
 from fraccore.model.graph import Node, ancestry
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
-from fraccore.tasks.analyse.algebra import Expr, NamedFormulas, exact, formula, is_unnamed, symbol, to_sympy
-from fraccore.tasks.analyse.derivations import Derivations
 from fraccore.tasks.analyse.result import Formula
+from fraccore.tasks.analyse.symbolic.algebra import Expr, NamedFormulas, exact, formula, is_unnamed, symbol, to_sympy
+from fraccore.tasks.analyse.symbolic.derivations import Derivations
 
 
 class _NumericBounds(NamedTuple):

@@ -5,12 +5,12 @@ from typing import Any
 
 from fraccore.core.codes import WarningCode
 from fraccore.core.verdict import Notice, notice
-from fraccore.tasks.analyse.control_formulas import control_formulas
-from fraccore.tasks.analyse.derivations import Derivations
-from fraccore.tasks.analyse.disease_free import DiseaseFree
 from fraccore.tasks.analyse.field import Field
-from fraccore.tasks.analyse.r0_formulas import r0_formulas
 from fraccore.tasks.analyse.result import Formulas
+from fraccore.tasks.analyse.symbolic.control_formulas import control_formulas
+from fraccore.tasks.analyse.symbolic.derivations import Derivations
+from fraccore.tasks.analyse.symbolic.r0_formulas import r0_formulas
+from fraccore.tasks.analyse.threshold.disease_free import DiseaseFree
 
 
 def _time_warnings(formulas: Mapping[str, Any], too_slow: set[str]) -> list[Notice]:

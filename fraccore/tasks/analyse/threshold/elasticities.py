@@ -19,9 +19,9 @@ from fraccore.model.compiled import once_per_model
 from fraccore.model.graph import Node, Varies, ancestry, evaluate
 from fraccore.model.model import Model
 from fraccore.model.schedules import entry_slopes
-from fraccore.tasks.analyse.disease_free import DiseaseFree, invariants
 from fraccore.tasks.analyse.field import Field
-from fraccore.tasks.analyse.reproduction import Generation
+from fraccore.tasks.analyse.threshold.disease_free import DiseaseFree, invariants
+from fraccore.tasks.analyse.threshold.reproduction import Generation
 
 _SAME_EIGENVALUE = 1e-8
 """An eigenvalue within this share of R0 is R0."""

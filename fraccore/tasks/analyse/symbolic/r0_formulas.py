@@ -7,11 +7,11 @@ import sympy
 
 from fraccore.model.graph import ancestry, evaluate
 from fraccore.model.model import Model
-from fraccore.tasks.analyse.algebra import Expr, NamedFormulas, exact, formula, is_unnamed, symbol, to_sympy
-from fraccore.tasks.analyse.derivations import Derivations
-from fraccore.tasks.analyse.disease_free import DiseaseFree
 from fraccore.tasks.analyse.field import Field
 from fraccore.tasks.analyse.result import Formula
+from fraccore.tasks.analyse.symbolic.algebra import Expr, NamedFormulas, exact, formula, is_unnamed, symbol, to_sympy
+from fraccore.tasks.analyse.symbolic.derivations import Derivations
+from fraccore.tasks.analyse.threshold.disease_free import DiseaseFree
 
 SymbolicState = tuple[Expr, ...]
 """An expression for each of the model's states."""

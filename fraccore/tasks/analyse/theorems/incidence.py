@@ -8,11 +8,11 @@ import numpy as np
 from fraccore.core.arrays import Flags, Floats
 from fraccore.model.calculus import push_forward
 from fraccore.model.graph import Node, Varies, ancestry
-from fraccore.tasks.analyse.checks import ROUNDING, broken, passed, untested
-from fraccore.tasks.analyse.disease_free import susceptibles
 from fraccore.tasks.analyse.field import Expressions, Field
-from fraccore.tasks.analyse.region import Region
 from fraccore.tasks.analyse.result import Check
+from fraccore.tasks.analyse.theorems.checks import ROUNDING, broken, passed, untested
+from fraccore.tasks.analyse.theorems.region import Region
+from fraccore.tasks.analyse.threshold.disease_free import susceptibles
 
 _BEYOND = 1e3
 """A term that turns negative this far beyond the region has its susceptible multiplied out, as N·I − I² has."""

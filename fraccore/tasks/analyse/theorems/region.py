@@ -7,10 +7,10 @@ import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
 from fraccore.core.monitor import Monitor
-from fraccore.tasks.analyse.bounds import bounded_sums, total_bound
-from fraccore.tasks.analyse.disease_free import origins
-from fraccore.tasks.analyse.faces import Faces, confine, state_bounds
 from fraccore.tasks.analyse.field import Field
+from fraccore.tasks.analyse.theorems.bounds import bounded_sums, total_bound
+from fraccore.tasks.analyse.theorems.faces import Faces, confine, state_bounds
+from fraccore.tasks.analyse.threshold.disease_free import origins
 
 _JACOBIAN_ENTRIES = 2e7
 """The number of points is chosen so that their Jacobians have about this many entries in all."""

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
-from fraccore.tasks.analyse.bounds import is_one_order, runaway_start
 from fraccore.tasks.analyse.field import Expressions, Field, varies_in_time
-from fraccore.tasks.analyse.jumps import find_jump
-from fraccore.tasks.analyse.region import Region, with_conserved_sums
 from fraccore.tasks.analyse.result import Check
+from fraccore.tasks.analyse.theorems.bounds import is_one_order, runaway_start
+from fraccore.tasks.analyse.theorems.jumps import find_jump
+from fraccore.tasks.analyse.theorems.region import Region, with_conserved_sums
 
 EVIDENCE = "This is numerical evidence, not a proof."
 ROUNDING = 1e-11

@@ -9,12 +9,12 @@ from fraccore.simulation.machine import operator_of
 from fraccore.solvers.adaptive import DONE
 from fraccore.solvers.legendre import AT_END
 from fraccore.solvers.system import Signals
-from fraccore.tasks.analyse.checks import broken, passed, untested
-from fraccore.tasks.analyse.faces import confine
 from fraccore.tasks.analyse.field import Field, varies_in_time
-from fraccore.tasks.analyse.region import Region, with_conserved_sums
 from fraccore.tasks.analyse.result import Check
-from fraccore.tasks.analyse.stability import is_ill_posed, reduced_jacobian, spectrum
+from fraccore.tasks.analyse.steady.stability import is_ill_posed, reduced_jacobian, spectrum
+from fraccore.tasks.analyse.theorems.checks import broken, passed, untested
+from fraccore.tasks.analyse.theorems.faces import confine
+from fraccore.tasks.analyse.theorems.region import Region, with_conserved_sums
 
 _STARTS = 8
 _LEAST_SHARE = 0.05

@@ -1,0 +1,1 @@
+"""The formulas, which SymPy derives."""
