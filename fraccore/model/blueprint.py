@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from fraccore.scenario.document import Scenario, Schedule
+from fraccore.scenario.groups.expansion import Indexing
 from fraccore.scenario.traits import PlacedExpression
 
 
@@ -38,6 +39,7 @@ class Blueprint(NamedTuple):
     constraints: tuple[tuple[str, str, str], ...]
     measures: tuple[PlacedExpression, ...]
     """The expressions that a study reads off a run, each with the keys that lead to it."""
+    indexing: Indexing | None
 
 
 def _measures(scenario: Scenario) -> tuple[PlacedExpression, ...]:
@@ -96,5 +98,6 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         denominator=scenario.solver.denominator,
         constraints=tuple([(name, *item.chosen("path", "integral", "final")) for name, item in constraints]),
         measures=_measures(scenario),
+        indexing=scenario.expansion.indexing if scenario.expansion else None,
     )
     return blueprint, numbers, schedules

@@ -1,6 +1,7 @@
 """The door: a dict goes in, and a checked `Problem` or every fault comes out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,6 +13,8 @@ from fraccore.model.catalogue import builtin_models
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, over_limits
 from fraccore.scenario.document import Scenario
+from fraccore.scenario.groups.expansion import Expansion
+from fraccore.scenario.groups.labels import base_name
 from fraccore.scenario.paths import GRID_KEYS
 from fraccore.scenario.reading import is_within, keys_of, merge, plain, shape_faults
 
@@ -57,11 +60,24 @@ def check(whole: Mapping[str, Any], limits: Limits, scenario_type: type[Scenario
     `scenario_type` brings the tasks, with their keys and rules. The default has only what a simulation needs.
     """
     document = {key: value for key, value in whole.items() if key != "model"}
-    problem = _check_meaning(check_shape(document, limits, scenario_type), limits)
-    base = _scenario_of(whole.get("model"))
-    if base:
-        _refuse_unused_additions(problem, base)
+    scenario = check_shape(document, limits, scenario_type)
+    with as_written(scenario.expansion):
+        problem = _check_meaning(scenario, limits)
+        base = _scenario_of(whole.get("model"))
+        if base:
+            _refuse_unused_additions(problem, base)
     return problem
+
+
+@contextmanager
+def as_written(expansion: Expansion | None) -> Iterator[None]:
+    """Point the faults of a group's elements at the keys that the user wrote."""
+    try:
+        yield
+    except Refused as refusal:
+        if expansion is None:
+            raise
+        raise Refused(*expansion.as_written(refusal.faults)) from None
 
 
 def _scenario_of(model: Any) -> dict[str, Any]:
@@ -90,7 +106,17 @@ def _written_scenario(model: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def check_shape(document: dict[str, Any], limits: Limits, scenario_type: type[Scenario]) -> Scenario:
-    """Return the document as a scenario, or raise `Refused`."""
+    """Return the document as a scenario, with its groups expanded, or raise `Refused`."""
+    if not document.get("groups"):
+        return _validated(document, limits, scenario_type, None)
+    expansion = Expansion(plain(document), limits)
+    with as_written(expansion):
+        return _validated(expansion.flat, limits, scenario_type, expansion).expanded_by(expansion)
+
+
+def _validated(
+    document: dict[str, Any], limits: Limits, scenario_type: type[Scenario], expansion: Expansion | None
+) -> Scenario:
     try:
         return scenario_type.model_validate(document)
     except ValidationError:
@@ -100,11 +126,15 @@ def check_shape(document: dict[str, Any], limits: Limits, scenario_type: type[Sc
         return scenario_type.model_validate(document)
     except ValidationError as error:
         faults = shape_faults(error, scenario_type)
-    raise Refused(*faults, *_faults_behind(faults, document, limits, scenario_type))
+    raise Refused(*faults, *_faults_behind(faults, document, limits, scenario_type, expansion))
 
 
 def _faults_behind(
-    faults: list[Fault], document: dict[str, Any], limits: Limits, scenario_type: type[Scenario]
+    faults: list[Fault],
+    document: dict[str, Any],
+    limits: Limits,
+    scenario_type: type[Scenario],
+    expansion: Expansion | None,
 ) -> list[Fault]:
     """Return the faults of meaning in the rest of a misshapen scenario, so that one reply lists them all."""
     mended = dict(document)
@@ -120,7 +150,8 @@ def _faults_behind(
         else:
             return []
     try:
-        _check_meaning(scenario_type.model_validate({"horizon": _STAND_IN_HORIZON, **mended}), limits)
+        scenario = scenario_type.model_validate({"horizon": _STAND_IN_HORIZON, **mended})
+        _check_meaning(scenario.expanded_by(expansion), limits)
     except Refused as refusal:
         return [fault for fault in refusal.faults if not _comes_of_mending(fault, mended_at)]
     except ValidationError:
@@ -158,8 +189,10 @@ def _refuse_unused_additions(problem: Problem, base: dict[str, Any]) -> None:
     if not isinstance(known, dict):
         known = {}
     faults = []
+    used = set(map(base_name, [*known, *problem.model.mentioned]))
     for name in problem.scenario.parameters:
-        if name not in known and name not in problem.model.mentioned:
+        is_used = base_name(name) in used if name.endswith("]") else name in known or name in problem.model.mentioned
+        if not is_used:
             hint = suggest(name, known)
             detail = f"The model has no parameter '{name}', and nothing uses it. {hint}"
             faults.append(Fault(pointer("parameters", name), FaultCode.UNUSED_PARAMETER, detail))

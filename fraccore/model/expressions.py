@@ -8,7 +8,7 @@ from fraccore.core.limits import Limits
 from fraccore.model.graph import Node
 from fraccore.model.lowering import Lowering
 from fraccore.model.model import Model
-from fraccore.model.syntax import Call, ExpressionError, Name, Tree, parse, walk
+from fraccore.model.syntax import Call, ExpressionError, Name, Tree, is_name, parse, walk
 
 Keys = tuple[str, ...]
 """The keys that lead to a place in a scenario."""
@@ -30,13 +30,24 @@ class ExpressionReader:
     def refuse(self, keys: Keys, code: FaultCode, detail: str, position: int | None = None) -> None:
         self.faults.append(Fault(pointer(*keys), code, detail, position))
 
+    def _tree_of(self, text: str) -> Tree:
+        tree = parse(text, self.limits.max_expression_depth)
+        if "[" in text:
+            detail = "Square brackets hold indices, which need `groups`. Else use round brackets."
+            raise ExpressionError(FaultCode.SYNTAX, detail, text.index("["))
+        return tree
+
+    def is_name(self, text: str) -> bool:
+        """Return whether a key declares something that expressions can use."""
+        return is_name(text)
+
     def _parse(self, keys: Keys, text: str) -> Tree | None:
         too_long = self.limits.check("max_expression_length", len(text), "characters", pointer(*keys))
         if too_long:
             self.faults += too_long
             return None
         try:
-            return parse(text, self.limits.max_expression_depth)
+            return self._tree_of(text)
         except ExpressionError as error:
             self.refuse(keys, error.code, f"{error.detail} (character {error.position + 1})", error.position)
             return None

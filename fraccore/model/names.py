@@ -9,7 +9,6 @@ from fraccore.model.blueprint import Blueprint, Shape
 from fraccore.model.expressions import ExpressionReader, Keys
 from fraccore.model.graph import Node, Varies
 from fraccore.model.model import ControlNodes
-from fraccore.model.syntax import is_name
 from fraccore.model.values import ValueReader
 
 RESERVED = ("t", "order", "horizon")
@@ -27,6 +26,7 @@ class Namespace:
         self.scope = expressions.scope
         self.sections: dict[str, str] = {}
         """Name → the section that declares it."""
+        self._defined: set[str] = set()
         self.scope["t"] = self.model.time
         for name in ("order", "horizon"):
             self.scope[name] = self.model.graph.slot(name)
@@ -34,7 +34,7 @@ class Namespace:
         self.values = ValueReader(blueprint, expressions, self.sections)
 
     def declare(self) -> None:
-        """Put every name in scope. All but the states are stand-ins until `define` reaches them."""
+        """Put every name in scope. All but the states and the numbers are stand-ins until `define` reaches them."""
         for section in ("equations", "parameters", "controls", "definitions", "outputs"):
             for name, *_ in getattr(self.blueprint, section):
                 if section != "outputs" or not self._is_only_a_label(name):
@@ -44,14 +44,14 @@ class Namespace:
         """Return whether an output's name only labels its series. It may be any text but a state's name."""
         if output in self.sections:
             return self.sections[output] != "equations"
-        return not is_name(output)
+        return not self.expressions.is_name(output)
 
     def _declare(self, section: str, name: str) -> None:
         keys = (section, name)
         refuse = self.expressions.refuse
         if name in RESERVED:
             refuse(keys, FaultCode.RESERVED_NAME, f"'{name}' is reserved. Choose another name.")
-        elif not is_name(name):
+        elif not self.expressions.is_name(name):
             detail = f"'{name:.60}' is not a name. Start with a letter; use letters, digits and _."
             refuse(keys, FaultCode.BAD_NAME, detail)
         elif name in self.sections:
@@ -61,6 +61,11 @@ class Namespace:
             if section == "equations":
                 self.scope[name] = self.model.graph.input(name, Varies.STATE)
                 self.model.states[name] = self.scope[name]
+                self._defined.add(name)
+            elif section == "parameters" and self.values.shapes[keys] is float:
+                # A number uses nothing, so the thousands of a contact matrix need not be sorted.
+                self.scope[name] = self.values.leaves[keys]
+                self._defined.add(name)
             else:
                 self.scope[name] = self.model.graph.input(name, Varies.NEVER)
 
@@ -78,8 +83,8 @@ class Namespace:
                 self.scope[name] = self.expressions.read((section, name), texts[section, name])
 
     def _uses(self, shapes: dict[Keys, Shape]) -> dict[str, set[str]]:
-        """Return, for each name that is not a state, the others of its kind that its expressions use."""
-        uses: dict[str, set[str]] = {name: set() for name in self.sections if name not in self.model.states}
+        """Return, for each name that is not yet defined, the others of its kind that its expressions use."""
+        uses: dict[str, set[str]] = {name: set() for name in self.sections if name not in self._defined}
         for keys, shape in shapes.items():
             belongs_to_a_name = len(keys) > 1 and self.sections.get(keys[1]) == keys[0]
             if isinstance(shape, str) and belongs_to_a_name:

@@ -8,6 +8,7 @@ from fraccore.core.limits import Limits
 from fraccore.model.blueprint import Blueprint, Named, Texts
 from fraccore.model.expressions import ExpressionReader
 from fraccore.model.graph import Graph, Node, Varies, ancestry
+from fraccore.model.groups.reader import GroupReader
 from fraccore.model.model import ConstraintNodes, Model
 from fraccore.model.names import Namespace
 from fraccore.model.rewriting import rewrite
@@ -103,10 +104,17 @@ def _read_denominator(model: Model, expressions: ExpressionReader, text: str) ->
     model.denominator = (step, denominator)
 
 
+def _reader(model: Model, blueprint: Blueprint, limits: Limits) -> ExpressionReader:
+    states = frozenset(name for name, _ in blueprint.equations)
+    if blueprint.indexing:
+        return GroupReader(model, limits, states, blueprint.indexing)
+    return ExpressionReader(model, limits, states)
+
+
 def _build(blueprint: Blueprint, limits: Limits) -> Model:
     graph = Graph()
     model = Model(graph, graph.input("t", Varies.TIME), graph.input("counting", Varies.SIGNAL))
-    expressions = ExpressionReader(model, limits, frozenset(name for name, _ in blueprint.equations))
+    expressions = _reader(model, blueprint, limits)
     namespace = Namespace(blueprint, expressions)
     namespace.declare()
     namespace.define()

@@ -13,6 +13,7 @@ _PASTED = str.maketrans("−–×·⋅∗÷’\u200b\ufeff", "--****/'  ")
 _SIGNS = {"≤": "<=", "≥": ">=", "≠": "!=", "**": "^"}
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _SIGN = re.compile(r"\*\*|[<>=!]=|[-+*/^(),<>≤≥≠]")
+_INDEX = re.compile(r"""\s*(?P<text>'[^']+'|"[^"]+"|\w+)\s*(?:(?P<sign>[-+])\s*(?P<by>[0-9]{1,9})\s*)?(?P<end>[,\]])""")
 _NAME_MARKS = "'′″₀₁₂₃₄₅₆₇₈₉"
 _HINTS = {
     "=": "To compare, write ==. An equation is only its right-hand side.",
@@ -45,9 +46,19 @@ class Number:
 
 
 @dataclass(frozen=True)
+class Index:
+    """One place in square brackets: an index plus `offset`, a position, or a label with any quotes that it has."""
+
+    text: str
+    offset: int = 0
+    position: int = field(default=0, compare=False)
+
+
+@dataclass(frozen=True)
 class Name:
     name: str
     position: int = field(default=0, compare=False)
+    indices: tuple[Index, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,7 @@ class Call:
     name: str
     arguments: tuple["Tree", ...]
     position: int = field(default=0, compare=False)
+    indices: tuple[Index, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -120,7 +132,26 @@ def _token_at(text: str, start: int) -> tuple[_Token, int]:
     raise ExpressionError(FaultCode.SYNTAX, detail, start)
 
 
-def _tokens(typed: str) -> list[_Token]:
+def _indices_at(text: str, typed: str, start: int) -> tuple[tuple[Index, ...], int]:
+    """Return what stands in the square brackets that open at `start`, and where they end."""
+    indices = []
+    position = start + 1
+    while match := _INDEX.match(text, position):
+        written = match["text"]
+        if written[0] in "'\"":
+            # A label keeps its own dashes, as in '0–4'.
+            written = f"'{typed[match.start('text') + 1 : match.end('text') - 1]}'"
+        offset = int(match["sign"] + match["by"]) if match["by"] else 0
+        indices.append(Index(written, offset, match.start("text")))
+        position = match.end()
+        if match["end"] == "]":
+            return tuple(indices), position
+    detail = "In [ ] stands an index, as in a or a - 1, a position, or a label, as in '65+'. Else use round brackets."
+    raise ExpressionError(FaultCode.SYNTAX, detail, start)
+
+
+def _tokens(typed: str, indices: dict[int, tuple[Index, ...]]) -> list[_Token]:
+    """Return the tokens of a text, and put the indices of each name into `indices`, under its position."""
     text = typed.translate(_PASTED)
     tokens = []
     position = 0
@@ -130,6 +161,8 @@ def _tokens(typed: str) -> list[_Token]:
         else:
             token, position = _token_at(text, position)
             tokens.append(token)
+            if token.kind == "name" and text.startswith("[", position):
+                indices[token.position], position = _indices_at(text, typed, position)
     tokens.append(_Token("end", "", len(text)))
     return tokens
 
@@ -138,7 +171,8 @@ class _Parser:
     """Precedence climbing, with a bound on how deep it climbs."""
 
     def __init__(self, text: str, max_depth: int) -> None:
-        self.tokens = _tokens(text)
+        self.indices: dict[int, tuple[Index, ...]] = {}
+        self.tokens = _tokens(text, self.indices)
         self.index = 0
         self.max_depth = max_depth
 
@@ -177,9 +211,10 @@ class _Parser:
                 raise ExpressionError(FaultCode.NOT_FINITE, f"{text} is too large a number.", position)
             return Number(float(text))
         if kind == "name":
+            indices = self.indices.get(position, ())
             if self.next.text == "(":
-                return Call(text, self.arguments(depth), position)
-            return Name(text, position)
+                return Call(text, self.arguments(depth), position, indices)
+            return Name(text, position, indices)
         if text == "(":
             tree = self.expression(OR, depth + 1)
             self.close(")")
@@ -232,6 +267,14 @@ def number_text(value: float) -> str:
     return repr(value).removesuffix(".0")
 
 
+def _brackets(indices: tuple[Index, ...]) -> str:
+    places = [
+        f"{index.text} {'+' if index.offset > 0 else '-'} {abs(index.offset)}" if index.offset else index.text
+        for index in indices
+    ]
+    return f"[{', '.join(places)}]" if places else ""
+
+
 def unparse(tree: Tree, floor: int = OR) -> str:
     """Return text that parses back to `tree`, in brackets if its precedence is below `floor`."""
     level = precedence(tree)
@@ -239,9 +282,9 @@ def unparse(tree: Tree, floor: int = OR) -> str:
         case Number(value):
             text = number_text(value)
         case Name(name):
-            text = name
+            text = name + _brackets(tree.indices)
         case Call(name, arguments):
-            text = f"{name}({', '.join(map(unparse, arguments))})"
+            text = f"{name}{_brackets(tree.indices)}({', '.join(map(unparse, arguments))})"
         case Prefix(sign, operand):
             text = ("not " if sign == "not" else sign) + unparse(operand, level)
         case Chain(signs, operands):

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, mode
 
 from fraccore.operators import OPERATORS
 from fraccore.scenario.base import Document, Expression, Positive
+from fraccore.scenario.groups.expansion import Expansion
 from fraccore.scenario.studies import Axis, Bounds
 from fraccore.scenario.traits import DEFAULT_TASK, OwnKey, TaskTraits
 
@@ -179,6 +180,9 @@ class Scenario(Document):
     name: str | None = Field(None, max_length=500)
     description: str | None = None
     labels: Labels = Field(default_factory=dict, description="Text → text, by which a server's jobs can be found.")
+    groups: dict[str, list[str | int] | int | str] = Field(
+        default_factory=dict, description="Index → its labels, their count, or the index whose labels it shares."
+    )
     equations: dict[str, Expression] = Field(min_length=1, description="State → its right-hand side.")
     definitions: dict[str, Expression] = Field(default_factory=dict, description="Name → expression.")
     outputs: dict[str, Expression] = Field(default_factory=dict, description="Reported as series.")
@@ -207,6 +211,18 @@ class Scenario(Document):
     sweep: dict[str, Axis] = Field(default_factory=dict, description="Path → the values to run.")
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict, description="Name → merge patch.")
 
+    _expansion: Expansion | None = None
+
+    @property
+    def expansion(self) -> Expansion | None:
+        """With `groups`, the fields hold one entry per element, and this knows how they were written."""
+        return self._expansion if self.groups else None
+
+    def expanded_by(self, expansion: Expansion | None) -> Self:
+        """Note the expansion whose flat document this was made from, and return this."""
+        self._expansion = expansion
+        return self
+
     @property
     def traits(self) -> TaskTraits:
         return self.tasks[self.task]
@@ -231,5 +247,13 @@ class Scenario(Document):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the scenario as JSON, whole and ready to submit."""
+        return self.folded(self.to_flat_dict())
+
+    def folded(self, flat: dict[str, Any]) -> dict[str, Any]:
+        """Return what `to_flat_dict` gave, perhaps changed since, ready to submit."""
+        return self.expansion.fold(flat) if self.expansion else flat
+
+    def to_flat_dict(self) -> dict[str, Any]:
+        """Return the scenario as JSON with one entry per element of a group, where paths lead."""
         document = self.model_dump(mode="json", by_alias=True, exclude_none=True)
         return {key: value for key, value in document.items() if value != {}}

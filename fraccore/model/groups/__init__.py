@@ -1,0 +1,1 @@
+"""Groups in expressions, and the tables that indexed values are read from."""

@@ -1,0 +1,93 @@
+"""An indexed value, spread over its elements and gathered again. The last index changes fastest."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from fraccore.core.codes import FaultCode
+from fraccore.core.errors import Fault, Refused, pointer
+
+Keys = tuple[str | int, ...]
+Sizes = Sequence[tuple[str, int]]
+"""Each free index of a key, with its number of labels."""
+
+_LIST_FIELDS = ("levels", "at")
+"""A flat list in these is one value for all."""
+_WHOLE_FIELDS = ("data", "set", "times")
+"""These are never spread."""
+
+
+def is_table(value: Any) -> bool:
+    return isinstance(value, dict) and ("file" in value or "dataset" in value)
+
+
+def _refuse(keys: Keys, detail: str) -> NoReturn:
+    raise Refused(Fault(pointer(*keys), FaultCode.BAD_VALUE, detail))
+
+
+def _is_one_list(value: list[Any], keys: Keys) -> bool:
+    return keys[-1] in _LIST_FIELDS and not any(isinstance(item, list) for item in value)
+
+
+def _spread_fields(value: dict[str, Any], sizes: Sizes, keys: Keys, count: int) -> list[Any]:
+    """Spread an object, such as a control or a schedule, any of whose fields may be an indexed value."""
+    columns = {}
+    for field, item in value.items():
+        if field in _WHOLE_FIELDS:
+            columns[field] = [item] * count
+        elif field == "values" and isinstance(item, list) and item:
+            by_time = [spread(entry, sizes, (*keys, field, place)) for place, entry in enumerate(item)]
+            columns[field] = [list(entries) for entries in zip(*by_time, strict=True)]
+        else:
+            columns[field] = spread(item, sizes, (*keys, field))
+    return [
+        {field: column[place] for field, column in columns.items() if column[place] is not None}
+        for place in range(count)
+    ]
+
+
+def spread(value: Any, sizes: Sizes, keys: Keys) -> list[Any]:
+    """Return the value of each element, from one value for all or from nested lists."""
+    count = math.prod(size for _, size in sizes)
+    if is_table(value):
+        _refuse(keys, "A table gives the values of a key with one or two indices, such as N[a] or C[a, b].")
+    if not sizes:
+        return [value]
+    if isinstance(value, dict):
+        return _spread_fields(value, sizes, keys, count)
+    if not isinstance(value, list) or _is_one_list(value, keys):
+        return [value] * count
+    (index, size), *inner = sizes
+    if len(value) != size:
+        _refuse(keys, f"The index '{index}' has {size:,} labels, but this list has {len(value):,} values.")
+    if not inner:
+        return value
+    elements = []
+    for place, row in enumerate(value):
+        if not isinstance(row, list):
+            _refuse((*keys, place), f"This must be a list, with a value for each label of '{inner[0][0]}'.")
+        elements += spread(row, inner, (*keys, place))
+    return elements
+
+
+def _nested(elements: list[Any], sizes: Sizes) -> list[Any]:
+    for _, size in reversed(sizes[1:]):
+        elements = [elements[start : start + size] for start in range(0, len(elements), size)]
+    return elements
+
+
+def gather(elements: list[Any], sizes: Sizes, written: Any) -> Any:
+    """Return the indexed value that spreads to these elements, as near to the form of `written` as they allow."""
+    first = elements[0]
+    if not sizes:
+        return first
+    are_objects = all(isinstance(element, dict) and "times" not in element for element in elements)
+    if are_objects and isinstance(written, dict):
+        fields = dict.fromkeys(field for element in elements for field in element)
+        columns = {field: [element.get(field) for element in elements] for field in fields}
+        if all(column.count(column[0]) == len(column) for field, column in columns.items() if field in _WHOLE_FIELDS):
+            return {field: gather(column, sizes, written.get(field)) for field, column in columns.items()}
+    was_listed = isinstance(written, list) and not isinstance(first, list)
+    if not was_listed and elements.count(first) == len(elements):
+        return first
+    return _nested(elements, sizes)
