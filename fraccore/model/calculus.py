@@ -85,9 +85,10 @@ def _noise(node: Node, bounds: Mapping[Node, Node]) -> Node:
             assert_never(rule)
 
 
-def rounding(roots: Sequence[Node]) -> list[Node]:
-    """Return a bound on each root's rounding noise, in units of the machine's epsilon."""
-    bounds: dict[Node, Node] = {}
+def rounding(roots: Sequence[Node], known: Mapping[Node, Node] | None = None) -> list[Node]:
+    """Return a bound on each root's rounding noise, in units of the machine's epsilon. Some nodes' may be `known`."""
+    bounds = dict(known or {})
     for node in ancestry(roots):
-        bounds[node] = _noise(node, bounds)
+        if node not in bounds:
+            bounds[node] = _noise(node, bounds)
     return [bounds[root] for root in roots]

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
-from fraccore.model.calculus import push_forward, rounding
-from fraccore.model.codegen import Program
+from fraccore.model.calculus import push_forward
+from fraccore.model.codegen import Noise, Outputs, Program, Tangent
 from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.layout import Inputs, arrange
 from fraccore.model.model import Model
@@ -82,8 +82,8 @@ def equations(model: Model, width: int) -> Program:
     """
     state_switches = [end for position in model.ramp_positions for end in (position, position - 1)]
     state_switches += [node for node in switches(model.rates) if not _is_timed(model, node)]
-    states = list(model.states.values())
-    groups = [model.rates, tangent(model, model.rates, states), rounding(model.rates), state_switches]
+    seeds = dict(zip(model.states.values(), directions(model), strict=True))
+    groups: list[Outputs] = [model.rates, Tangent(model.rates, seeds), Noise(model.rates), state_switches]
     if width == 1:
         groups = groups[:2]
     return Program(model.slots, state_inputs(model), groups, width)

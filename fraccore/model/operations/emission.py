@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 if TYPE_CHECKING:
     from fraccore.model.graph import Node
 
-_SMALL_POWERS = range(2, 9)
+SMALL_POWERS = range(2, 9)
 """Up to here, multiplying is far quicker than calling pow, and about as accurate."""
 
 
@@ -67,7 +67,7 @@ def extreme(test: str) -> Emit:
 
 def power(body: Instructions, node: "Node", values: Sequence[str]) -> str:
     exponent = node.arguments[1].value
-    if exponent not in _SMALL_POWERS:
+    if exponent not in SMALL_POWERS:
         return body.each_lane("pow", values)
     product = values[0]
     for _ in range(int(exponent) - 1):
