@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from benchmarks import nonsingular_problems, problems, pulse_problems, ratio_problems, root_problems, threshold_problems
+from benchmarks import (
+    nonsingular_problems,
+    problems,
+    pulse_problems,
+    ratio_problems,
+    root_problems,
+    step_problems,
+    threshold_problems,
+)
 from benchmarks.known import Known
 
 
@@ -35,6 +43,9 @@ FAMILIES = {
     ),
     "ratios": Family(0.07, [ratio_problems.fatality, ratio_problems.fatality_with_memory, ratio_problems.strain_share]),
     "periodic pulses": Family(0.02, [pulse_problems.square_pulses, pulse_problems.smooth_pulses]),
+    "functions that jump": Family(
+        0.02, [step_problems.weekdays, step_problems.staircase, step_problems.stepped_growth, step_problems.sawtooth]
+    ),
     "roots": Family(
         0.05,
         [

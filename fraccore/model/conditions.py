@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from fraccore.model.graph import Node, ancestry
 from fraccore.model.model import Model
 
-_COMPARISONS = ("lt", "le", "eq")
+_STEPS = ("lt", "le", "eq", "floor")
 
 
-def _tested(node: Node) -> tuple[Node, ...]:
+def tested(node: Node) -> tuple[Node, ...]:
     """Return the arguments that a node only tests."""
-    if node.op in _COMPARISONS:
+    if node.op in _STEPS:
         return node.arguments
     if node.op == "select":
         return node.arguments[:1]
@@ -31,14 +31,14 @@ def _reached_by_derivatives(roots: Iterable[Node]) -> set[Node]:
         node = pending.pop()
         if node not in reached:
             reached.add(node)
-            pending.extend(node.arguments[len(_tested(node)) :])
+            pending.extend(node.arguments[len(tested(node)) :])
     return reached
 
 
 def controls_in_conditions(model: Model) -> list[str]:
     """Return the controls, fixed too, that a comparison or `if` tests in the rates, the cost or the constraints."""
-    tested = set(ancestry(argument for node in ancestry(_roots(model)) for argument in _tested(node)))
-    return [name for name, control in model.controls.items() if control.value in tested]
+    in_tests = set(ancestry(argument for node in ancestry(_roots(model)) for argument in tested(node)))
+    return [name for name, control in model.controls.items() if control.value in in_tests]
 
 
 def controls_only_in_conditions(model: Model) -> list[str]:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import suggest
 from fraccore.model.graph import Graph, Node
-from fraccore.model.operations import FUNCTIONS
+from fraccore.model.operations import COMPOSITES, FUNCTIONS
 from fraccore.model.syntax import (
     COMPARISON,
     Call,
@@ -24,6 +24,7 @@ from fraccore.model.syntax import (
 )
 
 _SIGNS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
+_ARITIES = {name: function.arity for name, function in (FUNCTIONS | COMPOSITES).items()}
 _LONGEST_PRODUCT = 4
 """An unknown name of up to this many letters, such as SI, may be a product written without its signs."""
 
@@ -94,7 +95,7 @@ class Lowering:
             return self.scope[name]
         if name in ("pi", "π"):
             return self.graph.number(math.pi)
-        if name in FUNCTIONS:
+        if name in _ARITIES:
             hint = f"Declare it under `parameters`, or call the function as {name}(…)."
         elif 1 < len(name) <= _LONGEST_PRODUCT and all(letter in self.scope for letter in name):
             hint = f"For a product, write {'*'.join(name)}."
@@ -106,19 +107,23 @@ class Lowering:
         name = tree.name
         count = len(tree.arguments)
         # With one argument, a declared name such as gamma(1 - u) is likelier a product than a call.
-        is_surely_a_function = name == "gammafn" or (count > 1 and name in FUNCTIONS)
+        is_surely_a_function = name == "gammafn" or (count > 1 and name in _ARITIES)
         if name in self.scope and not is_surely_a_function:
             return self._declared_name_called(tree)
-        if name not in FUNCTIONS:
-            hint = "The natural logarithm is log." if name == "ln" else suggest(name, FUNCTIONS)
+        if name not in _ARITIES:
+            hint = "The natural logarithm is log." if name == "ln" else suggest(name, _ARITIES)
             return self._refuse(FaultCode.UNKNOWN_FUNCTION, f"'{name}' is not a function. {hint}", tree.position)
-        operation = FUNCTIONS[name]
-        if count != operation.arity and not (operation.folds and count > operation.arity):
-            noun = "argument" if operation.arity == 1 else "arguments"
-            detail = f"{name} takes {operation.arity} {noun}, not {count}."
+        arity = _ARITIES[name]
+        folds = name in FUNCTIONS and FUNCTIONS[name].folds
+        if count != arity and not (folds and count > arity):
+            noun = "argument" if arity == 1 else "arguments"
+            detail = f"{name} takes {arity} {noun}, not {count}."
             return self._refuse(FaultCode.ARGUMENTS, detail, tree.position)
         nodes = [self.lower(argument) for argument in tree.arguments]
-        if operation.folds:
+        if name in COMPOSITES:
+            return COMPOSITES[name].build(*nodes)
+        operation = FUNCTIONS[name]
+        if folds:
             return reduce(lambda left, right: self.graph.apply(operation.name, left, right), nodes)
         return self.graph.apply(operation.name, *nodes)
 

@@ -12,7 +12,7 @@ _PASTED = str.maketrans("−–×·⋅∗÷’\u200b\ufeff", "--****/'  ")
 """What a word processor puts in place of plain signs. Each is one character, so positions stay as they are."""
 _SIGNS = {"≤": "<=", "≥": ">=", "≠": "!=", "**": "^"}
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_SIGN = re.compile(r"\*\*|[<>=!]=|[-+*/^(),<>≤≥≠]")
+_SIGN = re.compile(r"\*\*|[<>=!]=|[-+*/%^(),<>≤≥≠]")
 _INDEX = re.compile(r"""\s*(?P<text>'[^']+'|"[^"]+"|\w+)\s*(?:(?P<sign>[-+])\s*(?P<by>[0-9]{1,9})\s*)?(?P<end>[,\]])""")
 _NAME_MARKS = "'′″₀₁₂₃₄₅₆₇₈₉"
 _HINTS = {
@@ -20,7 +20,6 @@ _HINTS = {
     "&": "Write 'and'.",
     "|": "Write 'or', or abs(…).",
     "!": "Write 'not'.",
-    "%": "Write a share as a fraction, such as 0.05.",
     "\\": "Write plain text, not LaTeX: beta*S*I/N.",
     **dict.fromkeys("[]{}", "Use round brackets."),
     **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "Write a power with ^, as in I^2."),
@@ -188,6 +187,10 @@ class _Parser:
         """Parse operands and the signs between them, for as long as the signs' precedence is at least `floor`."""
         tree = self.operand(depth)
         while True:
+            if self.next.text == "%" and floor <= PRODUCT:
+                depth += 1
+                tree = self.remainder(tree, depth)
+                continue
             level = PRECEDENCE.get(self.next.text)
             if level is None or level < floor:
                 return tree
@@ -199,6 +202,14 @@ class _Parser:
                 signs.append(self.take().text)
                 operands.append(self.expression(operand_floor, depth + 1))
             tree = Chain(tuple(signs), tuple(operands))
+
+    def remainder(self, dividend: Tree, depth: int) -> Tree:
+        """Parse % and its divisor, as a call of mod. No sign may follow it, or 5% - x would pass for a remainder."""
+        position = self.take().position
+        if self.next.kind not in ("number", "name") and self.next.text != "(":
+            detail = "'%' gives a remainder, as in t % 7. Write a share as a fraction, such as 0.05."
+            raise ExpressionError(FaultCode.SYNTAX, detail, position)
+        return Call("mod", (dividend, self.expression(MINUS, depth + 1)), position)
 
     def operand(self, depth: int) -> Tree:
         """Parse a number, a name, a call, a bracket, or a prefix with what follows it."""

@@ -8,6 +8,7 @@ import random
 from typing import NamedTuple
 
 from fraccore.model.compiled import once_per_model
+from fraccore.model.conditions import tested
 from fraccore.model.graph import Node, Varies, ancestry, evaluate
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
@@ -31,8 +32,16 @@ class Thresholds(NamedTuple):
 
 
 def comparisons_in(roots: list[Node]) -> list[Node]:
-    """Return the conditions on the state that these expressions test."""
-    return [node for node in ancestry(roots) if node.op in ("lt", "le") and node.varies & Varies.STATE]
+    """Return the conditions on the state that these expressions test.
+
+    One whose sides move only in steps, as in floor(I) >= 5, is left out. Its gap stays at 0, and so marks no threshold.
+    """
+    nodes = [node for node in ancestry(roots) if node.varies & Varies.STATE]
+    gliding: set[Node] = set()
+    for node in nodes:
+        if not node.arguments or not gliding.isdisjoint(node.arguments[len(tested(node)) :]):
+            gliding.add(node)
+    return [node for node in nodes if node.op in ("lt", "le") and not gliding.isdisjoint(node.arguments)]
 
 
 @once_per_model

@@ -6,6 +6,7 @@ To add a function to the expression language, write a file here with its record 
 from importlib import import_module
 
 from fraccore.model.operations.record import Operation, Rounding
+from fraccore.model.operations.steps import COMPOSITES
 
 _FILES = (
     "arithmetic",
@@ -13,6 +14,7 @@ _FILES = (
     "elementary",
     "gamma",
     "piecewise",
+    "steps",
     "internal",
 )
 
@@ -22,4 +24,4 @@ OPERATIONS: dict[str, Operation] = {
 FUNCTIONS = {name: operation for operation in OPERATIONS.values() for name in operation.called}
 """The operations that an expression may call, by the names that it calls them."""
 
-__all__ = ["FUNCTIONS", "OPERATIONS", "Operation", "Rounding"]
+__all__ = ["COMPOSITES", "FUNCTIONS", "OPERATIONS", "Operation", "Rounding"]

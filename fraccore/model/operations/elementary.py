@@ -1,4 +1,4 @@
-"""Exponentials, logarithms, the square root and trigonometry."""
+"""Exponentials, logarithms, the square root, trigonometry and the error function."""
 
 import math
 from collections.abc import Callable
@@ -34,6 +34,19 @@ def _elementary(
     )
 
 
+def _arc_sine(x: Interval) -> Interval:
+    return enclosures.rising(np.arcsin)(enclosures.within_one(x))
+
+
+def _arc_cosine(x: Interval) -> Interval:
+    low, high = enclosures.within_one(x)
+    return Interval(np.arccos(high), np.arccos(low))
+
+
+def _hyperbolic_cosine(x: Interval) -> Interval:
+    return enclosures.rising(np.cosh)(enclosures.absolute(x))
+
+
 RECORDS = (
     _elementary("exp", enclosures.rising(np.exp), lambda node, x: node),
     _elementary("log", enclosures.rising_from_zero(np.log), lambda _, x: 1 / x),
@@ -41,6 +54,16 @@ RECORDS = (
     _elementary("cos", enclosures.cosine, lambda _, x: -apply("sin", x)),
     _elementary("tan", enclosures.tangent, lambda node, x: node * node + 1),
     _elementary("tanh", enclosures.rising(np.tanh), lambda node, x: 1 - node * node),
+    _elementary("sinh", enclosures.rising(np.sinh), lambda _, x: apply("cosh", x)),
+    _elementary("cosh", _hyperbolic_cosine, lambda _, x: apply("sinh", x)),
+    _elementary("asin", _arc_sine, lambda _, x: 1 / apply("sqrt", (1 - x) * (1 + x))),
+    _elementary("acos", _arc_cosine, lambda _, x: -1 / apply("sqrt", (1 - x) * (1 + x))),
+    _elementary("atan", enclosures.rising(np.arctan), lambda _, x: 1 / (1 + x * x)),
+    _elementary(
+        "erf",
+        enclosures.rising(np.vectorize(math.erf, otypes=[float])),
+        lambda _, x: 2 / math.sqrt(math.pi) * apply("exp", -(x * x)),
+    ),
     Operation(
         name="sqrt",
         called=("sqrt",),

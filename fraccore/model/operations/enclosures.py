@@ -70,6 +70,11 @@ def rising_from_zero(function: Callable[[Floats], Floats]) -> Callable[[Interval
     return lambda x: rising(function)(_not_negative(x))
 
 
+def within_one(x: Interval) -> Interval:
+    """Return the part of a range that lies from −1 to 1."""
+    return where((x.low <= 1) & (x.high >= -1), Interval(np.maximum(x.low, -1), np.minimum(x.high, 1)), EMPTY)
+
+
 def add(x: Interval, y: Interval) -> Interval:
     return Interval(x.low + y.low, x.high + y.high)
 

@@ -7,8 +7,8 @@ gradient left may still not be the best.
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.model.compiled import once_per_model
-from fraccore.model.graph import Node
+from fraccore.model.compiled import once_per_model, switches
+from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.hamiltonian import rows
 from fraccore.model.mixing import Mixer
 from fraccore.model.model import Model
@@ -29,6 +29,20 @@ _MAX_CROSSINGS = 20
 """Of one threshold, only the first are looked at."""
 
 
+def _group_of_floor(floor: Node, roots: list[Node]) -> list[Node]:
+    """Return a floor's switch, and each expression as it is just above and just below the nearest whole number."""
+    graph = floor.graph
+    nearest = graph.apply("floor", floor.arguments[0] + 0.5)
+    group = switches([floor])[-1:]
+    for value in (nearest, nearest - 1):
+        changed = {floor: value}
+        for node in ancestry(roots):
+            if any(argument in changed for argument in node.arguments):
+                changed[node] = graph.apply(node.op, *(changed.get(argument, argument) for argument in node.arguments))
+        group += [changed.get(root, root) for root in roots]
+    return group
+
+
 @once_per_model
 def _groups(model: Model) -> list[list[Node]]:
     """Return a group for each condition on the state: its gap, and each expression where it holds and where not."""
@@ -38,7 +52,8 @@ def _groups(model: Model) -> list[list[Node]]:
         mixer = Mixer([(comparison, 0, True)], [model.graph.one])
         cases = [mixer.case(root, 0, is_above=is_above) for is_above in (True, False) for root in roots]
         groups.append([gap_of(comparison), *cases])
-    return groups
+    floors = [node for node in ancestry(roots) if node.op == "floor" and node.varies & Varies.STATE]
+    return groups + [_group_of_floor(node, roots) for node in floors]
 
 
 def _first_jump(group: Function, path: Trajectory, times: Floats) -> float | None:
