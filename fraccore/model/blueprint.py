@@ -26,6 +26,7 @@ class Blueprint(NamedTuple):
     parameters: Named
     initial: Named
     disease_free: Named
+    history: Named
     controls: tuple[tuple[str, Shape, Shape, Shape], ...]
     normalisation: Shape
     equations: Texts
@@ -86,6 +87,7 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         parameters=shapes(scenario.parameters),
         initial=shapes(scenario.initial),
         disease_free=shapes(scenario.disease_free),
+        history=shapes(scenario.history),
         controls=tuple([(name, shape(item.low), shape(item.high), shape(item.value)) for name, item in controls]),
         normalisation=shape(scenario.normalisation),
         equations=tuple(scenario.equations.items()),

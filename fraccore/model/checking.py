@@ -10,6 +10,7 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.catalogue import builtin_models
+from fraccore.model.delays.rules import bad_delays
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, over_limits
 from fraccore.scenario.document import Scenario
@@ -177,6 +178,7 @@ def _check_meaning(scenario: Scenario, limits: Limits) -> Problem:
     except Refused as refusal:
         raise Refused(*faults, *refusal.faults) from None
     faults += bad_numbers(problem)
+    faults += bad_delays(problem)
     faults += scenario.traits.model_rules(problem)
     if faults:
         raise Refused(*faults)

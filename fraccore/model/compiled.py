@@ -48,7 +48,12 @@ def state_inputs(model: Model) -> Inputs:
     """Return the rows of a function of the state."""
     states = list(model.states.values())
     return arrange(
-        time=[model.time], unknowns=states, directions=directions(model), sides=model.sides, **model.signal_groups
+        time=[model.time],
+        unknowns=states,
+        directions=directions(model),
+        sides=model.sides,
+        **model.past_groups,
+        **model.signal_groups,
     )
 
 

@@ -5,6 +5,7 @@ import math
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, pointer
 from fraccore.core.limits import Limits
+from fraccore.model.delays.shifting import Shifter
 from fraccore.model.graph import Node
 from fraccore.model.lowering import Lowering
 from fraccore.model.model import Model
@@ -23,7 +24,8 @@ class ExpressionReader:
         self.states = states
         self.scope: dict[str, Node] = {}
         self.faults: list[Fault] = []
-        self._lowering = Lowering(model.graph, self.scope, states)
+        self._shifter = Shifter(model)
+        self._lowering = Lowering(model.graph, self.scope, states, self._shifter)
         self._trees: dict[Keys, Tree | None] = {}
         self._names: dict[Keys, list[str]] = {}
 
@@ -69,6 +71,7 @@ class ExpressionReader:
         return self._names[keys]
 
     def lower(self, keys: Keys, tree: Tree) -> Node:
+        self._shifter.pointer = pointer(*keys)
         node = self._lowering.lower(tree)
         for error in self._lowering.errors:
             self.refuse(keys, error.code, error.detail, error.position)

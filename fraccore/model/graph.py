@@ -5,7 +5,7 @@ Definitions are shared, never expanded, so the graph is no larger than the text 
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntFlag
 from functools import reduce
 from itertools import count
@@ -156,6 +156,19 @@ def ancestry(roots: Iterable[Node]) -> list[Node]:
             seen.add(node)
             pending.extend(node.arguments)
     return sorted(seen, key=operator.attrgetter("serial"))
+
+
+def substitute(roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    """Return the roots with each node of `replacements` replaced. A named node keeps its name."""
+    new = dict(replacements)
+    for node in ancestry(roots):
+        if node not in new and any(argument in new for argument in node.arguments):
+            arguments = [new.get(argument, argument) for argument in node.arguments]
+            if node.op == "named":
+                new[node] = node.graph.named(node.label, arguments[0])
+            else:
+                new[node] = node.graph.apply(node.op, *arguments)
+    return [new.get(root, root) for root in roots]
 
 
 def evaluate(steps: Iterable[Node], values: dict[Node, float]) -> dict[Node, float]:

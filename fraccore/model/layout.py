@@ -17,6 +17,10 @@ class Layout(NamedTuple):
     """n rows that a solver finds: the states, or the costates of the adjoint equations."""
     directions: int
     """n rows: a change in the unknowns, along which to differentiate."""
+    past: int
+    """A row for each of the model's `delays.states`."""
+    past_places: int
+    """As many rows: where on the step being solved each past value lies, or 0 if it lies before that step."""
     sides: int
     """Two rows for each ramp: the side on which the solver holds it, and whether it came from above."""
     signals: int
@@ -29,6 +33,8 @@ class Layout(NamedTuple):
     """m rows: 1 where a control takes its proposed value."""
     counting: int
     """One row: 1 where the running cost counts."""
+    past_controls: int
+    """A row for each of the model's `delays.controls`."""
     schedules: int
     weights: int
     """Adjoint only: a row for the cost, and one for each constraint."""

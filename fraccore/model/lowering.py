@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import suggest
+from fraccore.model.delays.shifting import Shifter
 from fraccore.model.graph import Graph, Node
 from fraccore.model.operations import COMPOSITES, FUNCTIONS
 from fraccore.model.syntax import (
@@ -19,7 +20,6 @@ from fraccore.model.syntax import (
     Prefix,
     Tree,
     precedence,
-    unparse,
     walk,
 )
 
@@ -32,10 +32,13 @@ _LONGEST_PRODUCT = 4
 class Lowering:
     """Lowers trees in one scope, collecting every fault instead of stopping at the first."""
 
-    def __init__(self, graph: Graph, scope: Mapping[str, Node], states: frozenset[str]) -> None:
+    def __init__(
+        self, graph: Graph, scope: Mapping[str, Node], states: frozenset[str], shifter: Shifter | None = None
+    ) -> None:
         self.graph = graph
         self.scope = scope
         self.states = states
+        self.shifter = shifter
         self.errors: list[ExpressionError] = []
 
     def lower(self, tree: Tree) -> Node:
@@ -128,15 +131,19 @@ class Lowering:
         return self.graph.apply(operation.name, *nodes)
 
     def _declared_name_called(self, tree: Call) -> Node:
-        """Read S(t) as S. Refuse anything else, as a delay or as a product without its sign."""
+        """Read S(t) as S, and S(t - tau) as a delay. Refuse anything else, as a product without its sign."""
         name = tree.name
         argument = tree.arguments[0]
         if tree.arguments == (Name("t"),):
             return self.scope[name]
+        node = self.scope[name]
         shifted = isinstance(argument, Chain) and argument.operands[0] == Name("t") and argument.signs[0] in "+-"
-        if Name("t") in walk(argument) and (name in self.states or (shifted and self.scope[name].varies)):
-            detail = f"{unparse(tree):.80} is a delay, and delays are not supported. For a product, write *."
-            return self._refuse(FaultCode.DELAY, detail, tree.position)
+        may_be_delayed = name in self.states or (shifted and node.varies and name != "t")
+        if self.shifter and may_be_delayed and len(tree.arguments) == 1 and Name("t") in walk(argument):
+            try:
+                return self.shifter.delayed(tree, node, self.lower(argument))
+            except ExpressionError as error:
+                return self._refuse(error.code, error.detail, error.position)
         hint = " The gamma function is gammafn(…)." if name == "gamma" else ""
         detail = f"'{name}' is declared, so it is not a function. Write {name}*(…) to multiply.{hint}"
         return self._refuse(FaultCode.MISSING_STAR, detail, tree.position)

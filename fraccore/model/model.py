@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
+from fraccore.model.delays.records import Delays
 from fraccore.model.graph import Graph, Node
 from fraccore.model.layout import arrange
 
@@ -49,7 +50,8 @@ class Model:
     slots: list[Node] = field(default_factory=list)
     schedules: list[Node] = field(default_factory=list)
     schedule_nodes: dict[Node, ScheduleNodes] = field(default_factory=dict)
-    """For each of `schedules`, in the same order."""
+    """For each of `schedules` but the delayed ones, in the same order."""
+    delays: Delays = field(default_factory=Delays)
     states: dict[str, Node] = field(default_factory=dict)
     """All that is solved for: the scenario's states, and after them the hidden ones."""
     hidden: set[str] = field(default_factory=set)
@@ -96,7 +98,16 @@ class Model:
             "controls": [control.proposed for control in self.controls.values()],
             "free": [control.free for control in self.controls.values()],
             "counting": [self.counting],
+            "past_controls": [past.node for past in self.delays.controls],
             "schedules": self.schedules,
+        }
+
+    @property
+    def past_groups(self) -> dict[str, list[Node]]:
+        """The inputs for the states' past, under their names in a `Layout`."""
+        return {
+            "past": [past.node for past in self.delays.states],
+            "past_places": [past.place for past in self.delays.states],
         }
 
     @property

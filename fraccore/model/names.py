@@ -4,7 +4,7 @@ import graphlib
 import math
 
 from fraccore.core.codes import FaultCode
-from fraccore.core.errors import Refused
+from fraccore.core.errors import Refused, suggest
 from fraccore.model.blueprint import Blueprint, Shape
 from fraccore.model.expressions import ExpressionReader, Keys
 from fraccore.model.graph import Node, Varies
@@ -73,7 +73,38 @@ class Namespace:
         """Resolve parameters, controls, definitions and outputs, each after those that it uses."""
         texts: dict[Keys, str] = {("definitions", name): text for name, text in self.blueprint.definitions}
         texts |= {("outputs", name): text for name, text in self.blueprint.outputs}
-        for name in self._in_order(self._uses({**texts, **self.values.shapes})):
+        uses = self._uses({**texts, **self.values.shapes})
+        names = self._in_order(uses)
+        # A delayed state reads its history, so that comes before all that it does not use itself.
+        early = self._used_by_history(names, uses)
+        self._define([name for name in names if name in early], texts)
+        self._read_history()
+        self._define([name for name in names if name not in early], texts)
+
+    def _used_by_history(self, names: list[str], uses: dict[str, set[str]]) -> set[str]:
+        """Return the names that `history` uses, at any remove. `names` has each after those that it uses."""
+        used = set()
+        for state, shape in self.blueprint.history:
+            if isinstance(shape, str):
+                used.update(self.expressions.names(("history", state), shape))
+        for name in reversed(names):
+            if name in used:
+                used |= uses[name]
+        return used
+
+    def _read_history(self) -> None:
+        states = self.model.states
+        for name, _ in self.blueprint.history:
+            keys = ("history", name)
+            if name in states:
+                self.model.delays.history[states[name]] = self.values.read(keys) or self.model.graph.zero
+            else:
+                self.expressions.refuse(
+                    keys, FaultCode.UNKNOWN_NAME, f"'{name}' is not a state. {suggest(name, states)}"
+                )
+
+    def _define(self, names: list[str], texts: dict[Keys, str]) -> None:
+        for name in names:
             section = self.sections[name]
             if section == "controls":
                 self.scope[name] = self._control(name)

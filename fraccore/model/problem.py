@@ -71,4 +71,7 @@ def bind(scenario: Scenario, limits: Limits) -> Problem:
         faults += bad_times(numeric, nodes)
     if faults:
         raise Refused(*faults)
+    for past in model.delays.schedules:
+        source = numeric_schedules[model.schedules.index(past.source)]
+        numeric_schedules.append(source._replace(times=source.times + values[past.lag]))
     return Problem(scenario, model, limits, numbers, numeric_schedules, values)

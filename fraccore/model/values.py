@@ -13,7 +13,7 @@ from fraccore.model.model import ScheduleNodes
 def _shapes(blueprint: Blueprint) -> dict[Keys, Shape]:
     """Return every value, in the order of the blueprint's numbers, and then each expression in a schedule."""
     shapes: dict[Keys, Shape] = {}
-    for section in ("parameters", "initial", "disease_free"):
+    for section in ("parameters", "initial", "disease_free", "history"):
         for name, shape in getattr(blueprint, section):
             shapes[section, name] = shape
     for name, low, high, value in blueprint.controls:

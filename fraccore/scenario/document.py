@@ -188,6 +188,9 @@ class Scenario(Document):
     outputs: dict[str, Expression] = Field(default_factory=dict, description="Reported as series.")
     parameters: dict[str, Value] = Field(default_factory=dict)
     initial: dict[str, Constant] = Field(default_factory=dict, description="State → its value at time 0.")
+    history: dict[str, Constant] = Field(
+        default_factory=dict, description="State → its value before 0, for delays: a number or an expression of t."
+    )
     order: Order = 1.0
     orders: dict[str, Order] = Field(default_factory=dict, description="State → an order of its own.")
     operator: OperatorName = "caputo"

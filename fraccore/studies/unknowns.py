@@ -11,7 +11,17 @@ from fraccore.scenario.document import Scenario
 from fraccore.scenario.paths import Keys, locate, lookup, replaced
 from fraccore.scenario.studies import Bounds
 
-_SECTIONS = ("parameters", "initial", "order", "orders", "time_scale", "normalisation", "controls", "disease_free")
+_SECTIONS = (
+    "parameters",
+    "initial",
+    "order",
+    "orders",
+    "time_scale",
+    "normalisation",
+    "controls",
+    "disease_free",
+    "history",
+)
 
 
 def locate_number(

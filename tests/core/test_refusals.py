@@ -90,7 +90,7 @@ REFUSALS = [
     ("unknown-name", "/initial/z", scenario(initial={"y": 1, "z": 0})),
     ("unknown-function", "/equations/y", equation("ln(y)")),
     ("arguments", "/equations/y", equation("exp(y, k)")),
-    ("delay", "/equations/y", equation("-y(t - 1)")),
+    ("delay", "/equations/y", equation("-y(t + 1)")),
     ("bad-name", "/parameters/a~1b", scenario(parameters={"k": 1, "a/b": 2})),
     ("reserved-name", "/parameters/t", scenario(parameters={"k": 1, "t": 2})),
     ("duplicate-name", "/definitions/k", scenario(definitions={"k": "2"})),

@@ -25,7 +25,7 @@ def rate(text):
         (rate("gamma I"), "/equations/R", "*"),
         (rate("2I"), "/equations/R", "*"),
         (rate("gamma(1 - I)"), "/equations/R", "*"),
-        (rate("I(t - 1)"), "/equations/R", "delay"),
+        (rate("I(t + 1)"), "/equations/R", "future"),
         (rate("9^9^9^9"), "/equations/R", "finite"),
         (rate("I" + " + I" * 3000), "/equations/R", "max_expression_length = 10,000"),
         (SIR | {"definitions": {"a": "b", "b": "a"}}, "/definitions/", "circle"),

@@ -34,14 +34,14 @@ def assert_the_models_rows_are_named(model, nodes, layout):
 def test_the_models_own_unknowns_are_its_states():
     model = model_of(SCENARIO)
     nodes, layout = state_inputs(model)
-    assert layout == Layout(0, 1, 4, 7, 7, 1, 7, 9, 11, 12, 13, 13, 13)
+    assert layout == Layout(0, 1, 4, 7, 7, 7, 7, 1, 7, 9, 11, 12, 12, 13, 13, 13)
     assert_the_models_rows_are_named(model, nodes, layout)
 
 
 def test_the_adjoint_is_given_the_states_and_the_weights():
     model = model_of(SCENARIO)
     inputs = adjoint_inputs(model)
-    assert inputs.layout == Layout(0, 1, 4, 7, 7, 7, 10, 12, 14, 15, 16, 18, 20)
+    assert inputs.layout == Layout(0, 1, 4, 7, 7, 7, 7, 7, 10, 12, 14, 15, 15, 16, 18, 20)
     assert_the_models_rows_are_named(model, inputs.nodes, inputs.layout)
     assert [node.label for node in inputs.costates] == ["λx", "λy", "λz"]
     assert [node.label for node in inputs.control_directions] == ["du", "dv"]

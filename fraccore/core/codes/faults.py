@@ -58,8 +58,8 @@ class FaultCode(Code):
     )
     DELAY = (
         "delay",
-        "A state, or another value that changes, is asked for at a time other than `t`.",
-        "Delays are not supported. For a product, write `*`.",
+        "A delay reads the future, or its lag is not constant.",
+        "Write `X(t - tau)`, with a constant lag of at least 0. For a product, write `*`.",
     )
     BAD_NAME = (
         "bad-name",
