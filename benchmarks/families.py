@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks import (
+    event_problems,
     nonsingular_problems,
     problems,
     pulse_problems,
@@ -46,6 +47,7 @@ FAMILIES = {
     "functions that jump": Family(
         0.02, [step_problems.weekdays, step_problems.staircase, step_problems.stepped_growth, step_problems.sawtooth]
     ),
+    "events": Family(0.04, [event_problems.imports, event_problems.refills]),
     "roots": Family(
         0.05,
         [

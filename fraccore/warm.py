@@ -22,6 +22,7 @@ _BASE: dict[str, Any] = {
 _PATCHES: list[dict[str, Any]] = [
     {"task": "control"},
     {"operator": "atangana-baleanu"},
+    {"events": {"halve": {"at": 0.5, "set": {"y": "y/2"}}}},
     {"task": "control", "constraints": {"floor": {"path": "y >= 0.4"}}, "solver": {"tolerance": 1e-3}},
     {"solver": {"method": "trapezoid", "steps": 8}},
     {"task": "control", "solver": {"method": "pece", "steps": 8, "optimiser": "forward-backward"}},

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+from fraccore.model.events.records import EventShape, event_shape
 from fraccore.scenario.document import Scenario, Schedule
 from fraccore.scenario.groups.expansion import Indexing
 from fraccore.scenario.traits import PlacedExpression
@@ -36,6 +37,7 @@ class Blueprint(NamedTuple):
     running: str | None
     terminal: str | None
     lyapunov: str | None
+    events: tuple[EventShape, ...]
     denominator: str | None
     constraints: tuple[tuple[str, str, str], ...]
     measures: tuple[PlacedExpression, ...]
@@ -97,6 +99,7 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         running=cost.running if cost else None,
         terminal=cost.terminal if cost else None,
         lyapunov=scenario.lyapunov,
+        events=tuple([event_shape(name, event) for name, event in scenario.events.items()]),
         denominator=scenario.solver.denominator,
         constraints=tuple([(name, *item.chosen("path", "integral", "final")) for name, item in constraints]),
         measures=_measures(scenario),

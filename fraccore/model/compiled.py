@@ -7,6 +7,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 from fraccore.model.calculus import push_forward
 from fraccore.model.codegen import Noise, Outputs, Program, Tangent
+from fraccore.model.events.conditions import triggers
 from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.layout import Inputs, arrange
 from fraccore.model.model import Model
@@ -87,6 +88,9 @@ def equations(model: Model, width: int) -> Program:
     """
     state_switches = [end for position in model.ramp_positions for end in (position, position - 1)]
     state_switches += [node for node in switches(model.rates) if not _is_timed(model, node)]
+    if model.events:
+        gaps = triggers(model).watched[: triggers(model).moving]
+        state_switches += [*gaps, *(node for node in switches(gaps) if not _is_timed(model, node))]
     seeds = dict(zip(model.states.values(), directions(model), strict=True))
     groups: list[Outputs] = [model.rates, Tangent(model.rates, seeds), Noise(model.rates), state_switches]
     if width == 1:

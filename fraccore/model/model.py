@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from fraccore.model.delays.records import Delays
+from fraccore.model.events.records import EventNodes
 from fraccore.model.graph import Graph, Node
 from fraccore.model.layout import arrange
 
@@ -67,6 +68,7 @@ class Model:
     disease_free: dict[str, Node] = field(default_factory=dict)
     constraints: dict[str, ConstraintNodes] = field(default_factory=dict)
     measures: dict[str, Node] = field(default_factory=dict)
+    events: dict[str, EventNodes] = field(default_factory=dict)
     running: Node | None = None
     terminal: Node | None = None
     lyapunov: Node | None = None

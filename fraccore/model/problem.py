@@ -7,6 +7,7 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.core.limits import Limits
 from fraccore.model.blueprint import split
+from fraccore.model.events.times import event_times
 from fraccore.model.graph import Node, evaluate
 from fraccore.model.model import Model
 from fraccore.model.resolve import resolve
@@ -64,6 +65,8 @@ def bind(scenario: Scenario, limits: Limits) -> Problem:
     ]
     if faults:
         raise Refused(*faults)
+    if model.events:
+        event_times(scenario, model, values)  # It refuses the times that cannot be run.
     numeric_schedules = []
     for schedule, nodes in zip(schedules, model.schedule_nodes.values(), strict=True):
         numeric = work_out(schedule, nodes, values)

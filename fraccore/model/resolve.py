@@ -6,6 +6,7 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Refused, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.blueprint import Blueprint, Named, Texts
+from fraccore.model.events.reading import read_event
 from fraccore.model.expressions import ExpressionReader
 from fraccore.model.graph import Graph, Node, Varies, ancestry
 from fraccore.model.groups.reader import GroupReader
@@ -42,6 +43,7 @@ def _read_expressions(model: Model, blueprint: Blueprint, expressions: Expressio
     for keys, text in blueprint.measures:
         name = keys[-2]
         model.measures[name] = expressions.read(keys, text)
+    model.events = {shape.name: read_event(expressions, shape) for shape in blueprint.events}
     model.running = expressions.read_optional(("cost", "running"), blueprint.running)
     model.terminal = expressions.read_optional(("cost", "terminal"), blueprint.terminal)
     model.lyapunov = expressions.read_optional(("lyapunov",), blueprint.lyapunov)

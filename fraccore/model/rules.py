@@ -8,6 +8,7 @@ from fraccore.core.arrays import Floats
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, pointer, suggest
 from fraccore.core.limits import Limits
+from fraccore.model.events.rules import clashes_with_events
 from fraccore.model.graph import Node, ancestry, evaluate
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
@@ -51,6 +52,7 @@ def broken_rules(scenario: Scenario) -> list[Fault]:
         *_task(scenario),
         *_infections(scenario),
         *_levels(scenario),
+        *clashes_with_events(scenario),
         *_solver(scenario),
     ]
 

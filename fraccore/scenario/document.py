@@ -150,6 +150,44 @@ class Constraint(Document):
         return self.exactly_one("path", "integral", "final")
 
 
+MAX_FIRINGS = 10_000
+"""How often the events of one run may fire, in all."""
+
+
+class Recurrence(Document):
+    """Evenly spaced times."""
+
+    start: Moment = Field(0.0, alias="from", description="The first time.")
+    every: Moment
+    until: Moment | None = Field(None, description="No time is later than this. By default, the horizon.")
+
+
+def _kind_of_times(value: Any) -> str:
+    if isinstance(value, list):
+        return "<list>"
+    return "<recurrence>" if isinstance(value, (dict, Recurrence)) else "<time>"
+
+
+EventTimes = Annotated[
+    Annotated[Moment, Tag("<time>")]
+    | Annotated[list[Moment], Field(min_length=1, max_length=MAX_FIRINGS), Tag("<list>")]
+    | Annotated[Recurrence, Tag("<recurrence>")],
+    Discriminator(_kind_of_times),
+]
+
+
+class Event(Document):
+    """A jump of the state, at given times or each time that a condition turns true."""
+
+    at: EventTimes | None = None
+    when: str | None = None
+    set: dict[str, Expression] = Field(description="State → its new value, from the states just before.")
+
+    @model_validator(mode="after")
+    def _one_trigger(self) -> Self:
+        return self.exactly_one("at", "when")
+
+
 class Solver(Document):
     """How to solve, and how accurately."""
 
@@ -200,6 +238,7 @@ class Scenario(Document):
     start_date: date | None = Field(None, strict=False, description="The date of time 0.")
     time_unit: Literal["day", "week", "month", "year"] = "day"
     times: Times = Field(201, description="Output times: a rising list, or a count of equally spaced ones.")
+    events: dict[str, Event] = Field(default_factory=dict, max_length=1000, description="Name → a jump of the state.")
     controls: dict[str, Control] = Field(default_factory=dict)
     decisions: dict[str, Bounds] = Field(
         default_factory=dict, max_length=20, description="Path → the range in which `control` chooses that number."

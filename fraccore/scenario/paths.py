@@ -17,7 +17,17 @@ Tree = TypeVar("Tree")
 GRID_KEYS = ("sweep", "variants")
 MAX_INDEX_DIGITS = 8
 """No list is longer, and `int` refuses a text of thousands of digits."""
-_CLOSED = ("parameters", "initial", "controls", "equations", "definitions", "outputs", "constraints", "decisions")
+_CLOSED = (
+    "events",
+    "parameters",
+    "initial",
+    "controls",
+    "equations",
+    "definitions",
+    "outputs",
+    "constraints",
+    "decisions",
+)
 """A path may change an entry of these, but not add one."""
 
 

@@ -127,5 +127,6 @@ class ResultDocument(Scalars, total=False):
     outputs: dict[str, Series]
     controls: dict[str, Series]
     caps: dict[str, Cap]
+    events: dict[str, list[float]]
     points: list[Point]
     provenance: Provenance

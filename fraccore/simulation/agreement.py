@@ -8,6 +8,7 @@ import numpy as np
 from fraccore.core.arrays import Flags, Floats
 from fraccore.simulation.attempts import PlainAttempts
 from fraccore.simulation.diagnosis import failure
+from fraccore.simulation.events.firings import firing_error, reading_times
 from fraccore.simulation.reader import Compared, Finished, Reader
 from fraccore.simulation.solution import relative_error
 from fraccore.solvers.adaptive import DONE, TOO_MANY_STEPS
@@ -88,9 +89,11 @@ def solve_until_agreed(attempts: PlainAttempts, tolerance: float, promised: floa
         is_tightest = step_tolerance == _TIGHTEST
 
         if attempt.steps.status == DONE:
-            finished = Finished(attempt, sample(attempt.path, stepping.times))
+            finished = Finished(attempt, sample(attempt.path, reading_times(attempt.steps, stepping.times, promised)))
             if best is not None:
                 error, is_zero = _state_error(finished, best, tolerance)
+                if stepping.problem.model.events:
+                    error = max(error, firing_error(stepping.problem, attempt.steps, best.attempt.steps, promised))
                 if error <= tolerance:
                     agreements.append(Agreement(finished, error, reader.compare(finished, best, is_zero)))
             best = finished

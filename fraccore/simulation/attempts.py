@@ -10,6 +10,8 @@ from fraccore.core.monitor import Monitor
 from fraccore.model.graph import Node
 from fraccore.model.problem import Problem
 from fraccore.model.roots import powers
+from fraccore.simulation.events.firings import with_firings
+from fraccore.simulation.events.preparing import events_of
 from fraccore.simulation.machine import operator_of, system_of
 from fraccore.simulation.softening import Softening
 from fraccore.solvers.adaptive import DONE, MAX_SWITCHES, STOPPED, Steps, StepSettings, integrate
@@ -102,12 +104,13 @@ class Stepping:
 
     def _integrate(self, signals: Signals, settings: StepSettings) -> Steps:
         sums = exponentials(MEMORY_SHARE * settings.tolerance)
+        events = events_of(self.problem, self.operator, signals) if self.problem.model.events else None
         steps = integrate(
-            self.system, self.operator, sums, signals, self.initial, self.times, settings, self.monitor.cells
+            self.system, self.operator, sums, signals, self.initial, self.times, settings, self.monitor.cells, events
         )
         if steps.status == STOPPED:
             raise Cancelled
-        return steps
+        return steps if events is None else with_firings(self.problem, steps, events)
 
     def trajectory(self, steps: Steps, signals: Signals) -> Trajectory:
         return Trajectory(steps.mesh, steps.coefficients, signals, self.initial)

@@ -10,6 +10,7 @@ from fraccore.scenario.results import Convergence
 from fraccore.simulation.agreement import solve_until_agreed
 from fraccore.simulation.attempts import PlainAttempts
 from fraccore.simulation.doubts import doubts, jump_warnings
+from fraccore.simulation.events.firings import event_warnings, firing_times
 from fraccore.simulation.forcing import forcing_warnings
 from fraccore.simulation.resting import resting_warnings
 from fraccore.simulation.solution import RowError, Solution
@@ -47,6 +48,7 @@ def conclude(attempts: PlainAttempts, tolerance: float) -> tuple[Solution, Traje
     warnings += resting_warnings(stepping.problem, path, tolerance, attempts.mixed, stepping.emptied)
     warnings += forcing_warnings(stepping.problem)
     warnings += jump_warnings(stepping.problem, stepping.operator, path)
+    warnings += event_warnings(stepping.problem, steps, tolerance)
     convergence: Convergence = {
         "converged": is_converged(warnings),
         "error_estimate": error if error < math.inf else None,
@@ -54,4 +56,5 @@ def conclude(attempts: PlainAttempts, tolerance: float) -> tuple[Solution, Traje
         "method": "galerkin",
         "steps": len(steps.mesh),
     }
-    return Solution(states, rows, summary, convergence, warnings, row_errors), path
+    events = firing_times(stepping.problem, steps, promised)
+    return Solution(states, rows, summary, convergence, warnings, row_errors, events), path

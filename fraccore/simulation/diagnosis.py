@@ -8,8 +8,9 @@ from fraccore.core.arrays import Floats
 from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
 from fraccore.model.problem import Problem
+from fraccore.simulation.events.firings import too_many_events
 from fraccore.simulation.machine import function_of, system_of
-from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_STEPS, Steps
+from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_EVENTS, TOO_MANY_STEPS, Steps
 from fraccore.solvers.dense import Trajectory, observe
 from fraccore.solvers.legendre import AT_END
 from fraccore.solvers.system import TINY, Signals
@@ -89,6 +90,8 @@ def _stalling_hint(problem: Problem) -> str:
 
 def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
     """Return why a solve stopped early, with the time and the state to blame."""
+    if steps.status == TOO_MANY_EVENTS:
+        return too_many_events(problem, steps)
     names = list(problem.model.states)
     initial = np.array(problem.initial)
     breakdown = _breakdown(steps, signals, initial)

@@ -16,6 +16,7 @@ from fraccore.model.model import Model
 from fraccore.model.problem import Problem
 from fraccore.scenario.results import CostValue, Number, ResultDocument, Summary
 from fraccore.simulation.constraints import caps_of, constraint_nodes, constraint_rows, measure_constraints
+from fraccore.simulation.events.instants import instant_warnings
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.negativity import negative_in_series
 from fraccore.simulation.solution import RowError, Solution
@@ -152,6 +153,8 @@ def describe(problem: Problem, solution: Solution) -> ResultDocument:
         "controls": dict(zip(model.controls, series[rows.controls :], strict=False)),
         "summary": model.without_hidden(_summaries(model, solution)),
     }
+    if model.events:
+        document["events"] = solution.events
     if problem.scenario.cost:
         document["cost"] = cost_of(model, solution)
     if model.constraints:
@@ -162,6 +165,7 @@ def describe(problem: Problem, solution: Solution) -> ResultDocument:
         }
         document["caps"] = caps_of(model, solution)
     solution.warnings += negative_in_series(problem, solution)
+    solution.warnings += [item for item in instant_warnings(model) if item not in solution.warnings]
     _judge_rows(problem, solution)
     document["convergence"] = solution.convergence
     document["warnings"] = solution.warnings

@@ -7,6 +7,7 @@ import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
 from fraccore.model.compiled import state_inputs
+from fraccore.model.events.times import event_times
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
 from fraccore.simulation.forcing import forcing_of
@@ -38,6 +39,8 @@ def signals_of(problem: Problem, stops: Sequence[float] = ()) -> Signals:
     cost = problem.scenario.cost
     forcing = forcing_of(problem)
     sharp = forcing.sharp
+    if problem.model.events:
+        sharp = np.concatenate([sharp, *event_times(problem.scenario, problem.model, problem.values)]).tolist()
     soft = [*forcing.soft, *stops]
     if cost and cost.start:
         soft.append(cost.start)

@@ -45,3 +45,5 @@ class Solution:
     warnings: list[Notice] = field(default_factory=list)
     row_errors: dict[int, RowError] = field(default_factory=dict)
     """For each row that is promised and is not 0. Until it is described, `convergence` covers only the states."""
+    events: dict[str, list[float]] = field(default_factory=dict)
+    """The times at which each event fired."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from fraccore.model.calculus import push_forward, rounding
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import once_per_model, switches
+from fraccore.model.events.conditions import timed_expressions
 from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.layout import arrange
 from fraccore.model.model import Model
@@ -142,7 +143,8 @@ def _is_linear(marker: Marker) -> bool:
 @once_per_model
 def time_uses(model: Model) -> TimeUses | None:
     """Sort a model's uses of the time, and compile those that must be searched. Return None if it has none."""
-    nodes = [node for node in ancestry([*model.rates, *model.reported]) if node.arguments and _has_time(node)]
+    roots = [*model.rates, *model.reported, *timed_expressions(model)]
+    nodes = [node for node in ancestry(roots) if node.arguments and _has_time(node)]
     if not nodes:
         return None
     sorter = _Sorter(model)

@@ -21,6 +21,7 @@ _SECTIONS = (
     "controls",
     "disease_free",
     "history",
+    "events",
 )
 
 

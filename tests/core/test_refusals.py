@@ -135,6 +135,10 @@ FAILURES = [
     ("stalled", equation("-1/(y - 0.5)")),
     ("chattering", equation("-(y - t/2)/(abs(y - t/2) + 1e-300)")),
     ("too-many-steps", equation("cos(1e7*t)")),
+    (
+        "too-many-events",
+        scenario(events={"a": {"when": "y > 0", "set": {"y": -1}}, "b": {"when": "y < 0", "set": {"y": 1}}}),
+    ),
     ("diverged", equation("-1e4*y", solver={"method": "pece", "steps": 200})),
     ("cost-not-finite", scenario(cost={"terminal": "log(-y)"})),
     ("no-start", scenario(CONTROL, cost={"running": "log(-1 - u)"})),

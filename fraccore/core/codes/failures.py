@@ -28,6 +28,11 @@ class FailureCode(Code):
         "The solution varies too fast for the limit on steps.",
         "Shorten the horizon, or ask for a looser tolerance.",
     )
+    TOO_MANY_EVENTS = (
+        "too-many-events",
+        "Events fire ever faster, trigger one another without end, or pass the limit on firings.",
+        "Let each jump take the state clear of its condition, or write so frequent a change as a rate.",
+    )
     DIVERGED = (
         "diverged",
         "A uniform scheme is unstable at this step size.",

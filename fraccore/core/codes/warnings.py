@@ -43,6 +43,18 @@ class WarningCode(Code):
         "Raise the order, or use the Caputo operator.",
         Effect.SPOILS,
     )
+    INSTANT_CONDITION = (
+        "instant-condition",
+        "An equality on `t` holds only for an instant, so it adds nothing to a rate or a cost.",
+        "For a jump at that time, use `events`.",
+        Effect.HARMLESS,
+    )
+    IDLE_EVENT = (
+        "idle-event",
+        "An event that does not depend on the state has no time before the horizon.",
+        "Check its `at` or its `when`, or lengthen the horizon.",
+        Effect.HARMLESS,
+    )
     UNRESOLVED_FORCING = (
         "unresolved-forcing",
         "An expression of `t` turns or changes sign too often to follow, so a pulse may have been missed.",

@@ -5,7 +5,7 @@ After each origin the solution may go like offset^α, so steps start small and g
 orders they start far below the spacing of floats at the origin.
 
 `driver` takes the steps, `controller` chooses their lengths, and `switches` finds where one must end early.
-`ramps` lets a solution slide along a threshold.
+`ramps` lets a solution slide along a threshold, and `events` makes it jump.
 """
 
 from fraccore.solvers.adaptive.driver import integrate
@@ -19,6 +19,7 @@ from fraccore.solvers.adaptive.records import (
     PIECE,
     SINGULAR,
     STOPPED,
+    TOO_MANY_EVENTS,
     TOO_MANY_STEPS,
     Steps,
     StepSettings,
@@ -34,6 +35,7 @@ __all__ = [
     "PIECE",
     "SINGULAR",
     "STOPPED",
+    "TOO_MANY_EVENTS",
     "TOO_MANY_STEPS",
     "StepSettings",
     "Steps",

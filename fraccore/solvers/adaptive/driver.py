@@ -16,6 +16,17 @@ from fraccore.solvers.adaptive.controller import (
     local_error,
     retry_with,
 )
+from fraccore.solvers.adaptive.events import (
+    EDGES_MET,
+    FIRED,
+    IS_OVER_LIMIT,
+    Events,
+    fire_on_crossing,
+    fire_on_edge,
+    first_dip,
+    has_changed_side,
+    read_gaps,
+)
 from fraccore.solvers.adaptive.ramps import (
     NO_END,
     ROWS_PER_RAMP,
@@ -41,6 +52,7 @@ from fraccore.solvers.adaptive.records import (
     SINGULAR,
     STOPPED,
     STUCK,
+    TOO_MANY_EVENTS,
     TOO_MANY_STEPS,
     UNDEFINED,
     Cursor,
@@ -80,6 +92,8 @@ _FIRST_CAPACITY = 128
 """How many steps there is room for at first. The room doubles whenever it is full."""
 _SHORT_OF_EDGE = 0.9
 """A retry takes at most this share of what is left of its piece, or it would be stretched over the crossing again."""
+_UNSEEN_AFTER_JUMP = 0.1
+"""In tolerances: how far a state may move in the first step after an event, of which a summary sees only the end."""
 
 
 class _Integration(NamedTuple):
@@ -229,6 +243,68 @@ def _meet_switches(run: _Integration, h: float, left: float, error: float, aimed
 
 
 @helper
+def _set_instant(run: _Integration, events: Events) -> None:
+    """Fill the inputs with the present time and states."""
+    for i in range(len(run.latest)):
+        if events.is_carried[i]:
+            run.latest[i] = run.memory.carried[i]
+    _set_guess(run, 0.0)
+
+
+@helper
+def _start_after_events(run: _Integration, events: Events, has_fired: bool) -> None:
+    """Make the present time an origin, whose first step is short enough to tell each gap's side and to show a jump."""
+    cursor = run.cursor[0]
+    cursor.origin += cursor.offset
+    _start_at_origin(cursor, run.signals.edges, run.times)
+    _start_small(run)
+    share = run.settings.tolerance
+    if has_fired:
+        cursor.switches = 0
+        for order in run.stepper.operator.order:
+            share = min(share, (_UNSEEN_AFTER_JUMP * run.settings.tolerance) ** (1 / order))
+    cursor.next_h = max(min(cursor.next_h, share * cursor.settling), SHORTEST * run.memory.horizon)
+    if events.counts[IS_OVER_LIMIT]:
+        cursor.status = TOO_MANY_EVENTS
+
+
+@helper
+def _meet_edge_events(run: _Integration, events: Events) -> None:
+    """Fire the events on the edge that has just been reached."""
+    cursor = run.cursor[0]
+    fired = events.counts[FIRED]
+    _set_instant(run, events)
+    fire_on_edge(events, cursor.piece, run.inputs, run.latest, run.memory.carried, _now(cursor, run.signals.edges))
+    has_fired = events.counts[FIRED] > fired
+    if has_fired or (events.moving > 0 and run.signals.sharp[cursor.piece]):
+        _start_after_events(run, events, has_fired)
+
+
+@helper
+def _is_cut_by_events(run: _Integration, events: Events, h: float) -> bool:
+    """Return whether an accurate step must be dropped: an event fires at its start, or a gap dips to 0 inside it."""
+    if events.moving == 0:
+        return False
+    cursor = run.cursor[0]
+    now = _now(cursor, run.signals.edges)
+    read_gaps(events, run.inputs)
+    has_changed = has_changed_side(events)
+    dip = 1.0 if is_singular(cursor, h) else first_dip(events, now, h)
+    if dip < 1:
+        retry_with(cursor, dip * h)
+        return True
+    if not has_changed:
+        return False
+    fired = events.counts[FIRED]
+    _set_instant(run, events)
+    fire_on_crossing(events, run.inputs, run.latest, run.memory.carried, now)
+    has_fired = events.counts[FIRED] > fired or events.counts[IS_OVER_LIMIT] > 0
+    if has_fired:
+        _start_after_events(run, events, has_fired)
+    return bool(has_fired)
+
+
+@helper
 def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> None:
     """Write a step into its row of the mesh and into the memory, and move to its end."""
     cursor = run.cursor[0]
@@ -249,7 +325,7 @@ def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> N
 
 
 @helper
-def _try_step(run: _Integration, row: Floats, coefficients: Floats) -> None:
+def _try_step(run: _Integration, row: Floats, coefficients: Floats, events: Events | None) -> None:
     """Solve the next step, and accept it or have it retried: for its iteration, up to a switch, or for its error."""
     cursor = run.cursor[0]
     stepper = run.stepper
@@ -293,6 +369,8 @@ def _try_step(run: _Integration, row: Floats, coefficients: Floats) -> None:
         if is_too_short(cursor, shortest):
             cursor.status = STUCK
     else:
+        if events is not None and _is_cut_by_events(run, events, h):
+            return
         planned_h = cursor.next_h
         cursor.next_h = length_after_success(cursor, h, error)
         _accept(run, h, row, coefficients)
@@ -314,8 +392,12 @@ def integrate(
     times: Floats,
     settings: StepSettings,
     monitor: Floats,
+    events: Events | None,
 ) -> Steps:
-    """Solve from 0 to the horizon, accurately enough to be read at `times`."""
+    """Solve from 0 to the horizon, accurately enough to be read at `times`.
+
+    Where `events` is None, Numba leaves their code out.
+    """
     n = len(initial)
     horizon = signals.edges[-2]
     layout = system.layout
@@ -346,9 +428,15 @@ def integrate(
         if cursor.steps == len(mesh):
             mesh = np.concatenate((mesh, mesh))
             coefficients = np.concatenate((coefficients, coefficients))
-        _try_step(run, mesh[cursor.steps], coefficients[cursor.steps])
+        if events is not None and events.counts[EDGES_MET] == cursor.piece:
+            _meet_edge_events(run, events)
+            continue
+        _try_step(run, mesh[cursor.steps], coefficients[cursor.steps], events)
         if should_stop(monitor, _now(cursor, signals.edges) / horizon):
             cursor.status = STOPPED
         elif cursor.status == RUNNING and cursor.steps >= settings.max_steps:
             cursor.status = TOO_MANY_STEPS
-    return Steps(mesh[: cursor.steps], coefficients[: cursor.steps], run.noise, cursor.status, cursor.unresolved != 0)
+    taken = cursor.steps
+    return Steps(
+        mesh[:taken], coefficients[:taken], run.noise, cursor.status, cursor.unresolved != 0, mesh[:0], mesh[:0]
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 
-RUNNING, DONE, UNDEFINED, STUCK, CHATTERING, TOO_MANY_STEPS, STOPPED = range(7)
+RUNNING, DONE, UNDEFINED, STUCK, CHATTERING, TOO_MANY_STEPS, STOPPED, TOO_MANY_EVENTS = range(8)
 """The status of a solve."""
 MAX_SWITCHES = 5000
 """With more than this in one solve, a condition is taken to chatter."""
@@ -56,3 +56,6 @@ class Steps(NamedTuple):
     status: int
     unresolved: bool
     """Whether the model was too fast for the shortest step there is."""
+    firings: Floats
+    touches: Floats
+    """These two are the `log` and the `touches` of the events. The kernel leaves them empty."""

@@ -68,7 +68,7 @@ def _final_run(best: Descent, monitor: Monitor) -> Run:
     pricer = best.pricer
     space = pricer.space
     solver = space.whole["solver"]
-    if not space.problem.scenario.controls:
+    if not space.problem.scenario.controls or space.problem.scenario.events:
         return _simulated(space.problem_at(best.price.point), monitor)
     if not isinstance(pricer, OptimumPricer):
         # One simulation is all that is left, and no limit may cut it short.
@@ -102,7 +102,7 @@ def _best_so_far(search: DecisionSearch) -> ControlResult | None:
 
 
 def _simulated(problem: Problem, monitor: Monitor) -> Run:
-    """Simulate a problem that has no controls, whose policy is empty."""
+    """Simulate a problem that has no free controls, whose policy is empty."""
     solution = solve(problem, signals_of(problem), problem.scenario.tolerance, monitor)
     result = cast(ControlResult, describe(problem, solution))
     result["policy"] = {}

@@ -16,7 +16,7 @@ from fraccore.scenario.paths import Keys, lookup, replaced
 from fraccore.scenario.studies import Bounds
 from fraccore.studies.unknowns import locate_number
 
-_SECTIONS = ("parameters", "initial", "horizon", "controls", "order", "orders", "time_scale", "normalisation")
+_SECTIONS = ("parameters", "initial", "horizon", "controls", "events", "order", "orders", "time_scale", "normalisation")
 INSIDE = 1e-9
 """A range often ends on a special value, such as a day 0 that a schedule has already. It is then tried this far in."""
 _WIDE_RANGE = 1000

@@ -1,0 +1,1 @@
+"""Events: jumps of the state, at given times and on conditions."""
