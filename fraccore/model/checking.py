@@ -10,6 +10,7 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.catalogue import builtin_models
+from fraccore.model.dates import without_dates
 from fraccore.model.delays.rules import bad_delays
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, over_limits
@@ -108,6 +109,7 @@ def _written_scenario(model: Mapping[str, Any]) -> dict[str, Any]:
 
 def check_shape(document: dict[str, Any], limits: Limits, scenario_type: type[Scenario]) -> Scenario:
     """Return the document as a scenario, with its groups expanded, or raise `Refused`."""
+    document = without_dates(document, limits)
     if not document.get("groups"):
         return _validated(document, limits, scenario_type, None)
     expansion = Expansion(plain(document), limits)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, GetJsonSchemaHandler, GetPydanticSchema, WithJsonSchema
 from pydantic_core import core_schema
 
 
@@ -10,6 +10,13 @@ def _text_or_number(*_: Any) -> core_schema.CoreSchema:
     return core_schema.str_schema(strict=False, coerce_numbers_to_str=True)
 
 
+def _or_date(schema: core_schema.CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+    return {"anyOf": [handler(schema), {"type": "string", "pattern": "^[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}"}]}
+
+
+OR_DATE = GetPydanticSchema(get_pydantic_json_schema=_or_date)
+"""Says in the schema that a time may be a date. `fraccore.model.dates` makes it a number before it is validated."""
+Time = Annotated[float, Field(ge=0), OR_DATE]
 Positive = Annotated[float, Field(gt=0)]
 Expression = Annotated[
     str,

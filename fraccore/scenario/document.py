@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from fraccore.operators import OPERATORS
-from fraccore.scenario.base import Document, Expression, Positive
+from fraccore.scenario.base import OR_DATE, Document, Expression, Positive, Time
 from fraccore.scenario.groups.expansion import Expansion
 from fraccore.scenario.studies import Axis, Bounds
 from fraccore.scenario.traits import DEFAULT_TASK, OwnKey, TaskTraits
@@ -30,7 +30,7 @@ def _rising(times: list[float]) -> list[float]:
     return times
 
 
-RisingTimes = Annotated[list[Annotated[float, Field(ge=0)]], Field(min_length=1), AfterValidator(_rising)]
+RisingTimes = Annotated[list[Time], Field(min_length=1), AfterValidator(_rising)]
 
 
 def _number_or_text(value: Any) -> str:
@@ -113,8 +113,8 @@ class Control(Document):
     max: Value | None = None
     value: Value | None = Field(None, description="Taken when not optimised: 0, or the bound nearest 0.")
     fixed: bool = Field(False, description="Keeps the control at `value`.")
-    start: float | None = Field(None, alias="from", ge=0, description="Free from this time on.")
-    until: Positive | None = Field(None, description="Free up to this time.")
+    start: Time | None = Field(None, alias="from", description="Free from this time on.")
+    until: Annotated[Positive, OR_DATE] | None = Field(None, description="Free up to this time.")
     every: Positive | None = Field(None, description="Constant on blocks this long, counted from `from`.")
     levels: Levels | None = Field(None, description="The only values that it may take. Needs `every`.")
     hold: int | None = Field(None, ge=1, description="With `levels`: the fewest blocks for which one is kept.")
@@ -135,7 +135,7 @@ class Cost(Document):
 
     running: Expression | None = None
     terminal: Expression | None = None
-    start: float | None = Field(None, alias="from", ge=0)
+    start: Time | None = Field(None, alias="from")
 
 
 class Constraint(Document):
@@ -234,7 +234,7 @@ class Scenario(Document):
     operator: OperatorName = "caputo"
     normalisation: Constant | None = Field(None, description="B of the non-singular operators.")
     time_scale: Positive = Field(1.0, description="θ: every right-hand side is multiplied by θ^(1−α).")
-    horizon: float = Field(ge=1e-12, le=1e15, description="The end time. The start is 0.")
+    horizon: Annotated[float, Field(ge=1e-12, le=1e15), OR_DATE] = Field(description="The end time. The start is 0.")
     start_date: date | None = Field(None, strict=False, description="The date of time 0.")
     time_unit: Literal["day", "week", "month", "year"] = "day"
     times: Times = Field(201, description="Output times: a rising list, or a count of equally spaced ones.")
@@ -247,7 +247,7 @@ class Scenario(Document):
     constraints: dict[str, Constraint] = Field(default_factory=dict)
     infections: dict[str, Expression] = Field(default_factory=dict, description="Infected state → inflow.")
     disease_free: dict[str, Constant] = Field(default_factory=dict)
-    at: float | None = Field(None, ge=0, description="`analyse`: the time at which rates are read.")
+    at: Time | None = Field(None, description="`analyse`: the time at which rates are read.")
     lyapunov: str | None = Field(None, description="`analyse`: an expression that should fall.")
     solver: Solver = Solver()
     sweep: dict[str, Axis] = Field(default_factory=dict, description="Path → the values to run.")

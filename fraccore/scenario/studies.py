@@ -1,10 +1,11 @@
 """The parts from which studies build their keys: a sweep's axes, an unknown's bounds, and a source of data."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from fraccore.scenario.base import Document
+from fraccore.scenario.base import OR_DATE, Document
 
 Scale = Literal["linear", "log"]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
@@ -25,17 +26,35 @@ class Range(Document):
         return self
 
 
+class DateRange(Document):
+    """`count` evenly spaced dates from `from` to `to`, both included."""
+
+    start: date = Field(alias="from", strict=False)
+    to: date = Field(strict=False)
+    count: int = Field(ge=1)
+
+
+def _kind_of_axis(value: Any) -> str:
+    if isinstance(value, dict):
+        return "<dates>" if all(isinstance(value.get(end), str) for end in ("from", "to")) else "<range>"
+    if isinstance(value, DateRange):
+        return "<dates>"
+    return "<range>" if isinstance(value, Range) else "<list>"
+
+
 Axis = Annotated[
-    Annotated[list[Any], Field(min_length=1), Tag("<list>")] | Annotated[Range, Tag("<range>")],
-    Discriminator(lambda value: "<range>" if isinstance(value, (dict, Range)) else "<list>"),
+    Annotated[list[Any], Field(min_length=1), Tag("<list>")]
+    | Annotated[Range, Tag("<range>")]
+    | Annotated[DateRange, Tag("<dates>")],
+    Discriminator(_kind_of_axis),
 ]
 
 
 class Bounds(Document):
     """The range of an unknown."""
 
-    min: float
-    max: float
+    min: Annotated[float, OR_DATE]
+    max: Annotated[float, OR_DATE]
 
     @model_validator(mode="after")
     def _not_empty(self) -> Self:

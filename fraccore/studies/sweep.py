@@ -13,11 +13,12 @@ from fraccore.core.limits import KEPT_WHOLE, Limits
 from fraccore.core.monitor import Monitor
 from fraccore.model.checking import check, check_shape, expand
 from fraccore.scenario.base import Document
+from fraccore.scenario.calendar import iso_dates, seconds_of
 from fraccore.scenario.document import Scenario
 from fraccore.scenario.paths import GRID_KEYS, Keys, locate, replaced
 from fraccore.scenario.reading import is_within, keys_of, shape_faults
 from fraccore.scenario.results import ResultDocument
-from fraccore.scenario.studies import Axis, Range
+from fraccore.scenario.studies import Axis, DateRange, Range
 from fraccore.studies.footprint import Footprint, footprint_of, may_change_footprint, spread_over, text_size, values_at
 from fraccore.studies.points import verdict_of_points
 from fraccore.studies.study import OfProblem, Piece, Study, error_of
@@ -66,6 +67,8 @@ class _Variant(NamedTuple):
 
 def _values(axis: Axis) -> list[Any]:
     """Return an axis's values. Rounding to 15 digits makes 0.1 + 0.2 the 0.3 that was meant."""
+    if isinstance(axis, DateRange):
+        return iso_dates(np.linspace(seconds_of(axis.start), seconds_of(axis.to), axis.count))
     if not isinstance(axis, Range):
         return axis
     space = np.geomspace if axis.scale == "log" else np.linspace
@@ -107,7 +110,7 @@ class Sweep(Study):
         grid = _read_grid(document)
         where = "/sweep" if grid.sweep else "/variants"
         self.patches = grid.variants
-        self.shape = [axis.count if isinstance(axis, Range) else len(axis) for axis in grid.sweep.values()]
+        self.shape = [len(axis) if isinstance(axis, list) else axis.count for axis in grid.sweep.values()]
         self.size = max(len(grid.variants), 1) * math.prod(self.shape)
         if too_many := limits.check("max_runs", self.size, "points", where):
             raise Refused(*too_many)
@@ -228,6 +231,8 @@ class Sweep(Study):
                     checker(replaced(first, keys, value), self.limits, self.hooks.scenario_type)
                 except Refused as refusal:
                     own = [fault for fault in refusal.faults if fault.pointer.startswith(pointer(*keys))]
+                    # The data may give a calendar, and only planning a point reads them.
+                    own = [fault for fault in own if fault.code != FaultCode.NO_START_DATE or "fit" not in first]
                     yield from (Fault(pointer("sweep", path), fault.code, fault.detail) for fault in own)
 
     def _pointed(self, fault: Fault, name: str | None, patch: dict[str, Any], places: list[Keys]) -> Fault:

@@ -3,14 +3,18 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from fraccore.core.codes import FaultCode
+from fraccore.core.errors import Refused
 from fraccore.core.limits import Limits
 from fraccore.data.selection import Tables
 from fraccore.model.checking import check, expand, model_name
+from fraccore.model.problem import Problem
 from fraccore.scenario.reading import plain
 from fraccore.scenario.results import Scalars
 from fraccore.studies.study import OfProblem, Study
 from fraccore.studies.sweep import Sweep, SweepHooks
 from fraccore.tasks.control.decisions.space import DecisionSpace
+from fraccore.tasks.fit.observations import start_of_data
 from fraccore.tasks.registry import REGISTERED, TASKS, FullScenario
 from fraccore.tasks.single import Single
 
@@ -19,8 +23,21 @@ _SCALAR_KEYS = frozenset(Scalars.__annotations__).union(*(task.scalars.__annotat
 _INNER_RUNS = [key for task in REGISTERED for key in task.inner_runs]
 
 
+def _checked(whole: dict[str, Any], limits: Limits, tables: Tables) -> Problem:
+    """Check a scenario. If its dates need a calendar, that may come from its data."""
+    try:
+        return check(whole, limits, FullScenario)
+    except Refused as refusal:
+        if refusal.faults[0].code != FaultCode.NO_START_DATE or not isinstance(whole.get("fit"), dict):
+            raise
+        start = start_of_data(plain(whole["fit"]), tables)
+        if start is None:
+            raise
+    return check(whole | {"start_date": start.isoformat()}, limits, FullScenario)
+
+
 def _plan_one(whole: dict[str, Any], limits: Limits, tables: Tables) -> OfProblem:
-    problem = check(whole, limits, FullScenario)
+    problem = _checked(whole, limits, tables)
     if problem.scenario.decisions:
         # `decisions` is a shared key, so its paths and ranges are checked under every task.
         DecisionSpace(problem)

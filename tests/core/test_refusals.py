@@ -110,6 +110,7 @@ REFUSALS = [
     ("bad-encoding", "/fit/data/file", fit("t,é\n0,1\n", read_as={"encoding": "ascii"})),
     ("open-quote", "/fit/data/file", fit('t,y\n0,1\n1,"2\n' + "2,3\n" * 30)),
     ("bad-date", "/fit/data/time", fit("t,y\n2020-03-01,1\nsoon,2\n2020-03-03,3\n", time="t")),
+    ("no-start-date", "/horizon", scenario(horizon="2020-03-14")),
     ("ambiguous-dates", "/fit/data/file", fit("date,y\n01/01/2020,1\n01/02/2020,2\n01/03/2020,3\n")),
     ("ambiguous-dates", "/date_order", lambda: read_table(b"date,y\n01/01/2020,1\n01/02/2020,2\n")),
     ("unknown-column", "/fit/observe/y", fit(COUNTS.replace("y", "cases"))),

@@ -91,6 +91,11 @@ class FaultCode(Code):
         "Name the right one with the option `encoding`.",
     )
     OPEN_QUOTE = ("open-quote", "A quoted cell never ends.", "Close the quote.")
+    NO_START_DATE = (
+        "no-start-date",
+        "A time is written as a date, with no `start_date` and no dated data.",
+        "Give `start_date`.",
+    )
     BAD_DATE = (
         "bad-date",
         "A cell or a value is not a date, or not one in the `date_order` given.",

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import ValidationError
 
 from fraccore.core.arrays import Flags, Floats
 from fraccore.core.codes import FaultCode, WarningCode
@@ -17,7 +18,8 @@ from fraccore.data.series import falling_total
 from fraccore.data.table import Column
 from fraccore.scenario.calendar import EPOCH, SECONDS, seconds_of
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.studies import Data, ReadAs
+from fraccore.scenario.reading import shape_faults
+from fraccore.scenario.studies import Bounds, Data, ReadAs
 from fraccore.tasks.fit.keys import Fit, Observation
 
 Place = tuple[str, ...]
@@ -157,6 +159,16 @@ def _first_date(sources: Mapping[Place, SelectedRows]) -> date | None:
     if not seconds:
         seconds = [rows.clock.values[0] for rows in dated]
     return EPOCH + timedelta(days=min(seconds) // SECONDS["day"])
+
+
+def start_of_data(written: Mapping[str, Any], tables: Tables) -> date | None:
+    """Return the date that the data give to time 0, from a `fit` whose bounds may still be dates."""
+    try:
+        fit = Fit.model_validate({**written, "estimate": {"any": Bounds(min=0, max=1)}})
+    except ValidationError as error:
+        faults = shape_faults(error, Fit)
+        raise Refused(*(Fault(f"/fit{fault.pointer}", fault.code, fault.detail) for fault in faults)) from None
+    return _first_date(_read_sources(fit, tables))
 
 
 def _model_times(rows: SelectedRows, start_date: date | None, time_unit: str) -> Floats:

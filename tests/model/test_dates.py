@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+import fraccore
+from fraccore.core.limits import NO_LIMITS
+from fraccore.model.dates import without_dates
+
+CALENDAR = {"start_date": "2020-02-20"}
+RAMP = {"equations": {"y": "t > start"}, "parameters": {"start": "2020-03-01"}, "initial": {"y": 0}}
+
+
+@pytest.mark.parametrize(
+    ("written", "read"),
+    [
+        ({"horizon": "2020-03-05", "time_unit": "week"}, {"horizon": 2, "time_unit": "week"}),
+        ({"times": [1, "2020-3-1", "2020-03-01T12:00"]}, {"times": [1, 10, 10.5]}),
+        ({"controls": {"u": {"until": "2020-03-01"}}}, {"controls": {"u": {"until": 10}}}),
+        ({"events": {"e": {"at": ["2020-03-01"]}}}, {"events": {"e": {"at": [10]}}}),
+        ({"phases": [{"from": "2020-03-01"}]}, {"phases": [{"from": 10}]}),
+        ({"decisions": {"s": {"min": "2020-03-01"}}}, {"decisions": {"s": {"min": 10}}}),
+        ({"parameters": {"b": {"times": ["2020-03-01 + 7"]}}}, {"parameters": {"b": {"times": ["10 + 7"]}}}),
+        ({"outputs": {"z": "2020-02-19 <= t < 2020-03-01"}}, {"outputs": {"z": "(-1) <= t < 10"}}),
+        ({"outputs": {"z": "exp(-(t - 2020-03-01)^2)"}}, {"outputs": {"z": "exp(-(t - 10)^2)"}}),
+        (
+            {"parameters": {"a": "2020-03-01", "b": "a + 7", "c": "t/7 > b/7"}},
+            {"parameters": {"a": 10, "b": "a + 7", "c": "t/7 > b/7"}},
+        ),
+    ],
+)
+def test_a_date_in_the_place_of_a_time_is_read(written, read):
+    assert without_dates(CALENDAR | written, NO_LIMITS) == CALENDAR | read
+
+
+@pytest.mark.parametrize("calendar", [{}, CALENDAR])
+def test_anywhere_else_it_is_a_subtraction(calendar):
+    scenario = calendar | {
+        "parameters": {"N": "2000-10-10"},
+        "initial": {"S": "1000-10-10"},
+        "equations": {"S": "if(S > 1000-10-10, N*t, t > 2020 - 10 - 10)"},
+    }
+    assert without_dates(scenario, NO_LIMITS) == scenario
+
+
+@pytest.mark.parametrize(
+    ("keys", "code", "where"),
+    [
+        ({"horizon": 30}, "no-start-date", "/parameters/start"),
+        (CALENDAR | {"horizon": "2021-02-29"}, "bad-date", "/horizon"),
+        (CALENDAR | {"horizon": "2020-01-01"}, "bad-value", "/horizon"),
+        ({"start_date": "soon", "horizon": 30}, "bad-value", "/start_date"),
+    ],
+)
+def test_refusals(keys, code, where):
+    with pytest.raises(fraccore.Refused) as refusal:
+        fraccore.run(RAMP | keys)
+    assert [(fault.code, fault.pointer) for fault in refusal.value.faults] == [(code, where)]
+
+
+@pytest.mark.parametrize("axis", [["2020-03-01", "2020-03-05"], {"from": "2020-03-01", "to": "2020-03-05", "count": 2}])
+def test_a_sweep_over_dates(axis):
+    points = fraccore.run(RAMP | CALENDAR | {"horizon": "2020-03-11", "sweep": {"start": axis}}).to_dict()["points"]
+    assert [point["values"]["start"] for point in points] == ["2020-03-01", "2020-03-05"]
+    assert [point["summary"]["y"]["final"] for point in points] == pytest.approx([10, 6])
+
+
+def test_dated_data_give_the_calendar():
+    days = np.arange(20)
+    columns = {"date": (np.datetime64("2020-02-20") + days).astype(str).tolist(), "y": np.maximum(days - 7.5, 0)}
+    fit = {
+        "data": {"columns": columns},
+        "observe": {"y": {"level": "y"}},
+        "estimate": {"start": {"min": "2020-02-22", "max": "2020-03-05"}},
+        "starts": 1,
+    }
+    fitted = fraccore.run(RAMP | {"task": "fit", "horizon": "2020-03-11", "fit": fit}).to_dict()["fitted_scenario"]
+    assert fitted["horizon"] == 20
+    assert fitted["parameters"]["start"] == pytest.approx(7.5, rel=1e-5)
