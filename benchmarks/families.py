@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from benchmarks import (
     event_problems,
+    group_problems,
     nonsingular_problems,
     problems,
     pulse_problems,
@@ -48,6 +49,7 @@ FAMILIES = {
         0.02, [step_problems.weekdays, step_problems.staircase, step_problems.stepped_growth, step_problems.sawtooth]
     ),
     "events": Family(0.04, [event_problems.imports, event_problems.refills]),
+    "groups": Family(0.03, [group_problems.mixing, group_problems.stages, group_problems.outbreak_by_age]),
     "roots": Family(
         0.05,
         [

@@ -19,6 +19,7 @@ from fraccore.following import follow
 from fraccore.model.own import with_model_files
 from fraccore.result import Result, with_arrays
 from fraccore.scenario.files import read_data_file
+from fraccore.scenario.groups.values import named_files
 from fraccore.scenario.reading import plain
 from fraccore.scenario.writing import to_json
 
@@ -153,24 +154,20 @@ class Client:
         """Remove one of your models. Jobs that named it keep it."""
         self._call("DELETE", _model_path(name))
 
-    def _upload_files(self, node: Any, keys: tuple[str, ...], folder: Path, key: str, uploaded: list[str]) -> None:
-        """Turn each `data` that names a `file` into one that names a dataset."""
-        if not isinstance(node, dict):
-            return
-        if keys[-1:] == ("data",) and "fit" in keys and isinstance(node.get("file"), str):
+    def _upload_files(self, document: Any, folder: Path, key: str, uploaded: list[str]) -> None:
+        """Turn each object that names a `file` into one that names a dataset."""
+        for keys, node in named_files(document):
             options = node.pop("read_as") if isinstance(node.get("read_as"), dict) else {}
             try:
                 uploaded.append(self._upload(folder / node.pop("file"), options, key + pointer(*keys))["id"])
             except Refused as refusal:
                 raise Refused(*(Fault(pointer(*keys, "file"), f.code, f.detail) for f in refusal.faults)) from None
             node["dataset"] = uploaded[-1]
-        for name, value in node.items():
-            self._upload_files(value, (*keys, name), folder, key, uploaded)
 
     def _body(self, scenario: Mapping[str, Any], folder: Path | str, key: str, uploaded: list[str]) -> bytes:
         """Return a scenario's JSON with no file in it: models are written out, and data are uploaded."""
         document = with_model_files(plain(scenario), folder)
-        self._upload_files(document, (), Path(folder), key, uploaded)
+        self._upload_files(document, Path(folder), key, uploaded)
         return to_json(document)
 
     def _post(self, scenario: Mapping[str, Any], folder: Path | str, key: str, wait: int, uploaded: list[str]) -> Job:

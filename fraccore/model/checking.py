@@ -17,6 +17,7 @@ from fraccore.model.rules import bad_numbers, broken_rules, over_limits
 from fraccore.scenario.document import Scenario
 from fraccore.scenario.groups.expansion import Expansion
 from fraccore.scenario.groups.labels import base_name
+from fraccore.scenario.groups.overrides import respelt
 from fraccore.scenario.paths import GRID_KEYS
 from fraccore.scenario.reading import is_within, keys_of, merge, plain, shape_faults
 
@@ -40,11 +41,12 @@ def expand(document: Any, patch: Mapping[str, Any] | None = None) -> dict[str, A
     if not isinstance(document, Mapping):
         raise Refused(Fault("", FaultCode.BAD_VALUE, 'A scenario is a JSON object, such as {"model": "seihr"}.'))
     model = patch["model"] if patch and "model" in patch else document.get("model")
-    whole = merge(_scenario_of(model), document)
+    base = _scenario_of(model)
+    whole = merge(base, respelt(document, base))
     whole.update({key: document[key] for key in _VERBATIM if document.get(key) is not None})
     whole.pop("$schema", None)
     if patch:
-        whole = merge(whole, patch)
+        whole = merge(whole, respelt(patch, whole))
     if model is not None:
         whole["model"] = model  # One that is written out replaces another whole.
     return whole

@@ -53,6 +53,8 @@ class Namespace:
             refuse(keys, FaultCode.RESERVED_NAME, f"'{name}' is reserved. Choose another name.")
         elif not self.expressions.is_name(name):
             detail = f"'{name:.60}' is not a name. Start with a letter; use letters, digits and _."
+            if name.endswith("]") and not self.blueprint.indexing:
+                detail += " Indices in brackets need `groups`."
             refuse(keys, FaultCode.BAD_NAME, detail)
         elif name in self.sections:
             refuse(keys, FaultCode.DUPLICATE_NAME, f"'{name}' is already in `{self.sections[name]}`.")

@@ -14,7 +14,8 @@ from fraccore.core.limits import DEFAULT_LIMITS, Limits
 from fraccore.model.catalogue import WrittenModel, builtin_models
 from fraccore.model.checking import expand
 from fraccore.scenario.files import ScenarioFile, names_a_file
-from fraccore.scenario.paths import GRID_KEYS, Keys, leaves, replaced
+from fraccore.scenario.groups.values import named_files
+from fraccore.scenario.paths import GRID_KEYS, Keys, replaced
 from fraccore.scenario.writing import to_json
 
 Finder = Callable[[str], WrittenModel | None]
@@ -82,9 +83,8 @@ def as_model(document: Any) -> dict[str, Any]:
 
 def _with_data_in(folder: Path, scenario: dict[str, Any]) -> dict[str, Any]:
     """Return a scenario whose data files are looked for in `folder`."""
-    for keys, value in leaves(scenario.get("fit"), ("fit",)):
-        if keys[-2:] == ("data", "file") and isinstance(value, str):
-            scenario = replaced(scenario, keys, str(folder / value))
+    for keys, source in named_files(scenario):
+        scenario = replaced(scenario, (*keys, "file"), str(folder / source["file"]))
     return scenario
 
 

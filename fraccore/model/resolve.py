@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from fraccore.core.codes import FaultCode
+from fraccore.core.collector import collector_paused
 from fraccore.core.errors import Refused, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.blueprint import Blueprint, Named, Texts
@@ -145,7 +146,8 @@ def _constant_steps(model: Model) -> list[Node]:
 @lru_cache(maxsize=_KEPT_MODELS)
 def resolve(blueprint: Blueprint, limits: Limits) -> Model:
     """Return the model of a blueprint, resolved and rewritten, or raise `Refused`."""
-    model = _build(blueprint, limits)
+    with collector_paused():
+        model = _build(blueprint, limits)
     rewrite(model, blueprint)
     model.constant_steps = _constant_steps(model)
     return model

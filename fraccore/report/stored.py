@@ -13,9 +13,10 @@ from fraccore.model.graph import evaluate
 from fraccore.model.problem import Problem
 from fraccore.model.resolve import resolve
 from fraccore.scenario.document import Control, Scenario, Schedule
+from fraccore.scenario.groups.expansion import Expansion
 
 _EXPRESSIONS = ("equations", "definitions", "outputs", "infections")
-_AS_THEY_ARE = ("order", "orders", "operator", "time_scale", "horizon")
+_AS_THEY_ARE = ("order", "orders", "operator", "time_scale", "horizon", "groups")
 _ANY_SCHEDULE = Schedule(times=[0.0], values=[0.0])
 """A drawing needs to know only that a value changes in time."""
 
@@ -34,6 +35,9 @@ def _control(stored: Mapping[str, Any]) -> Control:
 
 def stored_problem(stored: Mapping[str, Any]) -> Problem:
     """Return the equations, orders and operator of a result's scenario, as a problem that is only to be drawn."""
+    expansion = Expansion(stored, NO_LIMITS) if stored.get("groups") else None
+    if expansion:
+        stored = expansion.flat
     fields = {key: stored[key] for key in _AS_THEY_ARE if key in stored}
     for key in _EXPRESSIONS:
         fields[key] = {name: str(text) for name, text in stored.get(key, {}).items()}
@@ -41,7 +45,7 @@ def stored_problem(stored: Mapping[str, Any]) -> Problem:
     fields["controls"] = {name: _control(control) for name, control in stored.get("controls", {}).items()}
     fields["normalisation"] = _value(stored.get("normalisation"))
     fields["initial"] = dict.fromkeys(stored["equations"], 0.0)
-    scenario = Scenario.model_construct(**fields)
+    scenario = Scenario.model_construct(**fields).expanded_by(expansion)
 
     blueprint, numbers, _ = split(scenario)
     model = resolve(blueprint, NO_LIMITS)  # type: ignore[arg-type]  # mypy doubts that a class hashes.

@@ -15,6 +15,7 @@ from fraccore.model.checking import check, check_shape, expand
 from fraccore.scenario.base import Document
 from fraccore.scenario.calendar import iso_dates, seconds_of
 from fraccore.scenario.document import Scenario
+from fraccore.scenario.groups.overrides import with_key_for
 from fraccore.scenario.paths import GRID_KEYS, Keys, locate, replaced
 from fraccore.scenario.reading import is_within, keys_of, shape_faults
 from fraccore.scenario.results import ResultDocument
@@ -41,6 +42,8 @@ class SweepHooks(NamedTuple):
     make_brief: Callable[[OfProblem], None]
     """Tells a study that only its scalars will be kept."""
     scalars_of: Callable[[ResultDocument], dict[str, Any]]
+    read_tables: Callable[[dict[str, Any]], dict[str, Any]]
+    """Writes out the tables that a scenario's indexed values name."""
 
 
 class _Grid(Document):
@@ -146,8 +149,7 @@ class Sweep(Study):
                 yield Fault(pointer("variants", str(name), key), FaultCode.UNKNOWN_KEY, detail)
         places: list[Keys] = []
         try:
-            whole = self._scenario_of(patch)
-            places = [locate(path, whole, pointer("sweep", path), self.hooks.scenario_type) for path in self.axes]
+            whole, places = self._located(self.hooks.read_tables(self._scenario_of(patch)))
             variant = _Variant(name, whole, places)
             self.variants.append(variant)
             values, study = self._first_sound_point(variant)
@@ -157,6 +159,15 @@ class Sweep(Study):
             yield from (self._pointed(fault, name, patch, places) for fault in refusal.faults)
             return
         self._count(variant, values, study)
+
+    def _located(self, whole: dict[str, Any]) -> tuple[dict[str, Any], list[Keys]]:
+        """Return a scenario with a key for each swept element of a group, and the keys of each swept path."""
+        places = []
+        for path in self.axes:
+            where = pointer("sweep", path)
+            whole, through_key = with_key_for(path, whole, where, self.limits)
+            places.append(locate(through_key, whole, where, self.hooks.scenario_type))
+        return whole, places
 
     def _footprint(self, study: OfProblem) -> Footprint:
         return footprint_of(study, kept_whole=self.size <= KEPT_WHOLE)
@@ -228,7 +239,7 @@ class Sweep(Study):
             for value in [*axis[:_CHECKED_VALUES], axis[-1]]:
                 checker = check if isinstance(value, str) else check_shape
                 try:
-                    checker(replaced(first, keys, value), self.limits, self.hooks.scenario_type)
+                    checker(self.hooks.read_tables(replaced(first, keys, value)), self.limits, self.hooks.scenario_type)
                 except Refused as refusal:
                     own = [fault for fault in refusal.faults if fault.pointer.startswith(pointer(*keys))]
                     # The data may give a calendar, and only planning a point reads them.
@@ -259,7 +270,7 @@ class Sweep(Study):
             return dict(self.document)
         whole = expand(self.document)
         try:
-            checked = check(whole, self.limits, self.hooks.scenario_type).scenario
+            checked = check(self.hooks.read_tables(whole), self.limits, self.hooks.scenario_type).scenario
         except Refused:
             return {key: value for key, value in whole.items() if key != "model"}
         return checked.to_dict() | {key: whole[key] for key in GRID_KEYS if key in whole}

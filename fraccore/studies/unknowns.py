@@ -51,7 +51,7 @@ def _bad_ends(problem: Problem, whole: dict[str, Any], keys: Keys, bounds: Bound
     """Yield the faults of the scenario at each end of a range. An end may lack a finite value, as 1/0 does."""
     for end in (bounds.min, bounds.max):
         try:
-            check(replaced(whole, keys, end), problem.limits, type(problem.scenario))
+            check(problem.scenario.folded(replaced(whole, keys, end)), problem.limits, type(problem.scenario))
         except Refused as refusal:
             for fault in refusal.faults:
                 if fault.code != FaultCode.NOT_FINITE:
@@ -63,7 +63,7 @@ def locate_unknowns(problem: Problem, bounds: Mapping[str, Bounds], at: Keys, mo
 
     `at` leads to `bounds` in the scenario. `more` names the sections that may vary besides the usual ones.
     """
-    whole = problem.scenario.to_dict()
+    whole = problem.scenario.to_flat_dict()
     places: list[Keys] = []
     faults = []
     for path, own_bounds in bounds.items():

@@ -1,13 +1,15 @@
 """From a document to a checked study. Nothing is differentiated or compiled here."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Refused
 from fraccore.core.limits import Limits
 from fraccore.data.selection import Tables
-from fraccore.model.checking import check, expand, model_name
+from fraccore.model.checking import as_written, check, expand, model_name
+from fraccore.model.groups.tables import with_tables
 from fraccore.model.problem import Problem
 from fraccore.scenario.reading import plain
 from fraccore.scenario.results import Scalars
@@ -37,11 +39,12 @@ def _checked(whole: dict[str, Any], limits: Limits, tables: Tables) -> Problem:
 
 
 def _plan_one(whole: dict[str, Any], limits: Limits, tables: Tables) -> OfProblem:
-    problem = _checked(whole, limits, tables)
-    if problem.scenario.decisions:
-        # `decisions` is a shared key, so its paths and ranges are checked under every task.
-        DecisionSpace(problem)
-    study = _PLANNERS[problem.scenario.task](problem, tables)
+    problem = _checked(with_tables(whole, tables), limits, tables)
+    with as_written(problem.scenario.expansion):
+        if problem.scenario.decisions:
+            # `decisions` is a shared key, so its paths and ranges are checked under every task.
+            DecisionSpace(problem)
+        study = _PLANNERS[problem.scenario.task](problem, tables)
     study.model = model_name(whole)
     return study
 
@@ -71,7 +74,7 @@ def plan(document: Any, limits: Limits, tables: Tables, before_point: Callable[[
 
     if not isinstance(document, Mapping) or not (document.get("sweep") or document.get("variants")):
         return _plan_one(expand(document), limits, tables)
-    hooks = SweepHooks(FullScenario, plan_point, _make_brief, _scalars_of)
+    hooks = SweepHooks(FullScenario, plan_point, _make_brief, _scalars_of, partial(with_tables, tables=tables))
     sweep = Sweep(plain(document), limits, hooks)
     sweep.model = model_name(document)
     return sweep

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, NotRequired
 from typing_extensions import TypedDict
 
 from fraccore.model.catalogue import builtin_models
+from fraccore.scenario.groups.expansion import SECTIONS
+from fraccore.scenario.groups.values import TableSource
 from fraccore.scenario.results import Point, ResultDocument
 from fraccore.tasks.registry import REGISTERED, FullScenario
 
@@ -45,6 +47,21 @@ def _model_schema() -> dict[str, Any]:
     return _or_null({"description": about, "anyOf": [name, written_out]})
 
 
+def _allow_indexed_values(schema: dict[str, Any], references: str) -> None:
+    """Let a key with brackets hold lists and tables, which are checked as its elements are made."""
+    table = TableSource.model_json_schema(ref_template=references)
+    del table["$defs"]
+    for field in table["properties"].values():
+        _describe_default(field)
+    schema["$defs"]["TableSource"] = table
+    others = {"type": ["number", "string", "array", "object", "null"]}
+    indexed = {"anyOf": [{"$ref": references.format(model="TableSource")}, others]}
+    for *outer, key in SECTIONS:
+        document = schema["$defs"][outer[0].title()] if outer else schema
+        if field := document["properties"].get(key):
+            field.get("anyOf", [field])[0]["patternProperties"] = {r"\]$": indexed}
+
+
 def scenario_schema(references: str = "#/$defs/{model}") -> dict[str, Any]:
     """Return the schema of a scenario as it is written: perhaps a patch of a model, with nulls."""
     schema = FullScenario.model_json_schema(ref_template=references)
@@ -57,6 +74,7 @@ def scenario_schema(references: str = "#/$defs/{model}") -> dict[str, Any]:
             if isinstance(field.get("additionalProperties"), dict):
                 field["additionalProperties"] = _or_null(field["additionalProperties"])
             document["properties"][key] = _or_null(field)
+    _allow_indexed_values(schema, references)
     schema["properties"]["model"] = _model_schema()
     schema["properties"]["$schema"] = {"type": "string"}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -23,7 +23,7 @@ from fraccore.report.summary import printable
 from fraccore.report.tables import csv_of
 from fraccore.result import Result
 from fraccore.scenario.files import SUFFIXES, ScenarioFile
-from fraccore.scenario.paths import leaves
+from fraccore.scenario.groups.values import named_files
 from fraccore.scenario.writing import to_json
 
 from .running import CONVERGED, FAILED, NOT_CONVERGED, REFUSED, complain, run_here, watched
@@ -100,9 +100,8 @@ class _BatchItem:
             if self.client is not None:
                 for _, name in model_names(written_out):
                     digest.update(_saved_model(self.client, name))
-            for keys, value in leaves(written_out):
-                if keys[-2:] == ("data", "file"):
-                    digest.update((self.file.path.parent / str(value)).read_bytes())
+            for _, source in named_files(written_out):
+                digest.update((self.file.path.parent / source["file"]).read_bytes())
         return digest.hexdigest()
 
     def _keep(self, **facts: Any) -> None:

@@ -58,7 +58,7 @@ def test_an_example_gives_what_was_recorded(name):
     if recorded.get("caps"):
         # Along a cap any time is a peak, and a costate jumps wherever the cap is touched.
         recorded.pop("costates", None)
-        del recorded["summary"]["I"]["peak_time"]
+        recorded["summary"].get("I", {}).pop("peak_time", None)
     assert list(differences(recorded, digest(run_example(name)), SIMULATED)) == []
 
 

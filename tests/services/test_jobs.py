@@ -169,7 +169,7 @@ def test_validation_fills_in_defaults(service):
 
 
 def test_models_carry_their_sources(service):
-    assert len(service.http.get("/v1/models").json()["models"]) == 5
+    assert len(service.http.get("/v1/models").json()["models"]) == 6
     assert "Tahiri" in service.http.get("/v1/models/seihr").json()["citation"]
     assert "seihr" in service.http.get("/v1/models/seihrr").json()["detail"]
 

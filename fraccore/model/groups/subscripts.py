@@ -5,6 +5,7 @@ A text is parsed and checked once, into a function that builds the tree for any 
 
 import math
 from collections.abc import Callable, Collection
+from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
 from fraccore.core.codes import FaultCode
@@ -148,15 +149,26 @@ class Subscripts:
             raise ExpressionError(FaultCode.ARGUMENTS, detail, tree.position)
         places = [self._subscript(name, index, axis, bound) for index, axis in zip(tree.indices, axes, strict=True)]
 
-        def build(labels: _Labelled) -> Name | None:
+        used = bound.intersection(index.text for index in tree.indices)
+        labels_used = itemgetter(*used) if used else None
+        built: dict[object, Name | None] = {}
+
+        def look_up(labels: _Labelled) -> Name | None:
             chosen = [place(labels) for place in places]
             if "" in chosen:
                 return None
             element = element_name(name, chosen)
             if element not in self.declared:
                 raise ExpressionError(FaultCode.UNKNOWN_NAME, f"'{element}' is not declared.", tree.position)
-            self._used.append(element)
             return Name(element, tree.position)
+
+        def build(labels: _Labelled) -> Name | None:
+            key = labels_used(labels) if labels_used else None
+            if key not in built:
+                built[key] = look_up(labels)
+            if element := built[key]:
+                self._used.append(element.name)
+            return element
 
         return build
 

@@ -1,11 +1,15 @@
 """An indexed value, spread over its elements and gathered again. The last index changes fastest."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NoReturn
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn, Self
+
+from pydantic import Field, model_validator
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer
+from fraccore.scenario.base import Document
+from fraccore.scenario.studies import ReadAs
 
 Keys = tuple[str | int, ...]
 Sizes = Sequence[tuple[str, int]]
@@ -15,6 +19,33 @@ _LIST_FIELDS = ("levels", "at")
 """A flat list in these is one value for all."""
 _WHOLE_FIELDS = ("data", "set", "times")
 """These are never spread."""
+
+
+class TableSource(Document):
+    """The table that holds an indexed value: an uploaded `dataset`, or a local `file`."""
+
+    dataset: str | None = None
+    file: str | None = Field(None, description="Read by the library or the client; never by the service.")
+    column: str | None = Field(None, description="The column of numbers, if the table has several.")
+    read_as: ReadAs | None = Field(None, description="How to read an ambiguous `file`.")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        return self.exactly_one("dataset", "file")
+
+
+def named_files(node: Any, keys: Keys = ()) -> Iterator[tuple[Keys, dict[str, Any]]]:
+    """Yield each object of a document that names a data file, with its keys: a fit's `data`, or an indexed value."""
+    if isinstance(node, list) and "sweep" in keys[:1]:
+        for place, item in enumerate(node):
+            yield from named_files(item, (*keys, place))
+    elif isinstance(node, dict):
+        is_data = keys[-1:] == ("data",) and "fit" in keys
+        is_indexed = any("[" in str(key) for key in keys[-2:]) and node.keys() <= TableSource.model_fields.keys()
+        if isinstance(node.get("file"), str) and (is_data or is_indexed):
+            yield keys, node
+        for key, value in list(node.items()):
+            yield from named_files(value, (*keys, key))
 
 
 def is_table(value: Any) -> bool:
@@ -50,7 +81,7 @@ def spread(value: Any, sizes: Sizes, keys: Keys) -> list[Any]:
     """Return the value of each element, from one value for all or from nested lists."""
     count = math.prod(size for _, size in sizes)
     if is_table(value):
-        _refuse(keys, "A table gives the values of a key with one or two indices, such as N[a] or C[a, b].")
+        _refuse(keys, "A table gives the values of a key with an index, such as N[a] or C[a, b].")
     if not sizes:
         return [value]
     if isinstance(value, dict):
@@ -70,7 +101,7 @@ def spread(value: Any, sizes: Sizes, keys: Keys) -> list[Any]:
     return elements
 
 
-def _nested(elements: list[Any], sizes: Sizes) -> list[Any]:
+def nested(elements: list[Any], sizes: Sizes) -> list[Any]:
     for _, size in reversed(sizes[1:]):
         elements = [elements[start : start + size] for start in range(0, len(elements), size)]
     return elements
@@ -90,4 +121,4 @@ def gather(elements: list[Any], sizes: Sizes, written: Any) -> Any:
     was_listed = isinstance(written, list) and not isinstance(first, list)
     if not was_listed and elements.count(first) == len(elements):
         return first
-    return _nested(elements, sizes)
+    return nested(elements, sizes)

@@ -69,17 +69,21 @@ def control_bounds(machinery: Machinery, solution: Solution) -> dict[str, dict[s
     return {name: {"min": values[row], "max": values[len(names) + row]} for row, name in enumerate(names)}
 
 
-def as_simulation(scenario: Scenario) -> dict[str, Any]:
-    """Return the scenario as one of the task `simulate`."""
-    document = scenario.to_dict()
+def _flat_simulation(scenario: Scenario) -> dict[str, Any]:
+    document = scenario.to_flat_dict()
     document["task"] = "simulate"
     document.pop("compare", None)
     return document
 
 
+def as_simulation(scenario: Scenario) -> dict[str, Any]:
+    """Return the scenario as one of the task `simulate`."""
+    return scenario.folded(_flat_simulation(scenario))
+
+
 def policy_scenario(scenario: Scenario, schedules: dict[str, PolicySchedule]) -> dict[str, Any]:
     """Return the scenario that simulates a policy."""
-    document = as_simulation(scenario)
+    document = _flat_simulation(scenario)
     for key in ("decisions", "sensitivity"):
         document.pop(key, None)
     solver = document["solver"]
@@ -96,4 +100,4 @@ def policy_scenario(scenario: Scenario, schedules: dict[str, PolicySchedule]) ->
         if any(key not in control for key in scenario.controls[name].given("min", "max")):
             control.pop("levels", None)
             control.pop("hold", None)
-    return document
+    return scenario.folded(document)

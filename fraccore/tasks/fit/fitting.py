@@ -65,7 +65,7 @@ class _Estimations(NamedTuple):
 
 def _given_value(problem: Problem, keys: Keys) -> float:
     """Return the number that the scenario gives an unknown, or NaN if it gives none."""
-    value = lookup(problem.scenario.to_dict(), keys)
+    value = lookup(problem.scenario.to_flat_dict(), keys)
     if isinstance(value, float):
         return value
     if isinstance(value, str) and keys[0] == "initial":
@@ -109,10 +109,10 @@ class Fitting(Staged):
 
     def scenario(self) -> dict[str, Any]:
         """Return the scenario with its data written out, so that it needs no file."""
-        whole = super().scenario()
+        whole = self.problem.scenario.to_flat_dict()
         for place in self.observations.sources:
             whole = replaced(whole, place, self.observations.inline(place))
-        return whole
+        return self.problem.scenario.folded(whole)
 
     @property
     def runs(self) -> int:

@@ -55,7 +55,7 @@ class DecisionSpace:
         self.problem = problem
         self.bounds = problem.scenario.decisions
         self.dimension = len(self.bounds)
-        self.whole = problem.scenario.to_dict()
+        self.whole = problem.scenario.to_flat_dict()
         self.places: list[Keys] = []
         faults = list(self._locate())
         if not faults:
@@ -107,7 +107,7 @@ class DecisionSpace:
             whole = replaced(whole, keys, value)
         if isinstance(whole["times"], list) and isinstance(whole["horizon"], float):
             whole["times"] = _times_within(whole["times"], whole["horizon"])
-        checked = check(whole, self.problem.limits, type(self.problem.scenario))
+        checked = check(self.problem.scenario.folded(whole), self.problem.limits, type(self.problem.scenario))
         return dataclasses.replace(checked, scenario=checked.scenario.model_copy(update={"decisions": {}}))
 
     def values_at(self, point: Floats) -> dict[str, float]:
