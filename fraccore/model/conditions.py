@@ -17,11 +17,9 @@ def tested(node: Node) -> tuple[Node, ...]:
     return ()
 
 
-def _roots(model: Model) -> list[Node]:
-    """Return what an optimum depends on: the rates, the cost and the constraints."""
-    costs = [node for node in (model.running, model.terminal) if node]
-    sides = [node for item in model.constraints.values() for node in (item.left, item.right)]
-    return [*model.rates, *costs, *sides]
+def _uses(model: Model, control: str) -> list[Node]:
+    """Return the nodes through which expressions read a control, now or in the past."""
+    return [model.controls[control].value, *(past.node for past in model.past_of_control(control))]
 
 
 def _reached_by_derivatives(roots: Iterable[Node]) -> set[Node]:
@@ -37,8 +35,8 @@ def _reached_by_derivatives(roots: Iterable[Node]) -> set[Node]:
 
 def controls_in_conditions(model: Model) -> list[str]:
     """Return the controls, fixed too, that a comparison or `if` tests in the rates, the cost or the constraints."""
-    in_tests = set(ancestry(argument for node in ancestry(_roots(model)) for argument in tested(node)))
-    return [name for name, control in model.controls.items() if control.value in in_tests]
+    in_tests = set(ancestry(argument for node in ancestry(model.optimised) for argument in tested(node)))
+    return [name for name in model.controls if not in_tests.isdisjoint(_uses(model, name))]
 
 
 def controls_only_in_conditions(model: Model) -> list[str]:
@@ -46,5 +44,5 @@ def controls_only_in_conditions(model: Model) -> list[str]:
     names = controls_in_conditions(model)
     if not names:
         return []
-    reached = _reached_by_derivatives(_roots(model))
-    return [name for name in names if model.controls[name].value not in reached]
+    reached = _reached_by_derivatives(model.optimised)
+    return [name for name in names if reached.isdisjoint(_uses(model, name))]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-from fraccore.model.delays.records import Delays
+from fraccore.model.delays.records import Delays, PastSignal
 from fraccore.model.events.records import EventNodes
 from fraccore.model.graph import Graph, Node
 from fraccore.model.layout import arrange
@@ -120,6 +120,17 @@ class Model:
     def control_row(self, name: str) -> int:
         """Return where in `signals` a control's proposed value stands."""
         return list(self.controls).index(name)
+
+    def past_of_control(self, name: str) -> list[PastSignal]:
+        """Return the past of a control's proposed value, at each of its lags."""
+        return [past for past in self.delays.controls if past.source is self.controls[name].proposed]
+
+    @property
+    def optimised(self) -> list[Node]:
+        """What an optimum depends on: the rates, the cost and the constraints."""
+        costs = [node for node in (self.running, self.terminal) if node]
+        sides = [node for item in self.constraints.values() for node in (item.left, item.right)]
+        return [*self.rates, *costs, *sides]
 
     @property
     def reported(self) -> list[Node]:

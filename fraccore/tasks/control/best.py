@@ -85,7 +85,7 @@ class BestSoFar:
         result["convergence"]["history"] = list(self.search.history)
         result["bounds"] = control_bounds(machinery, solution)
         result["policy"] = {name: policy.schedule(row) for row, name in enumerate(problem.scenario.controls)}
-        result["policy_scenario"] = policy_scenario(problem.scenario, result["policy"])
+        result["policy_scenario"] = policy_scenario(problem, result["policy"])
         result["alternatives"] = []
         result["baseline"] = self.baseline
         return as_unfinished(result)

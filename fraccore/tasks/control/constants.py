@@ -12,6 +12,7 @@ from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.signals import resting_coefficients
 from fraccore.solvers.adaptive import DONE
 from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK, Trajectory, observe, sample, summarise
+from fraccore.tasks.control.delays.signals import with_past_controls
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh
 from fraccore.tasks.control.windows import free_at
@@ -110,7 +111,7 @@ class ConstantPricer:
         controls = self.machinery.control_signals(coefficients)
         controls.proposed[..., 0] = np.where(given, values, 0)
         controls.free[..., 0] = self.free & given
-        signals = self.signals._replace(coefficients=coefficients)
+        signals = with_past_controls(self.machinery.problem, self.signals._replace(coefficients=coefficients))
         steps = self.integrator.attempt(signals, _STEP_TOLERANCE, _LONGEST_STEP)
         return self.integrator.trajectory(steps, signals) if steps.status == DONE else None
 

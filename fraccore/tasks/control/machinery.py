@@ -1,6 +1,7 @@
 """The compiled functions and fixed facts that every mesh of one control problem shares."""
 
 import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,9 +10,11 @@ import numpy as np
 from fraccore.core.arrays import Floats, Ints
 from fraccore.core.monitor import Monitor
 from fraccore.model.compiled import functions, once_per_model
-from fraccore.model.graph import ancestry
+from fraccore.model.delays.adjoint import repeats, without_past_bounds
+from fraccore.model.graph import Varies, ancestry
 from fraccore.model.hamiltonian import (
     END_SLOPES,
+    PAST_SLOPES,
     SLOPES,
     adjoint_program,
     influential_states,
@@ -21,13 +24,15 @@ from fraccore.model.hamiltonian import (
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
 from fraccore.simulation.galerkin import Integrator
-from fraccore.simulation.machine import load_functions, load_system, output_times
+from fraccore.simulation.machine import function_of, load_functions, load_system, output_times, system_of
 from fraccore.simulation.readout import with_ends
 from fraccore.simulation.signals import signals_of
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import exponentials
 from fraccore.solvers.system import Function
+from fraccore.tasks.control.delays.on_mesh import past_rows
+from fraccore.tasks.control.delays.times import turning_times
 from fraccore.tasks.control.windows import decision_times
 
 _MEMORY_ACCURACY = 1e-3
@@ -38,7 +43,7 @@ _MEMORY_ACCURACY = 1e-3
 def _end_uses(model: Model) -> tuple[bool, bool]:
     """Return whether anything read at the horizon uses a state, and whether it uses a control."""
     used = set(ancestry(rows(model).at_end))
-    uses_state = not used.isdisjoint(model.states.values())
+    uses_state = any(node.varies & Varies.STATE for node in used)
     uses_control = any(control.proposed in used for control in model.controls.values())
     return uses_state, uses_control
 
@@ -50,7 +55,7 @@ class SecondOrder(NamedTuple):
     at_end: Function
     operator: DiscreteOperator
     directions: Ints
-    """The input row for a change in each of those states, and then in each control."""
+    """The input row for a change in each of those states, and then in each control and past value."""
 
 
 class ControlSignals(NamedTuple):
@@ -58,6 +63,17 @@ class ControlSignals(NamedTuple):
 
     proposed: Floats
     free: Floats
+
+
+class PastFunctions(NamedTuple):
+    """What a mesh needs of a model with delays."""
+
+    sources: Function
+    """What the past values repeat."""
+    rows: Ints
+    """Where they stand among the model's inputs."""
+    slopes: Function
+    """What their multipliers repeat."""
 
 
 class Machinery:
@@ -71,8 +87,13 @@ class Machinery:
         self.horizon = problem.scenario.horizon
         self.resting = signals_of(problem, decision_times(problem))
         """The signals with every control at its `value`."""
+        if repeats(model):
+            stops = [*decision_times(problem), *turning_times(problem, self.resting.edges[:-1])]
+            self.resting = signals_of(problem, stops)
+        self.meshed = replace(problem, model=without_past_bounds(model))
+        """The problem as a mesh solves it."""
         self.integrator = Integrator(problem, with_ends(output_times(problem.scenario), self.horizon), monitor)
-        self.system = self.integrator.system
+        self.system = system_of(self.meshed)
         self.operator = self.integrator.operator
         self.initial = self.integrator.initial
         self.sums = exponentials(_MEMORY_ACCURACY * self.tolerance)
@@ -80,7 +101,7 @@ class Machinery:
         """How far each control moves in practice. NaN stands for the span of its bounds."""
         self.is_fractional = bool(np.any(self.operator.order < 1))
 
-        adjoint = adjoint_program(model, WIDTH)
+        adjoint = adjoint_program(self.meshed.model, WIDTH)
         derivatives = load_functions(adjoint, problem)
         self.adjoint = load_system(adjoint, problem)
         self.slopes = derivatives[SLOPES]
@@ -92,6 +113,12 @@ class Machinery:
             *(control.default for control in controls),
         )
         self.along, self.at_end, self.bounds = load_functions(functions(model, WIDTH, *rows(model), bounds), problem)
+        on_mesh = functions(self.meshed.model, WIDTH, *rows(self.meshed.model), bounds)
+        self.mesh_along, self.mesh_at_end, _ = load_functions(on_mesh, problem)
+        self.past: PastFunctions | None = None
+        if repeats(model):
+            sources = function_of(self.meshed, [past.source for past in repeats(model)])
+            self.past = PastFunctions(sources, past_rows(problem), derivatives[PAST_SLOPES])
 
         self.reads_end, reads_last_control = _end_uses(model)
         self.holds_last = reads_last_control or (self.reads_end and bool(self.operator.a.any()))
@@ -114,7 +141,7 @@ class Machinery:
     @cached_property
     def second_order(self) -> SecondOrder:
         """Compile the second derivatives. Smooth problems never need them."""
-        model = self.problem.model
+        model = self.meshed.model
         along, at_end = load_functions(second_order_program(model, WIDTH), self.problem)
         places = np.array(influential_states(model))
         whole = self.operator

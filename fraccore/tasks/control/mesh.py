@@ -17,7 +17,9 @@ from fraccore.solvers.dense import interpolate
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import AT_START, NODES, TO_COEFFICIENTS, TO_NODES, WEIGHTS
 from fraccore.solvers.march import march
-from fraccore.solvers.system import call_on_blocks
+from fraccore.solvers.system import System, call_on_blocks
+from fraccore.tasks.control.delays.kernel import Echo, march_with_echo
+from fraccore.tasks.control.delays.on_mesh import NODES_TO_END, MeshShifts, set_known_past, shifts_on
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.windows import free_at
 
@@ -129,6 +131,8 @@ class Mesh(Freezable):
         self._inputs[:, layout.signals :] = resting_coefficients(machinery.problem, edges) @ TO_NODES
         self._inputs[:, layout.unknowns : layout.directions] = machinery.initial[:, None]
         self._inputs[:, layout.free : layout.counting] = self.free[..., None]
+        if machinery.past:
+            set_known_past(machinery.problem, self.middles, self._inputs)
         bounds = call_on_blocks(machinery.bounds, self._inputs).reshape(self.steps, 3, self.free.shape[1], WIDTH)
         self.low, self.high, self.default = bounds.transpose(1, 0, 2, 3)
         self.end_kernel = self._end_kernel() if machinery.reads_end else None
@@ -138,6 +142,11 @@ class Mesh(Freezable):
         """Return the size of each control's range in practice."""
         reaches = self.machinery.reaches
         return np.where(np.isnan(reaches), (self.high - self.low).max(axis=(0, 2)), reaches)
+
+    @cached_property
+    def shifts(self) -> MeshShifts:
+        """Return how each step reads the earlier ones, in a model with delays."""
+        return shifts_on(self.machinery.problem, self.edges)
 
     def _end_kernel(self) -> Floats:
         """Return k with y(T) = y₀ + ∫ k·f dt, as a Gauss sum. The term a·f(T) is the mean over the last step."""
@@ -173,10 +182,31 @@ class Mesh(Freezable):
         layout = self.machinery.system.layout
         last = inputs[-1:, :, -1:].repeat(WIDTH, axis=2)
         last[0, layout.time] = self.edges[-1]
+        if self.machinery.past:
+            rows = self.machinery.past.rows
+            last[0, rows] = (inputs[-1, rows] @ NODES_TO_END)[:, None]
         if self.end_kernel is not None:
             final = self.machinery.initial + np.einsum("kij,kij,kj->i", self.end_kernel, rates, self.weights)
             last[0, layout.unknowns : layout.directions] = final[:, None]
         return last
+
+    def _march(
+        self,
+        system: System,
+        lengths: Floats,
+        initial: Floats,
+        forcing: Floats,
+        inputs: Floats,
+        rates: Floats,
+        accuracy: float,
+        echo: Echo | None,
+    ) -> int:
+        """Solve the model's equations or the adjoint ones, and return how many steps succeeded."""
+        machinery = self.machinery
+        equation = (system, machinery.operator, machinery.sums, lengths, initial, forcing)
+        if echo is None:
+            return march(*equation, inputs, rates, accuracy, machinery.monitor.cells)
+        return march_with_echo(*equation, inputs, rates, accuracy, machinery.monitor.cells, echo)
 
     def forward(self, controls: Floats, near: Forward | None, accuracy: float) -> Forward | Stuck:
         """Solve for the states, starting from those of `near`."""
@@ -187,16 +217,17 @@ class Mesh(Freezable):
         if near is not None:
             states[:] = self.take(near.mesh, near.states)
         rates = np.empty(states.shape)
-        reached = march(
-            machinery.system, machinery.operator, machinery.sums, self.lengths, machinery.initial, _NO_FORCING,
-            inputs, rates, accuracy, machinery.monitor.cells,
-        )  # fmt: skip
+        past = machinery.past
+        echo = Echo(past.sources, past.rows, self.shifts.forwards) if past else None
+        reached = self._march(
+            machinery.system, self.lengths, machinery.initial, _NO_FORCING, inputs, rates, accuracy, echo
+        )
         if reached < self.steps:
             machinery.monitor.advance()
             return Stuck(reached)
         last = self._inputs_at_horizon(inputs, rates)
-        along = call_on_blocks(machinery.along, inputs)
-        at_end = call_on_blocks(machinery.at_end, last)[0, :, 0]
+        along = call_on_blocks(machinery.mesh_along, inputs)
+        at_end = call_on_blocks(machinery.mesh_at_end, last)[0, :, 0]
         parts = along[:, 0] * self.weights
         cost = float(parts.sum() + at_end[0])
         mass = float(np.abs(parts).sum() + abs(at_end[0]))
@@ -212,13 +243,16 @@ class Mesh(Freezable):
         """
         machinery = self.machinery
         layout = machinery.adjoint.layout
+        own = machinery.system.layout
         n = len(machinery.initial)
+        m = self.free.shape[1]
         mirror = np.zeros((self.steps, layout.size, WIDTH))
         inputs = _mirrored(mirror)
         costates = inputs[:, layout.unknowns : layout.directions]
         inputs[:, layout.time] = self.times
         inputs[:, layout.states : layout.controls] = forward.states
-        inputs[:, layout.controls : layout.weights] = forward.inputs[:, machinery.system.layout.signals :]
+        inputs[:, layout.controls : layout.weights] = forward.inputs[:, own.signals :]
+        inputs[:, layout.past : layout.past_places] = forward.inputs[:, own.past : own.past_places]
         inputs[:, layout.weights] = 1
         inputs[:, layout.weights + 1 : layout.control_directions] = densities
         if guess is not None:
@@ -228,7 +262,7 @@ class Mesh(Freezable):
         forcing = _NO_FORCING
         end_slopes = None
         if machinery.holds_last or self.end_kernel is not None:
-            own = machinery.system.layout
+            last[0, layout.past : layout.past_places] = forward.last[0, own.past : own.past_places]
             last[0, layout.time] = self.edges[-1]
             last[0, layout.states : layout.controls] = forward.last[0, own.unknowns : own.directions]
             last[0, layout.weights + 1 : layout.control_directions] = at_end
@@ -236,18 +270,21 @@ class Mesh(Freezable):
             if self.end_kernel is not None:
                 forcing = np.ascontiguousarray(_mirrored(self.end_kernel * end_slopes[:n]))
 
+        echo = None
+        if machinery.past:
+            echo = Echo(machinery.past.slopes, np.arange(layout.past_places, layout.sides), self.shifts.backwards)
+            if end_slopes is not None:
+                mirror[:, echo.rows] = self.shifts.from_horizon(end_slopes[n + m :, 0], self.lengths[-1])
+
         sources = np.empty(forward.rates.shape)
-        reached = march(
-            machinery.adjoint, machinery.operator, machinery.sums, self.lengths[::-1].copy(), np.zeros(n), forcing,
-            mirror, sources, accuracy, machinery.monitor.cells,
-        )  # fmt: skip
+        lengths = self.lengths[::-1].copy()
+        reached = self._march(machinery.adjoint, lengths, np.zeros(n), forcing, mirror, sources, accuracy, echo)
         if reached < self.steps:
             machinery.monitor.advance()
             return Stuck(self.steps - 1 - reached)
         derivatives = _mirrored(call_on_blocks(machinery.slopes, mirror))
-        m = self.free.shape[1]
         if end_slopes is not None:
-            derivatives[-1, :m] += end_slopes[n:] / self.lengths[-1]
+            derivatives[-1, :m] += end_slopes[n : n + m] / self.lengths[-1]
         return Backward(mirror, last, costates, _mirrored(sources), derivatives[:, :m], derivatives[:, m:])
 
     def cut_at(self, stuck: Stuck) -> Floats:

@@ -120,7 +120,7 @@ def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlRe
     result["costates"] = problem.model.without_hidden(costates)
     result["bounds"] = control_bounds(machinery, optimum.solution)
     result["policy"] = {name: optimum.policy.schedule(row) for row, name in enumerate(scenario.controls)}
-    result["policy_scenario"] = policy_scenario(scenario, result["policy"])
+    result["policy_scenario"] = policy_scenario(problem, result["policy"])
     result["alternatives"] = [_alternative(problem, other) for other in outcome.others]
     if optimum.prices is not None:
         for constraint, price in zip(result.get("constraints", {}).values(), optimum.prices.tolist(), strict=True):

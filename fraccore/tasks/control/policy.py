@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
+from fraccore.model.problem import Problem
 from fraccore.scenario.document import Scenario
 from fraccore.simulation.signals import resting_coefficients
 from fraccore.simulation.solution import Solution
 from fraccore.solvers.dense import observe
 from fraccore.solvers.system import Signals
+from fraccore.tasks.control.delays.replay import value_with_past
+from fraccore.tasks.control.delays.signals import with_past_controls
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.result import PolicySchedule
 
@@ -43,7 +46,7 @@ class Policy(NamedTuple):
         jumps = np.abs(self.starts[1:] - self.ends[:-1])
         sharp[1:-2] = (jumps > _SHARP_JUMP * np.abs(self.starts).max(axis=0)).any(axis=1)
         sharp[np.searchsorted(self.edges, resting.edges[resting.sharp]).clip(max=len(self.edges) - 1)] = True
-        return Signals(edges, sharp, coefficients)
+        return with_past_controls(machinery.problem, Signals(edges, sharp, coefficients))
 
     def schedule(self, control: int) -> PolicySchedule:
         """Return one control as a schedule, without the knots that change nothing."""
@@ -81,8 +84,9 @@ def as_simulation(scenario: Scenario) -> dict[str, Any]:
     return scenario.folded(_flat_simulation(scenario))
 
 
-def policy_scenario(scenario: Scenario, schedules: dict[str, PolicySchedule]) -> dict[str, Any]:
+def policy_scenario(problem: Problem, schedules: dict[str, PolicySchedule]) -> dict[str, Any]:
     """Return the scenario that simulates a policy."""
+    scenario = problem.scenario
     document = _flat_simulation(scenario)
     for key in ("decisions", "sensitivity"):
         document.pop(key, None)
@@ -91,7 +95,10 @@ def policy_scenario(scenario: Scenario, schedules: dict[str, PolicySchedule]) ->
         solver.pop(key, None)
     for name in scenario.free_controls:
         control = document["controls"][name]
-        control["value"] = schedules[name]
+        if problem.model.past_of_control(name):
+            control["value"] = value_with_past(document, name, schedules[name])
+        else:
+            control["value"] = schedules[name]
         for key in ("min", "max"):
             # A bound that changes is known only to rounding, so it could refuse the policy that keeps it.
             if not isinstance(control.get(key), float):

@@ -22,6 +22,15 @@ def missing_keys(scenario: Scenario) -> Iterator[Fault]:
         yield Fault("/controls", FaultCode.MISSING, detail)
 
 
+def model_faults(problem: Problem) -> Iterator[Fault]:
+    """Yield the faults that show only in the resolved model."""
+    from fraccore.tasks.control.delays.rules import delay_faults  # The registry must load without the compiler.
+
+    yield from undecidable_controls(problem)
+    if problem.model.delays.has_past:
+        yield from delay_faults(problem)
+
+
 def undecidable_controls(problem: Problem) -> Iterator[Fault]:
     """Yield a fault for each free control that has no derivative to move it."""
     from fraccore.model.conditions import controls_only_in_conditions  # The registry must load without the compiler.

@@ -5,7 +5,7 @@ from fraccore.report.presentation import Presentation
 from fraccore.tasks.control import figures, tables
 from fraccore.tasks.control.keys import COMPARE_KEY
 from fraccore.tasks.control.result import ControlResult, ControlScalars
-from fraccore.tasks.control.rules import missing_keys, undecidable_controls
+from fraccore.tasks.control.rules import missing_keys, model_faults
 from fraccore.tasks.task import Planner, Task
 
 
@@ -22,7 +22,7 @@ TASK = Task(
     tolerance=1e-6,
     stored_runs=3,  # The optimum, the baseline, and the costates with the bounds.
     rules=missing_keys,
-    model_rules=undecidable_controls,
+    model_rules=model_faults,
     load_planner=_load_planner,
     result=ControlResult,
     scalars=ControlScalars,

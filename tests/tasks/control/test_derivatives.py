@@ -66,7 +66,11 @@ def test_the_final_state_is_exact_on_a_long_last_step():
 )
 def test_the_gradient_and_the_newton_system_of_straight_controls(operator, order, orders, closeness):
     """Below order 1 the system has a short memory, and is meant to be good to two or three digits."""
-    machinery = machinery_of(EVERYTHING | {"operator": operator, "order": order, "orders": orders})
+    check_straight_controls(EVERYTHING | {"operator": operator, "order": order, "orders": orders}, closeness)
+
+
+def check_straight_controls(scenario, closeness):
+    machinery = machinery_of(scenario)
     method = LinearMethod(machinery, Search(machinery.monitor, 1), 1.0)
     stage = method.begin(lambda mesh: 0.4 * mesh.high, 0, 0.0)
     programme = replace(stage.programme, base=stage.forward.mesh, resolution=np.inf, accuracy=1e-14)

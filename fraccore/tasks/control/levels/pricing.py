@@ -13,6 +13,7 @@ from fraccore.optimise.search import Search
 from fraccore.simulation.constraints import measure_constraints
 from fraccore.simulation.readout import cost_of
 from fraccore.solvers.memory import exponentials
+from fraccore.tasks.control.delays.plans import price_policies
 from fraccore.tasks.control.levels.kernel import COST, MASS, VIOLATION, Course, price_plans
 from fraccore.tasks.control.levels.ladder import Plans
 from fraccore.tasks.control.levels.space import PlanSpace
@@ -124,10 +125,13 @@ class PlanPricer:
         sums = exponentials(_MEMORY_ACCURACY * course.resolution)
 
         def run() -> tuple[Floats, int, Floats]:
-            prices, steps = price_plans(
-                machinery.system, machinery.operator, sums, machinery.initial, course, self._starts, plans, ceiling,
-                machinery.monitor.cells,
-            )  # fmt: skip
+            if machinery.problem.model.delays.has_past:
+                prices, steps = price_policies(machinery, course, map(self._policy, plans))
+            else:
+                prices, steps = price_plans(
+                    machinery.system, machinery.operator, sums, machinery.initial, course, self._starts, plans,
+                    ceiling, machinery.monitor.cells,
+                )  # fmt: skip
             machinery.monitor.advance()
             return prices, steps, course.first_steps.copy()
 

@@ -15,7 +15,7 @@ from fraccore.optimise.programme import TINY, Evaluation
 from fraccore.optimise.search import Iterate, Search, descend
 from fraccore.simulation.diagnosis import switch_times
 from fraccore.solvers.dense import INTEGRAL, Trajectory, observe, sample, summarise
-from fraccore.tasks.control.linear.newton import is_too_large
+from fraccore.tasks.control.linear.newton import is_too_large, most_pieces
 from fraccore.tasks.control.linear.probes import NO_KINDS, Probes, kinds_of, totals_of
 from fraccore.tasks.control.linear.probing import denser_probes, even_probes, thinned, with_own_equalities
 from fraccore.tasks.control.linear.pulses import pulsed
@@ -111,6 +111,7 @@ class LinearMethod:
         self.alarm = alarm
         self.is_large = is_too_large(machinery)
         self.name = "augmented-lagrangian" if self.is_large else "interior-point"
+        self.max_pieces = _MAX_PIECES if self.is_large else min(_MAX_PIECES, most_pieces(machinery))
         self.tolerance = machinery.tolerance
         self.accuracy = step_accuracy(_ACCURACY * self.tolerance)
 
@@ -187,7 +188,7 @@ class LinearMethod:
         if halving is None or halving.gains.sum() <= allowance:
             return None
         edges = refined_pieces(stage, halving, max(allowance, float(halving.gains.sum()) / _MOST_PER_ROUND))
-        if len(edges) > _MAX_PIECES:
+        if len(edges) > self.max_pieces:
             return None
         start = self._carry(stage, self._on_pieces(stage, edges, even_probes(stage.programme.probes.kinds, edges)))
         if start is None:
@@ -208,7 +209,7 @@ class LinearMethod:
         if not live.any() or (stage.violation > NEARLY_FEASIBLE and stage.expected_gain < _MOST_GAIN):
             mended = self._mend(stage, old, _Truth.of_mesh(stage.forward))
             return mended or stage, 0.0
-        if len(edges) > _MAX_PIECES:
+        if len(edges) > self.max_pieces:
             return stage, math.inf
         finer_edges = subdivided(edges, np.where(live, 2, 1))
         programme = self._on_pieces(stage, finer_edges, with_own_equalities(old.probes, finer_edges))

@@ -1,5 +1,9 @@
 """The Newton system of a control problem, for the interior-point method."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
@@ -9,12 +13,14 @@ from fraccore.solvers import riccati
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import few_exponentials
 from fraccore.solvers.probes import spread_weights
-from fraccore.solvers.stages import FORGOTTEN, Horizon, Structure, linearise_steps
+from fraccore.solvers.stages import FORGOTTEN, Horizon, Stages, Structure, linearise_steps
 from fraccore.solvers.system import call_on_points
+from fraccore.tasks.control.delays.condensed import MAX_VARIABLES, Condensed, Solver, with_pasts
 from fraccore.tasks.control.linear.probes import Probes, Reading
 from fraccore.tasks.control.linear.variables import Placement
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Backward, Forward
+from fraccore.tasks.control.windows import count_blocks
 
 _SPACING = 1.2
 """Between the logarithms of the memory's rates. The kernel is then good to about 1e-3."""
@@ -23,11 +29,29 @@ _SLOWEST = 0.7
 _MAX_STATES = 64
 _MAX_STATES_WITH_MEMORY = 32
 """The system's cost is cubic in the states, and memory makes each of them about ten."""
+_USEFUL_PIECES = 60
+"""A dense system is of use only if it allows this many: the first pieces, and their halves."""
+
+
+def most_pieces(machinery: Machinery) -> float:
+    """Return how many pieces the straight controls may have, before a dense system has too many variables."""
+    if not machinery.past:
+        return math.inf
+    controls = [control for control in machinery.problem.scenario.controls.values() if not control.fixed]
+    room = MAX_VARIABLES - sum(count_blocks(control, machinery.horizon) for control in controls if control.every)
+    straight = sum(control.every is None for control in controls)
+    if straight:
+        return room / (2 * straight)
+    return math.inf if room >= 0 else 0.0
 
 
 def is_too_large(machinery: Machinery) -> bool:
     """Return whether a Newton system would cost more than the iterations that it saves."""
     states = len(influential_states(machinery.problem.model))
+    if machinery.past:
+        states += len(machinery.past.rows)
+    if most_pieces(machinery) < _USEFUL_PIECES:
+        return True
     return states > (_MAX_STATES_WITH_MEMORY if machinery.is_fractional else _MAX_STATES)
 
 
@@ -50,7 +74,15 @@ def _horizon(machinery: Machinery, backward: Backward, constraints: int) -> Hori
     return Horizon(np.ascontiguousarray(derivatives[:constraints]), np.ascontiguousarray(derivatives[constraints:]))
 
 
-class RiccatiSystem:
+def _by_riccati(
+    stages: Stages, fresh: Ints, diagonal: Floats, path_weights: Floats, total_weights: Floats
+) -> Solver | None:
+    """Factor the stages' Hessian by the recursion, or return None if it is not positive definite."""
+    factors = riccati.factor(stages, fresh, diagonal, path_weights, total_weights)
+    return partial(riccati.solve, stages, fresh, factors) if factors.positive else None
+
+
+class StagedSystem:
     """A `NewtonSystem`, about one evaluation."""
 
     def __init__(
@@ -61,39 +93,45 @@ class RiccatiSystem:
         mesh = forward.mesh
         machinery = mesh.machinery
         self.steps = mesh.steps
-        self.fresh = placement.fresh
         self.probes = probes
         self.reading = reading
         self.slopes, bends = probes.scaling(evaluation.price.rows)
         self.bends = evaluation.multipliers * bends
         """What the scaling of each row adds to the weight of its square."""
         constraints = len(probes.times)
-        self.stages = linearise_steps(
+        structure = Structure(
+            placement.shapes, slot_controls, probes.totals, constraints, machinery.second_order.directions
+        )
+        pasts = len(machinery.past.rows) if machinery.past else 0
+        stages = linearise_steps(
             machinery.second_order.along,
             machinery.second_order.operator,
             few_exponentials(_SPACING, _SLOWEST),
             mesh.lengths,
             count_terms(machinery, mesh.lengths),
             np.ascontiguousarray(backward.mirror[::-1, :, ::-1]),
-            Structure(placement.shapes, slot_controls, probes.totals, constraints, machinery.second_order.directions),
+            with_pasts(structure, mesh.free.shape[1], pasts) if pasts else structure,
             _horizon(machinery, backward, constraints),
         )
+        self._factor: Callable[[Floats, Floats, Floats], Solver | None]
+        if pasts:
+            self._factor = Condensed(stages, mesh.shifts.forwards, placement, pasts).factor
+        else:
+            self._factor = partial(_by_riccati, stages, placement.fresh)
 
     def __call__(self, diagonal: Floats, row_weights: Floats) -> Factored | None:
         weights = row_weights * self.slopes**2 + self.bends
         count = len(self.reading.cells)
         blocks = spread_weights(*self.reading, weights, self.steps * len(self.probes.times))
         blocks = blocks.reshape(self.steps, len(self.probes.times), WIDTH, WIDTH)
-        factors = riccati.factor(self.stages, self.fresh, diagonal, blocks, weights[count:])
-        if not factors.positive:
+        solver = self._factor(diagonal, blocks, weights[count:])
+        if solver is None:
             return None
 
         def solve(gradient: Floats, forces: Floats) -> tuple[Floats, Floats]:
             at_nodes, on_totals = self.probes.spread(self.reading, self.steps, forces * self.slopes)
             at_nodes = at_nodes.reshape(self.steps, len(self.probes.times) * WIDTH)
-            z, path_changes, total_changes = riccati.solve(
-                self.stages, self.fresh, factors, gradient, at_nodes, on_totals
-            )
+            z, path_changes, total_changes = solver(gradient, at_nodes, on_totals)
             return z, self.probes.gather(self.reading, path_changes, total_changes) * self.slopes
 
         return solve

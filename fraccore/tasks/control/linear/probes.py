@@ -54,6 +54,7 @@ def kinds_of(forward: Forward) -> Kinds:
     machinery = forward.mesh.machinery
     problem = machinery.problem
     controls = {control.proposed for control in problem.model.controls.values()}
+    controls |= {past.node for past in problem.model.delays.controls}
     totals = totals_of(forward)
     count = len(problem.model.constraints)
     kinds = Kinds(

@@ -8,6 +8,7 @@ import numpy as np
 from fraccore.core.arrays import Flags, Floats
 from fraccore.optimise.programme import Evaluation
 from fraccore.solvers.legendre import WEIGHTS
+from fraccore.tasks.control.delays.times import with_delayed_pieces
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh, subdivided, with_cuts
 from fraccore.tasks.control.method import Halving, Stage
@@ -53,18 +54,27 @@ def first_pieces(machinery: Machinery, alarm: float) -> Floats:
     return edges
 
 
-def base_mesh(pieces: Mesh) -> Mesh:
-    """Return the coarsest mesh for the states. Below order 1, the Gauss sum for y(T) needs steps graded towards T."""
+def _graded_edges(pieces: Mesh) -> Floats:
+    """Return the pieces' edges. Below order 1, the Gauss sum for y(T) needs more, graded towards T."""
     machinery = pieces.machinery
     if not (machinery.reads_end and machinery.is_fractional):
-        return pieces
+        return pieces.edges
     remaining = machinery.horizon - pieces.edges
     cuts = []
     for far, near in pairwise(remaining[:-1]):
         if far > _GRADING * near * (1 + _ROUNDING):
             parts = math.ceil(math.log(far / near, _GRADING))
             cuts.append(machinery.horizon - np.geomspace(near, far, parts + 1)[1:-1])
-    return Mesh(machinery, with_cuts(pieces.edges, np.concatenate(cuts))) if cuts else pieces
+    return with_cuts(pieces.edges, np.concatenate(cuts)) if cuts else pieces.edges
+
+
+def base_mesh(pieces: Mesh) -> Mesh:
+    """Return the coarsest mesh for the states."""
+    machinery = pieces.machinery
+    edges = _graded_edges(pieces)
+    if machinery.past:
+        edges = with_delayed_pieces(machinery.problem, edges, pieces.edges)
+    return pieces if len(edges) == len(pieces.edges) else Mesh(machinery, edges)
 
 
 def first_order_gains(stage: Stage) -> Floats:

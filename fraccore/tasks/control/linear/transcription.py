@@ -14,7 +14,7 @@ from fraccore.core.arrays import Floats
 from fraccore.optimise.programme import TINY, Box, Evaluation, Price, Rows
 from fraccore.solvers.legendre import TO_COEFFICIENTS
 from fraccore.solvers.march import roughness
-from fraccore.tasks.control.linear.newton import RiccatiSystem
+from fraccore.tasks.control.linear.newton import StagedSystem
 from fraccore.tasks.control.linear.probes import Probes, Reading
 from fraccore.tasks.control.linear.variables import LinearVariables, Placement
 from fraccore.tasks.control.mesh import Forward, Mesh, Stuck, with_cuts
@@ -154,6 +154,6 @@ class LinearTranscription:
             )
         return Evaluation(price, multipliers, gradient, np.fmin(curvature, 1 / TINY), 0.0, backward)
 
-    def newton_system(self, evaluation: Evaluation) -> RiccatiSystem:
+    def newton_system(self, evaluation: Evaluation) -> StagedSystem:
         placement, reading = self.binding(evaluation.price.forward.mesh)
-        return RiccatiSystem(evaluation, self.variables.slot_controls, placement, self.probes, reading)
+        return StagedSystem(evaluation, self.variables.slot_controls, placement, self.probes, reading)

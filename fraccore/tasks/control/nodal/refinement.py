@@ -9,6 +9,7 @@ from fraccore.simulation.galerkin import Integrator
 from fraccore.solvers.adaptive import DONE
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import TO_COEFFICIENTS
+from fraccore.tasks.control.delays.times import nodal_edges
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import flat, with_cuts
 from fraccore.tasks.control.method import Stage
@@ -64,7 +65,10 @@ def first_edges(machinery: Machinery) -> Floats:
     else:
         levels = 1
     zone = max(horizon - edges[-2], horizon / _END_ZONE)
-    return with_cuts(edges, horizon - zone * _END_RATIO ** np.arange(1, levels + 1))
+    graded = horizon - zone * _END_RATIO ** np.arange(1, levels + 1)
+    if machinery.past:
+        return with_cuts(nodal_edges(machinery.problem, resting.edges[:-1], graded), np.append(cuts, graded))
+    return with_cuts(edges, graded)
 
 
 def halved_edges(edges: Floats) -> Floats:

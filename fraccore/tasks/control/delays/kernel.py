@@ -1,0 +1,146 @@
+"""Galerkin steps on a given mesh, for equations that read their own past. It is compiled on first need."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccore.core.arrays import Floats, Ints
+from fraccore.solvers.discrete_operator import DiscreteOperator
+from fraccore.solvers.jit import helper, kernel
+from fraccore.solvers.lanes import WIDTH, call, largest, load, store, transform
+from fraccore.solvers.memory import Exponentials, new_memory, recall, remember
+from fraccore.solvers.monitor import should_stop
+from fraccore.solvers.step import SOLVED, Stepper, new_stepper, solve_step
+from fraccore.solvers.system import UNDERFLOW, Function, System
+from fraccore.tasks.control.delays.shifts import Shifts
+
+_MAX_SWEEPS = 60
+"""How often a step that is longer than a lag is solved, before it is given up as too long."""
+_NOISE = 1e-9
+"""A relative change this small that has stopped falling is rounding."""
+_CLOSE_GUESS = 0.1
+"""A guess was close if the solution ended within this share of it."""
+
+
+class Echo(NamedTuple):
+    """How some rows of the inputs repeat what a function of the inputs gave earlier."""
+
+    source: Function
+    rows: Ints
+    shifts: Shifts
+
+
+class _Record(NamedTuple):
+    sent: Floats
+    """[step, past value, node]: what the source gave."""
+    known: Floats
+    """What the present step's past values take from before the step."""
+    following: Floats
+    """Those values, with what they take from the step itself."""
+
+
+@helper
+def _read_earlier_steps(echo: Echo, record: _Record, inputs: Floats, step: int) -> None:
+    """Add the earlier steps' share to the past values in `inputs`, and keep the sum as `known`."""
+    shifts = echo.shifts
+    for block in range(shifts.firsts[step], shifts.firsts[step + 1]):
+        if shifts.sources[block] < step:
+            past = shifts.pasts[block]
+            share = transform(load(record.sent, (shifts.sources[block], past)), shifts.blocks[block])
+            store(inputs, echo.rows[past], load(inputs, echo.rows[past]) + share)
+    for past in range(len(record.known)):
+        store(record.known, past, load(inputs, echo.rows[past]))
+
+
+@helper
+def _read_own_step(echo: Echo, record: _Record, inputs: Floats, step: int) -> float:
+    """Renew what the past values take from the step itself, and return their largest relative change."""
+    shifts = echo.shifts
+    call(echo.source.address, inputs, echo.source.constants, record.sent[step])
+    for past in range(len(record.known)):
+        store(record.following, past, load(record.known, past))
+    for block in range(shifts.firsts[step], shifts.firsts[step + 1]):
+        if shifts.sources[block] == step:
+            past = shifts.pasts[block]
+            share = transform(load(record.sent, (step, past)), shifts.blocks[block])
+            store(record.following, past, load(record.following, past) + share)
+    worst = 0.0
+    for past in range(len(record.known)):
+        values = load(record.following, past)
+        size = largest(values) + largest(load(record.sent, (step, past))) + UNDERFLOW
+        change = largest(values - load(inputs, echo.rows[past])) / size
+        worst = max(worst, change) if change < np.inf else np.inf
+        store(inputs, echo.rows[past], values)
+    return worst
+
+
+@helper
+def _solve(
+    stepper: Stepper, echo: Echo, record: _Record, inputs: Floats, step: int, h: float, tolerance: float, insist: bool
+) -> bool:
+    """Solve a step, and again for as long as that changes the past values that lie within it."""
+    _read_own_step(echo, record, inputs, step)
+    last_change = np.inf
+    for _ in range(_MAX_SWEEPS):
+        if solve_step(stepper, inputs, h, tolerance, insist) != SOLVED:
+            return False
+        change = _read_own_step(echo, record, inputs, step)
+        if change <= tolerance or last_change <= change <= _NOISE:
+            return True
+        last_change = change
+    return False
+
+
+@kernel
+def march_with_echo(
+    system: System,
+    operator: DiscreteOperator,
+    sums: Exponentials,
+    lengths: Floats,
+    initial: Floats,
+    forcing: Floats,
+    inputs: Floats,
+    rates: Floats,
+    tolerance: float,
+    monitor: Floats,
+    echo: Echo,
+) -> int:
+    """Do as `march` does, and add the echo to its rows of `inputs`, which start with what is known beforehand."""
+    n = len(initial)
+    unknowns = system.layout.unknowns
+    stepper = new_stepper(system, operator)
+    memory = new_memory(sums, operator, initial, np.sum(lengths))
+    count = echo.source.size
+    record = _Record(np.empty((len(lengths), count, WIDTH)), np.empty((count, WIDTH)), np.empty((count, WIDTH)))
+    last_guess = np.empty(n)
+    for k in range(len(lengths)):
+        recall(memory, operator, lengths[k], stepper.base, stepper.sizes)
+        if len(forcing) > 0:
+            for i in range(n):
+                store(stepper.base, i, load(stepper.base, i) + load(forcing, (k, i)))
+                stepper.sizes[i] += abs(forcing[k, i, 0])
+        _read_earlier_steps(echo, record, inputs[k], k)
+
+        is_last_try = False
+        for i in range(n):
+            if k > 0 and not abs(inputs[k - 1, unknowns + i, -1] - last_guess[i]) <= _CLOSE_GUESS * abs(last_guess[i]):
+                is_last_try = True
+            last_guess[i] = inputs[k, unknowns + i, -1]
+        while True:
+            if should_stop(monitor, 0.0):
+                return k
+            if is_last_try:
+                for i in range(n):
+                    store(inputs, (k, unknowns + i), inputs[k - 1, unknowns + i, -1] if k > 0 else initial[i])
+                for past in range(count):
+                    store(inputs, (k, echo.rows[past]), load(record.known, past))
+            if _solve(stepper, echo, record, inputs[k], k, lengths[k], tolerance, is_last_try):
+                break
+            if is_last_try:
+                return k
+            is_last_try = True
+
+        remember(memory, lengths[k], stepper.rates)
+        for i in range(n):
+            store(rates, (k, i), load(stepper.rates, i))
+    return len(lengths)
