@@ -1,6 +1,6 @@
 """Splits a scenario into its structure and its numbers, so that one compiled model serves them all."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from fraccore.model.events.records import EventShape, event_shape
@@ -21,6 +21,16 @@ Named: TypeAlias = tuple[tuple[str, Shape], ...]
 Texts: TypeAlias = tuple[tuple[str, str], ...]
 
 
+class OperatorShape(NamedTuple):
+    """The keys of the operator that shape a model's graph. A plain scenario has none."""
+
+    values: tuple[tuple[tuple[str, ...], Shape], ...] = ()
+    """Each with the keys that lead to it, in the order of their numbers."""
+    above_one: tuple[str, ...] = ()
+    """The states whose order is above 1."""
+    phase_count: int = 0
+
+
 class Blueprint(NamedTuple):
     """All that a model's graph depends on. Values stand in the order in which their numbers do."""
 
@@ -30,6 +40,7 @@ class Blueprint(NamedTuple):
     history: Named
     controls: tuple[tuple[str, Shape, Shape, Shape], ...]
     normalisation: Shape
+    operator: OperatorShape
     equations: Texts
     definitions: Texts
     outputs: Texts
@@ -65,9 +76,28 @@ def _schedule_shape(schedule: Schedule) -> ScheduleShape:
     return ScheduleShape(tuple(expressions))
 
 
+def _operator_shape(scenario: Scenario, shape: Callable[[Any], Shape]) -> OperatorShape:
+    values: dict[tuple[str, ...], Any] = {
+        ("initial_rates", name): rate for name, rate in scenario.initial_rates.items()
+    }
+    if not isinstance(scenario.order, float):
+        values[("order",)] = scenario.order
+    if scenario.fractal_dimension not in (None, 1):
+        values[("fractal_dimension",)] = scenario.fractal_dimension
+    above_one = tuple(scenario.states_above_one)
+    if above_one:
+        values[("time_scale",)] = scenario.time_scale
+        values |= {("orders", name): scenario.orders[name] for name in above_one if name in scenario.orders}
+    phases = scenario.phases or []
+    for index, phase in enumerate(phases):
+        values["phases", str(index), "from"] = phase.start
+        values["phases", str(index), "order"] = phase.order
+    return OperatorShape(tuple([(keys, shape(value)) for keys, value in values.items()]), above_one, len(phases))
+
+
 def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
     """Return the blueprint, the numbers for its slots (the order and the horizon first), and its schedules."""
-    numbers = [scenario.order, scenario.horizon]
+    numbers = [scenario.order if isinstance(scenario.order, float) else 1.0, scenario.horizon]
     schedules = []
 
     def shape(value: float | str | Schedule | None) -> Shape:
@@ -92,6 +122,7 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         history=shapes(scenario.history),
         controls=tuple([(name, shape(item.low), shape(item.high), shape(item.value)) for name, item in controls]),
         normalisation=shape(scenario.normalisation),
+        operator=_operator_shape(scenario, shape),
         equations=tuple(scenario.equations.items()),
         definitions=tuple(scenario.definitions.items()),
         outputs=tuple(scenario.outputs.items()),

@@ -40,6 +40,28 @@ class ScheduleNodes(NamedTuple):
     """By list and place, such as ("values", 2)."""
 
 
+@dataclass
+class OperatorNodes:
+    """What a scenario says of its operator, beyond a name and orders of up to 1."""
+
+    order: Node | None = None
+    """The shared order, before any phase. It may vary in time."""
+    phases: list[tuple[Node, Node]] = field(default_factory=list)
+    """The start and the order of each."""
+    fractal_dimension: Node | None = None
+    time_scale: Node | None = None
+    above_one: dict[str, Node] = field(default_factory=dict)
+    """State → its order, where that is above 1."""
+    initial_rates: dict[str, Node] = field(default_factory=dict)
+    halfway: dict[str, str] = field(default_factory=dict)
+    """State of an order above 1 → the hidden state that has its right-hand side."""
+
+    @property
+    def varying(self) -> list[Node]:
+        """The order if it varies in time, and otherwise nothing."""
+        return [self.order] if self.order and self.order.varies else []
+
+
 @dataclass(eq=False)
 class Model:
     """A scenario's structure. The values that the scenario gives as plain numbers are left out, to fill `slots`."""
@@ -59,6 +81,7 @@ class Model:
     """The states that a rewrite added. No result names them."""
     orders: dict[str, Node] = field(default_factory=dict)
     """State → the order that a rewrite gave it, in place of the scenario's."""
+    operator: OperatorNodes = field(default_factory=OperatorNodes)
     parameters: dict[str, Node] = field(default_factory=dict)
     controls: dict[str, ControlNodes] = field(default_factory=dict)
     rates: list[Node] = field(default_factory=list)

@@ -9,6 +9,7 @@ from fraccore.model.blueprint import Blueprint, Shape
 from fraccore.model.expressions import ExpressionReader, Keys
 from fraccore.model.graph import Node, Varies
 from fraccore.model.model import ControlNodes
+from fraccore.model.orders.reading import ORDER_KEYS, read_order
 from fraccore.model.values import ValueReader
 
 RESERVED = ("t", "order", "horizon")
@@ -107,8 +108,10 @@ class Namespace:
 
     def _define(self, names: list[str], texts: dict[Keys, str]) -> None:
         for name in names:
-            section = self.sections[name]
-            if section == "controls":
+            section = self.sections.get(name)
+            if section is None:
+                self.scope[name] = read_order(self.values, self.blueprint.operator.phase_count)
+            elif section == "controls":
                 self.scope[name] = self._control(name)
             elif section == "parameters":
                 self.scope[name] = self._parameter(name)
@@ -118,10 +121,13 @@ class Namespace:
     def _uses(self, shapes: dict[Keys, Shape]) -> dict[str, set[str]]:
         """Return, for each name that is not yet defined, the others of its kind that its expressions use."""
         uses: dict[str, set[str]] = {name: set() for name in self.sections if name not in self._defined}
+        uses["order"] = set()
         for keys, shape in shapes.items():
             belongs_to_a_name = len(keys) > 1 and self.sections.get(keys[1]) == keys[0]
             if isinstance(shape, str) and belongs_to_a_name:
                 uses[keys[1]].update(name for name in self.expressions.names(keys, shape) if name in uses)
+            elif isinstance(shape, str) and keys[0] in ORDER_KEYS:
+                uses["order"].update(name for name in self.expressions.names(keys, shape) if name in uses)
         return uses
 
     def _in_order(self, uses: dict[str, set[str]]) -> list[str]:
@@ -134,7 +140,8 @@ class Namespace:
                 cycle = error.args[1][::-1]
             first = cycle[0]
             detail = f"These use each other in a circle: {' → '.join(cycle)}. Break the circle."
-            self.expressions.refuse((self.sections[first], first), FaultCode.CYCLE, detail)
+            keys = (self.sections[first], first) if first in self.sections else (first,)
+            self.expressions.refuse(keys, FaultCode.CYCLE, detail)
             if len(self.expressions.faults) > _MOST_FAULTS:
                 raise Refused(*self.expressions.faults)
             uses[first] = set()

@@ -1,7 +1,7 @@
 """A model with a scenario's numbers filled in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
@@ -10,6 +10,7 @@ from fraccore.model.blueprint import split
 from fraccore.model.events.times import event_times
 from fraccore.model.graph import Node, evaluate
 from fraccore.model.model import Model
+from fraccore.model.orders.numbers import bad_orders, orders_at
 from fraccore.model.resolve import resolve
 from fraccore.model.schedules import NumericSchedule, bad_times, work_out
 from fraccore.operators import OPERATORS, IntegralForm, Operator
@@ -29,6 +30,8 @@ class Problem:
     schedules: list[NumericSchedule]
     values: dict[Node, float]
     """The value of each slot, and of each of the model's constants."""
+    phase: int | None = None
+    """The entry of `phases` that `orders` and `operator` describe. Without one, they are those before any."""
 
     @property
     def initial(self) -> list[float]:
@@ -38,11 +41,38 @@ class Problem:
     def orders(self) -> list[float]:
         """The order of each state: the one that a rewrite gave it, or else the scenario's."""
         own = self.scenario.orders | {name: self.values[node] for name, node in self.model.orders.items()}
-        return [own.get(name, self.scenario.order) for name in self.model.states]
+        shared = self.order
+        return [own.get(name, shared) for name in self.model.states]
+
+    @property
+    def order(self) -> float:
+        """The order of the states that have none of their own. One that varies in time is read at 0."""
+        nodes = self.model.operator
+        if nodes.varying:
+            return float(orders_at(self.model, self.values, self.schedules, [0.0])[0])
+        node = nodes.order if self.phase is None else nodes.phases[self.phase][1]
+        assert node is not None
+        return self.values[node]
+
+    @property
+    def has_one_operator(self) -> bool:
+        """Whether `orders` and `operator` hold at all times."""
+        return not (self.model.operator.phases or self.model.operator.varying)
+
+    @property
+    def stretches(self) -> list[tuple[float, "Problem"]]:
+        """The start of each stretch of time with a memory of its own, and the problem with its operator."""
+        stretches = {0.0: self}
+        for index, (start, _) in enumerate(self.model.operator.phases):
+            if self.values[start] < self.scenario.horizon:
+                stretches[self.values[start]] = replace(self, phase=index)
+        return list(stretches.items())
 
     @property
     def operator(self) -> Operator:
-        return OPERATORS[self.scenario.operator]
+        phases = self.scenario.phases or []
+        own = None if self.phase is None else phases[self.phase].operator
+        return OPERATORS[own or self.scenario.operator]
 
     def integral_form(self, order: float) -> IntegralForm:
         """Return the operator's integral form at an order, under this problem's normalisation and time scale."""
@@ -72,6 +102,7 @@ def bind(scenario: Scenario, limits: Limits) -> Problem:
         numeric = work_out(schedule, nodes, values)
         numeric_schedules.append(numeric)
         faults += bad_times(numeric, nodes)
+    faults = faults or list(bad_orders(scenario, model, values, numeric_schedules))
     if faults:
         raise Refused(*faults)
     for past in model.delays.schedules:

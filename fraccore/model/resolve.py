@@ -13,6 +13,7 @@ from fraccore.model.graph import Graph, Node, Varies, ancestry
 from fraccore.model.groups.reader import GroupReader
 from fraccore.model.model import ConstraintNodes, Model
 from fraccore.model.names import Namespace
+from fraccore.model.orders.reading import read_operator
 from fraccore.model.rewriting import rewrite
 from fraccore.model.syntax import Chain
 from fraccore.model.values import ValueReader
@@ -123,6 +124,7 @@ def _build(blueprint: Blueprint, limits: Limits) -> Model:
     namespace.define()
     _read_expressions(model, blueprint, expressions)
     _read_constants(model, blueprint, namespace.values)
+    read_operator(namespace.values, blueprint.operator)
     for name, kind, text in blueprint.constraints:
         _read_constraint(model, expressions, name, kind, text)
     if blueprint.denominator is not None:

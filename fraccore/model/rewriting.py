@@ -1,7 +1,8 @@
 """The rewrite pass, between resolving a model and differentiating it.
 
 A rewrite states a feature in terms that the solvers already have, usually by adding hidden states. For example,
-an order above 1 is y′ = z with D^(α−1) z = f. Every task then gets the feature, with its derivatives and adjoint.
+an order above 1 is two equations of half that order. Every task then gets the feature, with its derivatives
+and adjoint.
 """
 
 from collections.abc import Callable
@@ -9,6 +10,7 @@ from collections.abc import Callable
 from fraccore.model.blueprint import Blueprint
 from fraccore.model.graph import Node, Varies
 from fraccore.model.model import Model
+from fraccore.model.orders.rewrites import apply_fractal_dimension, halve_orders_above_one
 
 
 class Rewriter:
@@ -52,7 +54,7 @@ class Rewriter:
 Rewrite = Callable[[Rewriter, Blueprint], None]
 """It leaves a model alone unless the blueprint asks for its feature. It may raise `Refused`."""
 
-REWRITES: list[Rewrite] = []
+REWRITES: list[Rewrite] = [apply_fractal_dimension, halve_orders_above_one]
 """The registry, in the order in which they run."""
 
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.core.codes import FaultCode
-from fraccore.core.errors import Fault, pointer, suggest
+from fraccore.core.errors import Fault, pointer
 from fraccore.core.limits import Limits
 from fraccore.model.events.rules import clashes_with_events
 from fraccore.model.graph import Node, ancestry, evaluate
+from fraccore.model.orders.rules import bad_operator_numbers, broken_operator_rules
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
-from fraccore.operators import CAPUTO, OPERATORS
+from fraccore.operators import CAPUTO
 from fraccore.scenario.document import Scenario
 
 MAX_BLOCKS = 5000
@@ -47,7 +48,7 @@ def broken_rules(scenario: Scenario) -> list[Fault]:
     """Return the faults that can be seen without reading an expression."""
     return [
         *_times(scenario),
-        *_operator(scenario),
+        *broken_operator_rules(scenario),
         *_cost(scenario),
         *_task(scenario),
         *_infections(scenario),
@@ -79,18 +80,6 @@ def _times(scenario: Scenario) -> Iterator[Fault]:
         if control.every and min(control.until or horizon, horizon) - start > MAX_BLOCKS * control.every:
             detail = f"That makes over {MAX_BLOCKS:,} blocks. Leave `every` out for a continuous control."
             yield Fault(pointer("controls", name, "every"), FaultCode.LIMIT, detail)
-
-
-def _operator(scenario: Scenario) -> Iterator[Fault]:
-    for name in scenario.orders:
-        if name not in scenario.equations:
-            detail = f"'{name}' is not a state. {suggest(name, scenario.equations)}"
-            yield Fault(pointer("orders", name), FaultCode.UNKNOWN_NAME, detail)
-    operator = OPERATORS[scenario.operator]
-    if scenario.normalisation is not None and operator.normalisation is None:
-        yield Fault(
-            "/normalisation", FaultCode.NO_EFFECT, f"The {operator.title} operator has no normalisation. Remove it."
-        )
 
 
 def _cost(scenario: Scenario) -> Iterator[Fault]:
@@ -165,6 +154,7 @@ def bad_numbers(problem: Problem) -> Iterator[Fault]:
     if not 0 < denominator < np.inf:
         detail = f"φ(h) must be above 0, but φ({step:g}) = {denominator:g}."
         yield Fault("/solver/denominator", FaultCode.BAD_VALUE, detail)
+    yield from bad_operator_numbers(problem)
     if problem.model.controls:
         yield from _broken_bounds(problem)
 

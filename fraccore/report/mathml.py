@@ -89,10 +89,12 @@ def expression(text: str | float) -> str:
         return f"<mtext>{escape(str(text))}</mtext>"
 
 
-def derivative(state: str, operator: str, order: float) -> str:
+def derivative(state: str, operator: str, order: float | str) -> str:
+    """Return the operator on a state. An order that is not a number is given as its symbol."""
     if order == 1:
         return f"<mfrac><mrow><mi>d</mi>{name(state)}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
-    scripts = f"<mrow/><mn>{order:g}</mn><mprescripts/><mrow/><mtext>{OPERATORS[operator].symbol}</mtext>"
+    shown = f"<mi>{order}</mi>" if isinstance(order, str) else f"<mn>{order:g}</mn>"
+    scripts = f"<mrow/>{shown}<mprescripts/><mrow/><mtext>{OPERATORS[operator].symbol}</mtext>"
     return f"<mmultiscripts><mi>D</mi>{scripts}</mmultiscripts>{name(state)}"
 
 

@@ -13,14 +13,19 @@ from fraccore.report import mathml, summary
 from fraccore.report.presentation import EquationGroup, Presentation, Section, Shown, scenario_of
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_UNTYPESET = ("phases", "fractal_dimension", "initial_rates")
+"""The keys of the operator that an equation does not show, and a table does."""
 _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader("fraccore.report", "."), autoescape=True)
 
 
 def _model(scenario: Mapping[str, Any]) -> Iterator[EquationGroup]:
     operator = scenario.get("operator", CAPUTO.name)
+    shared_order = scenario.get("order", 1)
+    if scenario.get("phases") or not isinstance(shared_order, (int, float)):
+        shared_order = "α"
     equations = []
     for state, text in scenario.get("equations", {}).items():
-        order = scenario.get("orders", {}).get(state, scenario.get("order", 1))
+        order = scenario.get("orders", {}).get(state, shared_order)
         equations.append((mathml.derivative(state, operator, order), text))
     yield EquationGroup("Equations", equations)
     named = {**scenario.get("definitions", {}), **scenario.get("outputs", {})}
@@ -37,6 +42,11 @@ def _typeset(group: EquationGroup) -> list[Markup]:
 
 
 def _values(scenario: Mapping[str, Any]) -> Iterator[Section]:
+    if any(key in scenario for key in _UNTYPESET) or not isinstance(scenario.get("order", 1), (int, float)):
+        given = [key for key in ("operator", "order", *_UNTYPESET) if key in scenario]
+        yield Section(
+            "Operator", ["key", "value"], [[key, json.dumps(scenario[key], ensure_ascii=False)] for key in given]
+        )
     for key in ("parameters", "initial", "controls"):
         rows = []
         for name, value in scenario.get(key, {}).items():

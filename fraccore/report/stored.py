@@ -16,7 +16,7 @@ from fraccore.scenario.document import Control, Scenario, Schedule
 from fraccore.scenario.groups.expansion import Expansion
 
 _EXPRESSIONS = ("equations", "definitions", "outputs", "infections")
-_AS_THEY_ARE = ("order", "orders", "operator", "time_scale", "horizon", "groups")
+_AS_THEY_ARE = ("orders", "operator", "time_scale", "horizon", "groups")
 _ANY_SCHEDULE = Schedule(times=[0.0], values=[0.0])
 """A drawing needs to know only that a value changes in time."""
 
@@ -43,6 +43,7 @@ def stored_problem(stored: Mapping[str, Any]) -> Problem:
         fields[key] = {name: str(text) for name, text in stored.get(key, {}).items()}
     fields["parameters"] = {name: _value(value) for name, value in stored.get("parameters", {}).items()}
     fields["controls"] = {name: _control(control) for name, control in stored.get("controls", {}).items()}
+    fields["order"] = _value(stored.get("order", 1))
     fields["normalisation"] = _value(stored.get("normalisation"))
     fields["initial"] = dict.fromkeys(stored["equations"], 0.0)
     scenario = Scenario.model_construct(**fields).expanded_by(expansion)

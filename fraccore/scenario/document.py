@@ -13,7 +13,8 @@ from fraccore.scenario.groups.expansion import Expansion
 from fraccore.scenario.studies import Axis, Bounds
 from fraccore.scenario.traits import DEFAULT_TASK, OwnKey, TaskTraits
 
-Order = Annotated[float, Field(gt=0, le=1)]
+Order = Annotated[float, Field(gt=0, le=2)]
+Fraction = Annotated[float, Field(gt=0, le=1)]
 Method = Literal["galerkin", "euler", "pece", "l1", "trapezoid", "toufik-atangana"]
 if TYPE_CHECKING:
     OperatorName = str
@@ -68,6 +69,10 @@ def _kind_of_value(value: Any) -> str:
 
 Value = Annotated[
     Annotated[float, Tag("<number>")] | Annotated[str, Tag("<text>")] | Annotated[Schedule, Tag("<schedule>")],
+    Discriminator(_kind_of_value),
+]
+OrderInTime = Annotated[
+    Annotated[Order, Tag("<number>")] | Annotated[str, Tag("<text>")] | Annotated[Schedule, Tag("<schedule>")],
     Discriminator(_kind_of_value),
 ]
 Times = Annotated[
@@ -188,6 +193,17 @@ class Event(Document):
         return self.exactly_one("at", "when")
 
 
+MAX_PHASES = 100
+
+
+class Phase(Document):
+    """A stretch of time that starts from the state reached, with no memory of what came before."""
+
+    start: Moment = Field(alias="from")
+    order: Constant | None = Field(None, description="In (0, 1]. By default, the scenario's.")
+    operator: OperatorName | None = Field(None, description="By default, the scenario's.")
+
+
 class Solver(Document):
     """How to solve, and how accurately."""
 
@@ -229,9 +245,14 @@ class Scenario(Document):
     history: dict[str, Constant] = Field(
         default_factory=dict, description="State → its value before 0, for delays: a number or an expression of t."
     )
-    order: Order = 1.0
+    order: OrderInTime = Field(1.0, description="A number, an expression of t, or a linear schedule.")
     orders: dict[str, Order] = Field(default_factory=dict, description="State → an order of its own.")
+    initial_rates: dict[str, Constant] = Field(
+        default_factory=dict, description="State of an order above 1 → its slope at time 0."
+    )
     operator: OperatorName = "caputo"
+    phases: list[Phase] | None = Field(None, max_length=MAX_PHASES, description="The piecewise derivative.")
+    fractal_dimension: Fraction | None = Field(None, description="q: every right-hand side is multiplied by q·t^(q−1).")
     normalisation: Constant | None = Field(None, description="B of the non-singular operators.")
     time_scale: Positive = Field(1.0, description="θ: every right-hand side is multiplied by θ^(1−α).")
     horizon: Annotated[float, Field(ge=1e-12, le=1e15), OR_DATE] = Field(description="The end time. The start is 0.")
@@ -277,6 +298,14 @@ class Scenario(Document):
     def constraint_tolerance(self) -> float:
         """The same in every task, so that an optimal policy, which sits on its cap, still holds when simulated."""
         return self.solver.tolerance or 1e-6
+
+    @property
+    def states_above_one(self) -> list[str]:
+        """The states whose order is a number above 1."""
+        shared = self.order if isinstance(self.order, float) else 1.0
+        if shared <= 1 and not self.orders:
+            return []
+        return [name for name in self.equations if self.orders.get(name, shared) > 1]
 
     @property
     def free_controls(self) -> list[str]:

@@ -13,9 +13,11 @@ from fraccore.model.roots import powers
 from fraccore.simulation.events.firings import with_firings
 from fraccore.simulation.events.preparing import events_of
 from fraccore.simulation.machine import operator_of, system_of
+from fraccore.simulation.operators import Stretch, first_times, through_phases, varying_order_of
 from fraccore.simulation.softening import Softening
 from fraccore.solvers.adaptive import DONE, MAX_SWITCHES, STOPPED, Steps, StepSettings, integrate
 from fraccore.solvers.dense import Trajectory
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import exponentials
 from fraccore.solvers.system import Signals
@@ -104,10 +106,18 @@ class Stepping:
 
     def _integrate(self, signals: Signals, settings: StepSettings) -> Steps:
         sums = exponentials(MEMORY_SHARE * settings.tolerance)
-        events = events_of(self.problem, self.operator, signals) if self.problem.model.events else None
-        steps = integrate(
-            self.system, self.operator, sums, signals, self.initial, self.times, settings, self.monitor.cells, events
-        )
+        times = first_times(self.problem, self.times, settings.tolerance)
+        operator, varying = varying_order_of(self.problem, self.operator, sums)
+        events = events_of(self.problem, operator, signals) if self.problem.model.events else None
+
+        def solve(part: Stretch) -> Steps:
+            return integrate(
+                self.system, part.operator, sums, part.signals, part.initial, times, part.settings, self.monitor.cells,
+                part.events, varying,
+            )  # fmt: skip
+
+        whole = Stretch(operator, signals, self.initial, settings, events)
+        steps = through_phases(self.problem, whole, solve) if self.problem.model.operator.phases else solve(whole)
         if steps.status == STOPPED:
             raise Cancelled
         return steps if events is None else with_firings(self.problem, steps, events)

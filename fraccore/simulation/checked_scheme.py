@@ -12,6 +12,7 @@ from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice, is_converged, notice
+from fraccore.model.orders.rules import why_unbounded
 from fraccore.model.problem import Problem
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import even_times
@@ -122,6 +123,8 @@ def _reference(
     problem: Problem, signals: Signals, times: Floats, tolerance: float, monitor: Monitor
 ) -> tuple[Solution | None, list[Notice]]:
     """Return the default method's solution, or None if it cannot be trusted, and its doubts about the problem."""
+    if reason := why_unbounded(problem):
+        return None, [notice(WarningCode.UNCHECKED, f"{reason} These numbers depend on the step.")]
     own_tolerance = min(max(tolerance / _REFERENCE_MARGIN, _TIGHTEST_REFERENCE), _LOOSEST_REFERENCE)
     try:
         with monitor.stage(0, 0):

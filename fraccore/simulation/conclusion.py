@@ -42,12 +42,12 @@ def conclude(attempts: PlainAttempts, tolerance: float) -> tuple[Solution, Traje
         summary = np.delete(summary, weights, axis=0)
 
     steps, path = attempt.without_weights()
-    warnings = doubts(stepping.problem, stepping.operator, steps, path)
+    warnings = doubts(stepping.problem, steps, path)
     if not error <= tolerance:
         warnings.append(_missed_tolerance(error, tolerance, attempts.why_missed))
     warnings += resting_warnings(stepping.problem, path, tolerance, attempts.mixed, stepping.emptied)
     warnings += forcing_warnings(stepping.problem)
-    warnings += jump_warnings(stepping.problem, stepping.operator, path)
+    warnings += jump_warnings(stepping.problem, path)
     warnings += event_warnings(stepping.problem, steps, tolerance)
     convergence: Convergence = {
         "converged": is_converged(warnings),

@@ -7,11 +7,11 @@ from fraccore.core.codes import WarningCode
 from fraccore.core.verdict import Notice, notice
 from fraccore.model.linearity import is_linear
 from fraccore.model.problem import Problem
-from fraccore.simulation.machine import function_of, system_of
+from fraccore.simulation.machine import function_of, operator_of, system_of
 from fraccore.simulation.negativity import negative_on_path
-from fraccore.solvers.adaptive import Steps
+from fraccore.simulation.operators import pieces_of_stretches
+from fraccore.solvers.adaptive import PIECE, Steps
 from fraccore.solvers.dense import Trajectory, observe, sample
-from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.legendre import AT_START
 from fraccore.solvers.uniqueness import strongest_feedback
 
@@ -68,33 +68,45 @@ def _regrows(problem: Problem, path: Trajectory) -> bool:
     return bool(log_growth.max() > _VISIBLE_GROWTH)
 
 
-def doubts(problem: Problem, operator: DiscreteOperator, steps: Steps, path: Trajectory) -> list[Notice]:
+def _strongest_feedback(problem: Problem, path: Trajectory) -> float:
+    """Return the largest a·λ along a solution, each stretch under its own operator."""
+    strongest = 0.0
+    for stretch, first, stop in pieces_of_stretches(problem, path.signals):
+        if stretch.operator.is_non_singular and (operator := operator_of(stretch)).a.any():
+            inside = (path.mesh[:, PIECE] >= first) & (path.mesh[:, PIECE] < stop)
+            part = path._replace(mesh=path.mesh[inside], coefficients=path.coefficients[inside])
+            strongest = max(strongest, strongest_feedback(system_of(problem), operator, part))
+    return strongest
+
+
+def doubts(problem: Problem, steps: Steps, path: Trajectory) -> list[Notice]:
     """Return the reasons for which two solves can agree and both be wrong."""
     warnings = []
     if steps.unresolved:
         message = "At this order the model moves faster than the shortest step that floats allow. Raise the order."
         warnings.append(notice(WarningCode.ORDER_TOO_LOW, message))
-    if operator.order.max() == 1 and _regrows(problem, path):
+    is_memoryless = any(part.integral_form(max(part.orders)).order == 1 for _, part in problem.stretches)
+    if is_memoryless and _regrows(problem, path):
         message = (
             f"A state falls below {_LOST:g}, where floats lose it, and should later grow back. It cannot be followed."
         )
         warnings.append(notice(WarningCode.UNDERFLOW, message))
-    if problem.operator.is_non_singular and operator.a.any():
-        feedback = strongest_feedback(system_of(problem), operator, path)
-        if feedback >= 1 and not is_linear(problem.model):
-            message = (
-                f"The model grows so fast that a·λ reaches {feedback:.3g}. From 1 on, the equation of this operator "
-                "can have several solutions or none, and this one may not be the one you mean."
-            )
-            warnings.append(notice(WarningCode.ILL_POSED, message))
+    feedback = _strongest_feedback(problem, path)
+    if feedback >= 1 and not is_linear(problem.model):
+        message = (
+            f"The model grows so fast that a·λ reaches {feedback:.3g}. From 1 on, the equation of this operator "
+            "can have several solutions or none, and this one may not be the one you mean."
+        )
+        warnings.append(notice(WarningCode.ILL_POSED, message))
     return warnings + negative_on_path(problem, path)
 
 
-def jump_warnings(problem: Problem, operator: DiscreteOperator, path: Trajectory) -> list[Notice]:
+def jump_warnings(problem: Problem, path: Trajectory) -> list[Notice]:
     """Warn of the states that jump at time 0. Where a > 0 one does unless its rate starts at 0, which is no error."""
-    if not problem.operator.is_non_singular:
+    _, first = problem.stretches[0]
+    if not first.operator.is_non_singular:
         return []
-    jumps = np.where(operator.a > 0, path.coefficients[0] @ AT_START - path.initial, 0)
+    jumps = np.where(operator_of(first).a > 0, path.coefficients[0] @ AT_START - path.initial, 0)
     sizes = np.abs(path.coefficients[:, :, 0]).max(axis=0)
     jumping = np.flatnonzero(np.abs(jumps) > max(problem.scenario.tolerance, _SMALLEST_JUMP) * sizes)
     if len(jumping) == 0:

@@ -93,7 +93,7 @@ class Reader:
         if self.suspects:
             with np.errstate(all="ignore"):
                 errors |= self._compare_closely(tighter, looser, is_zero, reading)
-        if tighter.attempt.problem.operator.is_non_singular:
+        if any(stretch.operator.is_non_singular for _, stretch in tighter.attempt.problem.stretches):
             for promise in promises:
                 if promise.is_state and promise in errors:
                     errors[promise] = max(
@@ -173,7 +173,7 @@ class Reader:
         """Fill the rows that the quick reading left out, and return their errors. One that is 0 has none."""
         problem = tighter.attempt.problem
         nodes = readout(problem.model).nodes
-        orders = frozenset(problem.orders)
+        orders = frozenset(order for _, stretch in problem.stretches for order in stretch.orders)
         other = Reading(reading.rows.copy(), reading.summary.copy())
         closely = {}
         for node in {nodes[promise.row] for promise in self.suspects}:

@@ -38,7 +38,7 @@ def signals_of(problem: Problem, stops: Sequence[float] = ()) -> Signals:
     horizon = problem.scenario.horizon
     cost = problem.scenario.cost
     forcing = forcing_of(problem)
-    sharp = forcing.sharp
+    sharp = [*forcing.sharp, *(problem.values[start] for start, _ in problem.model.operator.phases)]
     if problem.model.events:
         sharp = np.concatenate([sharp, *event_times(problem.scenario, problem.model, problem.values)]).tolist()
     soft = [*forcing.soft, *stops]

@@ -77,7 +77,7 @@ class RampedAttempts(PlainAttempts):
 
     def _margin(self, tolerance: float) -> float:
         noise = _ROUNDING
-        if self.stepping.operator.order.min() < 1:
+        if self.stepping.operator.order.min() < 1 or not self.stepping.problem.has_one_operator:
             noise = max(noise, MEMORY_SHARE * tolerance)
         return min(_MARGIN_PER_NOISE * noise / (_WIDTH_PER_TOLERANCE * tolerance), _MAX_MARGIN)
 
@@ -106,7 +106,8 @@ class RampedAttempts(PlainAttempts):
         steps = stepping.attempt(self.signals, tolerance, longest, self.max_switches, self.stepping.max_steps)
         # At time 0 itself, each condition simply holds or does not.
         initial = np.append(self.stepping.initial, [course.values[0] > 0 for course in courses])
-        if self.stepping.operator.order.min() == 1 and not self.stepping.operator.a.any():
+        operator = self.stepping.operator
+        if original.has_one_operator and operator.order.min() == 1 and not operator.a.any():
             _settle_weights(steps, len(widths))
         self.latest = Attempt(
             stepping.problem, steps, Trajectory(steps.mesh, steps.coefficients, self.signals, initial)

@@ -78,7 +78,7 @@ class _Sorter:
         self.model = model
         self.schedule_slopes = {node: model.graph.input("slope", Varies.SIGNAL) for node in model.schedules}
         self.foreseen_inputs = {model.time, *model.schedules}
-        self.watched = set(ancestry(model.rates))
+        self.watched = set(ancestry([*model.rates, *model.operator.varying]))
 
     def slope(self, node: Node) -> Node:
         return push_forward([node], {self.model.time: self.model.graph.one, **self.schedule_slopes})[0]
@@ -143,7 +143,7 @@ def _is_linear(marker: Marker) -> bool:
 @once_per_model
 def time_uses(model: Model) -> TimeUses | None:
     """Sort a model's uses of the time, and compile those that must be searched. Return None if it has none."""
-    roots = [*model.rates, *model.reported, *timed_expressions(model)]
+    roots = [*model.rates, *model.operator.varying, *model.reported, *timed_expressions(model)]
     nodes = [node for node in ancestry(roots) if node.arguments and _has_time(node)]
     if not nodes:
         return None

@@ -50,7 +50,7 @@ def galerkin_matrix(order: float) -> Floats:
 
 
 @lru_cache(maxsize=512)
-def _integral(order: float) -> Floats:
+def integral_matrix(order: float) -> Floats:
     """Return the matrix that takes a row of f at the nodes to the projection of I^α f there."""
     return TO_COEFFICIENTS @ galerkin_matrix(order).T @ TO_NODES
 
@@ -58,7 +58,7 @@ def _integral(order: float) -> Floats:
 @lru_cache(maxsize=512)
 def _modes(order: float) -> Floats:
     """Return the real and imaginary parts of the matrix into the eigenbasis, the one back, and the eigenvalues."""
-    values, vectors = np.linalg.eig(_integral(order))
+    values, vectors = np.linalg.eig(integral_matrix(order))
     parts = np.array([vectors, np.linalg.inv(vectors), np.broadcast_to(values, vectors.shape)])
     return np.ascontiguousarray(np.stack([parts.real, parts.imag], axis=1))
 
@@ -67,6 +67,6 @@ def _modes(order: float) -> Floats:
 def discretise(forms: tuple[IntegralForm, ...]) -> DiscreteOperator:
     """Build the step's matrices from each state's integral form."""
     a, b, order = np.array(forms).T.copy()
-    integrals = np.array([_integral(form.order) for form in forms])
+    integrals = np.array([integral_matrix(form.order) for form in forms])
     is_common = len({form.order for form in forms}) == 1
     return DiscreteOperator(a, b, order, integrals, _modes(forms[0].order), is_common)

@@ -16,7 +16,7 @@ from fraccore.scenario.base import Document
 from fraccore.scenario.calendar import iso_dates, seconds_of
 from fraccore.scenario.document import Scenario
 from fraccore.scenario.groups.overrides import with_key_for
-from fraccore.scenario.paths import GRID_KEYS, Keys, locate, replaced
+from fraccore.scenario.paths import GRID_KEYS, Keys, locate, lookup, replaced
 from fraccore.scenario.reading import is_within, keys_of, shape_faults
 from fraccore.scenario.results import ResultDocument
 from fraccore.scenario.studies import Axis, DateRange, Range
@@ -65,7 +65,18 @@ class _Variant(NamedTuple):
         whole = self.whole
         for keys, value in zip(self.places, values, strict=True):
             whole = replaced(whole, keys, value)
+        if whole.get("initial_rates") and any(keys[0] in ("order", "orders") for keys in self.places):
+            return _without_idle_rates(whole)
         return dict(whole)
+
+
+def _without_idle_rates(whole: dict[str, Any]) -> dict[str, Any]:
+    """Return a point without the initial rates of the states whose order a sweep has brought down to 1 or less."""
+    for state in whole["initial_rates"] if isinstance(whole["initial_rates"], dict) else ():
+        order = lookup(whole, ("orders", state)) or whole.get("order")
+        if isinstance(order, (int, float)) and order <= 1:
+            whole = replaced(whole, ("initial_rates", state), None)
+    return dict(whole)
 
 
 def _values(axis: Axis) -> list[Any]:

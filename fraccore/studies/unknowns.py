@@ -11,18 +11,8 @@ from fraccore.scenario.document import Scenario
 from fraccore.scenario.paths import Keys, locate, lookup, replaced
 from fraccore.scenario.studies import Bounds
 
-_SECTIONS = (
-    "parameters",
-    "initial",
-    "order",
-    "orders",
-    "time_scale",
-    "normalisation",
-    "controls",
-    "disease_free",
-    "history",
-    "events",
-)
+OPERATOR_SECTIONS = ("order", "orders", "initial_rates", "phases", "fractal_dimension", "time_scale", "normalisation")
+_SECTIONS = ("parameters", "initial", *OPERATOR_SECTIONS, "controls", "disease_free", "history", "events")
 
 
 def locate_number(

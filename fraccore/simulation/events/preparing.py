@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fraccore.core.arrays import Floats, Ints
+from fraccore.core.arrays import Flags, Floats, Ints
 from fraccore.model.calculus import rounding
 from fraccore.model.codegen import Program
 from fraccore.model.compiled import functions, once_per_model
@@ -71,6 +71,12 @@ def _due(problem: Problem, signals: Signals) -> Ints:
     return due
 
 
+def carried_states(model: Model, operator: DiscreteOperator) -> Flags:
+    """Return which states are exactly what the memory carries."""
+    is_switch = np.array([rate is model.graph.zero for rate in model.rates])
+    return is_switch | ((operator.order == 1) & (operator.a == 0))
+
+
 def events_of(problem: Problem, operator: DiscreteOperator, signals: Signals) -> Events:
     """Return a problem's events as they stand before one solve."""
     model = problem.model
@@ -80,7 +86,6 @@ def events_of(problem: Problem, operator: DiscreteOperator, signals: Signals) ->
     targets = [places[state] for event in model.events.values() for state in event.assignments]
     values = tuple(node for event in model.events.values() for node in event.assignments.values())
     gaps, assignments = load_functions(functions(model, WIDTH, tuple(own.watched), values), problem)
-    is_switch = np.array([rate is model.graph.zero for rate in model.rates])
     count = len(model.events)
     return Events(
         gaps=gaps,
@@ -89,7 +94,7 @@ def events_of(problem: Problem, operator: DiscreteOperator, signals: Signals) ->
         moving=own.moving,
         owners=np.array(owners, np.int64),
         targets=np.array(targets, np.int64),
-        is_carried=is_switch | ((operator.order == 1) & (operator.a == 0)),
+        is_carried=carried_states(model, operator),
         due=_due(problem, signals),
         foreseen=_foreseen_sides(problem, signals),
         sides=np.zeros((len(own.sides), WIDTH)),

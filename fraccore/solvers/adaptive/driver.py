@@ -74,6 +74,7 @@ from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, load, store, total, transform
 from fraccore.solvers.legendre import AT_END, NODES, TO_COEFFICIENTS
 from fraccore.solvers.memory import SHORTEST, Exponentials, Memory, new_memory, recall, remember
+from fraccore.solvers.memory.varying import VaryingOrder, apply_orders, count_last_step, drop_weights, read_orders
 from fraccore.solvers.monitor import should_stop
 from fraccore.solvers.newton import linearise, time_scale
 from fraccore.solvers.step import NOT_FINITE, SOLVED, Stepper, new_stepper, solve_step
@@ -325,7 +326,7 @@ def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> N
 
 
 @helper
-def _try_step(run: _Integration, row: Floats, coefficients: Floats, events: Events | None) -> None:
+def _try_step(run: _Integration, row: Floats, coefficients: Floats, events: Events | None, varying: VaryingOrder | None) -> None:
     """Solve the next step, and accept it or have it retried: for its iteration, up to a switch, or for its error."""
     cursor = run.cursor[0]
     stepper = run.stepper
@@ -339,6 +340,10 @@ def _try_step(run: _Integration, row: Floats, coefficients: Floats, events: Even
 
     _set_guess(run, h)
     recall(run.memory, stepper.operator, h, stepper.base, stepper.sizes)
+    if varying is not None:
+        read_orders(varying, run.signals, cursor.piece, cursor.origin + (cursor.offset + h * load(NODES, 0)))
+        count_last_step(varying, run.memory, cursor.steps)
+        apply_orders(varying, run.memory, stepper.operator, h, stepper.base, stepper.sizes)
     is_first = cursor.offset == 0
     outcome = solve_step(stepper, run.inputs, h, max(_NEWTON_SHARE * tolerance, _TIGHTEST_NEWTON), is_first)
     if outcome != SOLVED:
@@ -393,10 +398,11 @@ def integrate(
     settings: StepSettings,
     monitor: Floats,
     events: Events | None,
+    varying: VaryingOrder | None,
 ) -> Steps:
     """Solve from 0 to the horizon, accurately enough to be read at `times`.
 
-    Where `events` is None, Numba leaves their code out.
+    Where `events` or `varying` is None, Numba leaves its code out.
     """
     n = len(initial)
     horizon = signals.edges[-2]
@@ -422,6 +428,8 @@ def integrate(
     mesh = np.empty((_FIRST_CAPACITY, MESH_COLUMNS))
     coefficients = np.empty((_FIRST_CAPACITY, n, WIDTH))
     cursor.aimed_at = NO_END
+    if varying is not None:
+        drop_weights(varying, run.memory, operator)
     _start_at_origin(cursor, signals.edges, times)
     _start_small(run)
     while cursor.status == RUNNING:
@@ -431,7 +439,7 @@ def integrate(
         if events is not None and events.counts[EDGES_MET] == cursor.piece:
             _meet_edge_events(run, events)
             continue
-        _try_step(run, mesh[cursor.steps], coefficients[cursor.steps], events)
+        _try_step(run, mesh[cursor.steps], coefficients[cursor.steps], events, varying)
         if should_stop(monitor, _now(cursor, signals.edges) / horizon):
             cursor.status = STOPPED
         elif cursor.status == RUNNING and cursor.steps >= settings.max_steps:

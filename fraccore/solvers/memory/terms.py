@@ -18,6 +18,8 @@ from fraccore.solvers.memory.rates import LEADING_PHASES, PHASES, SPAN, Exponent
 
 SHORTEST = 1e-270
 """The shortest step, over the horizon."""
+LOG_RANGE = 2 * SPAN - math.log(SHORTEST)
+"""The logarithm of the fastest rate that any step needs, over the slowest."""
 MIRRORED_TO_NODES = TO_NODES * (-1.0) ** np.arange(WIDTH)[:, None]
 """Takes coefficients to the values at the nodes of the polynomial that is mirrored in time."""
 DECAY = WIDTH
@@ -62,7 +64,7 @@ def new_memory(sums: Exponentials, operator: DiscreteOperator, initial: Floats, 
         lowest_order = min(lowest_order, order)
     if lowest_order < 1:
         reach = math.log(_REACH_MARGIN) - math.log(sums.accuracy) / (1 + lowest_order)
-        capacity = int((2 * SPAN - math.log(SHORTEST)) / sums.spacing)
+        capacity = int(LOG_RANGE / sums.spacing)
     else:
         reach = -np.inf
         capacity = 0
@@ -81,18 +83,17 @@ def new_memory(sums: Exponentials, operator: DiscreteOperator, initial: Floats, 
 
 
 @helper
-def _fold_slow_terms(memory: Memory, i: int, order: float) -> None:
-    """Stand in for state i's endless terms slower than λ₀, by the constant and by λ₀, λ₁ and λ₂.
+def fold_slow_terms(weights: Floats, spacing: float, rest: float) -> float:
+    """Stand in for the endless terms slower than λ₀ by λ₀, λ₁, λ₂ and a constant, and return that constant.
 
     Their weights match the first four moments Σωλᵏ, which are geometric series. Without this the count of terms
-    explodes as α → 1. Rates are in units of λ₀ here.
+    explodes as α → 1. Rates are in units of λ₀ here, and `rest` is 1 − α.
     """
-    spacing = memory.sums.spacing
-    slowest_weight = memory.weights[i, 0]
-    memory.constant[i] = slowest_weight / math.expm1(spacing * (1 - order))
-    first_moment = slowest_weight / math.expm1(spacing * (2 - order))
-    second_moment = slowest_weight / math.expm1(spacing * (3 - order))
-    third_moment = slowest_weight / math.expm1(spacing * (4 - order))
+    slowest_weight = weights[0]
+    constant = slowest_weight / math.expm1(spacing * rest)
+    first_moment = slowest_weight / math.expm1(spacing * (1 + rest))
+    second_moment = slowest_weight / math.expm1(spacing * (2 + rest))
+    third_moment = slowest_weight / math.expm1(spacing * (3 + rest))
     ratio = math.exp(spacing)
     rates = (1.0, ratio, ratio * ratio)
     for term in range(3):
@@ -101,8 +102,9 @@ def _fold_slow_terms(memory: Memory, i: int, order: float) -> None:
         p = rates[(term + 1) % 3]
         q = rates[(term + 2) % 3]
         weight = (third_moment - (p + q) * second_moment + p * q * first_moment) / (own * (own - p) * (own - q))
-        memory.weights[i, term] += weight
-        memory.constant[i] -= weight
+        weights[term] += weight
+        constant -= weight
+    return float(constant)
 
 
 @helper
@@ -120,7 +122,7 @@ def extend_weights(memory: Memory, operator: DiscreteOperator, blocks: int) -> N
             memory.weights[i, term] = weight
             weight *= growth
         if start == 0 and order < 1:
-            _fold_slow_terms(memory, i, order)
+            memory.constant[i] = fold_slow_terms(memory.weights[i], spacing, 1 - order)
     memory.blocks[WEIGHTED] = blocks
 
 

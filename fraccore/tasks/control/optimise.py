@@ -117,6 +117,9 @@ def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlRe
 
     scales = scenario.time_scale ** (1 - np.array(problem.orders))
     costates = dict(zip(problem.model.states, optimum.costates / scales[:, None], strict=True))
+    for name, halfway in problem.model.operator.halfway.items():
+        # A costate multiplies the right-hand side, which the hidden state has. Both halves scale it.
+        costates[name] = costates[halfway] / scenario.time_scale ** (1 - problem.values[problem.model.orders[name]])
     result["costates"] = problem.model.without_hidden(costates)
     result["bounds"] = control_bounds(machinery, optimum.solution)
     result["policy"] = {name: optimum.policy.schedule(row) for row, name in enumerate(scenario.controls)}

@@ -43,7 +43,7 @@ def confidence_bands(
     """Return the band of each column, state and output at `times`. A column hides a state or output of its name."""
     model = problem.model
     starts_by_curve = [(column.name, _starts_of_increases(column.readings, times)) for column in columns]
-    starts_by_curve += [(name, None) for name in (*model.states, *model.outputs)]
+    starts_by_curve += [(name, None) for name in (*model.without_hidden(model.states), *model.outputs)]
     readings = [Readings(times, None if starts is None else np.maximum(starts, 0)) for _, starts in starts_by_curve]
     curves = ModelCurves(problem, estimation.box, readings, monitor, with_states=True)
 

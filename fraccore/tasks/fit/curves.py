@@ -137,6 +137,6 @@ class ModelCurves:
         model = attempt.problem.model
         nodes = list(model.measures.values())
         if self._with_states:
-            nodes += [*problem.model.states.values(), *model.outputs.values()]
+            nodes += [*model.without_hidden(model.states).values(), *model.outputs.values()]
         states = sample(attempt.path, self._times)
         return observe(function_of(attempt.problem, nodes), signals, self._times, states)

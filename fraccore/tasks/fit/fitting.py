@@ -251,7 +251,7 @@ class Fitting(Staged):
         bands = confidence_bands(self.problem, columns, estimation, times, monitor)
         document["observed"] = {column.name: column.on_times(column.values, times) for column in columns}
         document["fitted"] = {column.name: bands[column.name]["median"] for column in columns}
-        document["bands"] = self.problem.model.without_hidden(bands)
+        document["bands"] = bands
         return document
 
     def _warnings(self, estimations: _Estimations, document: FitResult) -> Iterator[Notice]:

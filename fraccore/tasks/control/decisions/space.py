@@ -14,9 +14,9 @@ from fraccore.model.checking import check
 from fraccore.model.problem import Problem
 from fraccore.scenario.paths import Keys, lookup, replaced
 from fraccore.scenario.studies import Bounds
-from fraccore.studies.unknowns import locate_number
+from fraccore.studies.unknowns import OPERATOR_SECTIONS, locate_number
 
-_SECTIONS = ("parameters", "initial", "horizon", "controls", "events", "order", "orders", "time_scale", "normalisation")
+_SECTIONS = ("parameters", "initial", "horizon", "controls", "events", *OPERATOR_SECTIONS)
 INSIDE = 1e-9
 """A range often ends on a special value, such as a day 0 that a schedule has already. It is then tried this far in."""
 _WIDE_RANGE = 1000
@@ -140,7 +140,7 @@ class DecisionSpace:
             case ("initial", str(name)):
                 return self.problem.initial[list(model.states).index(name)]
             case ("orders", _) if value is None:
-                return self.problem.scenario.order
+                return self.problem.order
             case ("controls", _, "from") if value is None:
                 return 0.0
             case ("controls", _, "until") if value is None:
