@@ -30,7 +30,7 @@ def rate(text):
         (rate("I" + " + I" * 3000), "/equations/R", "max_expression_length = 10,000"),
         (SIR | {"definitions": {"a": "b", "b": "a"}}, "/definitions/", "circle"),
         (SIR | {"initial": {"S": 1, "I": 0}}, "/initial/R", "initial"),
-        (SIR | {"order": 1.2}, "/order", "1"),
+        (SIR | {"order": 2.2}, "/order", "2"),
         (SIR | {"horizn": 1}, "/horizn", "horizon"),
         (SIR | {"times": [0, 200]}, "/times", "horizon"),
         (SIR | {"times": 100_002}, "/times", "max_times = 100,001"),
