@@ -17,7 +17,6 @@ from fraccore.simulation.operators import Stretch, first_times, through_phases, 
 from fraccore.simulation.softening import Softening
 from fraccore.solvers.adaptive import DONE, MAX_SWITCHES, STOPPED, Steps, StepSettings, integrate
 from fraccore.solvers.dense import Trajectory
-from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import exponentials
 from fraccore.solvers.system import Signals

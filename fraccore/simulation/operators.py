@@ -9,9 +9,9 @@ from fraccore.core.arrays import Floats
 from fraccore.model.orders.numbers import orders_at, sample_times
 from fraccore.model.problem import Problem
 from fraccore.simulation.events.preparing import carried_states
-from fraccore.solvers.adaptive.events import EDGES_MET, Events
 from fraccore.simulation.machine import function_of, operator_of
 from fraccore.solvers.adaptive import DONE, PIECE, Steps, StepSettings
+from fraccore.solvers.adaptive.events import EDGES_MET, Events
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.legendre import AT_END
 from fraccore.solvers.memory import Exponentials

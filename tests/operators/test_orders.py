@@ -102,6 +102,14 @@ def test_a_schedule_of_orders_is_read_at_the_outer_time_and_spares_a_state_with_
     assert result.states["z"] == pytest.approx(np.sqrt(3 * result.time) / gamma(1.5), rel=1e-7)
 
 
+def test_events_carry_on_through_phases():
+    """The condition holds across the change, so it fires once. The dose falls on the change itself."""
+    events = {"passed": {"when": "y > 0.5", "set": {"y": "y + 1"}}, "dose": {"at": [1, 2.2], "set": {"y": "y + 3"}}}
+    result = run(PUSHED | PHASES | {"events": events})
+    assert result.events == {"passed": [pytest.approx(0.5)], "dose": [1, 2.2]}
+    assert result.states["y"][-1] == pytest.approx(8 + math.sqrt(3) / gamma(1.5), rel=1e-7)
+
+
 @pytest.mark.parametrize("keys", [PHASES, VARYING])
 def test_a_solution_slides_along_a_threshold(keys):
     result = fraccore.run(PUSHED | keys | {"equations": {"y": "if(y < 1.2, 1, -1)"}, "solver": {"tolerance": 1e-5}})

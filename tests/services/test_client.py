@@ -22,7 +22,7 @@ def test_it_returns_the_same_type_as_the_library(service):
 def test_it_raises_what_the_library_raises(service):
     with Client(service.url) as client:
         with pytest.raises(fraccore.Refused) as refusal:
-            client.run(DECAY | {"order": 2})
+            client.run(DECAY | {"order": 3})
         assert refusal.value.faults[0].pointer == "/order"
         with pytest.raises(fraccore.Failed, match="blows up"):
             client.run(BLOW_UP)

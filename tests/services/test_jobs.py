@@ -50,7 +50,7 @@ def test_the_service_gives_what_the_library_gives(service, scenario):
 
 def test_a_refusal_lists_every_fault_and_makes_no_job(service):
     before = service.http.get("/v1/jobs", params={"limit": 1}).json()["jobs"]
-    reply = service.http.post("/v1/jobs", json=DECAY | {"equations": {"y": "-kk*y"}, "order": 2, "horizn": 1})
+    reply = service.http.post("/v1/jobs", json=DECAY | {"equations": {"y": "-kk*y"}, "order": 3, "horizn": 1})
     assert (reply.status_code, reply.headers["Content-Type"]) == (422, "application/problem+json")
     assert {error["pointer"] for error in reply.json()["errors"]} == {"/equations/y", "/order", "/horizn"}
     assert service.http.get("/v1/jobs", params={"limit": 1}).json()["jobs"] == before

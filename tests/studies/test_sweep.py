@@ -69,7 +69,7 @@ def test_a_variant_may_change_the_task_or_the_model():
     [
         ({"sweep": {"kk": [1]}}, "/sweep/kk", "Did you mean 'k'"),
         ({"sweep": {"y": [1]}}, "/sweep/y", "initial.y"),
-        ({"sweep": {"order": [0.5, 1.5]}}, "/sweep/order", "1.5"),
+        ({"sweep": {"order": [0.5, 2.5]}}, "/sweep/order", "2.5"),
         ({"sweep": {"k": ["1 +"]}}, "/sweep/k", "character 4"),
         ({"sweep": {"solver.tolerence": [0.1]}}, "/sweep/solver.tolerence", "tolerance"),
         ({"sweep": {"k": []}}, "/sweep/k", "at least 1 item"),
@@ -85,7 +85,7 @@ def test_a_variant_may_change_the_task_or_the_model():
         ({"variants": {"a": {"name": "x" * 501}}}, "/variants/a/name", "500"),
         ({"variants": {"a": {}, "b": {"equations": {"y": "z"}}}}, "/variants/b/equations/y", "'z'"),
         ({"variants": {"a": {"sweep": {"k": [1]}}}}, "/variants/a/sweep", "cannot"),
-        ({"order": 2, "variants": {"a": {}, "b": {}}}, "/order", "2"),
+        ({"order": 3, "variants": {"a": {}, "b": {}}}, "/order", "3"),
     ],
 )
 def test_a_bad_sweep_is_refused_at_the_door(patch, pointer, words):

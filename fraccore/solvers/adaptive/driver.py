@@ -326,7 +326,9 @@ def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> N
 
 
 @helper
-def _try_step(run: _Integration, row: Floats, coefficients: Floats, events: Events | None, varying: VaryingOrder | None) -> None:
+def _try_step(
+    run: _Integration, row: Floats, coefficients: Floats, events: Events | None, varying: VaryingOrder | None
+) -> None:
     """Solve the next step, and accept it or have it retried: for its iteration, up to a switch, or for its error."""
     cursor = run.cursor[0]
     stepper = run.stepper

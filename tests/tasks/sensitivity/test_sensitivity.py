@@ -56,7 +56,7 @@ def test_failed_samples_and_constant_targets_are_told_of():
     [
         ({"of": ["summary.y.peek"]}, "summary.y.peak"),
         ({"of": ["r0"]}, "infections"),
-        ({"vary": {"order": {"min": 0.5, "max": 2}}}, "At 2"),
+        ({"vary": {"order": {"min": 0.5, "max": 3}}}, "At 3"),
         ({"method": "sobol", "samples": 50_000}, "max_runs"),
     ],
 )
