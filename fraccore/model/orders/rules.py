@@ -80,6 +80,8 @@ def _changing_operator(problem: Problem) -> Iterator[Fault]:
             "schedule, and choose its numbers through `decisions`."
         )
         yield Fault(key, FaultCode.NOT_APPLICABLE, detail)
+    if scenario.phases and problem.model.delays.has_past:
+        yield Fault("/phases", FaultCode.NOT_APPLICABLE, "`phases` cannot be combined with delays.")
     if problem.model.operator.varying:
         if scenario.phases:
             yield Fault("/order", FaultCode.NOT_APPLICABLE, "A variable order cannot be combined with `phases`.")
