@@ -54,6 +54,9 @@ def _is_time_key(keys: Keys) -> bool:
         keys = keys[:-1]
         if keys[-1] == "times" and len(keys) != 2:
             return True
+    if keys[0] in ("controls", "events"):
+        # An indexed one may have a list at any level, with an entry for each group.
+        keys = tuple(key for key in keys if isinstance(key, str))
     patterns = (pattern for pattern in TIME_KEYS if len(pattern) == len(keys))
     return any(all(wanted in (_ANY, key) for wanted, key in zip(pattern, keys, strict=True)) for pattern in patterns)
 

@@ -14,7 +14,7 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.core.limits import Limits
 from fraccore.scenario.groups.entries import Axes, Binding, Entry, axes_of, indexed_keys, resolve_key
-from fraccore.scenario.groups.labels import IndexedName, Labels, read_groups
+from fraccore.scenario.groups.labels import IndexedName, Labels, base_name, read_groups
 from fraccore.scenario.groups.paths import element_paths
 from fraccore.scenario.groups.values import gather, spread
 
@@ -192,16 +192,23 @@ class Expansion:
         if "[" in path:
             return self._other_axes | self.axes
         parameters = section_at(self.flat, ("parameters",))
-        return {name: axes for name, axes in self.axes.items() if name not in parameters}
+        name = path.partition(".")[0]
+        if name in self.axes and name in map(base_name, parameters):
+            return {} if name in parameters else self.axes
+        return {other: axes for other, axes in self.axes.items() if other != name}
 
     def _paths(self, path: Any, keys: tuple[str | int, ...]) -> list[Any]:
-        if not isinstance(path, str):
+        if not isinstance(path, str) or (keys[1] == "of" and "[" not in path):
             return [path]
         try:
-            return element_paths(path, self.axes_in_paths(path), self.groups, keys, _MOST_PATHS)
+            paths = element_paths(path, self.axes_in_paths(path), self.groups, keys, _MOST_PATHS)
         except Refused as refusal:
             self._faults += refusal.faults
             return []
+        if len(paths) > _MOST_PATHS:
+            detail = f"'{path:.80}' stands for over {_MOST_PATHS} numbers. Name fewer, or scale them by one parameter."
+            self._faults.append(Fault(pointer(*keys), FaultCode.LIMIT, detail))
+        return paths
 
     def _expand_paths(self) -> None:
         """Put the path of each element in the place of a path to many. A path to fewer overrides one to more."""

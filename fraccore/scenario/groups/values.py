@@ -107,6 +107,15 @@ def nested(elements: list[Any], sizes: Sizes) -> list[Any]:
     return elements
 
 
+def _can_be_listed(field: str, column: list[Any]) -> bool:
+    """Return whether a field's value for each element can be written so that it spreads to them again."""
+    if column.count(column[0]) == len(column):
+        return True
+    if field in _LIST_FIELDS:
+        return any(isinstance(item, list) for item in column)
+    return field not in _WHOLE_FIELDS
+
+
 def gather(elements: list[Any], sizes: Sizes, written: Any) -> Any:
     """Return the indexed value that spreads to these elements, as near to the form of `written` as they allow."""
     first = elements[0]
@@ -116,8 +125,9 @@ def gather(elements: list[Any], sizes: Sizes, written: Any) -> Any:
     if are_objects and isinstance(written, dict):
         fields = dict.fromkeys(field for element in elements for field in element)
         columns = {field: [element.get(field) for element in elements] for field in fields}
-        if all(column.count(column[0]) == len(column) for field, column in columns.items() if field in _WHOLE_FIELDS):
-            return {field: gather(column, sizes, written.get(field)) for field, column in columns.items()}
+        if all(_can_be_listed(field, column) for field, column in columns.items()):
+            forms = {field: written.get(field) for field in columns if field not in _LIST_FIELDS}
+            return {field: gather(column, sizes, forms.get(field)) for field, column in columns.items()}
     was_listed = isinstance(written, list) and not isinstance(first, list)
     if not was_listed and elements.count(first) == len(elements):
         return first

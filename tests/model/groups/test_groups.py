@@ -134,3 +134,32 @@ def test_brackets_need_groups():
 def test_r0_of_the_built_in_model_is_the_spectral_radius_of_its_contacts():
     radius = max(abs(np.linalg.eigvals([[9, 5, 0.5], [2, 8, 0.6], [1, 3, 2]])))
     assert fraccore.run({"model": "seir-age", "task": "analyse"}).r0 == pytest.approx(0.03 / 0.2 * radius, rel=1e-9)
+
+
+def test_events_carry_indices():
+    scenario = checked(
+        start_date="2020-03-01",
+        horizon=9,
+        events={
+            "own[a]": {"at": [["2020-03-02"], [2], [3, 4]], "set": {"y[a]": "y[a]/k[a]"}},
+            "all": {"at": 5, "set": {"y[a]": ["0", "k[a]", "sum(b, y[b])"]}},
+        },
+    ).scenario
+    events = {name: (event.at, list(event.set)) for name, event in scenario.events.items()}
+    assert events["own[young]"] == ([1], ["y[young]"])
+    assert events["all"] == (5, ["y[young]", "y[65+]", "y[old]"])
+    assert check(scenario.to_dict(), DEFAULT_LIMITS).scenario.to_flat_dict() == scenario.to_flat_dict()
+
+
+def test_a_time_of_one_element_does_not_fold_into_times_for_all():
+    scenario = checked(events={"own[a]": {"at": 0.5, "set": {"y[a]": "0"}}}).scenario
+    flat = scenario.to_flat_dict()
+    flat["events"]["own[old]"]["at"] = 0.7
+    events = check(scenario.folded(flat), DEFAULT_LIMITS).scenario.events
+    assert [event.at for event in events.values()] == [0.5, 0.5, 0.7]
+
+
+def test_a_path_is_not_taken_for_an_indexed_output_of_its_name():
+    study = {"vary": {"k[1]": {"min": 1, "max": 2}}, "of": ["cost.total"]}
+    patch = {"task": "sensitivity", "sensitivity": study, "outputs": {"cost[a]": "y[a]"}, "cost": {"running": "1"}}
+    assert fraccore.validate(DECAY | patch)["sensitivity"]["of"] == ["cost.total"]
