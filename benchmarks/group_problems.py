@@ -69,7 +69,7 @@ def outbreak_by_age(random: Generator) -> Known:
     solved = solve_ivp(
         rates, (0, horizon), initial, "DOP853", rtol=3e-14, atol=1e-30, dense_output=True, max_step=horizon / 200
     )
-    labels = [f"{10 * place}-{10 * place + 9}" for place in range(size)]
+    labels = [f"from{10 * place}" for place in range(size)]
     scenario = draw_frame(random, 1.0, horizon, SCIPY_DOUBT) | {
         "groups": {"a": labels, "b": "a"},
         "equations": {"S[a]": "-new[a]", "I[a]": "new[a] - gamma*I[a]"},

@@ -7,9 +7,9 @@ from typing import Any
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Refused
 from fraccore.core.limits import Limits
+from fraccore.data.groups.tables import with_tables
 from fraccore.data.selection import Tables
 from fraccore.model.checking import as_written, check, expand, model_name
-from fraccore.model.groups.tables import with_tables
 from fraccore.model.problem import Problem
 from fraccore.scenario.reading import plain
 from fraccore.scenario.results import Scalars

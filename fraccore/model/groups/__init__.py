@@ -1,1 +1,1 @@
-"""Groups in expressions, and the tables that indexed values are read from."""
+"""Groups in expressions: indices and sums."""

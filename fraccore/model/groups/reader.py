@@ -51,7 +51,7 @@ class GroupReader(ExpressionReader):
         is_first = written not in self._templates
         if is_first:
             parsed = self._parse(keys, text)
-            self._templates[written] = parsed and self._subscripts.template(parsed, bound)
+            self._templates[written] = self._subscripts.template(parsed, bound) if parsed else None
         template = self._templates[written]
         if template is None:
             return None

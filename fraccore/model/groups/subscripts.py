@@ -121,13 +121,13 @@ class Subscripts:
         """Return the function that gives the label in one place of the brackets. Past either end it is empty."""
         text = index.text
         if text not in self.groups:
+            if index.offset:
+                detail = f"Only an index can be shifted, and {text} is none. Quote a label such as '0-4'."
+                raise ExpressionError(FaultCode.SYNTAX, detail, index.position)
             label = find_label(text, axis)
             if label is None:
                 detail = no_such_label(text, name, axis, self.groups)
                 raise ExpressionError(FaultCode.UNKNOWN_NAME, detail, index.position)
-            if index.offset:
-                detail = f"Only an index can be shifted, and {text} is none. Quote a label such as '0-4'."
-                raise ExpressionError(FaultCode.SYNTAX, detail, index.position)
             return lambda _: label
         if text not in bound:
             raise self._unbound(text, index.position)

@@ -18,7 +18,7 @@ def respelt(patch: Mapping[str, Any], target: Mapping[str, Any]) -> Mapping[str,
     for place in SECTIONS:
         if section := section_at(patch, place):
             spellings = {split_name(key) or key: key for key in section_at(target, place)}
-            renamed = {spellings.get(split_name(key), key): value for key, value in section.items()}
+            renamed = {spellings.get(split_name(key) or key, key): value for key, value in section.items()}
             if len(renamed) == len(section):
                 patch = with_section(patch, place, renamed)
     return patch

@@ -1,0 +1,1 @@
+"""Indexed values, such as a contact matrix, from tables."""
