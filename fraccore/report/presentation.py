@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from fraccore.core.limits import NO_LIMITS
+from fraccore.scenario.groups.expansion import Expansion
 from fraccore.scenario.paths import Keys
 
 if TYPE_CHECKING:
@@ -78,3 +80,9 @@ class Presentation:
 def scenario_of(document: Shown) -> Mapping[str, Any]:
     """Return the scenario that a result came from, as the JSON that was stored."""
     return document.get("provenance", {}).get("scenario", {})
+
+
+def flat_scenario_of(document: Shown) -> Mapping[str, Any]:
+    """Return a result's scenario with one entry per element of a group, named as the result's series are."""
+    scenario = scenario_of(document)
+    return Expansion(scenario, NO_LIMITS).flat if scenario.get("groups") else scenario

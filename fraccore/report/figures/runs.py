@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.report.figures.style import BLUE, RED, label, legend, panels, time_label
-from fraccore.report.presentation import Plot, Shown, scenario_of
+from fraccore.report.figures.curves import Curves
+from fraccore.report.figures.style import BLUE, GREY, RED, label, legend, panels
+from fraccore.report.presentation import Plot, Shown, flat_scenario_of, scenario_of
+from fraccore.scenario.groups.labels import base_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +20,10 @@ if TYPE_CHECKING:
 
 _BOUND_STYLE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.2, "zorder": 2.1}
 _MAX_BOXES = 40
+_EVENT_DASHES = ("--", "-.", ":", "-")
+_MAX_EVENT_LINES = 30
+_EVENT_TICK = 0.04
+"""Of a panel's height."""
 
 
 class StyledRun(NamedTuple):
@@ -44,44 +50,63 @@ def curves_of(run: Shown) -> dict[str, Floats]:
     return {**run.get("states", {}), **run.get("outputs", {})}
 
 
-def _bounds_on(document: Shown, name: str) -> list[Floats]:
+def _bounds_on(document: Shown, series: Floats) -> list[Floats]:
     """Return the bounds of the caps whose left side is this very state or output."""
-    series = curves_of(document)[name]
-    caps = document.get("caps", {}).values()
+    last = series[-1]
+    caps = [cap for cap in document.get("caps", {}).values() if cap["value"][-1] == last or np.isnan(last)]
     return [cap["bound"] for cap in caps if np.array_equal(cap["value"], series, equal_nan=True)]
 
 
+def _mark_events(curves: Curves, document: Shown) -> None:
+    """Draw a line through each panel at each time that an event fired. Many events are ticks on the time axis."""
+    times_of: dict[str, set[float]] = {}
+    for name, times in document.get("events", {}).items():
+        if len(times):
+            times_of.setdefault(base_name(name), set()).update(times)
+    if len(times_of) > len(_EVENT_DASHES):
+        times_of = {"events": set().union(*times_of.values())}
+    height = 1 if sum(map(len, times_of.values())) <= _MAX_EVENT_LINES else _EVENT_TICK
+    for axes in dict.fromkeys(curves.axes_of.values()):
+        for (name, times), dashes in zip(times_of.items(), _EVENT_DASHES, strict=False):
+            style = {"colors": GREY, "linestyles": dashes, "linewidth": 0.8, "zorder": 1.8, "label": label(name)}
+            axes.vlines(sorted(times), 0, height, transform=axes.get_xaxis_transform(), **style)
+
+
 def _trajectories(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
-    figure, axes_of = panels(list(curves_of(document)), time_label(document))
-    runs = runs_of(document)
-    for name, axes in axes_of.items():
-        for run in runs:
-            axes.plot(document["time"], curves_of(run.parts)[name], **run.style)
-        for bound in _bounds_on(document, name):
+    own = curves_of(document)
+    curves = Curves(own, document)
+    for run in runs_of(document):
+        series = curves_of(run.parts)
+        for name, axes in curves.axes_of.items():
+            axes.plot(document["time"], series[name], **curves.style(name, run.style, is_own=run.parts is document))
+    for name, axes in curves.axes_of.items():
+        for bound in _bounds_on(document, own[name]):
             axes.plot(document["time"], bound, label="constraint", **_BOUND_STYLE)
-    legend(figure)
-    return figure
+    _mark_events(curves, document)
+    return curves.finish()
 
 
 def _constraints(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
     """Draw both sides of each path constraint. Another run has a bound of its own only where that differs."""
     time = document["time"]
-    figure, axes_of = panels(list(document["caps"]), time_label(document))
+    curves = Curves(document["caps"], document)
     runs = [run for run in runs_of(document) if "caps" in run.parts]
-    for name, axes in axes_of.items():
+    written = flat_scenario_of(document)["constraints"]
+    broken = {name for name, item in document["constraints"].items() if not item.get("holds", True)}
+    broken_groups = set(map(base_name, broken))
+    for name, axes in curves.axes_of.items():
         bound = document["caps"][name]["bound"]
         for run in runs:
             cap = run.parts["caps"][name]
-            axes.plot(time, cap["value"], **_labelled(run, "value"))
+            axes.plot(time, cap["value"], **curves.style(name, _labelled(run, "value"), is_own=run.parts is document))
             if np.any(np.isfinite(cap["bound"]) & ~np.isclose(cap["bound"], bound, atol=0)):
                 axes.plot(time, cap["bound"], ":", color=RED, linewidth=1.2, label="bound of the baseline")
         axes.plot(time, bound, label="bound", **_BOUND_STYLE)
-        title = label(scenario_of(document)["constraints"][name]["path"], 30)
-        if not document["constraints"][name].get("holds", True):
+        title = label(written[name]["path"], 30)
+        if name in broken or (curves.is_of_a_group(name) and base_name(name) in broken_groups):
             title += " (broken)"
         axes.set_title(title)
-    legend(figure)
-    return figure
+    return curves.finish()
 
 
 def _phase(
@@ -90,7 +115,10 @@ def _phase(
     """Draw the first state against the infected state with the highest peak. `mark` may add to that plane."""
     states = document["states"]
     across, *others = states
-    infected = [name for name in others if name in scenario_of(document).get("infections", {})]
+    # With groups, the plane is that of the first state's own group.
+    others = [name for name in others if name.partition("[")[2] == across.partition("[")[2]] or others
+    infections = flat_scenario_of(document).get("infections", {})
+    infected = [name for name in others if name in infections]
     up = max(infected or others[:1], key=lambda name: np.nanmax(states[name]))
     figure, axes_of = panels([up], label(across), (3.1, 2.5))
     axes = axes_of[up]
@@ -105,7 +133,10 @@ def _phase(
 
 def _has_diagram(document: Shown) -> bool:
     scenario = scenario_of(document)
-    return 0 < len(scenario.get("equations", ())) <= _MAX_BOXES and "horizon" in scenario
+    boxes = document.get("states") or scenario.get("equations", ())
+    if scenario.get("groups") and "states" not in document:
+        return False
+    return 0 < len(boxes) <= _MAX_BOXES and "equations" in scenario and "horizon" in scenario
 
 
 def _diagram(document: Shown) -> Figure:

@@ -9,9 +9,10 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.report.figures.charts import PROGRESS
+from fraccore.report.figures.curves import Curves
 from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES, StyledRun
-from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, label, legend, panels, time_label
-from fraccore.report.presentation import Plot, Shown, scenario_of
+from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, label, legend, panels
+from fraccore.report.presentation import Plot, Shown, flat_scenario_of
 from fraccore.tasks.control.tables import DECIDED_NAMES
 
 if TYPE_CHECKING:
@@ -85,41 +86,41 @@ def _corners(schedule: Mapping[str, Any], start: float, end: float) -> tuple[Flo
     return np.concatenate([[start], times[inside], [end]]), np.concatenate([[first], values[inside], [last]])
 
 
-def _mark_limits(axes: Axes, document: Shown, name: str) -> None:
+def _mark_limits(axes: Axes, document: Shown, name: str, control: Mapping[str, Any]) -> None:
     for bound in document.get("bounds", {}).get(name, {}).values():
         if np.isfinite(bound).any():
             axes.plot(document["time"], bound, ":", color=GREY, linewidth=1.2, label="bounds")
-    for level in scenario_of(document)["controls"][name].get("levels", ()):
+    for level in control.get("levels", ()):
         axes.axhline(level, color=GREY, linewidth=3, alpha=0.2, zorder=1.8, label="allowed levels")
 
 
 def _controls(document: Shown) -> Figure:
     """Draw the optimum from `policy` where there is one, since the output times would blunt its jumps."""
     time = document["time"]
-    figure, axes_of = panels(list(document["controls"]), time_label(document))
+    curves = Curves(document["controls"], document)
+    written = flat_scenario_of(document)["controls"]
     own, *others = [run for run in _all_runs(document) if "controls" in run.parts]
     if not others:
         own.style["label"] = "optimal control"
-    for name, axes in axes_of.items():
-        has_blocks = scenario_of(document)["controls"][name].get("every")
-        drawstyle = "steps-post" if has_blocks else "default"
+    for name, axes in curves.axes_of.items():
+        drawstyle = "steps-post" if written[name].get("every") else "default"
+        style = curves.style(name, own.style)
         if schedule := document.get("policy", {}).get(name):
-            axes.plot(*_corners(schedule, time[0], time[-1]), **own.style)
+            axes.plot(*_corners(schedule, time[0], time[-1]), **style)
         else:
-            axes.plot(time, document["controls"][name], drawstyle=drawstyle, **own.style)
+            axes.plot(time, document["controls"][name], drawstyle=drawstyle, **style)
         for run in others:
-            axes.plot(time, run.parts["controls"][name], drawstyle=drawstyle, **run.style)
-        _mark_limits(axes, document, name)
-    legend(figure)
-    return figure
+            style = curves.style(name, run.style, is_own=False)
+            axes.plot(time, run.parts["controls"][name], drawstyle=drawstyle, **style)
+        _mark_limits(axes, document, name, written[name])
+    return curves.finish()
 
 
 def _costates(document: Shown) -> Figure:
-    curves = {f"costate of {name}": series for name, series in document["costates"].items()}
-    figure, axes_of = panels(list(curves), time_label(document))
-    for name, axes in axes_of.items():
-        axes.plot(document["time"], curves[name], color=BLUE)
-    return figure
+    curves = Curves(document["costates"], document, prefix="costate of ")
+    for name, axes in curves.axes_of.items():
+        axes.plot(document["time"], document["costates"][name], **curves.style(name, {"color": BLUE}))
+    return curves.finish()
 
 
 def _name_strategies(axes: Axes, strategies: list[Any], key: str) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fraccore.report.presentation import Section, Shown, TidyTable, scenario_of
+from fraccore.report.presentation import Section, Shown, TidyTable, flat_scenario_of
 from fraccore.report.runs import compared_costs, constraint_rows
 from fraccore.report.summary import section, show
 from fraccore.report.tables import columns_under, run_columns, series_table
@@ -17,7 +17,7 @@ DECIDED_NAMES = ("with the best decisions", "as given")
 def decisions_section(document: Shown) -> Iterator[Section]:
     decisions = document.get("decisions")
     if decisions:
-        ranges = scenario_of(document)["decisions"]
+        ranges = flat_scenario_of(document)["decisions"]
         rows = ([path, value, ranges[path]["min"], ranges[path]["max"]] for path, value in decisions.items())
         yield section("Decisions", ["decision", "value", "min", "max"], rows)
 
@@ -60,7 +60,7 @@ def alternatives_section(document: Shown) -> Iterator[Section]:
         return
     runs = [{**document, "cost": document["cost"]["total"]}, *document["alternatives"]]
     paths = list(document.get("decisions", ()))
-    names = _peaked(runs, scenario_of(document))
+    names = _peaked(runs, flat_scenario_of(document))
     rows = []
     for place, run in enumerate(runs):
         row = [f"alternative {place}" if place else "the optimum", run["cost"]]
