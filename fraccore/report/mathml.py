@@ -1,14 +1,19 @@
 """Expressions as MathML, which browsers typeset with no script and no font to fetch."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import assert_never
 
 from fraccore.model import syntax
+from fraccore.model.operations import FUNCTIONS
 from fraccore.model.syntax import Call, Chain, Name, Number, Prefix, Tree
 from fraccore.operators import OPERATORS
 from fraccore.report.symbols import split_name
+from fraccore.scenario.groups.labels import split_name as split_key
+from fraccore.scenario.groups.labels import unquoted
 
 _MAX_DEPTH = 100
+_FENCES = {"floor": ("⌊", "⌋"), "ceil": ("⌈", "⌉")}
 _SIGNS = {"-": "−", "*": "·", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "and": "∧", "or": "∨", "not": "¬"}
 
 
@@ -20,17 +25,52 @@ def _bracketed(inner: str) -> str:
     return f'<mrow><mo stretchy="false">(</mo>{inner}<mo stretchy="false">)</mo></mrow>'
 
 
+def _subscripted(text: str, subscripts: Sequence[str]) -> str:
+    letter, own = split_name(text)
+    below = "<mo>,</mo>".join(f"<mi>{escape(unquoted(part))}</mi>" for part in (own, *subscripts) if part)
+    if not below:
+        return f"<mi>{escape(letter)}</mi>"
+    if (own and subscripts) or len(subscripts) > 1:
+        below = f"<mrow>{below}</mrow>"
+    return f"<msub><mi>{escape(letter)}</mi>{below}</msub>"
+
+
 def name(text: str) -> str:
-    letter, below = map(escape, split_name(text))
-    return f"<msub><mi>{letter}</mi><mi>{below}</mi></msub>" if below else f"<mi>{letter}</mi>"
+    """Typeset a name or a key. Indices, as in S[a], are subscripts."""
+    return _subscripted(*(split_key(text) or (text, ())))
+
+
+def _indexed(tree: Name | Call) -> str:
+    shifts = [f"{index.offset:+}".replace("-", "−") if index.offset else "" for index in tree.indices]
+    return _subscripted(tree.name, [index.text + shift for index, shift in zip(tree.indices, shifts, strict=True)])
+
+
+def _is_sum(tree: Tree) -> bool:
+    return isinstance(tree, Call) and tree.name == "sum" and len(tree.arguments) > 1
+
+
+def _call(tree: Call) -> str:
+    """Return a sum over groups, a function, or the past value of a name."""
+    if _is_sum(tree):
+        *indices, term = tree.arguments
+        under = "<mo>,</mo>".join(map(_row, indices))
+        return f"<munder><mo>∑</mo><mrow>{under}</mrow></munder>{_row(term, syntax.PRODUCT)}"
+    arguments = "<mo>,</mo>".join(map(_row, tree.arguments))
+    if tree.name in _FENCES and not tree.indices:
+        left, right = _FENCES[tree.name]
+        return f"<mo>{left}</mo>{arguments}<mo>{right}</mo>"
+    is_function = tree.name in FUNCTIONS and not tree.indices
+    return (f"<mi>{tree.name}</mi>" if is_function else _indexed(tree)) + _bracketed(arguments)
 
 
 def _factors(factors: list[Tree], floor: int) -> str:
     """Return factors side by side, with a dot before a number, which would else run into its neighbour."""
-    inner = _row(factors[0], floor)
-    for factor in factors[1:]:
+    # A sum reaches to the end of the product, so only the last factor can be one without brackets.
+    floors = [floor] * (len(factors) - 1) + [syntax.OR if _is_sum(factors[-1]) else floor]
+    inner = _row(factors[0], floors[0])
+    for factor, own_floor in zip(factors[1:], floors[1:], strict=True):
         inner += _sign("*") if isinstance(factor, Number) else '<mspace width="0.17em"/>'
-        inner += _row(factor, floor)
+        inner += _row(factor, own_floor)
     return f"<mrow>{inner}</mrow>"
 
 
@@ -50,7 +90,7 @@ def _product(signs: tuple[str, ...], operands: tuple[Tree, ...]) -> str:
 
 def _row(tree: Tree, floor: int = syntax.OR) -> str:
     """Return a tree, in brackets if it binds less tightly than `floor`."""
-    level = syntax.precedence(tree)
+    level = syntax.PRODUCT if _is_sum(tree) else syntax.precedence(tree)
     match tree:
         case Number(value):
             digits, _, exponent = syntax.number_text(value).partition("e")
@@ -58,12 +98,12 @@ def _row(tree: Tree, floor: int = syntax.OR) -> str:
             if exponent:
                 inner += f"<mo>×</mo><msup><mn>10</mn><mn>{int(exponent)}</mn></msup>"
                 level = syntax.POWER
-        case Name(text):
-            inner = name(text)
+        case Name():
+            inner = _indexed(tree)
         case Call("sqrt", (argument,)):
             inner = f"<msqrt>{_row(argument)}</msqrt>"
-        case Call(text, arguments):
-            inner = f"<mi>{escape(text)}</mi>" + _bracketed("<mo>,</mo>".join(map(_row, arguments)))
+        case Call():
+            inner = _call(tree)
         case Prefix(sign, operand):
             inner = _sign(sign) + _row(operand, min(level, syntax.PRODUCT))
         case Chain(("^",), (base, exponent_tree)):
@@ -89,12 +129,20 @@ def expression(text: str | float) -> str:
         return f"<mtext>{escape(str(text))}</mtext>"
 
 
-def derivative(state: str, operator: str, order: float | str) -> str:
-    """Return the operator on a state. An order that is not a number is given as its symbol."""
-    if order == 1:
+def at_time(state: str, time: str) -> str:
+    return name(state) + _bracketed(f"<mi>{time}</mi>")
+
+
+def derivative(state: str, operator: str | None, order: float | str, dimension: float | None = None) -> str:
+    """Return the operator on a state. An order that is not one number is given as its symbol."""
+    if order == 1 and dimension is None:
         return f"<mfrac><mrow><mi>d</mi>{name(state)}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
-    shown = f"<mi>{order}</mi>" if isinstance(order, str) else f"<mn>{order:g}</mn>"
-    scripts = f"<mrow/>{shown}<mprescripts/><mrow/><mtext>{OPERATORS[operator].symbol}</mtext>"
+    above = f"<mi>{escape(order)}</mi>" if isinstance(order, str) else f"<mn>{order:g}</mn>"
+    kind = OPERATORS[operator].symbol if operator else ""
+    if dimension is not None:
+        above = f"<mrow>{above}<mo>,</mo><mn>{dimension:g}</mn></mrow>"
+        kind = f"FF-{kind}"
+    scripts = f"<mrow/>{above}<mprescripts/><mrow/><mtext>{kind}</mtext>"
     return f"<mmultiscripts><mi>D</mi>{scripts}</mmultiscripts>{name(state)}"
 
 

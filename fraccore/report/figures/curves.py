@@ -92,9 +92,8 @@ class Curves:
         """Draw a colour bar beside the panels that use it, and return each label's colour."""
         from matplotlib import cm, colormaps, colors
 
-        shades = cm.ScalarMappable(
-            colors.Normalize(-0.5, len(scale) - 0.5), colormaps[_COLOUR_MAP].resampled(len(scale))
-        )
+        colour_map = colormaps[_COLOUR_MAP].resampled(len(scale))
+        shades = cm.ScalarMappable(colors.Normalize(-0.5, len(scale) - 0.5), colour_map)
         ticks = range(0, len(scale), math.ceil(len(scale) / _MAX_TICKS))
         bar = self.figure.colorbar(shades, ax=users, label="group", aspect=30)
         bar.set_ticks(ticks, labels=[label(scale[tick], 16) for tick in ticks], fontsize=7)
