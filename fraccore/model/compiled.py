@@ -7,6 +7,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 from fraccore.model.calculus import push_forward
 from fraccore.model.codegen import Noise, Outputs, Program, Tangent
+from fraccore.model.delays.implicit import implicit_rates
 from fraccore.model.events.conditions import triggers
 from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.layout import Inputs, arrange
@@ -92,7 +93,8 @@ def equations(model: Model, width: int) -> Program:
         gaps = triggers(model).watched[: triggers(model).moving]
         state_switches += [*gaps, *(node for node in switches(gaps) if not _is_timed(model, node))]
     seeds = dict(zip(model.states.values(), directions(model), strict=True))
-    groups: list[Outputs] = [model.rates, Tangent(model.rates, seeds), Noise(model.rates), state_switches]
+    rates = implicit_rates(model, width)
+    groups: list[Outputs] = [rates, Tangent(rates, seeds), Noise(model.rates), state_switches]
     if width == 1:
         groups = groups[:2]
     return Program(model.slots, state_inputs(model), groups, width)

@@ -10,6 +10,7 @@ from fraccore.core.monitor import Monitor
 from fraccore.model.graph import Node
 from fraccore.model.problem import Problem
 from fraccore.model.roots import powers
+from fraccore.simulation.echoes import echoes_of
 from fraccore.simulation.events.firings import with_firings
 from fraccore.simulation.events.preparing import events_of
 from fraccore.simulation.machine import operator_of, system_of
@@ -69,6 +70,7 @@ class Stepping:
         self.operator = operator_of(problem)
         self.initial = np.array(problem.initial)
         self.max_steps = min(problem.limits.max_steps, _MAX_STEPS, _MAX_COEFFICIENTS // (WIDTH * len(self.initial)))
+        self.echoes = np.array(echoes_of(problem).sharp if problem.model.delays.states else [], float)
         self._softening = Softening(problem) if powers(problem.model) else None
 
     def attempt(
@@ -80,7 +82,7 @@ class Stepping:
         max_steps: int = _MAX_STEPS,
     ) -> Steps:
         """Solve once, holding each step to `tolerance` and to the `longest` share of the horizon."""
-        settings = StepSettings(tolerance, longest, min(max_steps, self.max_steps), max_switches)
+        settings = StepSettings(tolerance, longest, min(max_steps, self.max_steps), max_switches, self.echoes)
         steps = self._integrate(signals, settings)
         for _ in range(_MAX_SOFTENINGS):
             if not self._soften_roots(steps, signals):
@@ -122,7 +124,7 @@ class Stepping:
         return steps if events is None else with_firings(self.problem, steps, events)
 
     def trajectory(self, steps: Steps, signals: Signals) -> Trajectory:
-        return Trajectory(steps.mesh, steps.coefficients, signals, self.initial)
+        return Trajectory(steps.mesh, steps.coefficients, signals, self.initial, self.system.pasts)
 
 
 class PlainAttempts:

@@ -9,9 +9,9 @@ from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
 from fraccore.model.problem import Problem
 from fraccore.simulation.events.firings import too_many_events
-from fraccore.simulation.machine import function_of, system_of
+from fraccore.simulation.machine import function_of, pasts_of, system_of
 from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_EVENTS, TOO_MANY_STEPS, Steps
-from fraccore.solvers.dense import Trajectory, observe
+from fraccore.solvers.dense import Trajectory, observe, with_past
 from fraccore.solvers.legendre import AT_END
 from fraccore.solvers.system import TINY, Signals
 
@@ -60,7 +60,7 @@ def _breakdown(steps: Steps, signals: Signals, initial: Floats) -> _Breakdown:
     )
 
 
-def _first_undefined_rate(problem: Problem, signals: Signals, breakdown: _Breakdown) -> int | None:
+def _first_undefined_rate(problem: Problem, path: Trajectory, breakdown: _Breakdown) -> int | None:
     """Return the first state whose rate has no finite value just after a breakdown, if there is one."""
     time, states, earlier, _ = breakdown
     horizon = problem.scenario.horizon
@@ -69,9 +69,10 @@ def _first_undefined_rate(problem: Problem, signals: Signals, breakdown: _Breakd
     past_zero = np.where(has_vanished, -_OVERSHOOT * earlier, states)
     function = function_of(problem, problem.model.rates)
     onwards = states + _ONWARDS * (states - earlier)
-    present_rates = observe(function, signals, times[:1], states[:, None].copy())[:, 0]
+    present_rates = observe(function, path.signals, times[:1], with_past(path, times[:1], states[:, None].copy()))[:, 0]
     stepped = states + _LOOKS_AHEAD[0] * horizon * np.nan_to_num(present_rates, posinf=0, neginf=0)
-    rates = observe(function, signals, times, np.column_stack([states, past_zero, onwards, stepped]))
+    trials = with_past(path, times, np.column_stack([states, past_zero, onwards, stepped]))
+    rates = observe(function, path.signals, times, trials)
     undefined = np.flatnonzero(~np.isfinite(rates).all(axis=1))
     if len(undefined) == 0:
         return None
@@ -107,7 +108,8 @@ def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
     if steps.status != CHATTERING and time > 0 and growth[blamed] > _BLOW_UP_GROWTH:
         message = f"The state {names[blamed]} blows up at t = {time:.6g}: it has reached {states[blamed]:.3g}."
         return Failed(FailureCode.BLOW_UP, message)
-    undefined = _first_undefined_rate(problem, signals, breakdown)
+    path = Trajectory(steps.mesh, steps.coefficients, signals, initial, pasts_of(problem))
+    undefined = _first_undefined_rate(problem, path, breakdown)
     if undefined is not None:
         name = names[undefined]
         message = (

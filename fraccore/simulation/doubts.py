@@ -11,8 +11,9 @@ from fraccore.simulation.machine import function_of, operator_of, system_of
 from fraccore.simulation.negativity import negative_on_path
 from fraccore.simulation.operators import pieces_of_stretches
 from fraccore.solvers.adaptive import PIECE, Steps
-from fraccore.solvers.dense import Trajectory, observe, sample
+from fraccore.solvers.dense import Trajectory, observe, sample, with_past
 from fraccore.solvers.legendre import AT_START
+from fraccore.solvers.past import STATE
 from fraccore.solvers.uniqueness import strongest_feedback
 
 _LOST = 1e-240
@@ -42,14 +43,15 @@ def _lost_states(path: Trajectory) -> Ints:
 
 def _growth_rates(problem: Problem, path: Trajectory, lost: Ints, times: Floats) -> Floats:
     """Return the rate at which the states that are lost at each time would grow, or 0 where none is."""
-    states = sample(path, times)
+    states = with_past(path, times, sample(path, times))
+    sources = np.append(np.arange(len(path.initial)), path.pasts[:, STATE])
     is_lost = np.abs(states[lost]) <= _LOST
     states[lost] *= ~is_lost
     rates = function_of(problem, problem.model.rates)
     slopes = np.empty((len(lost), len(lost), len(times)))
     for column, state in enumerate(lost):
         nudged = states.copy()
-        nudged[state] += _NUDGE
+        nudged[sources == state] += _NUDGE
         slopes[column] = observe(rates, path.signals, times, nudged)[lost] / _NUDGE
     among_lost = np.nan_to_num(slopes * is_lost * is_lost[:, None]).T
     damping = _DAMPING / times[0] * np.eye(len(lost)) * ~is_lost.T[:, None]

@@ -13,6 +13,7 @@ from fraccore.operators import IntegralForm
 from fraccore.scenario.document import Scenario
 from fraccore.solvers.discrete_operator import DiscreteOperator, discretise
 from fraccore.solvers.lanes import WIDTH
+from fraccore.solvers.past import NO_PASTS
 from fraccore.solvers.system import Function, System
 
 
@@ -28,11 +29,22 @@ def operator_of(problem: Problem) -> DiscreteOperator:
     return discretise(tuple(by_state))
 
 
+def pasts_of(problem: Problem) -> Floats:
+    """Return the table of the model's past states."""
+    model = problem.model
+    if not model.delays.states:
+        return NO_PASTS
+    places = {state: place for place, state in enumerate(model.states.values())}
+    return np.array([(places[past.state], problem.values[past.lag]) for past in model.delays.states], float)
+
+
 def load_system(program: Program, problem: Problem) -> System:
     """Return a program's first four functions as an equation. It may lack the last two, which are then not called."""
     rates, tangent, rounding, switches = [*program.addresses, 0, 0][:4]
     switch_count = [*program.sizes, 0, 0][3]
-    return System(rates, tangent, rounding, switches, switch_count, program.constants(problem.numbers), program.layout)
+    layout = program.layout
+    pasts = pasts_of(problem) if layout.past_places > layout.past else NO_PASTS
+    return System(rates, tangent, rounding, switches, switch_count, program.constants(problem.numbers), layout, pasts)
 
 
 def system_of(problem: Problem) -> System:

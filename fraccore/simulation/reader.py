@@ -18,7 +18,7 @@ from fraccore.simulation.readout import readout
 from fraccore.simulation.sampling import Sampler
 from fraccore.simulation.solution import Reading
 from fraccore.solvers.adaptive import OFFSET, ORIGIN, PIECE, SINGULAR
-from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS, MINIMUM, PEAK, observe, summarise
+from fraccore.solvers.dense import DOUBT, INTEGRAL, MASS, MINIMUM, PEAK, observe, summarise, with_past
 from fraccore.solvers.legendre import NODES, TO_NODES, TO_PROBES
 from fraccore.solvers.system import EPSILON, Function
 
@@ -116,7 +116,7 @@ class Reader:
 
     def _read_quickly(self, solve: Finished, function: Function) -> Reading:
         path = solve.attempt.path
-        rows = observe(function, path.signals, self.times, solve.states)
+        rows = observe(function, path.signals, self.times, with_past(path, self.times, solve.states))
         return Reading(rows, summarise(path, function, rows[:, 0].copy(), self.tolerance))
 
     def _compare_quickly(
@@ -155,7 +155,9 @@ class Reader:
         if not problem.model.outputs:
             return []
         function = function_of(problem, _output_terms(problem.model))
-        terms = observe(function, solve.attempt.path.signals, self.times[1:], solve.states[:, 1:].copy()).max(axis=1)
+        path = solve.attempt.path
+        times = self.times[1:]
+        terms = observe(function, path.signals, times, with_past(path, times, solve.states[:, 1:].copy())).max(axis=1)
         noise = dict(enumerate((_SHARED_ROUNDING * terms).tolist(), readout(problem.model).outputs))
         outputs = [promise for promise in promises if promise.row in noise and promise not in self.suspects]
         return [promise for promise in outputs if noise[promise.row] > self.promised * size_of(promise, reading)]

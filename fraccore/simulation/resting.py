@@ -20,7 +20,7 @@ from fraccore.model.thresholds import Member, Thresholds, comparisons_in, gap_of
 from fraccore.simulation.diagnosis import step_starts
 from fraccore.simulation.machine import function_of
 from fraccore.solvers.adaptive import LENGTH
-from fraccore.solvers.dense import Trajectory, observe
+from fraccore.solvers.dense import Trajectory, observe, with_past
 from fraccore.solvers.legendre import NODES, TO_NODES, WEIGHTS
 
 _CANCELLED = 0.1
@@ -53,7 +53,9 @@ def _with_terms(model: Model, gaps: tuple[Node, ...]) -> list[Node]:
 
 @once_per_model
 def _states_in(model: Model, gap: Node) -> frozenset[Node]:
-    return frozenset(model.states.values()).intersection(ancestry([gap]))
+    nodes = set(ancestry([gap]))
+    nodes.update([past.state for past in model.delays.states if past.node in nodes])
+    return frozenset(model.states.values()).intersection(nodes)
 
 
 @once_per_model
@@ -87,7 +89,7 @@ class Tracer:
         self.shares = np.append(0.0, lengths * WEIGHTS) / problem.scenario.horizon
         """How much of the horizon each time stands for."""
         at_nodes = (path.coefficients @ TO_NODES).transpose(1, 0, 2).reshape(len(path.initial), -1)
-        self.states = np.ascontiguousarray(np.column_stack([path.initial, at_nodes]))
+        self.states = with_past(path, self.times, np.ascontiguousarray(np.column_stack([path.initial, at_nodes])))
 
     def courses(self, gaps: Sequence[Node]) -> list[Course]:
         function = function_of(self.problem, _with_terms(self.problem.model, tuple(gaps)))

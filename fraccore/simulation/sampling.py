@@ -12,7 +12,7 @@ from fraccore.model.model import Model
 from fraccore.simulation.attempts import Attempt
 from fraccore.simulation.machine import function_of
 from fraccore.solvers.adaptive import LENGTH, OFFSET, ORIGIN, PIECE, SINGULAR
-from fraccore.solvers.dense import observe, sample
+from fraccore.solvers.dense import observe, past_on_steps, sample, with_past
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import basis
 from fraccore.solvers.system import TIME_ROUNDING, UNDERFLOW, call_on_points
@@ -72,7 +72,8 @@ class Sampler:
 
     def at_times(self, times: Floats) -> Samples:
         """Evaluate at rising times, as a result's series is."""
-        return _as_samples(observe(self.function, self.path.signals, times, sample(self.path, times)))
+        states = with_past(self.path, times, sample(self.path, times))
+        return _as_samples(observe(self.function, self.path.signals, times, states))
 
     def at(self, steps: Ints, places: Floats) -> Samples:
         """Evaluate at `places`, which has a row for each of the `steps`."""
@@ -93,6 +94,9 @@ class Sampler:
         inputs[layout.time] = np.clip(start + offsets, start * (1 + TIME_ROUNDING), end * (1 - TIME_ROUNDING))
         inputs[layout.states : layout.states + count] = _polynomials(self.path.coefficients[steps], places)
         inputs[layout.directions : layout.directions + count] = self.state_errors[steps].T[:, :, None]
+        if len(self.path.pasts) > 0:
+            past = past_on_steps(self.path, np.ascontiguousarray(steps), np.ascontiguousarray(places))
+            inputs[layout.past : layout.past_places] = past
         signal_values = _polynomials(signals.coefficients[pieces], offsets / (end - start))
         inputs[layout.signals : layout.signals + len(signal_values)] = signal_values
         return call_on_points(self.function, inputs.reshape(layout.size, -1))

@@ -10,6 +10,7 @@ from fraccore.model.compiled import state_inputs
 from fraccore.model.events.times import event_times
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
+from fraccore.simulation.echoes import with_echoes
 from fraccore.simulation.forcing import forcing_of
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.system import EPSILON, Signals
@@ -44,9 +45,13 @@ def signals_of(problem: Problem, stops: Sequence[float] = ()) -> Signals:
     soft = [*forcing.soft, *stops]
     if cost and cost.start:
         soft.append(cost.start)
-    if sharp or soft or problem.schedules:
+    has_past = problem.model.delays.has_past
+    if sharp or soft or problem.schedules or has_past:
         knots = [schedule.times for schedule in problem.schedules]
-        inner, is_sharp = _edges(np.concatenate([sharp, *knots]), np.array(soft), horizon)
+        times = np.concatenate([sharp, *knots]), np.array(soft)
+        if has_past:
+            times = with_echoes(problem, *times)
+        inner, is_sharp = _edges(*times, horizon)
         edges = np.append(inner, [horizon, 2 * horizon])
         is_sharp = np.append(is_sharp, [False, False])
     else:

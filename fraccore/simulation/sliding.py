@@ -110,7 +110,7 @@ class RampedAttempts(PlainAttempts):
         if original.has_one_operator and operator.order.min() == 1 and not operator.a.any():
             _settle_weights(steps, len(widths))
         self.latest = Attempt(
-            stepping.problem, steps, Trajectory(steps.mesh, steps.coefficients, self.signals, initial)
+            stepping.problem, steps, stepping.trajectory(steps, self.signals)._replace(initial=initial)
         )
         if len(steps.mesh) > 0:
             self.before = self.latest.without_weights()[1]

@@ -16,7 +16,7 @@ from fraccore.model.thresholds import has_thresholds
 from fraccore.simulation.diagnosis import step_starts
 from fraccore.simulation.machine import function_of
 from fraccore.solvers.adaptive import LENGTH
-from fraccore.solvers.dense import Trajectory, observe
+from fraccore.solvers.dense import Trajectory, observe, with_past
 from fraccore.solvers.legendre import AT_END
 from fraccore.solvers.system import EPSILON
 
@@ -55,7 +55,8 @@ def _read(problem: Problem, path: Trajectory) -> dict[Node, _Reading]:
     """Return a reading of each power that is a root under this problem's numbers."""
     times = np.append(0.0, step_starts(path.mesh, path.signals) + path.mesh[:, LENGTH])
     states = np.column_stack([path.initial, (path.coefficients @ AT_END).T])
-    rows = observe(function_of(problem, _parts(problem.model)), path.signals, np.maximum.accumulate(times), states)
+    times = np.maximum.accumulate(times)
+    rows = observe(function_of(problem, _parts(problem.model)), path.signals, times, with_past(path, times, states))
     readings = zip(powers(problem.model), map(_Reading, *np.split(rows, 3)), strict=True)
     return {power: reading for power, reading in readings if is_root_exponent(float(reading.exponent[-1]))}
 

@@ -15,7 +15,7 @@ from fraccore.model.compiled import equations
 from fraccore.model.problem import Problem
 from fraccore.model.rules import denominator_at
 from fraccore.scenario.results import Convergence
-from fraccore.simulation.machine import function_of, load_system, operator_of
+from fraccore.simulation.machine import function_of, load_system, operator_of, pasts_of
 from fraccore.simulation.readout import number, readout
 from fraccore.simulation.solution import Reading, Solution
 from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK, PEAK_TIME, SUMMARY_COLUMNS, observe
@@ -86,6 +86,15 @@ def states_at(run: GridSolution, times: Floats) -> Floats:
     return np.array([np.interp(times, run.times, row) for row in run.states])
 
 
+def with_grid_past(problem: Problem, run: GridSolution, times: Floats, states: Floats) -> Floats:
+    """Return the states at some times with a row for each past value after them, as `observe` takes them."""
+    if not problem.model.delays.states:
+        return np.ascontiguousarray(states)
+    reached = run.times[: run.states.shape[1]]
+    past = [np.interp(times - lag, reached, run.states[int(state)]) for state, lag in pasts_of(problem)]
+    return np.ascontiguousarray(np.vstack([states, *past]))
+
+
 def _add_to_summary(summary: Floats, rows: Floats, times: Floats, h: float) -> None:
     """Add some nodes of a run to its integrals and extremes."""
     with np.errstate(all="ignore"):
@@ -107,9 +116,11 @@ def read_run(problem: Problem, run: GridSolution, signals: Signals, times: Float
     summary[:, MINIMUM] = np.inf
     for start in range(0, len(run.times) - 1, _CHUNK):
         nodes = slice(start, start + _CHUNK + 1)
-        rows = observe(function, signals, run.times[nodes], np.ascontiguousarray(run.states[:, nodes]))
+        states = with_grid_past(problem, run, run.times[nodes], run.states[:, nodes])
+        rows = observe(function, signals, run.times[nodes], states)
         _add_to_summary(summary, rows, run.times[nodes], run.times[1])
-    return Reading(observe(function, signals, times, states_at(run, times)), summary)
+    states = with_grid_past(problem, run, times, states_at(run, times))
+    return Reading(observe(function, signals, times, states), summary)
 
 
 def read_grid(

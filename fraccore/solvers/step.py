@@ -10,6 +10,7 @@ from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, finite, largest, load, lowest, splat, store, total, transform
 from fraccore.solvers.newton import Newton, factor_dense, factor_modes, linearise, new_newton, solve_dense, solve_modes
+from fraccore.solvers.past import follow_unknowns
 from fraccore.solvers.system import EPSILON, UNDERFLOW, System
 
 FIXED_POINT, MODES, DENSE = range(3)
@@ -113,6 +114,8 @@ def _evaluate(stepper: Stepper, inputs: Floats) -> bool:
     """
     system = stepper.system
     unknowns = system.layout.unknowns
+    if len(system.pasts) > 0:
+        follow_unknowns(inputs, system.layout, system.pasts)
     call(system.rates, inputs, system.constants, stepper.rates)
     if _all_finite(stepper.rates):
         return True

@@ -13,6 +13,7 @@ from fraccore.model.layout import Layout
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, Lanes, call, load, store
 from fraccore.solvers.legendre import values_at
+from fraccore.solvers.past import NO_PASTS
 
 EPSILON = float(np.finfo(float).eps)
 TIME_ROUNDING = 4 * EPSILON
@@ -36,6 +37,8 @@ class System(NamedTuple):
     switch_count: int
     constants: Floats
     layout: Layout
+    pasts: Floats = NO_PASTS
+    """The state and the lag of each past value."""
 
 
 class Function(NamedTuple):

@@ -10,10 +10,6 @@ _TASKS_WITHOUT_DELAYS = (
     "analyse",
     # Each of these reads only the present.
     "control",
-    # So do these.
-    "fit",
-    "sensitivity",
-    "simulate",
 )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.core.arrays import Floats, Ints
+from fraccore.core.arrays import Flags, Floats, Ints
 from fraccore.solvers.adaptive.controller import (
     choose_first_length,
     fit_to_piece,
@@ -27,6 +27,7 @@ from fraccore.solvers.adaptive.events import (
     has_changed_side,
     read_gaps,
 )
+from fraccore.solvers.adaptive.past import longest_step, next_echo, read_past
 from fraccore.solvers.adaptive.ramps import (
     NO_END,
     ROWS_PER_RAMP,
@@ -71,12 +72,13 @@ from fraccore.solvers.adaptive.switches import (
 )
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
-from fraccore.solvers.lanes import WIDTH, call, load, store, total, transform
+from fraccore.solvers.lanes import WIDTH, call, load, splat, store, total, transform
 from fraccore.solvers.legendre import AT_END, NODES, TO_COEFFICIENTS
 from fraccore.solvers.memory import SHORTEST, Exponentials, Memory, new_memory, recall, remember
 from fraccore.solvers.memory.varying import VaryingOrder, apply_orders, count_last_step, drop_weights, read_orders
 from fraccore.solvers.monitor import should_stop
 from fraccore.solvers.newton import linearise, time_scale
+from fraccore.solvers.past import STATE, follow_unknowns
 from fraccore.solvers.step import NOT_FINITE, SOLVED, Stepper, new_stepper, solve_step
 from fraccore.solvers.system import EPSILON, TIME_ROUNDING, Signals, System, set_time
 
@@ -110,6 +112,7 @@ class _Integration(NamedTuple):
     times: Floats
     settings: StepSettings
     inputs: Floats
+    initial: Floats
     latest: Floats
     """The states at the end of the last step."""
     noise: Floats
@@ -163,7 +166,11 @@ def _start_small(run: _Integration) -> None:
     stepper = run.stepper
     operator = stepper.operator
     cursor.is_sharp = 1
+    cursor.is_echo = 0
     _set_guess(run, _JUST_AFTER * cursor.settling)
+    for row in range(stepper.system.layout.past_places, stepper.system.layout.sides):
+        # A short lag drives the model as fast as none, so its slope counts in the time scale.
+        store(run.inputs, row, 1.0)
     has_ramps = len(run.held) > 0
     if has_ramps and cursor.origin == 0:
         # At an edge, a threshold may have jumped far from its ramp.
@@ -204,6 +211,23 @@ def _pass_switch(run: _Integration) -> None:
     if cursor.origin == 0:
         # On an edge too, only a very short step can tell which side each switch is now on.
         cursor.next_h = min(cursor.next_h, run.settings.tolerance * cursor.settling)
+
+
+@helper
+def _is_at_switch(cursor: Cursor, sharp: Flags) -> bool:
+    """Return whether the cursor is at a jump or a kink that was not foreseen, so that no edges mark its echoes."""
+    is_unforeseen = cursor.origin > 0 or not sharp[cursor.piece]
+    return bool(is_unforeseen and cursor.is_sharp and cursor.offset == 0 and not cursor.is_echo)
+
+
+@helper
+def _pass_echo(run: _Integration) -> None:
+    """Make the present time an origin, because an earlier switch comes back here through a delay."""
+    cursor = run.cursor[0]
+    cursor.origin += cursor.offset
+    _start_at_origin(cursor, run.signals.edges, run.times)
+    _start_small(run)
+    cursor.is_echo = 1
 
 
 @helper
@@ -306,13 +330,19 @@ def _is_cut_by_events(run: _Integration, events: Events, h: float) -> bool:
 
 
 @helper
-def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> None:
-    """Write a step into its row of the mesh and into the memory, and move to its end."""
-    cursor = run.cursor[0]
+def _place_step(cursor: Cursor, h: float, row: Floats) -> None:
+    """Write where a step of length h from here lies into its row of the mesh."""
     row[PIECE] = cursor.piece
     row[ORIGIN] = cursor.origin
     row[OFFSET] = cursor.offset
     row[LENGTH] = h
+
+
+@helper
+def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> None:
+    """Write a step into its row of the mesh and into the memory, and move to its end."""
+    cursor = run.cursor[0]
+    _place_step(cursor, h, row)
     row[SINGULAR] = is_singular(cursor, h)
     remember(run.memory, h, run.stepper.rates)
     for i in range(len(run.latest)):
@@ -327,20 +357,35 @@ def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> N
 
 @helper
 def _try_step(
-    run: _Integration, row: Floats, coefficients: Floats, events: Events | None, varying: VaryingOrder | None
+    run: _Integration, mesh: Floats, solved: Floats, echo: float, events: Events | None, varying: VaryingOrder | None
 ) -> None:
-    """Solve the next step, and accept it or have it retried: for its iteration, up to a switch, or for its error."""
+    """Solve the next step, and accept it or have it retried: for its iteration, up to a switch, or for its error.
+
+    It goes into the next row of `mesh` and of the coefficients `solved`, and ends no later than the next `echo`.
+    """
     cursor = run.cursor[0]
+    row = mesh[cursor.steps]
+    coefficients = solved[cursor.steps]
     stepper = run.stepper
     edges = run.signals.edges
     tolerance = run.settings.tolerance
     shortest = SHORTEST * run.memory.horizon
-    left = edges[cursor.piece + 1] - edges[cursor.piece] - cursor.origin - cursor.offset
-    h = fit_to_piece(min(cursor.next_h, run.settings.longest * run.memory.horizon), left, len(run.sides) > 0)
+    layout = stepper.system.layout
+    pasts = stepper.system.pasts
+    left = min(edges[cursor.piece + 1], echo) - edges[cursor.piece] - cursor.origin - cursor.offset
+    h = min(cursor.next_h, run.settings.longest * run.memory.horizon)
+    if len(pasts) > 0:
+        _place_step(cursor, h, row)
+        h = min(h, longest_step(pasts, mesh, edges, cursor.steps))
+    h = fit_to_piece(h, left, len(run.sides) > 0)
     aimed_at = cursor.aimed_at
     cursor.aimed_at = NO_END
 
     _set_guess(run, h)
+    if len(pasts) > 0:
+        row[LENGTH] = h
+        taken = solved[: cursor.steps]
+        read_past(run.inputs, layout, pasts, mesh, taken, edges, run.initial, cursor.steps, load(NODES, 0))
     recall(run.memory, stepper.operator, h, stepper.base, stepper.sizes)
     if varying is not None:
         read_orders(varying, run.signals, cursor.piece, cursor.origin + (cursor.offset + h * load(NODES, 0)))
@@ -354,7 +399,8 @@ def _try_step(
             cursor.status = UNDEFINED if outcome == NOT_FINITE else STUCK
         return
 
-    states = run.inputs[stepper.system.layout.unknowns :]
+    follow_unknowns(run.inputs, layout, pasts)
+    states = run.inputs[layout.unknowns :]
     for i in range(len(coefficients)):
         # Transforming a large level would leave the same rounding in every solve, which N − S then magnifies.
         level = states[i, 0]
@@ -381,7 +427,9 @@ def _try_step(
         planned_h = cursor.next_h
         cursor.next_h = length_after_success(cursor, h, error)
         _accept(run, h, row, coefficients)
-        if h == left:
+        if h == left and echo < np.inf:
+            _pass_echo(run)
+        elif h == left:
             # The edge cut this step short, which is no reason for a short one after it.
             cursor.next_h = max(cursor.next_h, planned_h)
             _pass_edge(run)
@@ -418,6 +466,7 @@ def integrate(
         times=times,
         settings=settings,
         inputs=inputs,
+        initial=initial,
         latest=initial.copy(),
         noise=np.zeros(n),
         switches=np.zeros((system.switch_count, WIDTH)),
@@ -429,6 +478,9 @@ def integrate(
     cursor = run.cursor[0]
     mesh = np.empty((_FIRST_CAPACITY, MESH_COLUMNS))
     coefficients = np.empty((_FIRST_CAPACITY, n, WIDTH))
+    switch_times = np.zeros(1)
+    for row in range(len(system.pasts)):
+        store(inputs, layout.past + row, initial[int(system.pasts[row, STATE])])
     cursor.aimed_at = NO_END
     if varying is not None:
         drop_weights(varying, run.memory, operator)
@@ -439,9 +491,19 @@ def integrate(
             mesh = np.concatenate((mesh, mesh))
             coefficients = np.concatenate((coefficients, coefficients))
         if events is not None and events.counts[EDGES_MET] == cursor.piece:
+            if cursor.steps > 0:
+                last = cursor.steps - 1
+                read_past(inputs, layout, system.pasts, mesh, coefficients, signals.edges, initial, last, splat(1.0))
             _meet_edge_events(run, events)
             continue
-        _try_step(run, mesh[cursor.steps], coefficients[cursor.steps], events, varying)
+        echo = np.inf
+        if len(settings.echoes) > 0:
+            now = _now(cursor, signals.edges)
+            if _is_at_switch(cursor, signals.sharp) and now > switch_times[-1]:
+                switch_times = np.concatenate((switch_times, switch_times[:1]))
+                switch_times[-1] = now
+            echo = next_echo(switch_times, settings.echoes, now, signals.edges[cursor.piece + 1])
+        _try_step(run, mesh, coefficients, echo, events, varying)
         if should_stop(monitor, _now(cursor, signals.edges) / horizon):
             cursor.status = STOPPED
         elif cursor.status == RUNNING and cursor.steps >= settings.max_steps:

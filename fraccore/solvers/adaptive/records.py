@@ -10,6 +10,7 @@ RUNNING, DONE, UNDEFINED, STUCK, CHATTERING, TOO_MANY_STEPS, STOPPED, TOO_MANY_E
 """The status of a solve."""
 MAX_SWITCHES = 5000
 """With more than this in one solve, a condition is taken to chatter."""
+NO_ECHOES = np.empty(0)
 MESH_COLUMNS = 5
 PIECE, ORIGIN, OFFSET, LENGTH, SINGULAR = range(MESH_COLUMNS)
 """The columns of a mesh. A step starts at edges[piece] + origin + offset."""
@@ -22,6 +23,7 @@ CURSOR = np.dtype(
         ("status", np.int64),
         ("unresolved", np.int64),
         ("is_sharp", np.int64),  # whether f may jump or kink at the origin
+        ("is_echo", np.int64),  # whether that is only an earlier switch, coming back through a delay
         ("aims", np.int64),  # how often the present step has been shortened to a crossing
         ("aimed_at", np.int64),  # the end of a ramp at which the next step is to stop, or NO_END
         ("origin", np.float64),
@@ -44,6 +46,8 @@ class StepSettings(NamedTuple):
     """The longest step, over the horizon."""
     max_steps: int
     max_switches: int = MAX_SWITCHES
+    echoes: Floats = NO_ECHOES
+    """How long after a switch it comes back through the delays, roughly enough to need a new origin."""
 
 
 class Steps(NamedTuple):

@@ -11,9 +11,11 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.model.layout import Layout
 from fraccore.solvers.adaptive import LENGTH, OFFSET, ORIGIN, PIECE
+from fraccore.solvers.adaptive.past import read_past
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, Lanes, call, load, store, transform
 from fraccore.solvers.legendre import TO_COEFFICIENTS, values_at
+from fraccore.solvers.past import NO_PASTS
 from fraccore.solvers.system import TIME_ROUNDING, Function, Signals, set_signals, set_time
 
 
@@ -24,6 +26,8 @@ class Trajectory(NamedTuple):
     coefficients: Floats
     signals: Signals
     initial: Floats
+    pasts: Floats = NO_PASTS
+    """The state and the lag of each past value that functions of it read."""
 
 
 @helper
@@ -66,9 +70,13 @@ def sample(path: Trajectory, times: Floats) -> Floats:
 
 @kernel
 def observe(function: Function, signals: Signals, times: Floats, states: Floats) -> Floats:
-    """Return a function of the states at rising times, as [row, time]. At a jump, signals are from just after."""
-    n, count = states.shape
+    """Return a function of the states at rising times, as [row, time]. At a jump, signals are from just after.
+
+    A function with delays needs a row for each past value after those of the states, which `with_past` adds.
+    """
+    rows, count = states.shape
     layout = function.layout
+    n = min(rows, layout.directions - layout.unknowns)
     edges = signals.edges
     inputs = np.zeros((layout.size, WIDTH))
     outputs = np.empty((function.size, WIDTH))
@@ -81,6 +89,8 @@ def observe(function: Function, signals: Signals, times: Floats, states: Floats)
             inputs[layout.time, taken] = times[done + taken]
             for i in range(n):
                 inputs[layout.states + i, taken] = states[i, done + taken]
+            for i in range(n, rows):
+                inputs[layout.past + i - n, taken] = states[i, done + taken]
             taken += 1
         if taken > 0:
             set_signals(inputs, layout, signals, piece, load(inputs, layout.time) - edges[piece])
@@ -95,11 +105,14 @@ def observe(function: Function, signals: Signals, times: Floats, states: Floats)
 
 @helper
 def set_inputs(inputs: Floats, layout: Layout, path: Trajectory, step: int, points: Lanes) -> None:
-    """Fill the rows of the time, the states and the signals, at eight points of a step."""
+    """Fill the rows of the time, the states, their past and the signals, at eight points of a step."""
     row = path.mesh[step]
     set_time(inputs, layout, path.signals, int(row[PIECE]), row[ORIGIN] + (row[OFFSET] + row[LENGTH] * points))
     for i in range(len(path.initial)):
         store(inputs, layout.states + i, values_at(load(path.coefficients, (step, i)), points))
+    if layout.past_places > layout.past:
+        edges = path.signals.edges
+        read_past(inputs, layout, path.pasts, path.mesh, path.coefficients, edges, path.initial, step, points)
 
 
 @kernel

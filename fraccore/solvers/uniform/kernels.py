@@ -7,6 +7,7 @@ import numpy as np
 from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, load, store
+from fraccore.solvers.past import read_grid_past
 from fraccore.solvers.system import EPSILON, UNDERFLOW, System
 
 TILE = WIDTH * WIDTH
@@ -189,6 +190,7 @@ def advance(grid: Grid, start: int, stop: int, since: int) -> int:
         for i in range(n):
             inputs[layout.unknowns + i] = grid.states[i, max(m - 1, 0)]
             outputs[i] = grid.rates[i, max(m - 1, 0)]
+        read_grid_past(inputs, layout, grid.system.pasts, grid.states, m, grid.times[1])
         if m > 0:
             for rule in range(rules):
                 if rule > 0:

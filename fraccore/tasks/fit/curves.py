@@ -17,7 +17,7 @@ from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import function_of
 from fraccore.simulation.signals import signals_of
 from fraccore.solvers.adaptive import DONE
-from fraccore.solvers.dense import observe, sample
+from fraccore.solvers.dense import observe, sample, with_past
 from fraccore.studies.unknowns import with_values
 from fraccore.tasks.fit.box import UnitBox
 from fraccore.tasks.fit.differences import first_order_differences, second_order_differences
@@ -138,5 +138,5 @@ class ModelCurves:
         nodes = list(model.measures.values())
         if self._with_states:
             nodes += [*model.without_hidden(model.states).values(), *model.outputs.values()]
-        states = sample(attempt.path, self._times)
+        states = with_past(attempt.path, self._times, sample(attempt.path, self._times))
         return observe(function_of(attempt.problem, nodes), signals, self._times, states)
