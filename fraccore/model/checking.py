@@ -199,8 +199,9 @@ def _refuse_unused_additions(problem: Problem, base: dict[str, Any]) -> None:
     for name in problem.scenario.parameters:
         is_used = base_name(name) in used if name.endswith("]") else name in known or name in problem.model.mentioned
         if not is_used:
-            hint = suggest(name, known)
-            detail = f"The model has no parameter '{name}', and nothing uses it. {hint}"
+            indexed = [key for key in known if base_name(key) == name]
+            hint = f"Did you mean '{indexed[0]}'?" if indexed else suggest(name, known)
+            detail = f"The model has no parameter '{base_name(name)}', and nothing uses it. {hint}"
             faults.append(Fault(pointer("parameters", name), FaultCode.UNUSED_PARAMETER, detail))
     if faults:
         raise Refused(*faults)

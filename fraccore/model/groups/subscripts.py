@@ -24,7 +24,7 @@ from fraccore.model.syntax import (
     Tree,
     precedence,
 )
-from fraccore.scenario.groups.entries import Binding
+from fraccore.scenario.groups.entries import Binding, wrong_count
 from fraccore.scenario.groups.expansion import Indexing
 from fraccore.scenario.groups.labels import Labels, can_index, element_name, find_label, no_such_label
 
@@ -145,7 +145,7 @@ class Subscripts:
             raise self._undeclared(tree)
         axes = self.axes[name]
         if len(axes) != len(tree.indices):
-            detail = f"'{name}' has {len(axes)} in its brackets, not {len(tree.indices)}."
+            detail = wrong_count(name, axes, len(tree.indices))
             raise ExpressionError(FaultCode.ARGUMENTS, detail, tree.position)
         places = [self._subscript(name, index, axis, bound) for index, axis in zip(tree.indices, axes, strict=True)]
 

@@ -42,6 +42,11 @@ class Entry(NamedTuple):
     def size(self) -> int:
         return math.prod(size for _, size in self.sizes)
 
+    @property
+    def width(self) -> tuple[int, int]:
+        """By this, E[k] is wider than E[1] even if k has only one label."""
+        return self.size, len(self.sizes)
+
     def elements(self) -> Iterator[str]:
         return (element_name(self.name, labels) for labels in product(*self.choices))
 
@@ -52,10 +57,14 @@ class Entry(NamedTuple):
         return tuple(pair for pair in zip(self.subscripts, labels, strict=True) if pair[0] in free)
 
 
+def wrong_count(name: str, axes: Axes, count: int) -> str:
+    return f"'{name}' has {len(axes)} {'index' if len(axes) == 1 else 'indices'}, not {count}."
+
+
 def resolve_key(key: IndexedName, axes: Axes, groups: Groups, keys: Keys) -> Entry:
     """Return the entry of a key whose name has these axes, or raise `Refused` at `keys`."""
     if len(key.subscripts) != len(axes):
-        _refuse(keys, FaultCode.BAD_NAME, f"'{key.name}' has {len(axes)} in its brackets, not {len(key.subscripts)}.")
+        _refuse(keys, FaultCode.BAD_NAME, wrong_count(key.name, axes, len(key.subscripts)))
     choices = []
     sizes: dict[str, int] = {}
     for subscript, axis in zip(key.subscripts, axes, strict=True):

@@ -148,7 +148,7 @@ class Expansion:
                 self._faults += refusal.faults
             else:
                 written[key] = _Written(entry, section[key], dict(zip(entry.elements(), values, strict=True)))
-        widest_first = sorted(written, key=lambda key: -written[key].entry.size)
+        widest_first = sorted(written, key=lambda key: written[key].entry.width, reverse=True)
         by_name: dict[str, dict[str, Any]] = {entry.name: {} for entry in entries.values()}
         self._sources[place] = {}
         for key in widest_first:
@@ -164,16 +164,15 @@ class Expansion:
         written = self._written[place]
         sources = self._sources[place]
         own = written[key].elements
-        merged = {}
-        for element in [element for element in own if element in elements]:
-            wider = written[sources[element]].elements
-            if len(wider) == len(own) or not own.keys() <= wider.keys():
-                detail = f"Both '{sources[element]}' and '{key}' give {element}. Keep one."
+        overridden = {sources[element]: element for element in own if element in elements}
+        for source, element in overridden.items():
+            wider = written[source]
+            if wider.entry.width == written[key].entry.width or not own.keys() <= wider.elements.keys():
+                detail = f"Both '{source}' and '{key}' give {element}. Keep one."
                 self._faults.append(Fault(pointer(*place, key), FaultCode.DUPLICATE_NAME, detail))
-                break
-            if place == ("controls",) and isinstance(elements[element], dict) and isinstance(own[element], dict):
-                merged[element] = elements[element] | own[element]
-        elements.update(own | merged)
+        for element, value in own.items():
+            is_merged = place == ("controls",) and isinstance(elements.get(element), dict) and isinstance(value, dict)
+            elements[element] = elements[element] | value if is_merged else value
         sources.update(dict.fromkeys(own, key))
 
     def _bind(self, place: Place, keys: Iterable[str], flat: Mapping[str, Any]) -> None:

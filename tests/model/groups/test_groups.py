@@ -163,3 +163,8 @@ def test_a_path_is_not_taken_for_an_indexed_output_of_its_name():
     study = {"vary": {"k[1]": {"min": 1, "max": 2}}, "of": ["cost.total"]}
     patch = {"task": "sensitivity", "sensitivity": study, "outputs": {"cost[a]": "y[a]"}, "cost": {"running": "1"}}
     assert fraccore.validate(DECAY | patch)["sensitivity"]["of"] == ["cost.total"]
+
+
+def test_the_only_element_of_a_group_can_be_overridden():
+    scenario = checked(groups={"p": 1}, parameters={"C[a, p]": None, "D[1]": 5, "D[p]": 0}).scenario
+    assert check(scenario.to_dict(), DEFAULT_LIMITS).scenario.parameters["D[1]"] == 5
