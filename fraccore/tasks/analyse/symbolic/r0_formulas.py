@@ -3,6 +3,7 @@
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
 import sympy
 
 from fraccore.model.graph import ancestry, evaluate
@@ -12,6 +13,7 @@ from fraccore.tasks.analyse.result import Formula
 from fraccore.tasks.analyse.symbolic.algebra import Expr, NamedFormulas, exact, formula, is_unnamed, symbol, to_sympy
 from fraccore.tasks.analyse.symbolic.derivations import Derivations
 from fraccore.tasks.analyse.threshold.disease_free import DiseaseFree
+from fraccore.tasks.analyse.threshold.reproduction import next_generation
 
 SymbolicState = tuple[Expr, ...]
 """An expression for each of the model's states."""
@@ -59,9 +61,9 @@ def _candidates(model: Model, setting: _Setting) -> list[SymbolicState]:
     start = _start(model, setting)
     unknowns = [state for state, free in zip(start, setting.free, strict=True) if free]
     held = {state: value for state, value in start.items() if state not in unknowns}
-    zeros = {symbol(name): 0 for name in setting.zeros}
+    zeros = {symbol(name): sympy.S.Zero for name in setting.zeros}
     free_rates = [rate for rate, free in zip(to_sympy(model.rates), setting.free, strict=True) if free]
-    rates = [rate.subs(zeros).subs(held) for rate in free_rates]
+    rates = [rate.xreplace(zeros).xreplace(held) for rate in free_rates]
     if all(rate == 0 for rate in rates):
         return [tuple(start.values())]
     candidates = []
@@ -110,6 +112,17 @@ def _spectral_radius(model: Model, state: SymbolicState) -> Expr:
             return sympy.sqrt(b * c)
         return (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2
     return block.trace()
+
+
+def _may_have_closed_form(field: Field, disease_free: DiseaseFree) -> bool:
+    """Return whether the numbers allow one of the forms of `_spectral_radius`. Those of a contact matrix do not."""
+    generation = next_generation(field, disease_free.state)
+    entered = generation.new_infections.any(axis=1)
+    block = (generation.new_infections @ np.linalg.inv(generation.transitions))[np.ix_(entered, entered)]
+    if len(block) <= 2:
+        return True
+    forms = np.array([block.trace(), block.diagonal().max()])
+    return bool((np.abs(forms - generation.r0) <= _AGREEMENT * generation.r0).any())
 
 
 def _acts_through_a_schedule(model: Model, parameter: str) -> bool:
@@ -200,7 +213,9 @@ def r0_formulas(
     shown_state = tuple(expression.xreplace(numbers.unnamed) for expression in state)
     names = model.without_hidden(model.states)
     state_formulas = derivations.derive_each("disease_free", _state_formula, names, shown_state)
-    radius = None if r0 is None else numbers.matching_r0(state, r0)
+    if r0 is None or not _may_have_closed_form(field, disease_free):
+        return state_formulas, None, None
+    radius = numbers.matching_r0(state, r0)
     if radius is None:
         return state_formulas, None, None
     shown_r0 = radius.xreplace(numbers.unnamed)
