@@ -289,6 +289,12 @@ class WarningCode(Code):
         "Raise the order, or use the Caputo operator.",
         Effect.HARMLESS,
     )
+    NOT_ANALYSED = (
+        "not-analysed",
+        "A part of the analysis is not defined for this model, or could not be decided. The message says which.",
+        "Simulate the model to see what it does.",
+        Effect.HARMLESS,
+    )
     RATES_VARY = (
         "rates-vary",
         "The rates vary in time, and were read at time 0.",

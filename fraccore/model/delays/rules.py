@@ -7,7 +7,6 @@ from fraccore.core.errors import Fault
 from fraccore.model.problem import Problem
 
 _TASKS_WITHOUT_DELAYS = (
-    "analyse",
     # Each of these reads only the present.
     "control",
 )

@@ -1,7 +1,7 @@
 """Runs the task `analyse`."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import cast
 
 import numpy as np
@@ -15,10 +15,12 @@ from fraccore.model.problem import Problem
 from fraccore.simulation.readout import describe, number
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
-from fraccore.tasks.analyse.field import Field, varies_in_time
+from fraccore.tasks.analyse.delays import reporting
+from fraccore.tasks.analyse.field import varies_in_time
 from fraccore.tasks.analyse.result import AnalysisResult, Check
 from fraccore.tasks.analyse.steady.equilibria import describe_search, find_equilibria
 from fraccore.tasks.analyse.steady.stability import as_matrix, describe_equilibrium, is_ill_posed
+from fraccore.tasks.analyse.subject import Subject
 from fraccore.tasks.analyse.theorems import checks
 from fraccore.tasks.analyse.theorems.attraction import attraction
 from fraccore.tasks.analyse.theorems.checks import Trajectory
@@ -47,13 +49,22 @@ def _trajectory(problem: Problem, monitor: Monitor) -> tuple[AnalysisResult, Tra
     return result, Trajectory(result["time"], states, is_converged(result["warnings"]))
 
 
-def _add_r0(result: AnalysisResult, field: Field, disease_free: DiseaseFree | None, wanted: Collection[str]) -> None:
+def _add_r0(
+    result: AnalysisResult, subject: Subject, disease_free: DiseaseFree | None, wanted: Collection[str]
+) -> None:
     """Add R0 and what goes with it, or a warning that says why there is none."""
     warnings = result["warnings"]
     if disease_free is None:
         message = "There is no R0: without infection the other states do not come to rest. Give `disease_free`."
         warnings.append(notice(WarningCode.NO_DISEASE_FREE_STATE, message))
         return
+    if subject.transit:
+        reason = reporting.why_no_r0(subject.transit.lagged, disease_free.state)
+        if reason:
+            warnings.append(notice(WarningCode.NO_R0, reason))
+            return
+        warnings += reporting.surplus_warnings(subject.transit, disease_free.state)
+    field = subject.generation_field
     generation = next_generation(field, disease_free.state)
     result["next_generation"] = {
         "infected": field.names_of(field.infected),
@@ -77,31 +88,50 @@ def _add_r0(result: AnalysisResult, field: Field, disease_free: DiseaseFree | No
 
 
 def _run_checks(
-    field: Field, equilibria: list[Floats], stable: list[Floats], trajectory: Trajectory | None, monitor: Monitor
+    subject: Subject, equilibria: list[Floats], stable: list[Floats], trajectory: Trajectory | None, monitor: Monitor
 ) -> dict[str, Check]:
+    field = subject.field
     region = find_region(field, equilibria, monitor)
+    feature = subject.why_no_comparison
+
+    def if_it_applies(check: Callable[..., Check], *arguments: object) -> Check:
+        if feature:
+            return checks.untested(f"This check does not apply to a model with {feature}.")
+        return check(field, region, *arguments)
+
+    non_negative = checks.non_negative(field, region, trajectory)
+    if subject.lagged:
+        non_negative = reporting.delayed_non_negative(subject.lagged, region, non_negative)
     verdicts = {
-        "non_negative": checks.non_negative(field, region, trajectory),
-        "bounded": checks.bounded(field, region, trajectory),
-        "lipschitz": checks.lipschitz(field, region),
+        "non_negative": non_negative,
+        "bounded": if_it_applies(checks.bounded, trajectory),
+        "lipschitz": if_it_applies(checks.lipschitz),
     }
     if field.problem.model.lyapunov:
-        verdicts["lyapunov"] = checks.lyapunov(field, region, equilibria)
+        verdicts["lyapunov"] = if_it_applies(checks.lyapunov, equilibria)
     if field.infected.any():
         incidence = sample_incidence(field, region)
         verdicts["incidence_h1"] = incidence_h1(field, region, incidence)
         verdicts["incidence_h2"] = incidence_h2(field, region, incidence)
-    verdicts["attraction"] = attraction(field, region, equilibria, stable, monitor)
+    verdicts["attraction"] = if_it_applies(attraction, equilibria, stable, monitor)
     return verdicts
 
 
 def _add_equilibria(
-    result: AnalysisResult, field: Field, disease_free: DiseaseFree | None, monitor: Monitor
+    result: AnalysisResult, subject: Subject, disease_free: DiseaseFree | None, monitor: Monitor
 ) -> list[Floats]:
-    """Add the equilibria, with a warning for each that is ill-posed, and return their states."""
-    points = find_equilibria(field, None if disease_free is None else disease_free.state, monitor)
-    result["equilibria"] = [describe_equilibrium(field, point) for point in points]
+    """Add the equilibria, with a warning for each that is ill-posed or undecided, and return their states."""
+    field = subject.field
+    points = find_equilibria(field, None if disease_free is None else disease_free.state, monitor, subject.transit)
     result["equilibrium_search"] = describe_search(field)
+    if subject.transit:
+        result["equilibrium_search"] += reporting.describe_transit(subject.transit)
+        result["equilibria"] = [
+            reporting.describe_delayed(subject.transit.lagged, point, place, monitor, result["warnings"])
+            for place, point in enumerate(points)
+        ]
+        return points
+    result["equilibria"] = [describe_equilibrium(field, point) for point in points]
     for place, (point, entry) in enumerate(zip(points, result["equilibria"], strict=True)):
         if entry["stable"] is None and is_ill_posed(field, point):
             message = (
@@ -113,10 +143,16 @@ def _add_equilibria(
     return points
 
 
-def _add_formulas(result: AnalysisResult, field: Field, disease_free: DiseaseFree | None) -> None:
+def _add_formulas(result: AnalysisResult, subject: Subject, disease_free: DiseaseFree | None) -> None:
     from fraccore.tasks.analyse.symbolic.formulas import derive_formulas  # SymPy takes half a second to import.
 
-    result["formulas"], warnings = derive_formulas(field, disease_free, result["r0"])
+    with_adjoint = subject.problem.scenario.cost is not None
+    if with_adjoint and subject.why_no_adjoint:
+        with_adjoint = False
+        message = f"The formulas `adjoint` and `controls` are not derived for a model with {subject.why_no_adjoint}."
+        result["warnings"].append(notice(WarningCode.NOT_ANALYSED, message))
+    field = subject.generation_field
+    result["formulas"], warnings = derive_formulas(field, disease_free, result["r0"], with_adjoint=with_adjoint)
     result["warnings"] += warnings
 
 
@@ -127,26 +163,27 @@ def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS)
     if "r_effective" in wanted:
         with monitor.stage(0, _TRAJECTORY_DONE):
             result, trajectory = _trajectory(problem, monitor)
-    if problem.scenario.at is None and varies_in_time(problem):
-        message = "The rates vary in time, and were read at t = 0. Choose another time with `at`."
-        result["warnings"].append(notice(WarningCode.RATES_VARY, message))
     result.update({"r0": None, "next_generation": None, "r0_sensitivity": None, "r_effective": None})
 
     with np.errstate(all="ignore"), monitor.stage(_TRAJECTORY_DONE, _NUMBERS_DONE):
-        field = Field(problem)
+        subject = Subject(problem)
+        field = subject.generation_field
+        if problem.scenario.at is None and varies_in_time(field.problem):
+            message = "The rates vary in time, and were read at t = 0. Choose another time with `at`."
+            result["warnings"].append(notice(WarningCode.RATES_VARY, message))
         disease_free = None
         if field.infected.any():
-            disease_free = find_disease_free(field)
-            _add_r0(result, field, disease_free, wanted)
-            if trajectory is not None:
+            disease_free = find_disease_free(field, subject.transit.arrivals() if subject.transit else None)
+            _add_r0(result, subject, disease_free, wanted)
+            if trajectory is not None and (result["r0"] is not None or not subject.lagged):
                 result["r_effective"] = effective_reproduction(field, trajectory.times, trajectory.states)
         if "equilibria" in wanted or "checks" in wanted:
-            points = _add_equilibria(result, field, disease_free, monitor)
+            points = _add_equilibria(result, subject, disease_free, monitor)
             if "checks" in wanted:
                 stable = [point for point, entry in zip(points, result["equilibria"], strict=True) if entry["stable"]]
-                result["checks"] = _run_checks(field, points, stable, trajectory, monitor)
+                result["checks"] = _run_checks(subject, points, stable, trajectory, monitor)
     if "formulas" in wanted:
-        _add_formulas(result, field, disease_free)
+        _add_formulas(result, subject, disease_free)
 
     if "convergence" not in result:
         result["convergence"] = {

@@ -76,14 +76,16 @@ def _has_r_effective(document: Shown) -> bool:
     return document.get("r_effective") is not None
 
 
+def _has_eigenvalues(document: Shown) -> bool:
+    return any(item["eigenvalues"] for item in document.get("equilibria") or ())
+
+
 PLOTS = (
     TRAJECTORIES,
     CONSTRAINTS,
     Plot("sensitivity", "Sensitivity", _elasticities, _sensitivity),
     Plot("r-effective", "The effective reproduction number", _has_r_effective, _r_effective),
-    Plot(
-        "eigenvalues", "Eigenvalues and the unstable region", lambda document: document.get("equilibria"), _eigenvalues
-    ),
+    Plot("eigenvalues", "Eigenvalues and the unstable region", _has_eigenvalues, _eigenvalues),
     PHASE.with_options(mark=_mark_equilibria),
     DIAGRAM,
 )

@@ -39,6 +39,7 @@ class Equilibrium(TypedDict):
     eigenvalues: Matrix
     stable: bool | None
     critical_order: Number
+    critical_delay: NotRequired[Number]
 
 
 class Check(TypedDict):

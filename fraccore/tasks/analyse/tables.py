@@ -26,10 +26,9 @@ def equilibria_section(document: Shown) -> Iterator[Section]:
     if not equilibria:
         return
     names = list(equilibria[0]["state"])[:_MAX_STATE_COLUMNS]
-    rows = (
-        [item["kind"], item["stable"], item["critical_order"], *map(item["state"].get, names)] for item in equilibria
-    )
-    yield section("Equilibria", ["kind", "stable", "critical order", *names], rows)
+    keys = [key for key in ("kind", "stable", "critical_order", "critical_delay") if key in equilibria[0]]
+    rows = ([*map(item.get, keys), *map(item["state"].get, names)] for item in equilibria)
+    yield section("Equilibria", [*(key.replace("_", " ") for key in keys), *names], rows)
 
 
 def checks_section(document: Shown) -> Iterator[Section]:

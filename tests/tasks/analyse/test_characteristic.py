@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from fraccore.tasks.analyse.steady.characteristic import Characteristic, count_unstable_roots
-from fraccore.tasks.analyse.steady.crossings import critical_delay, first_unstable_order
+from fraccore.tasks.analyse.delays.characteristic import Characteristic, count_unstable_roots
+from fraccore.tasks.analyse.delays.crossings import critical_delay, first_unstable_order
 
 
 def system(present, past, lags, order=1.0, a=0.0, b=1.0):

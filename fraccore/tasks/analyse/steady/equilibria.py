@@ -5,6 +5,7 @@ from scipy.linalg import qr
 
 from fraccore.core.arrays import Flags, Floats
 from fraccore.core.monitor import Monitor
+from fraccore.tasks.analyse.delays.transit import Transit
 from fraccore.tasks.analyse.field import TINY, Field
 
 MAX_LISTED = 20
@@ -82,17 +83,26 @@ def _solve_each(matrices: Floats, right_sides: Floats) -> Floats:
 class _EquilibriumSearch:
     """Newton's method, with the conserved sums of a reference state. Each replaces a rate that it makes redundant."""
 
-    def __init__(self, field: Field, reference: Floats) -> None:
+    def __init__(self, field: Field, reference: Floats, transit: Transit | None) -> None:
         self.field = field
         self.moving = ~field.counters
         self.laws = field.conservation_laws
-        self.totals = self.laws @ reference
+        self.transit = transit if transit is not None and transit.counts else None
+        self.totals = self._sums(reference[:, None])[:, 0]
+        if transit is not None and not field.problem.model.disease_free:
+            self.totals = self.laws @ (field.initial + (transit.at_start if transit.counts else 0))
         self.redundant_rates = []
         if len(self.laws):
             _, _, pivots = qr(self.laws, pivoting=True)
             self.redundant_rates = pivots[: len(self.laws)]
         n = int(self.moving.sum())
         self.jitter = _JITTER * np.random.default_rng(1).standard_normal((n, n))
+
+    def _sums(self, points: Floats) -> Floats:
+        """Return the conserved sums, as [law, point]."""
+        if self.transit is not None:
+            points = points + self.transit.at_rest(points)
+        return self.laws @ points
 
     def _linearise(self, points: Floats, deflated: Flags) -> tuple[Floats, Floats]:
         """Return the residuals as [point, equation], and their Jacobians.
@@ -105,8 +115,10 @@ class _EquilibriumSearch:
         heads = points[infected].sum(axis=0)
         per_head = np.where(deflated & (heads > 0), 1 / heads, 0.0)
         jacobians -= (residuals * infected * per_head[:, None])[:, :, None] * infected
-        residuals[:, self.redundant_rates] = points.T @ self.laws.T - self.totals
+        residuals[:, self.redundant_rates] = self._sums(points).T - self.totals
         jacobians[:, self.redundant_rates] = self.laws
+        if self.transit is not None:
+            jacobians[:, self.redundant_rates] += self.laws @ self.transit.jacobians(points)
         return residuals, jacobians
 
     def _steps(self, points: Floats, deflated: Flags) -> Floats:
@@ -123,7 +135,7 @@ class _EquilibriumSearch:
         return steps
 
     def _are_solutions(self, points: Floats) -> Flags:
-        drift = np.abs(self.laws @ points - self.totals[:, None])
+        drift = np.abs(self._sums(points) - self.totals[:, None])
         totals_kept = (drift <= _TOTAL_TOLERANCE * self.field.size).all(axis=0)
         return totals_kept & self.field.at_rest(points, self.moving)
 
@@ -169,14 +181,22 @@ def _distinct(field: Field, points: Floats) -> list[Floats]:
     return distinct
 
 
-def find_equilibria(field: Field, disease_free: Floats | None, monitor: Monitor) -> list[Floats]:
+def nearest_equilibrium(field: Field, start: Floats, transit: Transit | None, monitor: Monitor) -> Floats | None:
+    """Return the equilibrium that Newton's method reaches from one at nearby parameter values, if it reaches any."""
+    points = _EquilibriumSearch(field, start, transit).run(start[:, None], monitor)
+    return points[:, 0] if points.size else None
+
+
+def find_equilibria(
+    field: Field, disease_free: Floats | None, monitor: Monitor, transit: Transit | None = None
+) -> list[Floats]:
     """Return the given disease-free state first, then the rest by rising infection. A line of them is listed once."""
 
     def by_infection(point: Floats) -> tuple[float, ...]:
         return (point[field.infected].sum(), *point)
 
     reference = field.initial if disease_free is None else disease_free
-    points = _EquilibriumSearch(field, reference).run(_scattered_starts(field, reference), monitor)
+    points = _EquilibriumSearch(field, reference, transit).run(_scattered_starts(field, reference), monitor)
     if disease_free is not None and field.is_equilibrium(disease_free):
         first, *others = _distinct(field, np.column_stack([disease_free, points]))
         return [first, *sorted(others, key=by_infection)]

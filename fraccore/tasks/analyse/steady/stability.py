@@ -73,10 +73,15 @@ def spectrum(matrix: Floats) -> tuple[np.ndarray, int]:
     return eigenvalues, nullity
 
 
-def _growth_rates(eigenvalues: np.ndarray) -> Floats:
+def growth_rates(eigenvalues: np.ndarray) -> Floats:
     """Return the eigenvalues that are real and positive."""
     is_real = np.abs(eigenvalues.imag) <= _SPLIT_PAIR * np.abs(eigenvalues.real)
     return np.asarray(eigenvalues.real[is_real & (eigenvalues.real > 0)])
+
+
+def outgrows_operator(a: Floats, jacobian: Floats) -> bool:
+    """Return whether a·J has a real eigenvalue of at least 1."""
+    return bool((growth_rates(np.linalg.eigvals(a[:, None] * jacobian)) >= 1 - _LEAST_MARGIN).any())
 
 
 def is_ill_posed(field: Field, point: Floats) -> bool:
@@ -90,9 +95,7 @@ def is_ill_posed(field: Field, point: Floats) -> bool:
     if not a.any() or is_linear(field.problem.model):
         return False
     block = field.rates.jacobian(point)[np.ix_(moving, moving)]
-    if not np.isfinite(block).all():
-        return False
-    return bool((_growth_rates(np.linalg.eigvals(a[:, None] * block)) >= 1 - _LEAST_MARGIN).any())
+    return bool(np.isfinite(block).all()) and outgrows_operator(a, block)
 
 
 def critical_order(field: Field, eigenvalues: np.ndarray) -> float | None:
@@ -104,7 +107,7 @@ def critical_order(field: Field, eigenvalues: np.ndarray) -> float | None:
     if not len(eigenvalues) or eigenvalues.real.max() < 0:
         return None
 
-    if _growth_rates(eigenvalues).size and not is_linear(field.problem.model):
+    if growth_rates(eigenvalues).size and not is_linear(field.problem.model):
         return 0.0  # At every order it is unstable, or else ill-posed.
 
     def margin(order: float) -> float:
@@ -205,8 +208,8 @@ def _kind(field: Field, point: Floats) -> Literal["disease-free", "endemic", "eq
     return "endemic" if point[field.infected].any() else "disease-free"
 
 
-def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
-    """Return an equilibrium as a result lists it. A counter has no value there."""
+def describe_point(field: Field, point: Floats) -> Equilibrium:
+    """Return an equilibrium as a result lists it, but for its stability. A counter has no value there."""
     jacobian = field.rates.jacobian(point)
     counters = field.names_of(field.counters)
     equilibrium: Equilibrium = {
@@ -219,12 +222,21 @@ def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
         "stable": None,
         "critical_order": None,
     }
+    if np.isfinite(jacobian).all():
+        _, nullity = spectrum(reduced_jacobian(field, jacobian))
+        equilibrium["dimension"] = _dimension(field, point, jacobian, nullity)
+    return equilibrium
+
+
+def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
+    """Return an equilibrium of a model without delays, with its eigenvalues and its stability."""
+    equilibrium = describe_point(field, point)
+    jacobian = field.rates.jacobian(point)
     if not np.isfinite(jacobian).all():
         return equilibrium
     unsorted, _ = spectrum(jacobian)
     eigenvalues = np.array(sorted(unsorted, key=lambda value: (-value.real, -value.imag)))
-    reduced_eigenvalues, nullity = spectrum(reduced_jacobian(field, jacobian))
-    equilibrium["dimension"] = _dimension(field, point, jacobian, nullity)
+    reduced_eigenvalues, _ = spectrum(reduced_jacobian(field, jacobian))
     equilibrium["eigenvalues"] = as_matrix(np.column_stack([eigenvalues.real, eigenvalues.imag]))
     equilibrium["polynomial"] = as_matrix(np.poly(eigenvalues).real.astype(float)[None])[0]
     equilibrium["stable"] = _is_stable(field, jacobian, reduced_eigenvalues)

@@ -27,7 +27,9 @@ def _time_warnings(formulas: Mapping[str, Any], too_slow: set[str]) -> list[Noti
     return [notice(WarningCode.FORMULA_TOO_SLOW, message)]
 
 
-def derive_formulas(field: Field, disease_free: DiseaseFree | None, r0: float | None) -> tuple[Formulas, list[Notice]]:
+def derive_formulas(
+    field: Field, disease_free: DiseaseFree | None, r0: float | None, *, with_adjoint: bool
+) -> tuple[Formulas, list[Notice]]:
     """Return the formulas, and a warning if some were given up for time."""
     problem = field.problem
     derivations = Derivations(problem.model)
@@ -36,6 +38,6 @@ def derive_formulas(field: Field, disease_free: DiseaseFree | None, r0: float | 
         formulas["disease_free"], formulas["r0"], formulas["r0_derivatives"] = r0_formulas(
             derivations, field, disease_free, r0
         )
-    if problem.scenario.cost:
+    if with_adjoint:
         formulas["adjoint"], formulas["controls"] = control_formulas(derivations, problem)
     return formulas, _time_warnings(formulas, derivations.too_slow)

@@ -147,10 +147,15 @@ def _limit(field: Field, start: Floats, free: Flags) -> Floats | None:
     return None
 
 
-def find_disease_free(field: Field) -> DiseaseFree | None:
-    """Return the disease-free state, or None if the uninfected states do not come to rest."""
+def find_disease_free(field: Field, arrivals: Floats | None = None) -> DiseaseFree | None:
+    """Return the disease-free state, or None if the uninfected states do not come to rest.
+
+    With delays, `arrivals` first moves the people in transit to where they are bound.
+    """
     problem = field.problem
     returns = _returns(field)
+    if arrivals is not None:
+        returns = returns @ arrivals
     start = returns @ field.initial
     free = ~field.infected & ~field.counters
     for name, node in problem.model.disease_free.items():

@@ -8,6 +8,7 @@ with the parameters too, and one adjoint solve accounts for that. So dR0/dp is â
 where f is the rates, g is the new-infection terms, and a prime is the Jacobian. `_Weights` names the vectors.
 """
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -146,12 +147,14 @@ def _entry_weights(field: Field, values: dict[Node, float]) -> dict[Node, float]
     """Return the derivative of L in each expression of a schedule, given its derivatives in the schedules."""
     problem = field.problem
     lagrangian = _lagrangian(problem.model)
-    weights = {}
+    weights: dict[Node, float] = defaultdict(float)
+    sources = {past.node: past.source for past in problem.model.delays.schedules}
     schedules = zip(problem.model.schedules, problem.schedules, lagrangian.in_schedules, strict=True)
     for signal, schedule, derivative in schedules:
+        source = sources.get(signal, signal)
         for entry, slope in entry_slopes(schedule, problem.scenario.at or 0.0).items():
-            if (signal, entry) in lagrangian.entry_weights:
-                weights[lagrangian.entry_weights[signal, entry]] = values[derivative] * slope
+            if (source, entry) in lagrangian.entry_weights:
+                weights[lagrangian.entry_weights[source, entry]] += values[derivative] * slope
     return weights
 
 

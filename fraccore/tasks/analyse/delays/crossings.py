@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from fraccore.core.arrays import Complexes, Floats
-from fraccore.tasks.analyse.steady.characteristic import Characteristic, count_unstable_roots
+from fraccore.tasks.analyse.delays.characteristic import Characteristic, count_unstable_roots
 
 _SLOWEST = 1e-6
 """Crossings are sought from the frequency at which the derivative is this share of the matrices' norm."""
@@ -24,9 +24,9 @@ _BESIDE = 1e-4
 
 _LOWEST_ORDER = 0.02
 _ORDER_STEP = 0.05
-_ORDER_TOLERANCE = 1e-9
+_EDGE_TOLERANCE = 1e-9
 _NEAR_THE_EDGE = 1e-5
-"""An undecided order between a stable and an unstable one that are this near is the critical one."""
+"""An undecided value is the critical one if those this share below and above it are stable and unstable."""
 
 
 def _gains(system: Characteristic, log_frequencies: Floats) -> Complexes:
@@ -96,12 +96,14 @@ def critical_delay(system: Characteristic) -> float | None:
     return math.inf
 
 
-def _bisect(is_stable: Callable[[float], bool | None], stable: float, unstable: float) -> float | None:
-    while unstable - stable > _ORDER_TOLERANCE:
+def find_edge(is_stable: Callable[[float], bool | None], stable: float, unstable: float) -> float | None:
+    """Return where stability is lost between two rising values, by bisection, or None if that cannot be told."""
+    tolerance = _EDGE_TOLERANCE * unstable
+    while unstable - stable > tolerance:
         middle = (stable + unstable) / 2
         verdict = is_stable(middle)
         if verdict is None:
-            on_edge = is_stable(middle - _NEAR_THE_EDGE) and is_stable(middle + _NEAR_THE_EDGE) is False
+            on_edge = is_stable(middle * (1 - _NEAR_THE_EDGE)) and is_stable(middle * (1 + _NEAR_THE_EDGE)) is False
             return middle if on_edge else None
         if verdict:
             stable = middle
@@ -124,7 +126,7 @@ def first_unstable_order(is_stable: Callable[[float], bool | None], highest: flo
         elif verdict:
             last_stable = order
         elif last_stable is not None:
-            return _bisect(is_stable, last_stable, order)
+            return find_edge(is_stable, last_stable, order)
     if last_stable is None:
         return 0.0 if all_decided else None
     return math.inf if last_stable == highest else None

@@ -1,0 +1,1 @@
+"""Delays: the model at rest, the people in transit, and stability."""
