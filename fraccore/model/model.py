@@ -85,6 +85,8 @@ class Model:
     parameters: dict[str, Node] = field(default_factory=dict)
     controls: dict[str, ControlNodes] = field(default_factory=dict)
     rates: list[Node] = field(default_factory=list)
+    written_rates: list[Node] = field(default_factory=list)
+    """The scenario's own right-hand sides, before any rewrite."""
     initial: list[Node] = field(default_factory=list)
     outputs: dict[str, Node] = field(default_factory=dict)
     infections: dict[str, Node] = field(default_factory=dict)

@@ -60,6 +60,7 @@ REWRITES: list[Rewrite] = [apply_fractal_dimension, halve_orders_above_one]
 
 def rewrite(model: Model, blueprint: Blueprint) -> None:
     """Apply every registered rewrite to a model that has just been resolved."""
+    model.written_rates = list(model.rates)
     rewriter = Rewriter(model)
     for each in REWRITES:
         each(rewriter, blueprint)

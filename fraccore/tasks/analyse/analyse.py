@@ -19,7 +19,13 @@ from fraccore.tasks.analyse.delays import reporting
 from fraccore.tasks.analyse.field import varies_in_time
 from fraccore.tasks.analyse.result import AnalysisResult, Check
 from fraccore.tasks.analyse.steady.equilibria import describe_search, find_equilibria
-from fraccore.tasks.analyse.steady.stability import as_matrix, describe_equilibrium, is_ill_posed
+from fraccore.tasks.analyse.steady.stability import (
+    as_matrix,
+    describe_equilibrium,
+    describe_point,
+    describe_spectrum,
+    is_ill_posed,
+)
 from fraccore.tasks.analyse.subject import Subject
 from fraccore.tasks.analyse.theorems import checks
 from fraccore.tasks.analyse.theorems.attraction import attraction
@@ -29,6 +35,7 @@ from fraccore.tasks.analyse.theorems.region import find_region
 from fraccore.tasks.analyse.threshold.disease_free import DiseaseFree, find_disease_free
 from fraccore.tasks.analyse.threshold.elasticities import elasticities
 from fraccore.tasks.analyse.threshold.reproduction import effective_reproduction, is_threshold, next_generation
+from fraccore.tasks.analyse.written import as_written
 
 PARTS = ("r0", "next_generation", "r0_sensitivity", "r_effective", "equilibria", "checks", "formulas")
 """The keys of a result that are worked out only if wanted."""
@@ -45,7 +52,7 @@ def _trajectory(problem: Problem, monitor: Monitor) -> tuple[AnalysisResult, Tra
         result = cast(AnalysisResult, describe(problem, solution))
     except Failed as failure:
         return {"warnings": [notice(WarningCode.NO_TRAJECTORY, f"There is no trajectory: {failure}")]}, None
-    states = np.ascontiguousarray(solution.states[:, 1:-1])
+    states = np.ascontiguousarray(solution.states[: len(as_written(problem).model.states), 1:-1])
     return result, Trajectory(result["time"], states, is_converged(result["warnings"]))
 
 
@@ -100,7 +107,10 @@ def _run_checks(
         return check(field, region, *arguments)
 
     non_negative = checks.non_negative(field, region, trajectory)
-    if subject.lagged:
+    operator = subject.problem.model.operator
+    if non_negative["holds"] and (operator.above_one or operator.varying):
+        non_negative = checks.untested(f"No state falls while it is 0, but with {feature} it may still pass below 0.")
+    elif subject.lagged:
         non_negative = reporting.delayed_non_negative(subject.lagged, region, non_negative)
     verdicts = {
         "non_negative": non_negative,
@@ -126,6 +136,15 @@ def _add_equilibria(
     result["equilibrium_search"] = describe_search(field)
     if subject.transit:
         result["equilibrium_search"] += reporting.describe_transit(subject.transit)
+    if subject.problem.model.operator.phases:
+        result["equilibrium_search"] += " Stability is judged under the operator of the last phase."
+    if subject.why_no_stability:
+        undecided = describe_point if subject.lagged else describe_spectrum
+        result["equilibria"] = [undecided(field, point) for point in points]
+        message = f"`stable` is null: no criterion is known for a model with {subject.why_no_stability}."
+        result["warnings"].append(notice(WarningCode.NOT_ANALYSED, message))
+        return points
+    if subject.transit:
         result["equilibria"] = [
             reporting.describe_delayed(subject.transit.lagged, point, place, monitor, result["warnings"])
             for place, point in enumerate(points)

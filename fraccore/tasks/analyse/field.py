@@ -203,3 +203,9 @@ class Field:
     def counters(self) -> Flags:
         """Sinks that only keep count, such as cumulative cases. They need not rest."""
         return self.sinks & ~self.conserved
+
+    @cached_property
+    def integral_forms(self) -> Floats:
+        """The rows a, b and ν of the operator, with a column for each state but the counters."""
+        forms = np.array([self.problem.integral_form(order) for order in self.problem.orders], dtype=float)
+        return np.asarray(forms[~self.counters].T)

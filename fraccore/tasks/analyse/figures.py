@@ -42,18 +42,24 @@ def _r_effective(document: Shown) -> Figure:
 
 
 def _eigenvalues(document: Shown) -> Figure:
-    """Draw each equilibrium's eigenvalues over the operator's unstable region. Mixed orders have no such region."""
+    """Draw each equilibrium's eigenvalues over the operator's unstable region. Only one fixed order has one."""
     from fraccore.report.stored import stored_problem  # The registry must load without the compiler.
 
-    problem = stored_problem(scenario_of(document))
+    scenario = scenario_of(document)
+    problem = stored_problem(scenario)
+    orders = {
+        scenario.get("orders", {}).get(name, problem.order)
+        for name in problem.model.without_hidden(problem.model.states)
+    }
+    is_plain = problem.has_one_operator and not scenario.get("phases") and scenario.get("fractal_dimension", 1) == 1
     shown = document["equilibria"][:_MAX_EQUILIBRIA]
     equilibria = {f"{place}. {item['kind']}": item for place, item in enumerate(shown, 1)}
     figure, axes_of = panels(list(equilibria), "real part", (3.1, 2.7))
     for name, axes in axes_of.items():
         real, imaginary = np.array(equilibria[name]["eigenvalues"], dtype=float).reshape(-1, 2).T
         reach = _REACH * float(np.nanmax(np.hypot(real, imaginary), initial=0.0)) or 1.0
-        if len(set(problem.orders)) == 1:
-            edge = problem.integral_form(problem.orders[0]).unstable_region(reach)
+        if is_plain and len(orders) == 1:
+            edge = problem.integral_form(min(orders)).unstable_region(reach)
             axes.fill(edge.real, edge.imag, color=RED, alpha=0.15, linewidth=0, label="unstable region")
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.axvline(0, color=GREY, linewidth=0.6)

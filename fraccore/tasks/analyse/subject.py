@@ -5,6 +5,7 @@ from fraccore.tasks.analyse.delays.lagged import Lagged
 from fraccore.tasks.analyse.delays.models import pasts_in, without_past
 from fraccore.tasks.analyse.delays.transit import Transit
 from fraccore.tasks.analyse.field import Field
+from fraccore.tasks.analyse.written import as_written
 
 
 class Subject:
@@ -18,22 +19,56 @@ class Subject:
         self.problem = problem
         self.lagged = None
         self.transit = None
-        model = problem.model
+        written = as_written(problem)
+        model = written.model
         if model.delays.states and pasts_in(model, model.rates):
-            self.lagged = Lagged(problem)
+            self.lagged = Lagged(written)
             self.transit = Transit(self.lagged)
             self.field = self.lagged.field
             self.generation_field = self.lagged.generation_field
         else:
-            self.field = Field(without_past(problem))
+            self.field = Field(without_past(written))
             self.generation_field = self.field
+
+    @property
+    def _is_fractal(self) -> bool:
+        dimension = self.problem.model.operator.fractal_dimension
+        return dimension is not None and self.problem.values[dimension] != 1
+
+    @property
+    def why_no_stability(self) -> str | None:
+        """The features under which no criterion decides an equilibrium's stability, if there are any.
+
+        At order 1 and without delays, a fractal dimension only changes the clock, to t^q.
+        """
+        nodes = self.problem.model.operator
+        if nodes.varying:
+            return "a variable order"
+        if self._is_fractal and self.lagged:
+            return "`fractal_dimension` and a delay"
+        if self._is_fractal and set(self.field.problem.orders) != {1}:
+            return "`fractal_dimension` and an order other than 1"
+        if any(self.problem.values[rate] for rate in nodes.initial_rates.values()) and self.field.conserved.any():
+            return "`initial_rates` and a conserved total"
+        return None
 
     @property
     def why_no_adjoint(self) -> str | None:
         """The feature that the formulas of Pontryagin's principle leave out, if there is one."""
-        return "a delay" if self.problem.model.delays.has_past else None
+        if self.problem.model.delays.has_past:
+            return "a delay"
+        if self.problem.model.operator.phases:
+            return "`phases`"
+        if self._is_fractal:
+            return "`fractal_dimension`"
+        return self.why_no_comparison
 
     @property
     def why_no_comparison(self) -> str | None:
         """The feature under which the rates at one state do not bound a solution, if there is one."""
+        nodes = self.problem.model.operator
+        if nodes.above_one:
+            return "an order above 1"
+        if nodes.varying:
+            return "a variable order"
         return "a delay" if self.lagged else None

@@ -98,3 +98,11 @@ def test_the_people_in_transit_are_part_of_a_closed_population():
     assert result.r0 == pytest.approx(2.5)
     assert result.equilibria[1]["state"] == pytest.approx({"S": 0.4, "I": 0.375, "R": 0.225})
     assert result.equilibria[1]["stable"] is True
+
+
+@pytest.mark.parametrize("keys", [{"history": {"I": "0.01*exp(t)"}}, {"order": 0.5, "horizon": 1e7}], ids=str)
+def test_a_closed_population_comes_to_rest_at_the_equilibrium_listed(keys):
+    scenario = WANING | {"horizon": 400, "solver": {"tolerance": 1e-5}} | keys
+    result = analyse(scenario)
+    end = {name: series[-1] for name, series in result.states.items()}
+    assert end == pytest.approx(result.equilibria[1]["state"], abs=1e-5 if "history" in keys else 3e-3)

@@ -80,7 +80,7 @@ class Lagged:
         wide_point = point[self.sources, None]
         blocks = np.concatenate([self.jacobians(wide_point, place) for place in range(-1, len(self.lags))])
         blocks = blocks[:, moving][:, :, moving]
-        a, b, orders = np.array([self.problem.integral_form(order) for order in self.problem.orders])[moving].T
+        a, b, orders = self.field.integral_forms
         return Characteristic(blocks[0], blocks[1:], self.lags, a, b, orders)
 
     @property

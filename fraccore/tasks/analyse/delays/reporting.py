@@ -12,7 +12,7 @@ from fraccore.tasks.analyse.delays.lagged import Lagged
 from fraccore.tasks.analyse.delays.transit import Transit
 from fraccore.tasks.analyse.delays.verdicts import DelayedEquilibrium
 from fraccore.tasks.analyse.result import Check, Equilibrium
-from fraccore.tasks.analyse.steady.stability import describe_point
+from fraccore.tasks.analyse.steady.stability import describe_point, highest_order
 from fraccore.tasks.analyse.theorems.checks import ROUNDING, untested
 from fraccore.tasks.analyse.theorems.region import Region
 
@@ -33,7 +33,7 @@ def describe_delayed(
     equilibrium["stable"] = delayed.is_stable()
     unknown = ["`stable`"] if equilibrium["stable"] is None else []
     if len(set(lagged.problem.orders)) == 1:
-        order = delayed.critical_order(highest=1.0 if lagged.problem.orders[0] <= 1 else 2.0)
+        order = delayed.critical_order(highest_order(lagged.field))
         if order is None:
             unknown.append("`critical_order`")
         else:

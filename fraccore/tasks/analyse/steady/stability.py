@@ -15,7 +15,6 @@ from fraccore.core.arrays import Floats
 from fraccore.model.linearity import is_linear
 from fraccore.operators import CAPUTO, IntegralForm
 from fraccore.scenario.results import Matrix
-from fraccore.simulation.machine import operator_of
 from fraccore.simulation.readout import number
 from fraccore.tasks.analyse.field import Field
 from fraccore.tasks.analyse.result import Equilibrium
@@ -91,11 +90,16 @@ def is_ill_posed(field: Field, point: Floats) -> bool:
     grows from 0, and on which a few infected turn into a negative number.
     """
     moving = ~field.counters
-    a = operator_of(field.problem).a[moving]
+    a, _, _ = field.integral_forms
     if not a.any() or is_linear(field.problem.model):
         return False
     block = field.rates.jacobian(point)[np.ix_(moving, moving)]
     return bool(np.isfinite(block).all()) and outgrows_operator(a, block)
+
+
+def highest_order(field: Field) -> float:
+    """Return the order up to which a critical one is sought: 1, or 2 for a model that is above 1 already."""
+    return 1.0 if max(field.problem.orders) <= 1 else 2.0
 
 
 def critical_order(field: Field, eigenvalues: np.ndarray) -> float | None:
@@ -103,7 +107,7 @@ def critical_order(field: Field, eigenvalues: np.ndarray) -> float | None:
     eigenvalues = eigenvalues[eigenvalues != 0]
     if field.problem.operator is CAPUTO:
         order = 2 * float(np.abs(np.angle(eigenvalues)).min(initial=math.pi)) / math.pi
-        return order if order <= 1 else None
+        return order if len(eigenvalues) and order <= highest_order(field) else None
     if not len(eigenvalues) or eigenvalues.real.max() < 0:
         return None
 
@@ -149,11 +153,8 @@ def _count_unstable_roots(matrix: Floats, orders: Floats) -> int | None:
 
 def _is_stable(field: Field, jacobian: Floats, reduced_eigenvalues: np.ndarray) -> bool | None:
     """Return whether an equilibrium is stable, or None where linearisation cannot tell."""
-    operator = operator_of(field.problem)
     moving = ~field.counters
-    a = operator.a[moving]
-    b = operator.b[moving]
-    orders = operator.order[moving]
+    a, b, orders = field.integral_forms
     if len(set(zip(a, b, orders, strict=True))) == 1:
         non_zero = reduced_eigenvalues != 0
         margin = IntegralForm(a[0], b[0], orders[0]).stability_margin(reduced_eigenvalues[non_zero])
@@ -228,17 +229,26 @@ def describe_point(field: Field, point: Floats) -> Equilibrium:
     return equilibrium
 
 
-def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
-    """Return an equilibrium of a model without delays, with its eigenvalues and its stability."""
+def describe_spectrum(field: Field, point: Floats) -> Equilibrium:
+    """Return an equilibrium of a model without delays, with its eigenvalues."""
     equilibrium = describe_point(field, point)
     jacobian = field.rates.jacobian(point)
     if not np.isfinite(jacobian).all():
         return equilibrium
     unsorted, _ = spectrum(jacobian)
     eigenvalues = np.array(sorted(unsorted, key=lambda value: (-value.real, -value.imag)))
-    reduced_eigenvalues, _ = spectrum(reduced_jacobian(field, jacobian))
     equilibrium["eigenvalues"] = as_matrix(np.column_stack([eigenvalues.real, eigenvalues.imag]))
     equilibrium["polynomial"] = as_matrix(np.poly(eigenvalues).real.astype(float)[None])[0]
+    return equilibrium
+
+
+def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
+    """Return an equilibrium of a model without delays, with its eigenvalues and its stability."""
+    equilibrium = describe_spectrum(field, point)
+    jacobian = field.rates.jacobian(point)
+    if not np.isfinite(jacobian).all():
+        return equilibrium
+    reduced_eigenvalues, _ = spectrum(reduced_jacobian(field, jacobian))
     equilibrium["stable"] = _is_stable(field, jacobian, reduced_eigenvalues)
     if equilibrium["stable"] and is_ill_posed(field, point):
         equilibrium["stable"] = None
