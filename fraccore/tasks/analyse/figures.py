@@ -47,10 +47,8 @@ def _eigenvalues(document: Shown) -> Figure:
 
     scenario = scenario_of(document)
     problem = stored_problem(scenario)
-    orders = {
-        scenario.get("orders", {}).get(name, problem.order)
-        for name in problem.model.without_hidden(problem.model.states)
-    }
+    names = problem.model.without_hidden(problem.model.states)
+    orders = {problem.scenario.orders.get(name, problem.order) for name in names}
     is_plain = problem.has_one_operator and not scenario.get("phases") and scenario.get("fractal_dimension", 1) == 1
     shown = document["equilibria"][:_MAX_EQUILIBRIA]
     equilibria = {f"{place}. {item['kind']}": item for place, item in enumerate(shown, 1)}

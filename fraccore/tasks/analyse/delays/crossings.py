@@ -33,7 +33,7 @@ def _gains(system: Characteristic, log_frequencies: Floats) -> Complexes:
     """Return the eigenvalues μ of (w(iω) − A₀)⁻¹·A₁, largest first. There is a root iω where μ = exp(iωτ)."""
     symbols = system.symbols(1j * np.exp(log_frequencies))
     loops = np.linalg.solve(symbols[:, :, None] * np.eye(len(system.a)) - system.present, system.past)
-    gains = np.linalg.eigvals(loops)
+    gains = np.asarray(np.linalg.eigvals(loops), complex)
     return np.take_along_axis(gains, np.argsort(-np.abs(gains), axis=1), axis=1)
 
 

@@ -49,7 +49,7 @@ class Lagged:
 
         def vanish(wide_points: Floats) -> Flags:
             small = np.abs(self.wide.rates(wide_points)) <= _ROUNDING * self.wide.rates.magnitudes(wide_points)
-            return np.asarray(small.all(axis=1)[: self.size])
+            return np.asarray(small[: self.size].all(axis=1))
 
         return vanish(points[self.sources]) & ~vanish(points)
 
