@@ -58,6 +58,7 @@ def test_several_lags_have_a_verdict_and_no_critical_lag():
         assert (one["stable"], one["critical_delay"]) == (share < 1, None)
 
 
+@pytest.mark.slow
 def test_a_lag_that_is_also_in_the_rates_is_followed():
     """The critical lag is where the rate at that lag, times the lag, is π/2."""
     scenario = HUTCHINSON | {"equations": {"y": "r*exp(-tau/50)*y*(1 - y(t - tau))"}, "order": 1}
@@ -66,6 +67,7 @@ def test_a_lag_that_is_also_in_the_rates_is_followed():
     assert lag < 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("infections", [{"E": "new", "I": "0"}, {"I": "exp(-mu*tau)*new(t - tau)"}])
 def test_r0_has_the_chance_of_surviving_the_latent_period(infections):
     equations = {
@@ -100,6 +102,7 @@ def test_the_people_in_transit_are_part_of_a_closed_population():
     assert result.equilibria[1]["stable"] is True
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{"history": {"I": "0.01*exp(t)"}}, {"order": 0.5, "horizon": 1e7}], ids=str)
 def test_a_closed_population_comes_to_rest_at_the_equilibrium_listed(keys):
     scenario = WANING | {"horizon": 400, "solver": {"tolerance": 1e-5}} | keys
