@@ -8,9 +8,19 @@ from fraccore.core.arrays import Floats
 from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
 from fraccore.model.problem import Problem
-from fraccore.simulation.events.firings import too_many_events
+from fraccore.simulation.events.firings import event_failure
 from fraccore.simulation.machine import function_of, pasts_of, system_of
-from fraccore.solvers.adaptive import CHATTERING, LENGTH, OFFSET, ORIGIN, PIECE, TOO_MANY_EVENTS, TOO_MANY_STEPS, Steps
+from fraccore.solvers.adaptive import (
+    CHATTERING,
+    LENGTH,
+    OFFSET,
+    ORIGIN,
+    PIECE,
+    TOO_MANY_EVENTS,
+    TOO_MANY_STEPS,
+    UNDEFINED_JUMP,
+    Steps,
+)
 from fraccore.solvers.dense import Trajectory, observe, with_past
 from fraccore.solvers.legendre import AT_END
 from fraccore.solvers.system import TINY, Signals
@@ -91,8 +101,8 @@ def _stalling_hint(problem: Problem) -> str:
 
 def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
     """Return why a solve stopped early, with the time and the state to blame."""
-    if steps.status == TOO_MANY_EVENTS:
-        return too_many_events(problem, steps)
+    if steps.status in (TOO_MANY_EVENTS, UNDEFINED_JUMP):
+        return event_failure(problem, steps)
     names = list(problem.model.states)
     initial = np.array(problem.initial)
     breakdown = _breakdown(steps, signals, initial)

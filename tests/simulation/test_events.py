@@ -57,6 +57,9 @@ def test_under_a_non_singular_operator_the_jump_is_added_to_the_initial_value():
         ({"when": "mod(t, 7) <= 0"}, [0, 7, 14]),
         ({"when": "mod(t, 0.7) == 0 and t > 0"}, 0.7 * np.arange(1, 29)),
         ({"when": "mod(t^2, 7) <= 0"}, np.sqrt(7 * np.arange(58))),
+        ({"when": "ceil(t) == t"}, range(20)),
+        ({"when": "tan(t) == 0"}, np.pi * np.arange(7)),
+        ({"when": "mod(t, 7) <= n - n"}, [0, 7, 14]),
         ({"when": "floor(t/6) == 2"}, [12]),
         ({"when": "floor(4*y) == 1"}, [math.log(2)]),
         ({"when": "y > 0.5"}, [0]),
@@ -92,8 +95,29 @@ def test_a_level_that_is_passed_only_between_nodes_fires():
     assert result.events["e"] == pytest.approx([first, first + 2 * math.pi], abs=1e-5)
 
 
-def test_a_level_that_is_only_touched_is_not_converged():
-    assert not fraccore.run(SPRING | {"events": {"e": {"when": "y >= 1", "set": COUNT}}}).converged
+@pytest.mark.parametrize("condition", ["y >= 1", "abs(y - 0.5) <= 0"])
+def test_a_level_that_is_only_touched_is_not_converged(condition):
+    assert not fraccore.run(SPRING | {"events": {"e": {"when": condition, "set": COUNT}}}).converged
+
+
+def test_a_schedule_that_reaches_a_level_at_a_knot_fires():
+    schedule = {"times": [0, 3, 5, 8], "values": [0, 1, 0, 1], "between": "linear"}
+    assert run(parameters={"b": schedule}, events={"e": {"when": "b >= 1", "set": COUNT}}).events["e"] == [3, 8]
+
+
+@pytest.mark.parametrize(
+    ("event", "code"),
+    [
+        ({"when": "y < 0.5", "set": {"y": 0.5}}, "too-many-events"),
+        ({"when": "mod(t, 1) <= 0 or mod(t, 2) == 0.5", "set": {}}, "too-many-events"),
+        ({"at": 1, "set": {"y": "1/n"}}, "not-finite"),
+    ],
+)
+def test_an_event_that_cannot_go_on_fails_by_name(event, code, monkeypatch):
+    monkeypatch.setattr("fraccore.simulation.events.preparing.MAX_FIRINGS", 25)
+    with pytest.raises(fraccore.Failed, match="'e'") as failure:
+        fraccore.run(DECAY | {"events": {"e": event}})
+    assert failure.value.code == code
 
 
 def test_simultaneous_events_read_the_same_states_unless_they_set_the_same_one():

@@ -21,6 +21,7 @@ from fraccore.solvers.adaptive.records import (
     STOPPED,
     TOO_MANY_EVENTS,
     TOO_MANY_STEPS,
+    UNDEFINED_JUMP,
     Steps,
     StepSettings,
 )
@@ -37,6 +38,7 @@ __all__ = [
     "STOPPED",
     "TOO_MANY_EVENTS",
     "TOO_MANY_STEPS",
+    "UNDEFINED_JUMP",
     "StepSettings",
     "Steps",
     "integrate",

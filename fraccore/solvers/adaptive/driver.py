@@ -19,12 +19,13 @@ from fraccore.solvers.adaptive.controller import (
 from fraccore.solvers.adaptive.events import (
     EDGES_MET,
     FIRED,
-    IS_OVER_LIMIT,
+    STATUS,
     Events,
     fire_on_crossing,
     fire_on_edge,
     first_dip,
     has_changed_side,
+    note_touches_at_start,
     read_gaps,
 )
 from fraccore.solvers.adaptive.past import longest_step, next_echo, read_past
@@ -53,7 +54,6 @@ from fraccore.solvers.adaptive.records import (
     SINGULAR,
     STOPPED,
     STUCK,
-    TOO_MANY_EVENTS,
     TOO_MANY_STEPS,
     UNDEFINED,
     Cursor,
@@ -289,8 +289,6 @@ def _start_after_events(run: _Integration, events: Events, has_fired: bool) -> N
         for order in run.stepper.operator.order:
             share = min(share, (_UNSEEN_AFTER_JUMP * run.settings.tolerance) ** (1 / order))
     cursor.next_h = max(min(cursor.next_h, share * cursor.settling), SHORTEST * run.memory.horizon)
-    if events.counts[IS_OVER_LIMIT]:
-        cursor.status = TOO_MANY_EVENTS
 
 
 @helper
@@ -300,6 +298,7 @@ def _meet_edge_events(run: _Integration, events: Events) -> None:
     fired = events.counts[FIRED]
     _set_instant(run, events)
     fire_on_edge(events, cursor.piece, run.inputs, run.latest, run.memory.carried, _now(cursor, run.signals.edges))
+    cursor.status = events.counts[STATUS]
     has_fired = events.counts[FIRED] > fired
     if has_fired or (events.moving > 0 and run.signals.sharp[cursor.piece]):
         _start_after_events(run, events, has_fired)
@@ -314,7 +313,9 @@ def _is_cut_by_events(run: _Integration, events: Events, h: float) -> bool:
     now = _now(cursor, run.signals.edges)
     read_gaps(events, run.inputs)
     has_changed = has_changed_side(events)
-    dip = 1.0 if is_singular(cursor, h) else first_dip(events, now, h)
+    if cursor.offset == 0:
+        note_touches_at_start(events, now, run.settings.tolerance)
+    dip = 1.0 if is_singular(cursor, h) else first_dip(events, now, h, run.settings.tolerance)
     if dip < 1:
         retry_with(cursor, dip * h)
         return True
@@ -323,7 +324,8 @@ def _is_cut_by_events(run: _Integration, events: Events, h: float) -> bool:
     fired = events.counts[FIRED]
     _set_instant(run, events)
     fire_on_crossing(events, run.inputs, run.latest, run.memory.carried, now)
-    has_fired = events.counts[FIRED] > fired or events.counts[IS_OVER_LIMIT] > 0
+    cursor.status = events.counts[STATUS]
+    has_fired = events.counts[FIRED] > fired or cursor.status != RUNNING
     if has_fired:
         _start_after_events(run, events, has_fired)
     return bool(has_fired)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats, Ints
+from fraccore.solvers.adaptive.records import RUNNING, TOO_MANY_EVENTS, UNDEFINED_JUMP
 from fraccore.solvers.jit import helper
 from fraccore.solvers.lanes import WIDTH, Lanes, call, finite, lane, largest, load, store, transform
 from fraccore.solvers.legendre import (
@@ -26,14 +27,18 @@ GAP_COLUMNS = 6
 VALUE, OPENING, ENDING, CROSSED, SIZE, BAND = range(GAP_COLUMNS)
 """Of a watched gap: its value now and at the first and last nodes of the present step, whether it ends on a new side,
 its largest size so far, and how near to 0 it keeps its side."""
-COUNTS = 3
-FIRED, EDGES_MET, IS_OVER_LIMIT = range(COUNTS)
+COUNTS = 4
+FIRED, TOUCHED, EDGES_MET, STATUS = range(COUNTS)
 _ON_ZERO = 1e-6
 """A gap that changes side from within this share of its size passes through 0. From further off, it jumps over."""
 _BAND_PER_MISS = 4
 """A gap that has just crossed keeps its new side while it is within this many times the error of that crossing."""
 _UNMOVED = 16 * EPSILON
 """A jump that changes a gap by less than this share of its size has only changed its rounding."""
+_ZERO_ON_EDGE = 1e-12
+"""Of a gap's terms. It allows for how well an edge is placed."""
+_TOUCH_PER_TOLERANCE = 10
+"""A gap that comes within this many of a step's tolerances of 0, and turns back, may have reached it."""
 _EARLIEST_TURN = 1e-3
 """A turn before this share of a step is at the crossing that the step starts from."""
 
@@ -42,7 +47,7 @@ class Events(NamedTuple):
     """A model's events, and where they stand in one solve."""
 
     gaps: Function
-    """The watched gaps."""
+    """The watched gaps, and then the size of each one's terms."""
     conditions: Function
     """For each event, from the rows of `sides`."""
     assignments: Function
@@ -65,7 +70,7 @@ class Events(NamedTuple):
     pending: Ints
     """For each event, whether its condition held when last read, and how often it has still to fire now."""
     touches: Floats
-    """For each event, the least share of a gap's size by which it has missed firing, and when."""
+    """A row for each firing that was missed by less than the error: its time and its event."""
     log: Floats
     """A row for each firing: its time and its event. Its length is the limit."""
     counts: Ints
@@ -120,7 +125,7 @@ def _fire_round(events: Events, inputs: Floats, states: Floats, carried: Floats,
         if not may_fire:
             continue
         if events.counts[FIRED] == len(events.log):
-            events.counts[IS_OVER_LIMIT] = 1
+            events.counts[STATUS] = TOO_MANY_EVENTS
             return
         events.log[events.counts[FIRED], 0] = now
         events.log[events.counts[FIRED], 1] = event
@@ -128,6 +133,9 @@ def _fire_round(events: Events, inputs: Floats, states: Floats, carried: Floats,
         events.pending[event] -= 1
         for row in range(len(events.owners)):
             if events.owners[row] == event:
+                if not abs(events.new_values[row, 0]) < np.inf:
+                    events.counts[STATUS] = UNDEFINED_JUMP
+                    return
                 i = events.targets[row]
                 # In this order, a state with no memory gets exactly its new value.
                 carried[i] = events.new_values[row, 0] + (carried[i] - states[i])
@@ -139,7 +147,7 @@ def _fire_round(events: Events, inputs: Floats, states: Floats, carried: Floats,
 @helper
 def _settle(events: Events, inputs: Floats, states: Floats, carried: Floats, now: float) -> None:
     """Fire all that the present sides call for, and all that those jumps call for in turn."""
-    while _note_turns(events) and not events.counts[IS_OVER_LIMIT]:
+    while events.counts[STATUS] == RUNNING and _note_turns(events):
         _fire_round(events, inputs, states, carried, now)
         read_gaps(events, inputs)
         for k in range(len(events.tracks)):
@@ -160,7 +168,10 @@ def fire_on_edge(events: Events, edge: int, inputs: Floats, states: Floats, carr
     for k in range(watched):
         track = events.tracks[k]
         track[VALUE] = events.gap_rows[k, 0]
-        if edge == 0 or not _is_on_zero(track):
+        is_zero = abs(track[VALUE]) <= _ZERO_ON_EDGE * events.gap_rows[watched + k, 0]
+        if is_zero and k < events.moving and track[BAND] == 0:
+            store(events.sides, k, 0.0)
+        elif edge == 0 or not _is_on_zero(track):
             store(events.sides, k, np.sign(track[VALUE]))
     for event in range(len(events.pending)):
         events.pending[event] += events.due[edge, event]
@@ -183,7 +194,9 @@ def has_changed_side(events: Events) -> bool:
             track[BAND] = 0.0
         if abs(value) > track[SIZE]:
             track[SIZE] = abs(value)
-        if track[BAND] == 0 and abs(np.sign(value) - events.sides[k, 0]) > 0:
+        side = events.sides[k, 0]
+        is_same = np.sign(value) == side or (np.isnan(value) and np.isnan(side))
+        if track[BAND] == 0 and not is_same:
             track[CROSSED] = 1.0
             has_changed = True
         track[OPENING] = events.gap_rows[k, 0]
@@ -216,17 +229,32 @@ def fire_on_crossing(events: Events, inputs: Floats, states: Floats, carried: Fl
 
 
 @helper
-def _note_touch(events: Events, k: int, miss: float, time: float) -> None:
-    """Note how nearly a gap reached 0, for each event that would have fired had it done so or crossed."""
+def _note_touch(events: Events, k: int, time: float) -> None:
+    """Note each event that would have fired, had a gap reached 0 or crossed it."""
     side = events.sides[k, 0]
     for other_side in (0.0, -side):
         store(events.sides, k, other_side)
         _read_conditions(events)
         for event in range(len(events.holds)):
-            if abs(events.truths[event, 0]) > 0 and not events.holds[event] and miss < events.touches[event, 0]:
-                events.touches[event, 0] = miss
-                events.touches[event, 1] = time
+            if (
+                abs(events.truths[event, 0]) > 0
+                and not events.holds[event]
+                and events.counts[TOUCHED] < len(events.touches)
+            ):
+                events.touches[events.counts[TOUCHED], 0] = time
+                events.touches[events.counts[TOUCHED], 1] = event
+                events.counts[TOUCHED] += 1
     store(events.sides, k, side)
+
+
+@helper
+def note_touches_at_start(events: Events, now: float, tolerance: float) -> None:
+    """Note the gaps that start the step in `gap_rows` at 0 and yet keep their side, as abs(I − level) does."""
+    for k in range(events.moving):
+        track = events.tracks[k]
+        is_near = abs(track[OPENING]) < _TOUCH_PER_TOLERANCE * tolerance * events.gap_rows[len(events.tracks) + k, 0]
+        if is_near and track[BAND] == 0 and not track[CROSSED] and events.sides[k, 0] != 0:
+            _note_touch(events, k, now)
 
 
 @helper
@@ -243,7 +271,7 @@ def _lowest_turn(coefficients: Lanes, flat: float) -> float:
 
 
 @helper
-def first_dip(events: Events, now: float, h: float) -> float:
+def first_dip(events: Events, now: float, h: float, tolerance: float) -> float:
     """Return the share of the step in `gap_rows` at which a gap dips past 0 and turns back, or else 1.
 
     The search for switches samples a step, so it can miss so brief a crossing.
@@ -257,8 +285,9 @@ def first_dip(events: Events, now: float, h: float) -> float:
         turn = _lowest_turn(coefficients, rounding)
         if turn > _EARLIEST_TURN and track[BAND] == 0 and not track[CROSSED]:
             depth = value_at(coefficients, turn)
+            size = max(largest(nodes), largest(load(events.gap_rows, len(events.tracks) + k)))
             if depth < -rounding and turn < 1 - _EARLIEST_TURN and value_at(coefficients, 0.0) > 0:
                 first = min(first, turn)
-            else:
-                _note_touch(events, k, abs(depth) / track[SIZE], now + turn * h)
+            elif depth < _TOUCH_PER_TOLERANCE * tolerance * size:
+                _note_touch(events, k, now + turn * h)
     return first

@@ -6,7 +6,7 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 
-RUNNING, DONE, UNDEFINED, STUCK, CHATTERING, TOO_MANY_STEPS, STOPPED, TOO_MANY_EVENTS = range(8)
+RUNNING, DONE, UNDEFINED, STUCK, CHATTERING, TOO_MANY_STEPS, STOPPED, TOO_MANY_EVENTS, UNDEFINED_JUMP = range(9)
 """The status of a solve."""
 MAX_SWITCHES = 5000
 """With more than this in one solve, a condition is taken to chatter."""
