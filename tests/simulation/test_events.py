@@ -238,3 +238,14 @@ def test_a_time_or_a_level_is_decided(trigger, path, best):
     assert result.decisions[path] == pytest.approx(best, abs=2e-3)
     assert result.cost["total"] == pytest.approx(1, rel=1e-5)
     assert result.baseline["cost"]["total"] == pytest.approx(1.25)
+
+
+@pytest.mark.parametrize(
+    "trigger", [{"at": 0.5}, {"when": "y <= 0.5 and n == 0"}, {"when": "y(t - 0.2) <= 0.7 and n == 0"}]
+)
+def test_a_jump_comes_back_through_a_delay(trigger):
+    """By the method of steps, y is 1 − t until the jump, and 2 − t from then to 1."""
+    events = {"e": trigger | {"set": {"y": "y + 1", "n": "y(t - 0.25)"}}}
+    result = run(equations={"y": "-y(t - 1)", "n": "0"}, horizon=2, times=[1.5, 2], events=events)
+    assert result.states["y"] == pytest.approx([0.625, 0], abs=1e-7)
+    assert result.states["n"][-1] == pytest.approx(0.75, abs=1e-7)
