@@ -10,6 +10,7 @@ from benchmarks import (
     event_problems,
     group_problems,
     nonsingular_problems,
+    operator_problems,
     problems,
     pulse_problems,
     ratio_problems,
@@ -50,6 +51,15 @@ FAMILIES = {
     ),
     "events": Family(0.04, [event_problems.imports, event_problems.refills]),
     "groups": Family(0.03, [group_problems.mixing, group_problems.stages, group_problems.outbreak_by_age]),
+    "other operators": Family(
+        0.06,
+        [
+            operator_problems.above_one,
+            operator_problems.fractal,
+            operator_problems.variable_order,
+            operator_problems.in_phases,
+        ],
+    ),
     "roots": Family(
         0.05,
         [
