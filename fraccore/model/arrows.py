@@ -30,10 +30,11 @@ class Arrow(NamedTuple):
 def _flows(problem: Problem) -> list[dict[str, Terms]]:
     """Return, for each product of factors that hold states, what multiplies it in each visible state's equation."""
     model = problem.model
-    terms = terms_of(model.rates)
+    rates = model.without_hidden(dict(zip(model.states, model.rates, strict=True))) | model.operator.written_rates
+    terms = terms_of(list(rates.values()))
     controls = {control.value for control in model.controls.values()}
     flows: dict[tuple[Node, ...], dict[str, Terms]] = defaultdict(lambda: defaultdict(dict))
-    for name, rate in model.without_hidden(dict(zip(model.states, model.rates, strict=True))).items():
+    for name, rate in rates.items():
         for factors, coefficient in terms[rate].items():
             with_states = tuple(factor for factor in factors if factor.varies & Varies.STATE and factor not in controls)
             others = tuple(factor for factor in factors if factor not in with_states)

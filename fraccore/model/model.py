@@ -55,6 +55,8 @@ class OperatorNodes:
     initial_rates: dict[str, Node] = field(default_factory=dict)
     halfway: dict[str, str] = field(default_factory=dict)
     """State of an order above 1 → the hidden state that has its right-hand side."""
+    written_rates: dict[str, Node] = field(default_factory=dict)
+    """State → its right-hand side as written, where a rewrite for the operator has replaced that."""
 
     @property
     def varying(self) -> list[Node]:

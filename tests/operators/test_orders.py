@@ -9,6 +9,9 @@ from scipy.special import gamma
 import fraccore
 from benchmarks import operator_problems
 from fraccore.core.errors import Refused
+from fraccore.core.limits import NO_LIMITS
+from fraccore.model.arrows import arrows
+from fraccore.model.checking import check
 
 DECAY = {"equations": {"y": "-k*y"}, "parameters": {"k": 0.5}, "initial": {"y": 1}, "horizon": 4, "times": 9}
 PUSHED = {"equations": {"y": "1"}, "initial": {"y": 0}, "horizon": 4, "times": 9}
@@ -46,6 +49,19 @@ def test_a_random_problem_is_within_its_tolerance(kind):
 def test_the_time_scale_multiplies_the_equation_and_not_the_initial_rate():
     result = run(PUSHED | {"orders": {"y": 1.5}, "initial_rates": {"y": 2}, "time_scale": 7})
     assert result.states["y"] == pytest.approx(2 * result.time + 7**-0.5 * result.time**1.5 / gamma(2.5), rel=1e-7)
+
+
+def test_the_diagram_shows_the_flows_as_written():
+    pair = {"equations": {"y": "-k*y", "z": "k*y"}, "initial": {"y": 1, "z": 0}, "order": 1.5}
+    assert [arrow[:2] for arrow in arrows(check(DECAY | pair, NO_LIMITS))] == [("y", "z")]
+
+
+@pytest.mark.parametrize(("order", "at_the_end"), [(1.5, 1.5), ("0.9 - 0.1*t", 0.7)])
+def test_a_delay_reads_the_past_under_the_operator(order, at_the_end):
+    """The clock x is t, so f is t − 1 from time 1 on."""
+    pair = {"equations": {"y": "x(t - 1)", "x": "1"}, "initial": {"y": 0, "x": 0}, "orders": {"x": 1}}
+    result = run(PUSHED | pair | {"order": order, "horizon": 2})
+    assert result.states["y"][-1] == pytest.approx(1 / gamma(2 + at_the_end), rel=1e-7)
 
 
 def test_a_sweep_takes_the_order_across_one():

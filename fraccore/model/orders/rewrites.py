@@ -18,7 +18,8 @@ def apply_fractal_dimension(rewriter: Rewriter, blueprint: Blueprint) -> None:
         return
     graph = model.graph
     factor = graph.apply("select", graph.apply("lt", 0, model.time), dimension * model.time ** (dimension - 1), 0)
-    for place in range(len(blueprint.equations)):
+    for place, (name, _) in enumerate(blueprint.equations):
+        model.operator.written_rates[name] = model.rates[place]
         model.rates[place] = factor * model.rates[place]
 
 
@@ -32,6 +33,7 @@ def halve_orders_above_one(rewriter: Rewriter, blueprint: Blueprint) -> None:
     for name, order in nodes.above_one.items():
         assert nodes.time_scale is not None
         state = model.states[name]
+        nodes.written_rates.setdefault(name, rewriter.rate(state))
         half = order / 2
         halfway = rewriter.add_hidden_state(f"{name} halfway", model.graph.zero)
         nodes.halfway[name] = halfway.label
