@@ -5,7 +5,10 @@ Rows are worked on eight columns at a time, so each array is `padded` and holds 
 
 from fraccore.core.arrays import Floats
 from fraccore.solvers.jit import helper
-from fraccore.solvers.lanes import WIDTH, load, splat, store, total
+from fraccore.solvers.lanes import WIDTH, load, magnitude, splat, store, total
+
+_PANEL = 64
+"""A product sums over this many rows at a time, so that they stay in the cache."""
 
 
 @helper
@@ -40,28 +43,47 @@ def dot_rows(left: Floats, row: int, right: Floats, right_row: int, columns: int
 
 
 @helper
-def add_product(target: Floats, left: Floats, right: Floats, inner: int, rows: int, columns: int, lower: bool) -> None:
-    """Add leftᵀ·right to `target`. If `lower`, entries well above the diagonal are left out.
+def _add_tile(target: Floats, left: Floats, right: Floats, row: int, column: int, first: int, stop: int) -> None:
+    """Add to eight rows and columns of `target` those of leftᵀ·right, summed from `first` to `stop`.
 
-    Four rows are summed at once, which fills the processor's registers.
+    Eight sums at once keep the processor busy, and use all of each cache line that is read.
     """
-    for row in range(0, rows, 4):
-        stop = row + 4 if lower else columns
-        for column in range(0, stop, WIDTH):
-            first = load(target, (row, column))
-            second = load(target, (row + 1, column))
-            third = load(target, (row + 2, column))
-            fourth = load(target, (row + 3, column))
-            for k in range(inner):
-                lanes = load(right, (k, column))
-                first += left[k, row] * lanes
-                second += left[k, row + 1] * lanes
-                third += left[k, row + 2] * lanes
-                fourth += left[k, row + 3] * lanes
-            store(target, (row, column), first)
-            store(target, (row + 1, column), second)
-            store(target, (row + 2, column), third)
-            store(target, (row + 3, column), fourth)
+    sum0 = load(target, (row, column))
+    sum1 = load(target, (row + 1, column))
+    sum2 = load(target, (row + 2, column))
+    sum3 = load(target, (row + 3, column))
+    sum4 = load(target, (row + 4, column))
+    sum5 = load(target, (row + 5, column))
+    sum6 = load(target, (row + 6, column))
+    sum7 = load(target, (row + 7, column))
+    for k in range(first, stop):
+        lanes = load(right, (k, column))
+        sum0 += left[k, row] * lanes
+        sum1 += left[k, row + 1] * lanes
+        sum2 += left[k, row + 2] * lanes
+        sum3 += left[k, row + 3] * lanes
+        sum4 += left[k, row + 4] * lanes
+        sum5 += left[k, row + 5] * lanes
+        sum6 += left[k, row + 6] * lanes
+        sum7 += left[k, row + 7] * lanes
+    store(target, (row, column), sum0)
+    store(target, (row + 1, column), sum1)
+    store(target, (row + 2, column), sum2)
+    store(target, (row + 3, column), sum3)
+    store(target, (row + 4, column), sum4)
+    store(target, (row + 5, column), sum5)
+    store(target, (row + 6, column), sum6)
+    store(target, (row + 7, column), sum7)
+
+
+@helper
+def add_product(target: Floats, left: Floats, right: Floats, inner: int, rows: int, columns: int, lower: bool) -> None:
+    """Add leftᵀ·right to `target`. If `lower`, entries well above the diagonal are left out."""
+    for first in range(0, inner, _PANEL):
+        stop = min(first + _PANEL, inner)
+        for row in range(0, rows, WIDTH):
+            for column in range(0, row + WIDTH if lower else columns, WIDTH):
+                _add_tile(target, left, right, row, column, first, stop)
 
 
 @helper
@@ -73,20 +95,49 @@ def mirror_lower(matrix: Floats, size: int) -> None:
 
 
 @helper
-def solve_in_place(matrix: Floats, right: Floats, size: int, columns: int) -> None:
-    """Replace `right` by matrix⁻¹·right, by Gaussian elimination without pivoting. It spoils `matrix`."""
+def _subtract_block(matrix: Floats, right: Floats, row: int, first: int, columns: int) -> None:
+    """Take from eight rows of `right` a block of `matrix` times the eight rows from `first`. It spoils the block."""
+    sizes = splat(0.0)
+    for i in range(row, row + WIDTH):
+        sizes += magnitude(load(matrix, (i, first)))
+        store(matrix, (i, first), -1.0 * load(matrix, (i, first)))
+    if total(sizes) != 0:
+        for column in range(0, columns, WIDTH):
+            _add_tile(right, matrix.T, right, row, column, first, first + WIDTH)
+
+
+@helper
+def _factor(matrix: Floats, size: int) -> None:
+    """Replace a matrix by its LU factors, without pivoting."""
     for k in range(size):
         inverse = 1 / matrix[k, k]
+        next_block = k - k % WIDTH + WIDTH
         for row in range(k + 1, size):
             if matrix[row, k] != 0:
-                factor = -matrix[row, k] * inverse
-                for column in range(k - k % WIDTH, size, WIDTH):
-                    store(matrix, (row, column), load(matrix, (row, column)) + factor * load(matrix, (k, column)))
-                matrix[row, k] = 0.0
-                add_row(right, row, factor, right, k, columns)
-    for k in range(size - 1, -1, -1):
-        inverse = 1 / matrix[k, k]
-        for column in range(0, columns, WIDTH):
-            store(right, (k, column), load(right, (k, column)) * inverse)
-        for row in range(k):
-            add_row(right, row, -matrix[row, k], right, k, columns)
+                multiple = matrix[row, k] * inverse
+                matrix[row, k] = multiple
+                for column in range(k + 1, next_block):
+                    matrix[row, column] -= multiple * matrix[k, column]
+                for column in range(next_block, size, WIDTH):
+                    store(matrix, (row, column), load(matrix, (row, column)) - multiple * load(matrix, (k, column)))
+
+
+@helper
+def solve_in_place(matrix: Floats, right: Floats, size: int, columns: int) -> None:
+    """Replace `right` by matrix⁻¹·right, without pivoting. It spoils `matrix`, whose size is a multiple of eight."""
+    _factor(matrix, size)
+    for first in range(0, size, WIDTH):
+        for k in range(first, first + WIDTH):
+            for row in range(k + 1, first + WIDTH):
+                add_row(right, row, -matrix[row, k], right, k, columns)
+        for row in range(first + WIDTH, size, WIDTH):
+            _subtract_block(matrix, right, row, first, columns)
+    for first in range(size - WIDTH, -1, -WIDTH):
+        for k in range(first + WIDTH - 1, first - 1, -1):
+            inverse = 1 / matrix[k, k]
+            for column in range(0, columns, WIDTH):
+                store(right, (k, column), load(right, (k, column)) * inverse)
+            for row in range(first, k):
+                add_row(right, row, -matrix[row, k], right, k, columns)
+        for row in range(0, first, WIDTH):
+            _subtract_block(matrix, right, row, first, columns)
