@@ -46,13 +46,14 @@ class _Equations:
                 shares[state] = shares.get(state, 0.0) + coefficient * math.prod(constants)
 
     def states_in(self, factors: Factors) -> set[Node]:
-        return set(ancestry(factors)).intersection(self.states)
+        return {node for node in ancestry(factors) if node in self.terms}
 
     def is_drawn_from(self, state: Node, factors: Factors) -> bool:
         """Return whether a term depends on a state, and is 0 when that state is."""
         if state not in self.states_in(factors):
             return False
-        values = evaluate(ancestry(factors), self.inputs | {state: 0.0})
+        steps = ancestry(factors)
+        values = evaluate(steps, {node: self.inputs[node] for node in steps if node in self.inputs} | {state: 0.0})
         return any(values[factor] == 0 for factor in factors)
 
 
@@ -90,12 +91,17 @@ def _transfers(equations: _Equations) -> list[tuple[Node, Node, Factors]]:
 
 def _linked(seeds: set[Node], links: list[tuple[Node, Node, Factors]]) -> set[Node]:
     """Return the seeds, and all the states that a chain of links joins to them."""
+    neighbours = defaultdict(set)
+    for source, target, _ in links:
+        neighbours[source].add(target)
+        neighbours[target].add(source)
     reached = set(seeds)
-    while True:
-        joined = {end for source, target, _ in links if {source, target} & reached for end in (source, target)}
-        if joined <= reached:
-            return reached
+    pending = list(seeds)
+    while pending:
+        joined = neighbours[pending.pop()] - reached
         reached |= joined
+        pending += joined
+    return reached
 
 
 def _plainly_signed(equations: _Equations) -> set[Node]:

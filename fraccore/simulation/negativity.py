@@ -28,12 +28,13 @@ def _floors(problem: Problem, minima: Floats, peaks: Floats) -> dict[int, float]
     if not (minima < -share * peaks).any():
         return {}
     places = compartments(problem)
+    largest = peaks[places].max(initial=-np.inf)
     floors = {}
     for place in places:
         size = peaks[place]
         if problem.initial[place] == 0 and size < -minima[place]:
             # It may be 0 throughout but for the error, which then has the size of the others'.
-            size = peaks[places].max()
+            size = largest
         if minima[place] < -share * size:
             floors[place] = -share * float(size)
     return floors
