@@ -5,6 +5,9 @@ from dataclasses import dataclass, fields
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault
 
+_MAX_STATES = 5000
+_MAX_DENSE_STATES = 300
+"""For work that forms the whole Jacobian, whose room grows with the square of the states and its time with the cube."""
 _MOST_DIGITS = 20
 """A longer count is not written out. Python refuses to, from some thousands of digits on."""
 
@@ -15,13 +18,18 @@ class Limits:
 
     max_scenario_bytes: int = 1_000_000
     max_dataset_bytes: int = 50 * 2**20
-    max_states: int = 300
+    max_states: int = _MAX_STATES
     max_expression_length: int = 10_000
     max_expression_depth: int = 100
     max_times: int = 100_001
     max_steps: int = 10_000_000
     max_runs: int = 100_000
     max_stored_numbers: int = 50_000_000
+
+    @property
+    def max_dense_states(self) -> int:
+        """The limit for work that forms the whole Jacobian. A `max_states` other than the default holds for it too."""
+        return _MAX_DENSE_STATES if self.max_states == _MAX_STATES else self.max_states
 
     def check(self, name: str, count: int, what: str, where: str) -> list[Fault]:
         """Return a fault if `count` is over the limit called `name`."""

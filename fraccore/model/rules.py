@@ -13,7 +13,7 @@ from fraccore.model.graph import Node, ancestry, evaluate
 from fraccore.model.orders.rules import bad_operator_numbers, broken_operator_rules
 from fraccore.model.problem import Problem
 from fraccore.model.schedules import schedule_at
-from fraccore.operators import CAPUTO
+from fraccore.operators import CAPUTO, OPERATORS
 from fraccore.scenario.document import Scenario
 
 MAX_BLOCKS = 5000
@@ -35,9 +35,30 @@ def stored_numbers(scenario: Scenario) -> int:
     return count_times(scenario) * series * scenario.traits.stored_runs
 
 
+def _dense_work(scenario: Scenario) -> str | None:
+    """Name what in a scenario forms the whole Jacobian, if anything does."""
+    if scenario.traits.is_dense(scenario):
+        return f"the task `{scenario.traits.name}`, which analyses or optimises the model"
+    if scenario.solver.method == "trapezoid":
+        return "the method `trapezoid`"
+    for name in (scenario.operator, *(phase.operator for phase in scenario.phases or ())):
+        if name is not None and OPERATORS[name].is_non_singular:
+            return f"the operator `{name}`"
+    return None
+
+
+def _too_many_states(scenario: Scenario, limits: Limits) -> list[Fault]:
+    count = len(scenario.equations)
+    faults = limits.check("max_states", count, "states", "/equations")
+    if not faults and count > limits.max_dense_states and (work := _dense_work(scenario)):
+        detail = f"{count:,} states are over the limit of {limits.max_dense_states:,} for {work}."
+        faults.append(Fault("/equations", FaultCode.LIMIT, detail))
+    return faults
+
+
 def over_limits(scenario: Scenario, limits: Limits) -> list[Fault]:
     return [
-        *limits.check("max_states", len(scenario.equations), "states", "/equations"),
+        *_too_many_states(scenario, limits),
         *limits.check("max_times", count_times(scenario), "output times", "/times"),
         *limits.check("max_steps", scenario.solver.steps or 0, "steps", "/solver/steps"),
         *limits.check("max_stored_numbers", stored_numbers(scenario), "numbers to store", "/times"),

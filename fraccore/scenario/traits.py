@@ -57,6 +57,8 @@ class TaskTraits:
     """The default of `solver.tolerance`."""
     stored_runs: int = 1
     """About how many runs' series a result holds, for the limit on stored numbers."""
+    is_dense: Callable[[Scenario], bool] = lambda _: False
+    """Whether the task forms the whole Jacobian, and so takes fewer states."""
     rules: Callable[[Scenario], Iterable[Fault]] = _nothing
     """The faults that can be seen without reading an expression."""
     model_rules: Callable[[Problem], Iterable[Fault]] = _nothing

@@ -25,6 +25,8 @@ _DAMPING = 1e6
 """A decay per sample that takes a state that is not lost at the time out of the largest eigenvalue."""
 _MAX_SLOPE = 1e100
 """Slopes are clipped to this, so that finding the eigenvalues cannot overflow."""
+_MOST_LOST = 300
+"""With more lost states than this, their growth is bounded, since their Jacobian would be too large."""
 _VISIBLE_GROWTH = 400
 """The logarithm of a growth that would bring a lost state most of the way back, to 1e-66."""
 _SMALLEST_JUMP = 1e-9
@@ -48,6 +50,11 @@ def _growth_rates(problem: Problem, path: Trajectory, lost: Ints, times: Floats)
     is_lost = np.abs(states[lost]) <= _LOST
     states[lost] *= ~is_lost
     rates = function_of(problem, problem.model.rates)
+    if len(lost) > _MOST_LOST:
+        states[lost] += _NUDGE * is_lost
+        # States near 0 can only feed each other, so the largest sum of a row bounds the eigenvalues.
+        sums = np.nan_to_num(observe(rates, path.signals, times, states)[lost] / _NUDGE)
+        return np.where(is_lost, sums, -_MAX_SLOPE).max(axis=0) * is_lost.any(axis=0)
     slopes = np.empty((len(lost), len(lost), len(times)))
     for column, state in enumerate(lost):
         nudged = states.copy()

@@ -91,7 +91,7 @@ def time_scale(newton: Newton, operator: DiscreteOperator) -> float:
 
 
 @helper
-def _complex_product(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
+def complex_product(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes]:
     """Return the real and imaginary parts of (a + bi)·(c + di)."""
     return a * c - b * d, a * d + b * c
 
@@ -114,11 +114,11 @@ def _factor_lanes(re: Floats, im: Floats) -> None:
         for i in range(k + 1, n):
             if re[i, k, 0] == 0 and im[i, k, 0] == 0:
                 continue
-            lower_re, lower_im = _complex_product(load(re, (i, k)), load(im, (i, k)), inverse_re, inverse_im)
+            lower_re, lower_im = complex_product(load(re, (i, k)), load(im, (i, k)), inverse_re, inverse_im)
             store(re, (i, k), lower_re)
             store(im, (i, k), lower_im)
             for j in range(k + 1, n):
-                product_re, product_im = _complex_product(lower_re, lower_im, load(re, (k, j)), load(im, (k, j)))
+                product_re, product_im = complex_product(lower_re, lower_im, load(re, (k, j)), load(im, (k, j)))
                 store(re, (i, j), load(re, (i, j)) - product_re)
                 store(im, (i, j), load(im, (i, j)) - product_im)
 
@@ -145,7 +145,7 @@ def _modes_row_times(newton: Newton, x_re: Floats, x_im: Floats, i: int, first: 
     sum_re = splat(0.0)
     sum_im = splat(0.0)
     for j in range(first, stop):
-        product_re, product_im = _complex_product(
+        product_re, product_im = complex_product(
             load(newton.real, (i, j)), load(newton.imaginary, (i, j)), load(x_re, j), load(x_im, j)
         )
         sum_re += product_re
@@ -169,7 +169,7 @@ def solve_modes(newton: Newton, operator: DiscreteOperator, vector: Floats) -> N
         known_re, known_im = _modes_row_times(newton, x_re, x_im, i, i + 1, n)
         rest_re = load(x_re, i) - known_re
         rest_im = load(x_im, i) - known_im
-        own_re, own_im = _complex_product(rest_re, rest_im, load(newton.real, (i, i)), load(newton.imaginary, (i, i)))
+        own_re, own_im = complex_product(rest_re, rest_im, load(newton.real, (i, i)), load(newton.imaginary, (i, i)))
         store(x_re, i, own_re)
         store(x_im, i, own_im)
     for i in range(n):

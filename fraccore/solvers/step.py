@@ -8,13 +8,17 @@ import numpy as np
 from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
+from fraccore.solvers.krylov import MOST_FACTORED, StepEquation, follow_krylov, is_matrix_free, new_krylov, solve_krylov
 from fraccore.solvers.lanes import WIDTH, call, finite, largest, load, lowest, splat, store, total, transform
 from fraccore.solvers.newton import Newton, factor_dense, factor_modes, linearise, new_newton, solve_dense, solve_modes
 from fraccore.solvers.past import follow_unknowns
 from fraccore.solvers.system import EPSILON, UNDERFLOW, System
 
 FIXED_POINT, MODES, DENSE = range(3)
-"""The methods of iteration, from the cheapest. The last two are Newton's, with either factorisation."""
+"""The methods of iteration, from the cheapest. The last two are Newton's, with either factorisation.
+
+A large model has no factors, and GMRES stands in for both.
+"""
 SOLVED, DIVERGED, NOT_FINITE = range(3)
 
 _FEW_STATES = 12
@@ -83,7 +87,7 @@ def new_stepper(system: System, operator: DiscreteOperator) -> Stepper:
     return Stepper(
         system=system,
         operator=operator,
-        newton=new_newton(n),
+        newton=new_newton(n) if n <= MOST_FACTORED else new_krylov(n),
         base=rows[0],
         rates=rows[1],
         change=rows[2],
@@ -131,6 +135,8 @@ def _evaluate(stepper: Stepper, inputs: Floats) -> bool:
 @helper
 def _factor(stepper: Stepper, inputs: Floats, method: int) -> None:
     """Renew the Jacobian and its factors, if the method has any."""
+    if is_matrix_free(stepper.newton):
+        return
     if method != FIXED_POINT:
         linearise(stepper.newton, stepper.system, inputs)
     if method == MODES:
@@ -140,12 +146,20 @@ def _factor(stepper: Stepper, inputs: Floats, method: int) -> None:
 
 
 @helper
-def _solve(stepper: Stepper, method: int) -> None:
-    """Turn the residual in `change` into the method's correction. For fixed-point iteration they are the same."""
+def _solve(stepper: Stepper, inputs: Floats, method: int, tolerance: float) -> float:
+    """Turn the residual in `change` into the method's correction. For fixed-point iteration they are the same.
+
+    Return what GMRES leaves of the residual, over what is allowed. Factors leave none.
+    """
+    if method != FIXED_POINT and is_matrix_free(stepper.newton):
+        operator = stepper.operator
+        equation = StepEquation(stepper.system, operator.integral, operator.modes, stepper.a, stepper.gains, inputs)
+        return solve_krylov(stepper.newton, equation, stepper.change, stepper.noise, tolerance)
     if method == MODES:
         solve_modes(stepper.newton, stepper.operator, stepper.change)
     elif method == DENSE:
         solve_dense(stepper.newton, stepper.change)
+    return 0.0
 
 
 @helper
@@ -162,7 +176,7 @@ def _bound_noise(stepper: Stepper, inputs: Floats, method: int, tolerance: float
         stepper.noise[i] = noise + UNDERFLOW
         store(stepper.change, i, noise * load(_RANDOM_SIGNS, i % len(_RANDOM_SIGNS)))
     if matters and method != FIXED_POINT:
-        _solve(stepper, method)
+        _solve(stepper, inputs, method, tolerance)
         for i in range(len(stepper.noise)):
             stepper.noise[i] = 2 * largest(finite(load(stepper.change, i))) + UNDERFLOW
 
@@ -185,8 +199,7 @@ def _improve(stepper: Stepper, inputs: Floats, method: int, tolerance: float) ->
         rates = load(stepper.rates, i)
         image = stepper.a[i] * rates + stepper.gains[i] * transform(rates, operator.integral[i])
         store(stepper.change, i, (load(stepper.base, i) - load(inputs, unknowns + i)) + image)
-    _solve(stepper, method)
-    worst = 0.0
+    worst = _solve(stepper, inputs, method, tolerance)
     for i in range(len(stepper.rates)):
         values = load(inputs, unknowns + i) + load(stepper.change, i)
         store(inputs, unknowns + i, values)
@@ -239,7 +252,9 @@ def _iterate(stepper: Stepper, inputs: Floats, method: int, tolerance: float) ->
         last_change = change
         contracts_fast = iteration > 1 and contraction < _FAST_CONTRACTION
         if change <= 1 or (contracts_fast and change * contraction <= _NEGLIGIBLE_NEXT_CHANGE):
-            if method != FIXED_POINT:
+            if method != FIXED_POINT and is_matrix_free(stepper.newton):
+                follow_krylov(stepper.newton, stepper.rates)
+            elif method != FIXED_POINT:
                 _follow_last_change(stepper.rates, stepper.newton.jacobian, stepper.change)
             return SOLVED
 

@@ -72,6 +72,7 @@ from fraccore.solvers.adaptive.switches import (
 )
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
+from fraccore.solvers.krylov import estimate_time_scale, is_matrix_free
 from fraccore.solvers.lanes import WIDTH, call, load, splat, store, total, transform
 from fraccore.solvers.legendre import AT_END, NODES, TO_COEFFICIENTS
 from fraccore.solvers.memory import SHORTEST, Exponentials, Memory, new_memory, recall, remember
@@ -177,8 +178,12 @@ def _start_small(run: _Integration) -> None:
         hold_all_below(run.held)
         call(stepper.system.switches, run.inputs, stepper.system.constants, run.switches)
         guess_sides(run.held, run.switches)
-    linearise(stepper.newton, stepper.system, run.inputs)
-    cursor.settling = min(cursor.settling, time_scale(stepper.newton, operator))
+    if is_matrix_free(stepper.newton):
+        own_time = estimate_time_scale(stepper.newton, stepper.system, operator, run.inputs)
+    else:
+        linearise(stepper.newton, stepper.system, run.inputs)
+        own_time = time_scale(stepper.newton, operator)
+    cursor.settling = min(cursor.settling, own_time)
     choose_first_length(cursor, operator.a, operator.order, run.settings.tolerance, SHORTEST * run.memory.horizon)
     if has_ramps:
         cursor.next_h = min(cursor.next_h, run.settings.tolerance * cursor.settling)

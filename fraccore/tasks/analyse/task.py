@@ -17,6 +17,7 @@ TASK = Task(
     name="analyse",
     aliases=("analyze",),
     title="Analyse: R0, equilibria",
+    is_dense=lambda _: True,
     load_planner=_load_planner,
     result=AnalysisResult,
     scalars=AnalysisScalars,

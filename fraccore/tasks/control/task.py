@@ -23,6 +23,7 @@ TASK = Task(
     stored_runs=3,  # The optimum, the baseline, and the costates with the bounds.
     rules=missing_keys,
     model_rules=model_faults,
+    is_dense=lambda _: True,
     load_planner=_load_planner,
     result=ControlResult,
     scalars=ControlScalars,

@@ -8,6 +8,9 @@ from fraccore.scenario.base import Document
 from fraccore.scenario.studies import Bounds, Seed
 from fraccore.scenario.traits import OwnKey
 
+ANALYSIS_KEYS = frozenset({"r0", "r0_sensitivity", "next_generation", "equilibria", "r_effective"})
+"""The keys of a result that come from `analyse`. All others need a trajectory."""
+
 
 class Sensitivity(Document):
     """Which inputs to vary, and which numbers of the result to explain."""

@@ -26,12 +26,10 @@ from fraccore.tasks.analyse.analyse import analyse
 from fraccore.tasks.control.decisions.decide import decide
 from fraccore.tasks.sensitivity.design import latin_hypercube, saltelli_design, saltelli_runs_per_sample
 from fraccore.tasks.sensitivity.indices import prcc, sobol
-from fraccore.tasks.sensitivity.keys import SENSITIVITY_KEY
+from fraccore.tasks.sensitivity.keys import ANALYSIS_KEYS, SENSITIVITY_KEY
 from fraccore.tasks.sensitivity.result import Index, SensitivityResult
 from fraccore.tasks.sensitivity.targets import locate_targets
 
-_ANALYSIS_KEYS = frozenset({"r0", "r0_sensitivity", "next_generation", "equilibria", "r_effective"})
-"""The keys of a result that come from `analyse`. All others need a trajectory."""
 _MORE_SECTIONS = ("horizon", "at", "cost")
 """The sections of a scenario that may vary here, besides those that may in any study."""
 _SPARE_SAMPLES = 4
@@ -160,7 +158,7 @@ class Sampling(OfProblem):
             raise Refused(*faults)
 
         result: ResultDocument = {}
-        analysis_keys = self.target_keys & _ANALYSIS_KEYS
+        analysis_keys = self.target_keys & ANALYSIS_KEYS
         if analysis_keys:
             result = analyse(problem, monitor, analysis_keys)
         if for_bands or self.target_keys != analysis_keys:

@@ -1,8 +1,9 @@
 """Declares the task `sensitivity`."""
 
 from fraccore.report.presentation import Presentation
+from fraccore.scenario.document import Scenario
 from fraccore.tasks.sensitivity import figures, tables
-from fraccore.tasks.sensitivity.keys import SENSITIVITY_KEY
+from fraccore.tasks.sensitivity.keys import ANALYSIS_KEYS, SENSITIVITY_KEY
 from fraccore.tasks.sensitivity.result import SensitivityResult, SensitivityScalars
 from fraccore.tasks.task import Planner, Task
 
@@ -13,10 +14,16 @@ def _load_planner() -> Planner:
     return lambda problem, tables: Sampling(problem)
 
 
+def _optimises_or_analyses(scenario: Scenario) -> bool:
+    asked = SENSITIVITY_KEY.get(scenario)
+    return asked is not None and (asked.optimise or any(path.split(".")[0] in ANALYSIS_KEYS for path in asked.of))
+
+
 TASK = Task(
     name="sensitivity",
     title="Sensitivity",
     keys=(SENSITIVITY_KEY,),
+    is_dense=_optimises_or_analyses,
     load_planner=_load_planner,
     result=SensitivityResult,
     scalars=SensitivityScalars,

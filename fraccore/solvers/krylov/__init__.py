@@ -1,0 +1,18 @@
+"""The linear algebra of a step of a large model, whose room grows with the number of states and not with its square.
+
+`gmres` solves (I − K·J)·δ = r from products J·v alone, and `incomplete` gives it rough factors that undo stiffness.
+"""
+
+from fraccore.solvers.krylov.gmres import StepEquation, follow_krylov, solve_krylov
+from fraccore.solvers.krylov.room import MOST_FACTORED, is_matrix_free, new_krylov
+from fraccore.solvers.krylov.time_scale import estimate_time_scale
+
+__all__ = [
+    "MOST_FACTORED",
+    "StepEquation",
+    "estimate_time_scale",
+    "follow_krylov",
+    "is_matrix_free",
+    "new_krylov",
+    "solve_krylov",
+]
