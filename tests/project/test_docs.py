@@ -98,7 +98,7 @@ def test_a_page_runs_and_its_numbers_are_true(page, service, tmp_path, monkeypat
                 results |= run_command(line, capsys)
     prose = re.sub(r"^```.*?^```|`[^`\n]*`", "", text, flags=re.DOTALL | re.MULTILINE)
     assert false_claims(prose, results) == []
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = (page.parent / path if path else page).read_text()
         assert not anchor or anchor in [
             re.sub(r"[^\w ]", "", h).lower().replace(" ", "-") for h in re.findall("^#+ (.*)", target, re.MULTILINE)

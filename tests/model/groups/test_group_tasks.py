@@ -87,3 +87,9 @@ def test_each_element_is_decided():
 def test_a_path_to_no_element_is_refused():
     with pytest.raises(fraccore.Refused, match=r"/sweep/k\[olt\].*'old'"):
         fraccore.validate(DECAY | {"sweep": {"k[olt]": [1]}})
+
+
+def test_each_group_has_its_own_lag_and_history():
+    """Up to its lag k, y′ = −y(t − k) reads the history k·t, so y(1) = 1 + k² − k/2."""
+    result = fraccore.run(DECAY | {"equations": {"y[a]": "-y[a](t - k[a])"}, "history": {"y[a]": "k[a]*t"}})
+    assert [summary["final"] for summary in result.summary.values()] == pytest.approx([1.5, 4])
