@@ -6,11 +6,6 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault
 from fraccore.model.problem import Problem
 
-_TASKS_WITHOUT_DELAYS = (
-    # Each of these reads only the present.
-    "control",
-)
-
 
 def bad_delays(problem: Problem) -> Iterator[Fault]:
     """Yield a fault for each negative lag, and for a `history` that nothing reads."""
@@ -21,6 +16,3 @@ def bad_delays(problem: Problem) -> Iterator[Fault]:
             yield Fault(where, FaultCode.DELAY, detail)
     if delays.history and not delays.states:
         yield Fault("/history", FaultCode.NO_EFFECT, "`history` needs a delayed state, such as I(t - tau).")
-    task = problem.scenario.traits.name
-    if delays.has_past and task in _TASKS_WITHOUT_DELAYS:
-        yield Fault(delays.pointer, FaultCode.NOT_APPLICABLE, f"The task `{task}` cannot be combined with a delay.")

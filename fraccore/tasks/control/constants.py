@@ -11,10 +11,11 @@ from fraccore.optimise.programme import TINY
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.signals import resting_coefficients
 from fraccore.solvers.adaptive import DONE
-from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK, Trajectory, observe, sample, summarise
+from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK, Trajectory, summarise
 from fraccore.tasks.control.delays.signals import with_past_controls
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh
+from fraccore.tasks.control.observing import observe_path
 from fraccore.tasks.control.windows import free_at
 
 _STEP_TOLERANCE = 1e-3
@@ -124,7 +125,7 @@ class ConstantPricer:
         summary = summarise(path, machinery.along, np.full(machinery.along.size, np.nan), _STEP_TOLERANCE).tolist()
         at_end = [0.0] * machinery.at_end.size
         if self.constraints or machinery.problem.model.terminal:
-            at_end = observe(machinery.at_end, path.signals, self.end, sample(path, self.end))[:, 0].tolist()
+            at_end = observe_path(machinery.at_end, path, self.end)[:, 0].tolist()
         violation = 0.0
         for form, row, end in zip(self.constraints, summary[1:], at_end[1:], strict=True):
             violation = max(violation, form.violation(row, end))
@@ -140,7 +141,7 @@ class ConstantPricer:
         if path is None:
             return 0.0
         times = np.linspace(0, self.machinery.horizon, _ALARM_SAMPLES)
-        rows = observe(self.machinery.along, path.signals, times, sample(path, times))[caps]
+        rows = observe_path(self.machinery.along, path, times)[caps]
         broken = rows[rows.max(axis=1) > 0]
         in_view = (broken > (1 - _ALARM) * broken.min(axis=1, keepdims=True)).any(axis=0)
         return float(times[np.argmax(in_view)])

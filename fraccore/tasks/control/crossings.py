@@ -17,9 +17,10 @@ from fraccore.model.thresholds import comparisons_in, gap_of
 from fraccore.simulation.diagnosis import step_starts
 from fraccore.simulation.machine import function_of
 from fraccore.solvers.adaptive import LENGTH
-from fraccore.solvers.dense import Trajectory, observe, sample
+from fraccore.solvers.dense import Trajectory
 from fraccore.solvers.legendre import NODES
 from fraccore.solvers.system import Function
+from fraccore.tasks.control.observing import observe_path
 
 THRESHOLD_ADVICE = "Write the threshold as a constraint, such as S >= 0, or smooth it with tanh."
 _BISECTIONS = 40
@@ -60,7 +61,7 @@ def _first_jump(group: Function, path: Trajectory, times: Floats) -> float | Non
     """Return the first of these times, nearly, at which a group's gap changes sign and its two cases differ."""
 
     def read(at: Floats) -> Floats:
-        return observe(group, path.signals, at, sample(path, at))
+        return observe_path(group, path, at)
 
     values = read(times)
     is_above = values[0] > 0

@@ -30,6 +30,7 @@ from fraccore.simulation.signals import signals_of
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import exponentials
+from fraccore.solvers.past import NO_PASTS
 from fraccore.solvers.system import Function
 from fraccore.tasks.control.delays.on_mesh import past_rows
 from fraccore.tasks.control.delays.times import turning_times
@@ -93,7 +94,8 @@ class Machinery:
         self.meshed = replace(problem, model=without_past_bounds(model))
         """The problem as a mesh solves it."""
         self.integrator = Integrator(problem, with_ends(output_times(problem.scenario), self.horizon), monitor)
-        self.system = system_of(self.meshed)
+        self.system = system_of(self.meshed)._replace(pasts=NO_PASTS)
+        """On a mesh it is the march, and not each step, that fills in the past."""
         self.operator = self.integrator.operator
         self.initial = self.integrator.initial
         self.sums = exponentials(_MEMORY_ACCURACY * self.tolerance)
@@ -103,7 +105,7 @@ class Machinery:
 
         adjoint = adjoint_program(self.meshed.model, WIDTH)
         derivatives = load_functions(adjoint, problem)
-        self.adjoint = load_system(adjoint, problem)
+        self.adjoint = load_system(adjoint, problem)._replace(pasts=NO_PASTS)
         self.slopes = derivatives[SLOPES]
         self.end_slopes = derivatives[END_SLOPES]
         controls = model.controls.values()

@@ -7,9 +7,10 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.simulation.galerkin import Integrator
 from fraccore.solvers.adaptive import DONE
-from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK, Trajectory, observe, sample, summarise
+from fraccore.solvers.dense import INTEGRAL, MASS, MINIMUM, PEAK, Trajectory, summarise
 from fraccore.tasks.control.levels.kernel import Course
 from fraccore.tasks.control.machinery import Machinery
+from fraccore.tasks.control.observing import observe_path
 from fraccore.tasks.control.policy import Policy
 
 _LONGEST = 1 / 8
@@ -21,7 +22,7 @@ _OVERHEAD = 200
 def _price(course: Course, path: Trajectory, end: Floats) -> list[float]:
     """Return the cost, its mass and the worst violation."""
     summary = summarise(path, course.along, np.full(course.along.size, np.nan), course.resolution)
-    at_end = observe(course.at_end, path.signals, end, sample(path, end))[:, 0]
+    at_end = observe_path(course.at_end, path, end)[:, 0]
     totals = summary[:, INTEGRAL] + at_end
     highest = np.where(course.on_path, summary[:, PEAK], totals)
     lowest = np.where(course.on_path, summary[:, MINIMUM], totals)

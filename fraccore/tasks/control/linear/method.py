@@ -14,7 +14,7 @@ from fraccore.optimise.interior.solver import InteriorPoint
 from fraccore.optimise.programme import TINY, Evaluation
 from fraccore.optimise.search import Iterate, Search, descend
 from fraccore.simulation.diagnosis import switch_times
-from fraccore.solvers.dense import INTEGRAL, Trajectory, observe, sample, summarise
+from fraccore.solvers.dense import INTEGRAL, Trajectory, summarise
 from fraccore.tasks.control.linear.newton import is_too_large, most_pieces
 from fraccore.tasks.control.linear.probes import NO_KINDS, Probes, kinds_of, totals_of
 from fraccore.tasks.control.linear.probing import denser_probes, even_probes, thinned, with_own_equalities
@@ -32,6 +32,7 @@ from fraccore.tasks.control.linear.variables import LinearVariables
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Forward, Mesh, subdivided, with_cuts
 from fraccore.tasks.control.method import NEARLY_FEASIBLE, Guess, Halving, Stage, count_steps
+from fraccore.tasks.control.observing import observe_path
 from fraccore.tasks.control.tolerances import ROUGH_GAP, step_accuracy
 
 _RESOLUTION = 3e-4
@@ -87,8 +88,8 @@ class _Truth(NamedTuple):
     def of_simulation(cls, machinery: Machinery, path: Trajectory) -> "_Truth":
         end = np.array([machinery.horizon])
         summary = summarise(path, machinery.along, np.zeros(machinery.along.size), _NEGLIGIBLE**2 * machinery.tolerance)
-        totals = summary[1:, INTEGRAL] + observe(machinery.at_end, path.signals, end, sample(path, end))[1:, 0]
-        return cls(lambda times: observe(machinery.along, path.signals, times, sample(path, times))[1:], totals)
+        totals = summary[1:, INTEGRAL] + observe_path(machinery.at_end, path, end)[1:, 0]
+        return cls(lambda times: observe_path(machinery.along, path, times)[1:], totals)
 
 
 class _Carried(NamedTuple):
