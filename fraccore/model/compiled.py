@@ -7,6 +7,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 from fraccore.model.calculus import push_forward
 from fraccore.model.codegen import Noise, Outputs, Program, Tangent
+from fraccore.model.conditions import sawtooth_conditions
 from fraccore.model.delays.implicit import implicit_rates
 from fraccore.model.events.conditions import triggers
 from fraccore.model.graph import Node, Varies, ancestry
@@ -88,7 +89,9 @@ def equations(model: Model, width: int) -> Program:
     The uniform schemes, whose width is 1, get only the first two.
     """
     state_switches = [end for position in model.ramp_positions for end in (position, position - 1)]
-    state_switches += [node for node in switches(model.rates) if not _is_timed(model, node)]
+    # A step could pass over all the pulses of an output on a sawtooth, so its switches are watched too.
+    watched = [*model.rates, *sawtooth_conditions(model.reported)]
+    state_switches += [node for node in switches(watched) if not _is_timed(model, node)]
     if model.events:
         gaps = triggers(model).watched[: triggers(model).moving]
         state_switches += [*gaps, *(node for node in switches(gaps) if not _is_timed(model, node))]

@@ -8,7 +8,7 @@ import random
 from typing import NamedTuple
 
 from fraccore.model.compiled import once_per_model
-from fraccore.model.conditions import tested
+from fraccore.model.conditions import gliding_among
 from fraccore.model.graph import Node, Varies, ancestry, evaluate
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
@@ -37,10 +37,7 @@ def comparisons_in(roots: list[Node]) -> list[Node]:
     One whose sides move only in steps, as in floor(I) >= 5, is left out. Its gap stays at 0, and so marks no threshold.
     """
     nodes = [node for node in ancestry(roots) if node.varies & Varies.STATE]
-    gliding: set[Node] = set()
-    for node in nodes:
-        if not node.arguments or not gliding.isdisjoint(node.arguments[len(tested(node)) :]):
-            gliding.add(node)
+    gliding = gliding_among(nodes)
     return [node for node in nodes if node.op in ("lt", "le") and not gliding.isdisjoint(node.arguments)]
 
 

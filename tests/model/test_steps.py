@@ -58,6 +58,11 @@ def test_the_jumps_of_a_state_are_located():
     assert solved({"y": "floor(y) + 1"}, 1 + 1 / 2 + 1 / 3 + 1 / 8).states["y"][-1] == pytest.approx(3.5, rel=1e-8)
 
 
+def test_short_pulses_of_a_state_are_seen_in_an_output():
+    result = solved({"y": "1"}, 10, outputs={"z": "mod(y - 0.3137, 1) < 0.001"})
+    assert result.summary["z"]["integral"] == pytest.approx(0.01, rel=1e-6)
+
+
 def test_a_solution_slides_along_a_sign_while_a_stepped_condition_holds():
     result = solved({"y": "0.5 - sign(y - 1)", "x": "1", "z": "floor(x) >= 2", "w": "heaviside(x - 1) > 0"}, 4.5)
     assert [result.states[name][-1] for name in "yzw"] == pytest.approx([1, 2.5, 3.5], rel=1e-7)
