@@ -31,8 +31,8 @@ def _members_by_panel(names: Iterable[str], *, splits: bool) -> dict[str, _Membe
     """Return each panel's series. Colour tells the first index, and where `splits`, the panel tells the others."""
     parts = {name: split_name(name) for name in names}
     others: dict[str, set[Labels]] = {}
-    for part in filter(None, parts.values()):
-        others.setdefault(part.name, set()).add(part.subscripts[1:])
+    for element in filter(None, parts.values()):
+        others.setdefault(element.name, set()).add(element.subscripts[1:])
     by_panel: dict[str, _Members] = {}
     for name, part in parts.items():
         if part is None:

@@ -19,6 +19,7 @@ from fraccore.report.figures.canvas import ShownFigure
 from fraccore.report.figures.style import GREY, label
 from fraccore.report.stored import stored_problem
 from fraccore.report.symbols import symbol
+from fraccore.scenario.groups.labels import base_name
 
 Ends = tuple[str | None, str | None]
 """The source and the target of an arrow. None is the world outside."""
@@ -57,8 +58,8 @@ def _written_out(rate: Terms, symbols: dict[Node, str]) -> str:
 
 def _rate_text(rates: list[Terms], model: Model) -> str:
     """Return the rate if it is short, and else the names in it."""
-    symbols = {node: symbol(name) for name, node in model.parameters.items()}
-    symbols |= {control.value: symbol(name) for name, control in model.controls.items()}
+    symbols = {node: symbol(base_name(name)) for name, node in model.parameters.items()}
+    symbols |= {control.value: symbol(base_name(name)) for name, control in model.controls.items()}
     factors = [factor for rate in rates for term in rate for factor in term]
     if len(rates) == 1 and all(factor in symbols for factor in factors):
         text = _written_out(rates[0], symbols)
@@ -117,8 +118,10 @@ class _Sketch:
         fill = "#fbe0cc" if is_infected else "#d9ebf7"
         box = FancyBboxPatch(tuple(self.places[name] - _HALF_BOX), width, height, "round,pad=0.04", facecolor=fill)
         self.axes.add_patch(box)
-        size = 12 if len(name) <= _MAX_LARGE_NAME else 7.5
-        self.axes.text(x, y, label(name, 12), ha="center", va="center", fontsize=size)
+        # A group's label stands under the state's name.
+        lines = name.removesuffix("]").split("[")
+        size = 12 if len(name) <= _MAX_LARGE_NAME and len(lines) == 1 else 7.5
+        self.axes.text(x, y, "\n".join(label(line, 12) for line in lines), ha="center", va="center", fontsize=size)
         return box
 
     def span(self, ends: Ends) -> float:

@@ -68,8 +68,8 @@ def _mark_events(curves: Curves, document: Shown) -> None:
     height = 1 if sum(map(len, times_of.values())) <= _MAX_EVENT_LINES else _EVENT_TICK
     for axes in dict.fromkeys(curves.axes_of.values()):
         for (name, times), dashes in zip(times_of.items(), _EVENT_DASHES, strict=False):
-            style = {"colors": GREY, "linestyles": dashes, "linewidth": 0.8, "zorder": 1.8, "label": label(name)}
-            axes.vlines(sorted(times), 0, height, transform=axes.get_xaxis_transform(), **style)
+            style: dict[str, Any] = {"colors": GREY, "linestyles": dashes, "linewidth": 0.8, "zorder": 1.8}
+            axes.vlines(sorted(times), 0, height, transform=axes.get_xaxis_transform(), label=label(name), **style)
 
 
 def _trajectories(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
