@@ -38,7 +38,13 @@ async function previewOnce(whole, checked) {
     fade();
     showStatus(job.error ? "bad" : "warning", job.error?.detail ?? "No preview came in time. Press Run.");
   } catch (error) {
-    if (mine === turn) refuse(faults.length ? new Problem(422, { errors: faults }) : error);
+    if (mine !== turn) return;
+    if (whole.fit && !faults.length && error.faults?.[0]?.code === "no-start-date") {
+      showFaults();
+      fade();
+      return showStatus("warning", "A preview reads no data, so its dates need start_date. Press Run.");
+    }
+    refuse(faults.length ? new Problem(422, { errors: faults }) : error);
   }
 }
 
