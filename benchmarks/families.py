@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from benchmarks import (
+    delay_problems,
     event_problems,
     group_problems,
     nonsingular_problems,
@@ -59,6 +60,9 @@ FAMILIES = {
             operator_problems.variable_order,
             operator_problems.in_phases,
         ],
+    ),
+    "delays": Family(
+        0.04, [delay_problems.method_of_steps, delay_problems.returning_jumps, delay_problems.manufactured]
     ),
     "roots": Family(
         0.05,
