@@ -26,7 +26,7 @@ from tests.harness import ROOT, Service, until
 from tests.marks import slow_if
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-LONG_PAGES = ("policy", "groups", "fitting")
+LONG_PAGES = ("delays", "policy", "groups", "fitting")
 CLAIM = re.compile(r"\*\*([-−]?[\d,]+\.(\d+))\*\*(?:<!-- (\S+): (\S+) -->)?")
 
 
