@@ -1,12 +1,9 @@
-"""The loop of an adaptive solve: try a step, accept or shorten it, and start afresh at each edge and switch."""
-
-from typing import NamedTuple
+"""The loop of an adaptive solve: try a step, and accept or shorten it."""
 
 import numpy as np
 
-from fraccore.core.arrays import Flags, Floats, Ints
+from fraccore.core.arrays import Floats
 from fraccore.solvers.adaptive.controller import (
-    choose_first_length,
     fit_to_piece,
     is_singular,
     is_too_short,
@@ -18,15 +15,19 @@ from fraccore.solvers.adaptive.controller import (
 )
 from fraccore.solvers.adaptive.events import (
     EDGES_MET,
-    FIRED,
-    STATUS,
     Events,
-    fire_on_crossing,
-    fire_on_edge,
-    first_dip,
-    has_changed_side,
-    note_touches_at_start,
-    read_gaps,
+)
+from fraccore.solvers.adaptive.firing import is_cut_by_events, meet_edge_events
+from fraccore.solvers.adaptive.integration import (
+    Integration,
+    is_at_switch,
+    pass_echo,
+    pass_edge,
+    pass_switch,
+    set_guess,
+    start_at_origin,
+    start_small,
+    time_now,
 )
 from fraccore.solvers.adaptive.past import longest_step, next_echo, read_past
 from fraccore.solvers.adaptive.ramps import (
@@ -34,17 +35,12 @@ from fraccore.solvers.adaptive.ramps import (
     ROWS_PER_RAMP,
     allow_for_noise,
     end_reached,
-    guess_sides,
-    guess_weights,
-    hold_all_below,
     move_one_side,
     pass_end,
     watch_sides,
 )
 from fraccore.solvers.adaptive.records import (
-    CHATTERING,
     CURSOR,
-    DONE,
     LENGTH,
     MESH_COLUMNS,
     OFFSET,
@@ -72,22 +68,18 @@ from fraccore.solvers.adaptive.switches import (
 )
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
-from fraccore.solvers.krylov import estimate_time_scale, is_matrix_free
 from fraccore.solvers.lanes import WIDTH, call, load, splat, store, total, transform
 from fraccore.solvers.legendre import AT_END, NODES, TO_COEFFICIENTS
-from fraccore.solvers.memory import SHORTEST, Exponentials, Memory, new_memory, recall, remember
+from fraccore.solvers.memory import SHORTEST, Exponentials, new_memory, recall, remember
 from fraccore.solvers.memory.varying import VaryingOrder, apply_orders, count_last_step, drop_weights, read_orders
 from fraccore.solvers.monitor import should_stop
-from fraccore.solvers.newton import linearise, time_scale
 from fraccore.solvers.past import STATE, follow_unknowns
-from fraccore.solvers.step import NOT_FINITE, SOLVED, Stepper, new_stepper, solve_step
-from fraccore.solvers.system import EPSILON, TIME_ROUNDING, Signals, System, set_time
+from fraccore.solvers.step import NOT_FINITE, SOLVED, new_stepper, solve_step
+from fraccore.solvers.system import EPSILON, Signals, System
 
 _NEWTON_SHARE = 0.01
 """A step's equations are solved to this share of the tolerance, so that the iteration adds no error to speak of."""
 _TIGHTEST_NEWTON = 2 * EPSILON
-_JUST_AFTER = 1e-9
-"""The Jacobian at an origin is read within this share of the settling time after it."""
 _WEIGHT_LOOSENESS = 100
 """A ramp's weight may be off by this many tolerances, which is no more than the ramp's width brings anyway."""
 _ARRIVED = 1 - 1e-6
@@ -96,147 +88,10 @@ _FIRST_CAPACITY = 128
 """How many steps there is room for at first. The room doubles whenever it is full."""
 _SHORT_OF_EDGE = 0.9
 """A retry takes at most this share of what is left of its piece, or it would be stretched over the crossing again."""
-_UNSEEN_AFTER_JUMP = 0.1
-"""In tolerances: how far a state may move in the first step after an event, of which a summary sees only the end."""
-
-
-class _Integration(NamedTuple):
-    """One solve in progress.
-
-    A tuple is passed as all its fields, some hundreds of numbers here. A call that is not inlined then costs as much
-    as a small model's step, so a long helper that runs on every step should take only the parts that it needs.
-    """
-
-    stepper: Stepper
-    memory: Memory
-    signals: Signals
-    times: Floats
-    settings: StepSettings
-    inputs: Floats
-    initial: Floats
-    latest: Floats
-    """The states at the end of the last step."""
-    noise: Floats
-    switches: Floats
-    sides: Floats
-    held: Floats
-    """The rows of `inputs` that say on which side each ramp is held."""
-    tried: Ints
-    """For each ramp, the sides that have been tried for the present step."""
-    cursor: np.ndarray
-    """One `Cursor`."""
 
 
 @helper
-def _now(cursor: Cursor, edges: Floats) -> float:
-    return float(edges[cursor.piece] + cursor.origin + cursor.offset)
-
-
-@helper
-def _set_guess(run: _Integration, h: float) -> None:
-    """Fill the inputs for a step of length h, with the latest states as the guess."""
-    cursor = run.cursor[0]
-    layout = run.stepper.system.layout
-    set_time(run.inputs, layout, run.signals, cursor.piece, cursor.origin + (cursor.offset + h * load(NODES, 0)))
-    for i in range(len(run.latest)):
-        store(run.inputs, layout.unknowns + i, run.latest[i])
-    guess_weights(run.held, run.inputs, layout.directions - len(run.held))
-
-
-@helper
-def _start_at_origin(cursor: Cursor, edges: Floats, times: Floats) -> None:
-    """Count time from the cursor's origin, and take the time to the next edge or output as the settling time."""
-    now = edges[cursor.piece] + cursor.origin
-    cursor.offset = 0.0
-    cursor.is_sharp = 0
-    cursor.last_error = 0.0
-    cursor.settling = edges[cursor.piece + 1] - now
-    following = np.searchsorted(times, now * (1 + 2 * TIME_ROUNDING), "right")
-    if following < len(times):
-        cursor.settling = min(cursor.settling, times[following] - now)
-
-
-@helper
-def _start_small(run: _Integration) -> None:
-    """Choose the first step after an origin at which f may jump or kink.
-
-    The model's own time scale limits the settling time too. Without that, a long first step can jump a whole
-    outbreak and land on a false root.
-    """
-    cursor = run.cursor[0]
-    stepper = run.stepper
-    operator = stepper.operator
-    cursor.is_sharp = 1
-    cursor.is_echo = 0
-    _set_guess(run, _JUST_AFTER * cursor.settling)
-    for row in range(stepper.system.layout.past_places, stepper.system.layout.sides):
-        # A short lag drives the model as fast as none, so its slope counts in the time scale.
-        store(run.inputs, row, 1.0)
-    has_ramps = len(run.held) > 0
-    if has_ramps and cursor.origin == 0:
-        # At an edge, a threshold may have jumped far from its ramp.
-        hold_all_below(run.held)
-        call(stepper.system.switches, run.inputs, stepper.system.constants, run.switches)
-        guess_sides(run.held, run.switches)
-    if is_matrix_free(stepper.newton):
-        own_time = estimate_time_scale(stepper.newton, stepper.system, operator, run.inputs)
-    else:
-        linearise(stepper.newton, stepper.system, run.inputs)
-        own_time = time_scale(stepper.newton, operator)
-    cursor.settling = min(cursor.settling, own_time)
-    choose_first_length(cursor, operator.a, operator.order, run.settings.tolerance, SHORTEST * run.memory.horizon)
-    if has_ramps:
-        cursor.next_h = min(cursor.next_h, run.settings.tolerance * cursor.settling)
-
-
-@helper
-def _pass_edge(run: _Integration) -> None:
-    """Move on to the next piece, or end the solve at the horizon."""
-    cursor = run.cursor[0]
-    cursor.piece += 1
-    cursor.origin = 0.0
-    if cursor.piece == len(run.signals.edges) - 2:
-        cursor.status = DONE
-        return
-    _start_at_origin(cursor, run.signals.edges, run.times)
-    if run.signals.sharp[cursor.piece]:
-        _start_small(run)
-
-
-@helper
-def _pass_switch(run: _Integration) -> None:
-    """Make the present time an origin, because a condition on the state changes here."""
-    cursor = run.cursor[0]
-    cursor.origin += cursor.offset
-    cursor.switches += 1
-    if cursor.switches > run.settings.max_switches:
-        cursor.status = CHATTERING
-    _start_at_origin(cursor, run.signals.edges, run.times)
-    _start_small(run)
-    if cursor.origin == 0:
-        # On an edge too, only a very short step can tell which side each switch is now on.
-        cursor.next_h = min(cursor.next_h, run.settings.tolerance * cursor.settling)
-
-
-@helper
-def _is_at_switch(cursor: Cursor, sharp: Flags) -> bool:
-    """Return whether the cursor is at a jump or a kink that was not foreseen, so that no edges mark its echoes."""
-    is_unforeseen = cursor.origin > 0 or not sharp[cursor.piece]
-    return bool(is_unforeseen and cursor.is_sharp and cursor.offset == 0 and not cursor.is_echo)
-
-
-@helper
-def _pass_echo(run: _Integration) -> None:
-    """Make the present time an origin, because an earlier switch comes back here through a delay."""
-    cursor = run.cursor[0]
-    cursor.origin += cursor.offset
-    _start_at_origin(cursor, run.signals.edges, run.times)
-    _start_small(run)
-    cursor.is_echo = 1
-
-
-@helper
-def _meet_switches(run: _Integration, h: float, left: float, error: float, aimed_at: int) -> int:
+def _meet_switches(run: Integration, h: float, left: float, error: float, aimed_at: int) -> int:
     """Say where on a solved step a switch first changes side. If that is inside, the step's retry is set up.
 
     The singular step after an origin is not searched. It tells which side each switch is on.
@@ -255,7 +110,7 @@ def _meet_switches(run: _Integration, h: float, left: float, error: float, aimed
     crossing = first_crossing(run.switches, run.sides)
     end = end_reached(run.held, run.switches, run.sides, crossing)
     # Below order 1 a ramp is crossed in less than the spacing of floats, and must still be followed.
-    now = _now(cursor, run.signals.edges) if end == NO_END else cursor.offset
+    now = time_now(cursor, run.signals.edges) if end == NO_END else cursor.offset
     place = place_crossing(crossing, h, now, left, run.settings.tolerance)
     # Aiming again and again at the end of a ramp would only follow the rounding in it.
     if aimed_at != NO_END and (place == NO_CROSSING or (end == aimed_at and crossing > _ARRIVED)):
@@ -273,70 +128,6 @@ def _meet_switches(run: _Integration, h: float, left: float, error: float, aimed
 
 
 @helper
-def _set_instant(run: _Integration, events: Events) -> None:
-    """Fill the inputs with the present time and states."""
-    for i in range(len(run.latest)):
-        if events.is_carried[i]:
-            run.latest[i] = run.memory.carried[i]
-    _set_guess(run, 0.0)
-
-
-@helper
-def _start_after_events(run: _Integration, events: Events, has_fired: bool) -> None:
-    """Make the present time an origin, whose first step is short enough to tell each gap's side and to show a jump."""
-    cursor = run.cursor[0]
-    cursor.origin += cursor.offset
-    _start_at_origin(cursor, run.signals.edges, run.times)
-    _start_small(run)
-    share = run.settings.tolerance
-    if has_fired:
-        cursor.switches = 0
-        for order in run.stepper.operator.order:
-            share = min(share, (_UNSEEN_AFTER_JUMP * run.settings.tolerance) ** (1 / order))
-    cursor.next_h = max(min(cursor.next_h, share * cursor.settling), SHORTEST * run.memory.horizon)
-
-
-@helper
-def _meet_edge_events(run: _Integration, events: Events) -> None:
-    """Fire the events on the edge that has just been reached."""
-    cursor = run.cursor[0]
-    fired = events.counts[FIRED]
-    _set_instant(run, events)
-    fire_on_edge(events, cursor.piece, run.inputs, run.latest, run.memory.carried, _now(cursor, run.signals.edges))
-    cursor.status = events.counts[STATUS]
-    has_fired = events.counts[FIRED] > fired
-    if has_fired or (events.moving > 0 and run.signals.sharp[cursor.piece]):
-        _start_after_events(run, events, has_fired)
-
-
-@helper
-def _is_cut_by_events(run: _Integration, events: Events, h: float) -> bool:
-    """Return whether an accurate step must be dropped: an event fires at its start, or a gap dips to 0 inside it."""
-    if events.moving == 0:
-        return False
-    cursor = run.cursor[0]
-    now = _now(cursor, run.signals.edges)
-    read_gaps(events, run.inputs)
-    has_changed = has_changed_side(events)
-    if cursor.offset == 0:
-        note_touches_at_start(events, now, run.settings.tolerance)
-    dip = 1.0 if is_singular(cursor, h) else first_dip(events, now, h, run.settings.tolerance)
-    if dip < 1:
-        retry_with(cursor, dip * h)
-        return True
-    if not has_changed:
-        return False
-    fired = events.counts[FIRED]
-    _set_instant(run, events)
-    fire_on_crossing(events, run.inputs, run.latest, run.memory.carried, now)
-    cursor.status = events.counts[STATUS]
-    has_fired = events.counts[FIRED] > fired or cursor.status != RUNNING
-    if has_fired:
-        _start_after_events(run, events, has_fired)
-    return bool(has_fired)
-
-
-@helper
 def _place_step(cursor: Cursor, h: float, row: Floats) -> None:
     """Write where a step of length h from here lies into its row of the mesh."""
     row[PIECE] = cursor.piece
@@ -346,7 +137,7 @@ def _place_step(cursor: Cursor, h: float, row: Floats) -> None:
 
 
 @helper
-def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> None:
+def _accept(run: Integration, h: float, row: Floats, coefficients: Floats) -> None:
     """Write a step into its row of the mesh and into the memory, and move to its end."""
     cursor = run.cursor[0]
     _place_step(cursor, h, row)
@@ -364,7 +155,7 @@ def _accept(run: _Integration, h: float, row: Floats, coefficients: Floats) -> N
 
 @helper
 def _try_step(
-    run: _Integration, mesh: Floats, solved: Floats, echo: float, events: Events | None, varying: VaryingOrder | None
+    run: Integration, mesh: Floats, solved: Floats, echo: float, events: Events | None, varying: VaryingOrder | None
 ) -> None:
     """Solve the next step, and accept it or have it retried: for its iteration, up to a switch, or for its error.
 
@@ -388,7 +179,7 @@ def _try_step(
     aimed_at = cursor.aimed_at
     cursor.aimed_at = NO_END
 
-    _set_guess(run, h)
+    set_guess(run, h)
     if len(pasts) > 0:
         row[LENGTH] = h
         taken = solved[: cursor.steps]
@@ -423,25 +214,25 @@ def _try_step(
     if place == CROSSES_INSIDE:
         return
     if place == CROSSES_AT_START:
-        _pass_switch(run)
+        pass_switch(run)
     elif error > 1:
         retry_with(cursor, length_after_rejection(cursor, h, error))
         if is_too_short(cursor, shortest):
             cursor.status = STUCK
     else:
-        if events is not None and _is_cut_by_events(run, events, h):
+        if events is not None and is_cut_by_events(run, events, h):
             return
         planned_h = cursor.next_h
         cursor.next_h = length_after_success(cursor, h, error)
         _accept(run, h, row, coefficients)
         if h == left and echo < np.inf:
-            _pass_echo(run)
+            pass_echo(run)
         elif h == left:
             # The edge cut this step short, which is no reason for a short one after it.
             cursor.next_h = max(cursor.next_h, planned_h)
-            _pass_edge(run)
+            pass_edge(run)
         elif place == CROSSES_AT_END:
-            _pass_switch(run)
+            pass_switch(run)
 
 
 @kernel
@@ -466,7 +257,7 @@ def integrate(
     layout = system.layout
     ramp_count = (layout.signals - layout.sides) // ROWS_PER_RAMP
     inputs = np.zeros((layout.size, WIDTH))
-    run = _Integration(
+    run = Integration(
         stepper=new_stepper(system, operator),
         memory=new_memory(sums, operator, initial, horizon),
         signals=signals,
@@ -491,8 +282,8 @@ def integrate(
     cursor.aimed_at = NO_END
     if varying is not None:
         drop_weights(varying, run.memory, operator)
-    _start_at_origin(cursor, signals.edges, times)
-    _start_small(run)
+    start_at_origin(cursor, signals.edges, times)
+    start_small(run)
     while cursor.status == RUNNING:
         if cursor.steps == len(mesh):
             mesh = np.concatenate((mesh, mesh))
@@ -501,17 +292,17 @@ def integrate(
             if cursor.steps > 0:
                 last = cursor.steps - 1
                 read_past(inputs, layout, system.pasts, mesh, coefficients, signals.edges, initial, last, splat(1.0))
-            _meet_edge_events(run, events)
+            meet_edge_events(run, events)
             continue
         echo = np.inf
         if len(settings.echoes) > 0:
-            now = _now(cursor, signals.edges)
-            if _is_at_switch(cursor, signals.sharp) and now > switch_times[-1]:
+            now = time_now(cursor, signals.edges)
+            if is_at_switch(cursor, signals.sharp) and now > switch_times[-1]:
                 switch_times = np.concatenate((switch_times, switch_times[:1]))
                 switch_times[-1] = now
             echo = next_echo(switch_times, settings.echoes, now, signals.edges[cursor.piece + 1])
         _try_step(run, mesh, coefficients, echo, events, varying)
-        if should_stop(monitor, _now(cursor, signals.edges) / horizon):
+        if should_stop(monitor, time_now(cursor, signals.edges) / horizon):
             cursor.status = STOPPED
         elif cursor.status == RUNNING and cursor.steps >= settings.max_steps:
             cursor.status = TOO_MANY_STEPS
