@@ -31,9 +31,28 @@ def test_a_date_in_the_place_of_a_time_is_read(written, read):
     assert without_dates(CALENDAR | written, NO_LIMITS) == CALENDAR | read
 
 
-@pytest.mark.parametrize("calendar", [{}, CALENDAR])
-def test_anywhere_else_it_is_a_subtraction(calendar):
-    scenario = calendar | {
+@pytest.mark.parametrize(
+    ("keys", "final"),
+    [
+        ({"equations": {"y": "floor(t) >= 2020-03-01"}}, 20),
+        ({"equations": {"y": "min(1, max(0, (t-2020-03-01)/(2020-03-11 - 2020-03-01)))"}}, 15),
+        ({"equations": {"y": "floor(t) >= start"}}, 20),
+        ({"initial": {"y": "2020-02-25"}}, 25),
+        ({"events": {"e": {"at": 1, "set": {"y": "2020-02-25"}}}}, 25),
+    ],
+)
+def test_given_a_calendar_it_is_a_date_everywhere(keys, final):
+    result = fraccore.run(RAMP | CALENDAR | {"horizon": 30} | keys)
+    assert result.summary["y"]["final"] == pytest.approx(final)
+
+
+def test_what_is_no_date_in_full_stays_a_subtraction():
+    scenario = CALENDAR | {"initial": {"S": "1000-1-1", "E": "1000-15-35", "I": "2020 - 10 - 10"}}
+    assert without_dates(scenario, NO_LIMITS) == scenario
+
+
+def test_without_a_calendar_it_is_a_subtraction():
+    scenario = {
         "parameters": {"N": "2000-10-10"},
         "initial": {"S": "1000-10-10"},
         "equations": {"S": "if(S > 1000-10-10, N*t, t > 2020 - 10 - 10)"},
@@ -75,3 +94,8 @@ def test_dated_data_give_the_calendar():
     fitted = fraccore.run(RAMP | {"task": "fit", "horizon": "2020-03-11", "fit": fit}).to_dict()["fitted_scenario"]
     assert fitted["horizon"] == 20
     assert fitted["parameters"]["start"] == pytest.approx(7.5, rel=1e-5)
+
+
+def test_the_name_of_a_file_or_a_column_stays_text():
+    scenario = CALENDAR | {"parameters": {"b": {"file": "2020-03-01/b.csv", "column": "2020-03-01"}}}
+    assert without_dates(scenario, NO_LIMITS) == scenario
