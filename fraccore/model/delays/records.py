@@ -38,6 +38,8 @@ class Delays:
     """These are the last of the model's `schedules`, and solvers treat them like the others."""
     history: dict[Node, Node] = field(default_factory=dict)
     """State → its value before 0, as an expression of the time."""
+    frozen: dict[Node, Node] = field(default_factory=dict)
+    """Delayed expression → the same of the past states, but with the present time and signals."""
     written: dict[Node, str] = field(default_factory=dict)
     """Each lag as it is written, with the pointer to its first use. Nested delays add these up."""
 

@@ -44,7 +44,20 @@ class Shifter:
         if len(self._shifted) > MAX_LAGS:
             detail = f"The model has over {MAX_LAGS} different lags, counting the sums of nested ones."
             raise ExpressionError(FaultCode.LIMIT, detail, call.position)
+        if node.varies not in (0, Varies.STATE):
+            self.model.delays.frozen[shifted] = self._with_past_states(node, lag)
         return shifted
+
+    def _with_past_states(self, root: Node, lag: Node) -> Node:
+        """Return an expression that has been shifted by a lag, with only its states moved into the past."""
+        known = self._known(lag)
+        states = [
+            node
+            for node in ancestry([root])
+            if node.varies & Varies.STATE and (node.op == "input" or node in self._origins)
+        ]
+        frozen = substitute([root], self.model.delays.frozen)
+        return substitute(frozen, {state: known[state] for state in states})[0]
 
     def _lag(self, call: Call, time: Node) -> Node:
         """Return the constant by which `time` is before t."""

@@ -1,8 +1,10 @@
 """What an analysis studies: a problem's rates as written, and which theory applies to them."""
 
+from dataclasses import replace
+
 from fraccore.model.problem import Problem
 from fraccore.tasks.analyse.delays.lagged import Lagged
-from fraccore.tasks.analyse.delays.models import pasts_in, without_past
+from fraccore.tasks.analyse.delays.models import frozen, pasts_in, without_past
 from fraccore.tasks.analyse.delays.transit import Transit
 from fraccore.tasks.analyse.field import Field
 from fraccore.tasks.analyse.written import as_written
@@ -22,7 +24,7 @@ class Subject:
         written = as_written(problem)
         model = written.model
         if model.delays.states and pasts_in(model, model.rates):
-            self.lagged = Lagged(written)
+            self.lagged = Lagged(replace(written, model=frozen(model)))
             self.transit = Transit(self.lagged)
             self.field = self.lagged.field
             self.generation_field = self.lagged.generation_field

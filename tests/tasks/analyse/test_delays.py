@@ -109,3 +109,11 @@ def test_a_closed_population_comes_to_rest_at_the_equilibrium_listed(keys):
     result = analyse(scenario)
     end = {name: series[-1] for name, series in result.states.items()}
     assert end == pytest.approx(result.equilibria[1]["state"], abs=1e-5 if "history" in keys else 3e-3)
+
+
+@pytest.mark.parametrize("beta", ["if(t < 10, 0.4, 0.2)", {"times": [0, 10], "values": [0.4, 0.2]}])
+def test_delayed_rates_are_read_at_the_same_time_as_the_others(beta):
+    equations = {"S": "0.02 - new - 0.02*S", "I": "new(t - 5) - 0.1*I"}
+    keys = {"equations": equations, "parameters": {"beta": beta}, "infections": {"I": "new(t - 5)"}, "at": 12}
+    endemic = analyse(EPIDEMIC | keys).equilibria[-1]
+    assert endemic["state"] == pytest.approx({"S": 0.5, "I": 0.1})

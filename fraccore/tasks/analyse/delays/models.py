@@ -29,6 +29,21 @@ def _with_past_as(model: Model, states: Mapping[Node, Node]) -> Model:
     )
 
 
+@once_per_model
+def frozen(model: Model) -> Model:
+    """Return the model with what it delays read at the present time, so that all its rates are of one moment."""
+    swaps = model.delays.frozen
+    if not swaps:
+        return model
+    infections = substitute(list(model.infections.values()), swaps)
+    return replace(
+        model,
+        rates=substitute(model.rates, swaps),
+        infections=dict(zip(model.infections, infections, strict=True)),
+        derived={},
+    )
+
+
 def pasts_in(model: Model, roots: Collection[Node]) -> list[PastState]:
     """Return the past states that these expressions read."""
     used = set(ancestry(roots))
