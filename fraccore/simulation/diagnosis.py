@@ -109,18 +109,21 @@ def failure(problem: Problem, steps: Steps, signals: Signals) -> Failed:
     time, states, _, earlier_sizes = breakdown
     with np.errstate(all="ignore"):
         growth = np.nan_to_num(np.abs(states) / (earlier_sizes + TINY))
-    blamed = int(np.argmax(growth))
+    owners = {helper: names.index(name) for name, helper in problem.model.operator.halfway.items()}
+    fastest = int(np.argmax(growth))
+    blamed = owners.get(names[fastest], fastest)
     where = f"t = {time:.6g}, where {names[blamed]} = {states[blamed]:.6g}"
 
     if steps.status == TOO_MANY_STEPS:
         message = f"{len(steps.mesh):,} steps reached only {where}. The solution varies too fast."
         return Failed(FailureCode.TOO_MANY_STEPS, message)
-    if steps.status != CHATTERING and time > 0 and growth[blamed] > _BLOW_UP_GROWTH:
+    if steps.status != CHATTERING and time > 0 and growth[fastest] > _BLOW_UP_GROWTH:
         message = f"The state {names[blamed]} blows up at t = {time:.6g}: it has reached {states[blamed]:.3g}."
         return Failed(FailureCode.BLOW_UP, message)
     path = Trajectory(steps.mesh, steps.coefficients, signals, initial, pasts_of(problem))
     undefined = _first_undefined_rate(problem, path, breakdown)
     if undefined is not None:
+        undefined = owners.get(names[undefined], undefined)
         name = names[undefined]
         message = (
             f"The equation of {name} has no finite value at t = {time:.6g}, where {name} = {states[undefined]:.6g}. "

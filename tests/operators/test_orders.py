@@ -171,3 +171,17 @@ def test_what_has_no_meaning_is_refused_where_it_stands(keys, pointer):
     with pytest.raises(Refused) as refusal:
         fraccore.run(DECAY | keys)
     assert [fault.pointer for fault in refusal.value.faults] == [pointer]
+
+
+def test_a_list_of_initial_rates_has_0_for_the_orders_up_to_1():
+    keys = {"groups": {"a": 2}, "equations": {"y[a]": "1"}, "initial": {"y[a]": 0}, "orders": {"y[a]": [0.9, 1.5]}}
+    summary = fraccore.run(PUSHED | keys | {"initial_rates": {"y[a]": [0, 1]}}).summary
+    finals = [state["final"] for state in summary.values()]
+    assert finals[:2] == pytest.approx([4**0.9 / gamma(1.9), 4 + 4**1.5 / gamma(2.5)], rel=1e-5)
+
+
+@pytest.mark.parametrize("rate", ["y^2", "sqrt(1 - t)"])
+def test_a_failure_above_order_1_names_the_users_state(rate):
+    with pytest.raises(fraccore.Failed, match=r"(state|of|where) y ") as failure:
+        fraccore.run(PUSHED | {"equations": {"y": rate}, "initial": {"y": 1}, "order": 1.4})
+    assert "halfway" not in str(failure.value)

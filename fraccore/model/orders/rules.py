@@ -41,9 +41,9 @@ def _above_one(scenario: Scenario) -> Iterator[Fault]:
 
 
 def _idle_initial_rates(scenario: Scenario) -> Iterator[Fault]:
-    """Yield a fault for each initial rate of a state whose order is not above 1."""
-    for name in scenario.initial_rates:
-        if name in scenario.equations and name not in scenario.states_above_one:
+    """Yield a fault for each initial rate, other than 0, of a state whose order is not above 1."""
+    for name, rate in scenario.initial_rates.items():
+        if rate != 0 and name in scenario.equations and name not in scenario.states_above_one:
             detail = f"An initial rate needs an order above 1, which '{name}' does not have."
             yield Fault(pointer("initial_rates", name), FaultCode.NO_EFFECT, detail)
 
