@@ -101,7 +101,7 @@ def test_a_page_runs_and_its_numbers_are_true(page, service, tmp_path, monkeypat
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
         target = (page.parent / path if path else page).read_text()
         assert not anchor or anchor in [
-            re.sub(r"[^\w ]", "", h).lower().replace(" ", "-") for h in re.findall("^#+ (.*)", target, re.MULTILINE)
+            re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in re.findall("^#+ (.*)", target, re.MULTILINE)
         ]
 
 
