@@ -62,6 +62,7 @@ from fraccore.solvers.adaptive.switches import (
     CROSSES_INSIDE,
     NO_CROSSING,
     first_crossing,
+    is_instant,
     length_to_crossing,
     place_crossing,
     read_sides,
@@ -116,6 +117,10 @@ def _meet_switches(run: Integration, h: float, left: float, error: float, aimed_
     if aimed_at != NO_END and (place == NO_CROSSING or (end == aimed_at and crossing > _ARRIVED)):
         place = CROSSES_AT_END
         end = aimed_at
+    if place == CROSSES_AT_START and end == NO_END and error <= 1 and is_instant(cursor.offset + h, now):
+        # The time has not moved since the origin, so starting afresh would only repeat these very steps.
+        read_sides(run.switches, run.sides)
+        return NO_CROSSING
 
     if place == CROSSES_INSIDE:
         cursor.aims += 1

@@ -74,6 +74,12 @@ def place_crossing(crossing: float, h: float, now: float, left: float, tolerance
 
 
 @helper
+def is_instant(length: float, now: float) -> bool:
+    """Return whether a length of time is lost in the rounding of the time `now`."""
+    return length <= 2 * TIME_ROUNDING * now
+
+
+@helper
 def length_to_crossing(crossing: float, h: float, error: float, aims: int) -> float:
     """Return the length at which to retry a step that has a crossing inside it, for the `aims`-th time."""
     if aims > _MAX_AIMS:
