@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
-from fraccore.model.calculus import push_forward
+from fraccore.model.calculus import gradient, push_forward
 from fraccore.model.codegen import Noise, Outputs, Program, Tangent
-from fraccore.model.conditions import sawtooth_conditions
+from fraccore.model.conditions import sawtooth_conditions, wave_conditions
 from fraccore.model.delays.implicit import implicit_rates
 from fraccore.model.events.conditions import triggers
 from fraccore.model.graph import Node, Varies, ancestry
@@ -82,6 +82,18 @@ def _is_timed(model: Model, switch: Node) -> bool:
     return inputs.difference(model.schedules) == {model.time}
 
 
+def _wave_switches(roots: Sequence[Node]) -> list[Node]:
+    """Return the gap of each condition on a wave of a state, and the gap's slopes.
+
+    A short pulse lies around a turn of the gap. A slope changes sign there for long, so a step cannot pass over it.
+    """
+    expressions = []
+    for condition, states in wave_conditions(roots).items():
+        gap = condition.arguments[0] - condition.arguments[1]
+        expressions += [*switches([condition]), *gradient(gap, states)]
+    return [node for node in dict.fromkeys(expressions) if node.varies & Varies.STATE]
+
+
 @once_per_model
 def equations(model: Model, width: int) -> Program:
     """Compile the functions of a `System`: the rates, their tangent, their rounding and their switches.
@@ -92,6 +104,7 @@ def equations(model: Model, width: int) -> Program:
     # A step could pass over all the pulses of an output on a sawtooth, so its switches are watched too.
     watched = [*model.rates, *sawtooth_conditions(model.reported)]
     state_switches += [node for node in switches(watched) if not _is_timed(model, node)]
+    state_switches += [node for node in _wave_switches([*model.rates, *model.reported]) if node not in state_switches]
     if model.events:
         gaps = triggers(model).watched[: triggers(model).moving]
         state_switches += [*gaps, *(node for node in switches(gaps) if not _is_timed(model, node))]

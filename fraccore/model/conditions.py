@@ -6,6 +6,7 @@ from fraccore.model.graph import Node, Varies, ancestry
 from fraccore.model.model import Model
 
 _STEPS = ("lt", "le", "eq", "floor")
+_WAVES = ("sin", "cos", "tan")
 
 
 def _tested(node: Node) -> tuple[Node, ...]:
@@ -40,6 +41,17 @@ def sawtooth_conditions(roots: Iterable[Node]) -> list[Node]:
             stepped.add(node)
     sawteeth = stepped & gliding_among(nodes)
     return [node for node in nodes if node.op in ("lt", "le") and not sawteeth.isdisjoint(node.arguments)]
+
+
+def wave_conditions(roots: Iterable[Node]) -> dict[Node, list[Node]]:
+    """Return the conditions such as cos(x) > 0.999, each with the states that move its waves."""
+    states_in: dict[Node, list[Node]] = {}
+    for node in ancestry(roots):
+        if node.op in ("lt", "le") and node.varies & Varies.STATE:
+            phases = ancestry(wave for wave in _reached_by_derivatives(node.arguments) if wave.op in _WAVES)
+            if states := [part for part in phases if part.op == "input" and part.varies & Varies.STATE]:
+                states_in[node] = states
+    return states_in
 
 
 def _reached_by_derivatives(roots: Iterable[Node]) -> set[Node]:

@@ -63,6 +63,23 @@ def test_short_pulses_of_a_state_are_seen_in_an_output():
     assert result.summary["z"]["integral"] == pytest.approx(0.01, rel=1e-6)
 
 
+def test_short_pulses_on_a_wave_of_a_state_are_seen_in_an_output():
+    pulse = "cos(2*pi*(y - 0.3137)) > cos(pi*0.001)"
+    assert solved({"y": "1"}, 10, outputs={"z": pulse}).summary["z"]["integral"] == pytest.approx(0.01, rel=1e-6)
+
+
+def test_an_equation_does_not_converge_on_missing_the_pulses_of_a_wave():
+    equations = {"y": "1", "z": "cos(2*pi*(y - 0.3137)) > cos(pi*0.0001)"}
+    result = fraccore.run({"equations": equations, "initial": {"y": 0, "z": 0}, "horizon": 10})
+    assert not result.converged or result.states["z"][-1] == pytest.approx(0.001, rel=1e-6)
+
+
+def test_jumps_that_fall_on_output_times_do_not_chatter():
+    assert solved({"y": "1", "z": "floor(y)"}, 100).states["z"][-1] == pytest.approx(4950, rel=1e-8)
+    result = solved({"y": "1"}, 100, events={"reached": {"when": "floor(y) == 37", "set": {}}})
+    assert list(result.events["reached"]) == pytest.approx([37])
+
+
 def test_a_solution_slides_along_a_sign_while_a_stepped_condition_holds():
     result = solved({"y": "0.5 - sign(y - 1)", "x": "1", "z": "floor(x) >= 2", "w": "heaviside(x - 1) > 0"}, 4.5)
     assert [result.states[name][-1] for name in "yzw"] == pytest.approx([1, 2.5, 3.5], rel=1e-7)
