@@ -75,3 +75,10 @@ def test_the_report_states_the_history_the_phases_and_the_events():
         "Before t = 0": [("y{a}(t)", "1 + t")],
         "Event 'dose', every 7 from t = 1": [("y{a}(t⁺)", "0")],
     }
+
+
+def test_an_event_of_one_group_is_marked_on_that_groups_panel():
+    events = {"close[p]": {"when": "y[1, p] < level[p]", "set": {}}}
+    result = decay({"a": 2, "p": ["north", "south"]}, "a, p", events=events, parameters={"level[p]": [0.8, 0.5]})
+    marks = [[line[0, 0] for line in axes.collections[0].get_segments()] for axes in result.plot("trajectories").axes]
+    assert marks == [pytest.approx([-np.log(0.8)]), pytest.approx([-np.log(0.5)])]

@@ -11,7 +11,7 @@ from fraccore.core.arrays import Floats
 from fraccore.report.figures.curves import Curves
 from fraccore.report.figures.style import BLUE, GREY, RED, label, legend, panels
 from fraccore.report.presentation import Plot, Shown, flat_scenario_of, scenario_of
-from fraccore.scenario.groups.labels import base_name
+from fraccore.scenario.groups.labels import base_name, split_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,16 +57,30 @@ def _bounds_on(document: Shown, series: Floats) -> list[Floats]:
     return [cap["bound"] for cap in caps if np.array_equal(cap["value"], series, equal_nan=True)]
 
 
+def _labels_in(name: str) -> set[str]:
+    parts = split_name(name)
+    return set(parts.subscripts) if parts else set()
+
+
+def _times_on_panel(events: dict[str, Floats], series: list[str]) -> set[float]:
+    """Return when the events of one name fired: those of the panel's own groups, or all if none is."""
+    shown = [_labels_in(name) for name in series]
+    own = [name for name in events if any(map(_labels_in(name).issubset, shown))]
+    return {time for name in own or events for time in events[name]}
+
+
 def _mark_events(curves: Curves, document: Shown) -> None:
     """Draw a line through each panel at each time that an event fired. Many events are ticks on the time axis."""
-    times_of: dict[str, set[float]] = {}
+    families: dict[str, dict[str, Floats]] = {}
     for name, times in document.get("events", {}).items():
-        if len(times):
-            times_of.setdefault(base_name(name), set()).update(times)
-    if len(times_of) > len(_EVENT_DASHES):
-        times_of = {"events": set().union(*times_of.values())}
-    height = 1 if sum(map(len, times_of.values())) <= _MAX_EVENT_LINES else _EVENT_TICK
+        families.setdefault(base_name(name), {})[name] = times
+    families = {name: events for name, events in families.items() if any(map(len, events.values()))}
     for axes in dict.fromkeys(curves.axes_of.values()):
+        series = [name for name, own in curves.axes_of.items() if own is axes]
+        times_of = {name: _times_on_panel(events, series) for name, events in families.items()}
+        if len(times_of) > len(_EVENT_DASHES):
+            times_of = {"events": set().union(*times_of.values())}
+        height = 1 if sum(map(len, times_of.values())) <= _MAX_EVENT_LINES else _EVENT_TICK
         for (name, times), dashes in zip(times_of.items(), _EVENT_DASHES, strict=False):
             style: dict[str, Any] = {"colors": GREY, "linestyles": dashes, "linewidth": 0.8, "zorder": 1.8}
             axes.vlines(sorted(times), 0, height, transform=axes.get_xaxis_transform(), label=label(name), **style)
