@@ -4,11 +4,11 @@ Terms that hold the same states are taken together, so that δ·I − ρ·δ·I 
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from fraccore.model.flows import Terms, terms_of
-from fraccore.model.graph import Node, Varies, ancestry, evaluate
+from fraccore.model.graph import Node, Varies, ancestry, evaluate, substitute
 from fraccore.model.problem import Problem
 
 _TYPICAL_SIGNAL = 0.3
@@ -25,21 +25,39 @@ class Arrow(NamedTuple):
     source: str | None
     target: str | None
     rate: Terms
+    is_delayed: bool = False
 
 
-def _flows(problem: Problem) -> list[dict[str, Terms]]:
+class _Carriers(NamedTuple):
+    """The factors of a term that hold states: as if they had no delay, and as they are if they have one."""
+
+    present: tuple[Node, ...]
+    delayed: tuple[Node, ...]
+
+
+def _flows(problem: Problem) -> dict[_Carriers, dict[str, Terms]]:
     """Return, for each product of factors that hold states, what multiplies it in each visible state's equation."""
     model = problem.model
     rates = model.without_hidden(dict(zip(model.states, model.rates, strict=True))) | model.operator.written_rates
     terms = terms_of(list(rates.values()))
-    controls = {control.value for control in model.controls.values()}
-    flows: dict[tuple[Node, ...], dict[str, Terms]] = defaultdict(lambda: defaultdict(dict))
+    # A state that only events change, such as a lockdown's L in 1 − 0.7·L, scales a flow as a control does.
+    levers = {control.value for control in model.controls.values()}
+    levers |= {model.states[name] for name, rate in rates.items() if rate is model.graph.zero}
+    written = list({factor for rate in rates.values() for factors in terms[rate] for factor in factors})
+    present = dict(zip(written, substitute(written, model.delays.present), strict=True))
+    flows: dict[_Carriers, dict[str, Terms]] = defaultdict(lambda: defaultdict(dict))
     for name, rate in rates.items():
         for factors, coefficient in terms[rate].items():
-            with_states = tuple(factor for factor in factors if factor.varies & Varies.STATE and factor not in controls)
-            others = tuple(factor for factor in factors if factor not in with_states)
-            flows[with_states][name][others] = coefficient
-    return list(flows.values())
+            held = tuple(factor for factor in factors if factor.varies & Varies.STATE and present[factor] not in levers)
+            others = _in_order(present[factor] for factor in factors if factor not in held)
+            undelayed = _in_order(present[factor] for factor in held)
+            share = flows[_Carriers(undelayed, () if undelayed == held else held)][name]
+            share[others] = share.get(others, 0) + coefficient
+    return flows
+
+
+def _in_order(factors: Iterable[Node]) -> tuple[Node, ...]:
+    return tuple(sorted(factors, key=lambda node: node.serial))
 
 
 def _size(terms: Terms, problem: Problem) -> float:
@@ -79,6 +97,25 @@ def _arrows_of(flow: dict[str, Terms], problem: Problem) -> Iterator[Arrow]:
         yield from (Arrow(None, target, flow[target]) for target in targets)
 
 
+def _arrives_later(gains: dict[str, Terms], flow: dict[str, Terms], problem: Problem) -> bool:
+    """Return whether delayed terms only add to other states what a present flow loses."""
+    if gains.keys() & flow.keys() or any(_size(terms, problem) < 0 for terms in gains.values()):
+        return False
+    sizes = [_size(terms, problem) for terms in flow.values()]
+    return sum(sizes) < -_BALANCED * sum(map(abs, sizes))
+
+
 def arrows(problem: Problem) -> list[Arrow]:
     """Return the arrows between the states that the scenario names. No arrow ends at a hidden state."""
-    return [arrow for flow in _flows(problem) for arrow in _arrows_of(flow, problem)]
+    flows = _flows(problem)
+    late_targets: dict[_Carriers, set[str]] = defaultdict(set)
+    for carriers in [carriers for carriers in flows if carriers.delayed]:
+        departure = _Carriers(carriers.present, ())
+        if _arrives_later(flows[carriers], flows.get(departure, {}), problem):
+            late_targets[departure].update(flows[carriers])
+            flows[departure] |= flows.pop(carriers)
+    return [
+        arrow._replace(is_delayed=bool(carriers.delayed) or arrow.target in late_targets[carriers])
+        for carriers, flow in flows.items()
+        for arrow in _arrows_of(flow, problem)
+    ]

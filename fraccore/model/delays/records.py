@@ -42,6 +42,8 @@ class Delays:
     """Delayed expression → the same of the past states, but with the present time and signals."""
     written: dict[Node, str] = field(default_factory=dict)
     """Each lag as it is written, with the pointer to its first use. Nested delays add these up."""
+    present: dict[Node, Node] = field(default_factory=dict)
+    """Each delayed expression → that expression without its delay."""
 
     @property
     def has_past(self) -> bool:

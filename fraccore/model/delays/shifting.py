@@ -87,6 +87,7 @@ class Shifter:
     def _shift(self, root: Node, lag: Node) -> Node:
         graph = self.model.graph
         known = self._known(lag)
+        present = self.model.delays.present
         for node in ancestry([root]):
             if len(self._shifted) > MAX_LAGS:
                 return root
@@ -103,6 +104,7 @@ class Shifter:
                 known[node] = graph.named(_past_label(node, lag), arguments[0])
             else:
                 known[node] = graph.apply(node.op, *arguments)
+            present.setdefault(known[node], present.get(node, node))
         return known.get(root, root)
 
     def _past(self, source: Node, lag: Node) -> Node:

@@ -147,7 +147,8 @@ class _Sketch:
 
     def _label(self, place: Floats, text: str, colour: str) -> None:
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        self.axes.text(place[0], place[1], label(text), ha="center", va="center", color=colour, bbox=backing)
+        lines = "\n".join(map(label, text.split("\n")))
+        self.axes.text(place[0], place[1], lines, ha="center", va="center", color=colour, bbox=backing)
         self.taken.append(place)
 
     def transfer(self, source: str, target: str, text: str) -> None:
@@ -158,11 +159,12 @@ class _Sketch:
         self._arrow(start, end, bend, "black", patchA=self.boxes[source], patchB=self.boxes[target])
         place = _curve(start, end, bend)[_MIDDLE]
         if not bend and start[1] == end[1]:
-            place[1] += _LABEL_LIFT
+            place[1] += _LABEL_LIFT * len(text.split("\n"))
         self._label(place, text, "black")
 
     def _label_stub(self, home: Floats, tip: Floats, text: str) -> None:
-        half_label = (0.1 + 0.04 * len(text), 0.12)
+        lines = text.split("\n")
+        half_label = (0.1 + 0.04 * max(map(len, lines)), 0.12 * len(lines))
         place = tip + np.sign(tip - home) * half_label
         self._label(place, text, GREY)
         self.taken.append((home + tip + place) / 3)
@@ -186,12 +188,16 @@ def _draw_flows(axes: Axes, problem: Problem) -> list[Floats]:
     """Draw the boxes and the arrows, and return where they stand. Short arrows go first, and long ones go round."""
     model = problem.model
     rates: dict[Ends, list[Terms]] = defaultdict(list)
-    for source, target, rate in arrows(problem):
+    delays: dict[Ends, set[bool]] = defaultdict(set)
+    for source, target, rate, is_delayed in arrows(problem):
         rates[source, target].append(rate)
+        delays[source, target].add(is_delayed)
     places = _places(list(model.without_hidden(model.states)), list(rates))
     sketch = _Sketch(axes, places, model.infections)
     for source, target in sorted(rates, key=sketch.span):
         text = _rate_text(rates[source, target], model)
+        if any(delays[source, target]):
+            text += "\ndelayed" if all(delays[source, target]) else "\npartly delayed"
         if source and target:
             sketch.transfer(source, target, text)
         elif source:
