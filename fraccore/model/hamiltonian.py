@@ -151,9 +151,12 @@ def influential_states(model: Model) -> list[int]:
     """Return the places of the states that can affect the cost or a constraint. A tally, such as R, seldom can."""
     along, at_end = rows(model)
     states = list(model.states.values())
+    names = list(model.states)
     places: list[int] = []
     while True:
-        used = set(ancestry([*along, *at_end, *(model.rates[place] for place in places)]))
+        kept = {names[place] for place in places}
+        jumps = [value for event in model.events.values() for name, value in event.assignments.items() if name in kept]
+        used = set(ancestry([*along, *at_end, *jumps, *(model.rates[place] for place in places)]))
         used.update([past.source for past in repeats(model) if past.node in used])
         reached = [place for place, state in enumerate(states) if state in used]
         if reached == places:

@@ -162,7 +162,7 @@ def test_an_unbounded_fractal_solution_is_never_converged():
         ({"phases": [{"from": 5}]}, "/phases/0/from"),
         ({"phases": [{"from": 1, "order": 1.5}]}, "/phases/0/order"),
         ({"phases": [{"from": 1, "order": "t"}]}, "/phases/0/order"),
-        (STEERED | PHASES, "/phases"),
+        (STEERED | {"order": 0.8, "operator": "caputo-fabrizio", "horizon": 2} | PHASES, "/phases"),
         ({"order": 0.4, "fractal_dimension": 0.5}, "/fractal_dimension"),
         ({"order": 0.9, "fractal_dimension": 0.9, "operator": "caputo-fabrizio"}, "/fractal_dimension"),
     ],
@@ -185,3 +185,30 @@ def test_a_failure_above_order_1_names_the_users_state(rate):
     with pytest.raises(fraccore.Failed, match=r"(state|of|where) y ") as failure:
         fraccore.run(PUSHED | {"equations": {"y": rate}, "initial": {"y": 1}, "order": 1.4})
     assert "halfway" not in str(failure.value)
+
+
+@pytest.mark.parametrize(
+    ("keys", "path", "low", "truth", "solution"),
+    [
+        (
+            {"order": "0.9 - fall*t", "parameters": {"fall": 0.02}},
+            "fall",
+            0.0,
+            0.1,
+            lambda t: t ** (0.9 - 0.1 * t) / gamma(1.9 - 0.1 * t),
+        ),
+        (
+            {"order": 0.9, "fractal_dimension": 0.5},
+            "fractal_dimension",
+            0.4,
+            0.7,
+            lambda t: gamma(1.7) / gamma(1.6) * t**0.6,
+        ),
+    ],
+)
+def test_a_fit_finds_a_variable_order_or_a_fractal_dimension(tmp_path, keys, path, low, truth, solution):
+    (tmp_path / "y.csv").write_text("\n".join(["t,y", *(f"{t},{solution(t)}" for t in range(1, 5))]))
+    estimate = {path: {"min": low, "max": 1.3 * truth}}
+    fit = {"data": {"file": "y.csv", "time": "t"}, "observe": {"y": {"level": "y"}}, "estimate": estimate}
+    result = fraccore.run(PUSHED | keys | {"task": "fit", "fit": fit}, folder=tmp_path)
+    assert result.estimates[path]["value"] == pytest.approx(truth, abs=1e-5)

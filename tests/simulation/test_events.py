@@ -193,9 +193,9 @@ def test_what_does_nothing_gets_a_warning():
         ({"at": 1}, {"solver": {"method": "pece"}}, "/solver/method", "not-applicable"),
         ({"at": 1}, {"task": "analyse"}, "/events", "not-applicable"),
         (
-            {"at": 1},
+            {"when": "y < 0.5"},
             {"task": "control", "controls": {"u": {}}, "cost": {"running": "u^2"}},
-            "/controls/u",
+            "/events/e/when",
             "not-applicable",
         ),
     ],
@@ -249,3 +249,29 @@ def test_a_jump_comes_back_through_a_delay(trigger):
     result = run(equations={"y": "-y(t - 1)", "n": "0"}, horizon=2, times=[1.5, 2], events=events)
     assert result.states["y"] == pytest.approx([0.625, 0], abs=1e-7)
     assert result.states["n"][-1] == pytest.approx(0.75, abs=1e-7)
+
+
+def test_a_fit_finds_the_size_of_a_jump(tmp_path):
+    rows = [f"{t},{math.exp(-t) + 2 * math.exp(1.3 - t) * (t > 1.3)}" for t in range(6)]
+    (tmp_path / "y.csv").write_text("\n".join(["t,y", *rows]))
+    estimate = {"size": {"min": 0, "max": 5}}
+    fit = {"data": {"file": "y.csv", "time": "t"}, "observe": {"y": {"level": "y"}}, "estimate": estimate}
+    events = {"e": {"at": 1.3, "set": {"y": "y + size"}}}
+    scenario = DECAY | {"task": "fit", "horizon": 5, "parameters": {"size": 1}, "events": events, "fit": fit}
+    assert fraccore.run(scenario, folder=tmp_path).estimates["size"]["value"] == pytest.approx(2, abs=1e-6)
+
+
+def test_the_size_of_a_jump_is_decided():
+    """The cost is size² + (size − 3)²."""
+    result = run(
+        task="control",
+        equations={"y": "0"},
+        initial={"y": 0},
+        parameters={"size": 0.5},
+        horizon=2,
+        events={"e": {"at": 1, "set": {"y": "y + size"}}},
+        cost={"terminal": "size^2 + (y - 3)^2"},
+        decisions={"size": {"min": 0, "max": 2.5}},
+    )
+    assert result.decisions["size"] == pytest.approx(1.5, abs=2e-3)
+    assert result.cost["total"] == pytest.approx(4.5, rel=1e-5)

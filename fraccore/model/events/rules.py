@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from fraccore.core.codes import FaultCode
-from fraccore.core.errors import Fault, pointer
+from fraccore.core.errors import Fault
 from fraccore.scenario.document import Scenario
 
 
@@ -17,13 +17,7 @@ def clashes_with_events(scenario: Scenario) -> Iterator[Fault]:
     if scenario.traits.name == "analyse":
         detail = "The task `analyse` studies the equations alone, so it cannot take `events`. Set that key to null."
         yield Fault("/events", FaultCode.NOT_APPLICABLE, detail)
-    if scenario.traits.name == "control":
-        for name in scenario.free_controls:
-            detail = (
-                f"The free control '{name}' cannot be optimised in a model with `events`. Make it a parameter, or a "
-                "schedule, and choose its values with `decisions`."
-            )
-            yield Fault(pointer("controls", name), FaultCode.NOT_APPLICABLE, detail)
-        if scenario.controls and not scenario.free_controls and not scenario.decisions:
-            detail = "With `events`, the task `control` needs `decisions` to choose."
-            yield Fault("/decisions", FaultCode.MISSING, detail)
+    has_nothing_to_choose = scenario.controls and not scenario.free_controls and not scenario.decisions
+    if scenario.traits.name == "control" and has_nothing_to_choose:
+        detail = "With `events`, the task `control` needs a free control, or `decisions` to choose."
+        yield Fault("/decisions", FaultCode.MISSING, detail)

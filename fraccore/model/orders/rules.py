@@ -74,7 +74,7 @@ def _changing_operator(problem: Problem) -> Iterator[Fault]:
     if scenario.solver.method != "galerkin":
         detail = f"The scheme {scenario.solver.method} cannot be combined with {feature}. Use the default method."
         yield Fault("/solver/method", FaultCode.NOT_APPLICABLE, detail)
-    if scenario.task == "control" and scenario.controls:
+    if scenario.task == "control" and scenario.controls and problem.model.operator.varying:
         detail = (
             f"The task `control` cannot combine `controls` with {feature}. Make each control a parameter, such as a "
             "schedule, and choose its numbers through `decisions`."

@@ -88,7 +88,7 @@ def _foreseen_sides(problem: Problem, signals: Signals) -> Floats:
     return sides
 
 
-def _due(problem: Problem, signals: Signals) -> Ints:
+def due_on_edges(problem: Problem, signals: Signals) -> Ints:
     """Return how many of each event's given times fall on each edge. One may be merged with an edge just before."""
     edges = signals.edges[:-2]
     due = np.zeros((len(edges), len(problem.model.events)), np.int64)
@@ -121,7 +121,7 @@ def events_of(problem: Problem, operator: DiscreteOperator, signals: Signals) ->
         owners=np.array(owners, np.int64),
         targets=np.array(targets, np.int64),
         is_carried=carried_states(model, operator),
-        due=_due(problem, signals),
+        due=due_on_edges(problem, signals),
         foreseen=_foreseen_sides(problem, signals),
         sides=np.zeros((len(own.sides), WIDTH)),
         tracks=np.zeros((len(own.watched), GAP_COLUMNS)),

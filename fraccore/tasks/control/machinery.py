@@ -27,11 +27,11 @@ from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import function_of, load_functions, load_system, output_times, system_of
 from fraccore.simulation.readout import with_ends
 from fraccore.simulation.signals import signals_of
-from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import exponentials
 from fraccore.solvers.past import NO_PASTS
 from fraccore.solvers.system import Function
+from fraccore.tasks.control.breaks.timetable import legs_of
 from fraccore.tasks.control.delays.on_mesh import past_rows
 from fraccore.tasks.control.delays.times import turning_times
 from fraccore.tasks.control.windows import decision_times
@@ -54,7 +54,8 @@ class SecondOrder(NamedTuple):
 
     along: Function
     at_end: Function
-    operator: DiscreteOperator
+    places: Ints
+    """Which states those are."""
     directions: Ints
     """The input row for a change in each of those states, and then in each control and past value."""
 
@@ -96,12 +97,14 @@ class Machinery:
         self.integrator = Integrator(problem, with_ends(output_times(problem.scenario), self.horizon), monitor)
         self.system = system_of(self.meshed)._replace(pasts=NO_PASTS)
         """On a mesh it is the march, and not each step, that fills in the past."""
-        self.operator = self.integrator.operator
+        self.legs = legs_of(problem, self.resting)
+        self.operator = self.legs[-1].operator if self.legs else self.integrator.operator
+        """That of the last phase, which holds at the horizon."""
         self.initial = self.integrator.initial
         self.sums = exponentials(_MEMORY_ACCURACY * self.tolerance)
         self.reaches = np.full(len(model.controls), np.nan)
         """How far each control moves in practice. NaN stands for the span of its bounds."""
-        self.is_fractional = bool(np.any(self.operator.order < 1))
+        self.is_fractional = any(part.order.min() < 1 for part in [self.operator, *(leg.operator for leg in self.legs)])
 
         adjoint = adjoint_program(self.meshed.model, WIDTH)
         derivatives = load_functions(adjoint, problem)
@@ -126,6 +129,11 @@ class Machinery:
         self.holds_last = reads_last_control or (self.reads_end and bool(self.operator.a.any()))
         """Whether u at the horizon itself matters. The last step is then tiny, with one value of u."""
 
+    @cached_property
+    def no_source(self) -> Function:
+        """Return a function with no outputs, for the echo of a model without delays."""
+        return function_of(self.meshed, [])
+
     def control_signals(self, coefficients: Floats) -> ControlSignals:
         """Return the parts of the signals' coefficients that set the controls, to be written to."""
         layout = self.system.layout
@@ -146,10 +154,6 @@ class Machinery:
         model = self.meshed.model
         along, at_end = load_functions(second_order_program(model, WIDTH), self.problem)
         places = np.array(influential_states(model))
-        whole = self.operator
-        operator = whole._replace(
-            a=whole.a[places], b=whole.b[places], order=whole.order[places], integral=whole.integral[places]
-        )
         layout = along.layout
         directions = np.concatenate([layout.directions + places, np.arange(layout.control_directions, layout.size)])
-        return SecondOrder(along, at_end, operator, directions)
+        return SecondOrder(along, at_end, places, directions)

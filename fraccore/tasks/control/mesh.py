@@ -4,22 +4,26 @@ The adjoint of a Galerkin step is the same step mirrored in time, so one kernel 
 Arrays are [step, row, node] unless they say otherwise.
 """
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gamma, rgamma
 
 from fraccore.core.arrays import Floats
 from fraccore.core.freezing import Freezable
 from fraccore.simulation.signals import resting_coefficients
 from fraccore.solvers.dense import interpolate
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.lanes import WIDTH
-from fraccore.solvers.legendre import AT_START, NODES, TO_COEFFICIENTS, TO_NODES, WEIGHTS
+from fraccore.solvers.legendre import NODES, TO_NODES, WEIGHTS
 from fraccore.solvers.march import march
+from fraccore.solvers.memory import Memory, new_memory
 from fraccore.solvers.system import System, call_on_blocks
+from fraccore.tasks.control.breaks.kernels import kernel_at_nodes
+from fraccore.tasks.control.breaks.on_mesh import MarchLeg, MeshLegs
 from fraccore.tasks.control.delays.kernel import Echo, march_with_echo
 from fraccore.tasks.control.delays.on_mesh import NODES_TO_END, MeshShifts, set_known_past, shifts_on
+from fraccore.tasks.control.delays.shifts import no_shifts
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.windows import free_at
 
@@ -61,14 +65,6 @@ def _mirrored(blocks: Floats) -> Floats:
     return blocks[::-1, :, ::-1]
 
 
-@lru_cache(maxsize=64)
-def _last_step_weights(order: float) -> Floats:
-    """Return the weights that give I^α f at the end of a step of length 1, over the Gauss weights."""
-    k = np.arange(WIDTH)
-    of_polynomials = AT_START * gamma(order) * rgamma(order - k) * rgamma(order + k + 1)
-    return np.asarray(TO_COEFFICIENTS @ of_polynomials / WEIGHTS)
-
-
 class Forward(NamedTuple):
     """The solution under one control."""
 
@@ -86,6 +82,8 @@ class Forward(NamedTuple):
     cost: float
     mass: float
     """The sum of the magnitudes that make up the cost."""
+    at_breaks: Floats | None
+    """[leg, state]: the states just before each leg, and then at the horizon."""
 
 
 class Backward(NamedTuple):
@@ -102,6 +100,8 @@ class Backward(NamedTuple):
     """∂H/∂u."""
     curvatures: Floats
     """∂²H/∂u²."""
+    at_breaks: Floats | None
+    """[leg, state]: the slopes in the states just after each leg's events."""
 
 
 class Stuck(NamedTuple):
@@ -135,7 +135,7 @@ class Mesh(Freezable):
             set_known_past(machinery.problem, self.middles, self._inputs)
         bounds = call_on_blocks(machinery.bounds, self._inputs).reshape(self.steps, 3, self.free.shape[1], WIDTH)
         self.low, self.high, self.default = bounds.transpose(1, 0, 2, 3)
-        self.end_kernel = self._end_kernel() if machinery.reads_end else None
+        self.end_kernel = self._end_kernel() if machinery.reads_end and not machinery.legs else None
 
     @cached_property
     def spans(self) -> Floats:
@@ -148,16 +148,16 @@ class Mesh(Freezable):
         """Return how each step reads the earlier ones, in a model with delays."""
         return shifts_on(self.machinery.problem, self.edges)
 
+    @cached_property
+    def legs(self) -> MeshLegs:
+        """Return the legs between the breaks, in a model with events or phases."""
+        return MeshLegs(self.machinery.legs, self.edges, self.machinery.sums)
+
     def _end_kernel(self) -> Floats:
         """Return k with y(T) = y₀ + ∫ k·f dt, as a Gauss sum. The term a·f(T) is the mean over the last step."""
         operator = self.machinery.operator
-        last = self.lengths[-1]
-        order = operator.order[:, None]
-        remaining = (self.edges[-1] - self.edges[1:, None]) + self.lengths[:, None] * NODES[::-1]
-        kernel = remaining[:, None] ** (order - 1) * rgamma(order)
-        kernel[-1] = last ** (order - 1) * np.array([_last_step_weights(float(alpha)) for alpha in operator.order])
-        kernel *= operator.b[:, None]
-        kernel[-1] += operator.a[:, None] / last
+        kernel = kernel_at_nodes(self.edges, operator.order) * operator.b[:, None]
+        kernel[-1] += operator.a[:, None] / self.lengths[-1]
         return np.asarray(kernel)
 
     def read(self, values: Floats, times: Floats) -> Floats:
@@ -177,7 +177,7 @@ class Mesh(Freezable):
         inputs[:, layout.controls : layout.free] = controls
         return inputs
 
-    def _inputs_at_horizon(self, inputs: Floats, rates: Floats) -> Floats:
+    def _inputs_at_horizon(self, inputs: Floats, rates: Floats, at_breaks: Floats | None) -> Floats:
         """Return the inputs at the horizon as one block, given a solution's inputs and rates."""
         layout = self.machinery.system.layout
         last = inputs[-1:, :, -1:].repeat(WIDTH, axis=2)
@@ -188,7 +188,30 @@ class Mesh(Freezable):
         if self.end_kernel is not None:
             final = self.machinery.initial + np.einsum("kij,kij,kj->i", self.end_kernel, rates, self.weights)
             last[0, layout.unknowns : layout.directions] = final[:, None]
+        if at_breaks is not None:
+            last[0, layout.unknowns : layout.directions] = at_breaks[-1, :, None]
         return last
+
+    def _leg_march(
+        self,
+        system: System,
+        lengths: Floats,
+        forcing: Floats,
+        inputs: Floats,
+        rates: Floats,
+        accuracy: float,
+        echo: Echo | None,
+    ) -> MarchLeg:
+        """Return what solves one leg after another, of the model's equations or the adjoint ones."""
+        machinery = self.machinery
+        echo = echo or Echo(machinery.no_source, np.empty(0, np.int64), no_shifts(self.steps))
+        sent = np.empty((self.steps, len(echo.rows), WIDTH))
+        shared = (lengths, forcing, inputs, rates, accuracy, machinery.monitor.cells, echo, sent)
+
+        def march_leg(operator: DiscreteOperator, memory: Memory, first: int, stop: int, start: Floats) -> int:
+            return march_with_echo(system, operator, memory, first, stop, start, *shared)
+
+        return march_leg
 
     def _march(
         self,
@@ -203,10 +226,12 @@ class Mesh(Freezable):
     ) -> int:
         """Solve the model's equations or the adjoint ones, and return how many steps succeeded."""
         machinery = self.machinery
-        equation = (system, machinery.operator, machinery.sums, lengths, initial, forcing)
+        operator = machinery.operator
         if echo is None:
+            equation = (system, operator, machinery.sums, lengths, initial, forcing)
             return march(*equation, inputs, rates, accuracy, machinery.monitor.cells)
-        return march_with_echo(*equation, inputs, rates, accuracy, machinery.monitor.cells, echo)
+        march_leg = self._leg_march(system, lengths, forcing, inputs, rates, accuracy, echo)
+        return march_leg(operator, new_memory(machinery.sums, operator, initial, lengths.sum()), 0, self.steps, initial)
 
     def forward(self, controls: Floats, near: Forward | None, accuracy: float) -> Forward | Stuck:
         """Solve for the states, starting from those of `near`."""
@@ -219,20 +244,25 @@ class Mesh(Freezable):
         rates = np.empty(states.shape)
         past = machinery.past
         echo = Echo(past.sources, past.rows, self.shifts.forwards) if past else None
-        reached = self._march(
-            machinery.system, self.lengths, machinery.initial, _NO_FORCING, inputs, rates, accuracy, echo
-        )
+        at_breaks = None
+        if machinery.legs:
+            march_leg = self._leg_march(machinery.system, self.lengths, _NO_FORCING, inputs, rates, accuracy, echo)
+            reached, at_breaks = self.legs.forwards(march_leg, machinery.initial, rates)
+        else:
+            reached = self._march(
+                machinery.system, self.lengths, machinery.initial, _NO_FORCING, inputs, rates, accuracy, echo
+            )
         if reached < self.steps:
             machinery.monitor.advance()
             return Stuck(reached)
-        last = self._inputs_at_horizon(inputs, rates)
+        last = self._inputs_at_horizon(inputs, rates, at_breaks)
         along = call_on_blocks(machinery.mesh_along, inputs)
         at_end = call_on_blocks(machinery.mesh_at_end, last)[0, :, 0]
         parts = along[:, 0] * self.weights
         cost = float(parts.sum() + at_end[0])
         mass = float(np.abs(parts).sum() + abs(at_end[0]))
         controls = inputs[:, layout.controls : layout.free]
-        return Forward(self, inputs, states, controls, rates, along, last, at_end, cost, mass)
+        return Forward(self, inputs, states, controls, rates, along, last, at_end, cost, mass, at_breaks)
 
     def backward(
         self, forward: Forward, densities: Floats | float, at_end: Floats | float, guess: Floats | None, accuracy: float
@@ -261,7 +291,7 @@ class Mesh(Freezable):
         last = mirror[:1].copy()
         forcing = _NO_FORCING
         end_slopes = None
-        if machinery.holds_last or self.end_kernel is not None:
+        if machinery.holds_last or machinery.reads_end:
             last[0, layout.past : layout.past_places] = forward.last[0, own.past : own.past_places]
             last[0, layout.time] = self.edges[-1]
             last[0, layout.states : layout.controls] = forward.last[0, own.unknowns : own.directions]
@@ -278,14 +308,23 @@ class Mesh(Freezable):
 
         sources = np.empty(forward.rates.shape)
         lengths = self.lengths[::-1].copy()
-        reached = self._march(machinery.adjoint, lengths, np.zeros(n), forcing, mirror, sources, accuracy, echo)
+        at_breaks = None
+        if forward.at_breaks is None:
+            reached = self._march(machinery.adjoint, lengths, np.zeros(n), forcing, mirror, sources, accuracy, echo)
+        else:
+            forcing = np.zeros(sources.shape)
+            march_leg = self._leg_march(machinery.adjoint, lengths, forcing, mirror, sources, accuracy, echo)
+            in_final = np.zeros(n) if end_slopes is None else end_slopes[:n, 0]
+            reached, at_breaks = self.legs.backwards(
+                march_leg, forward.at_breaks, in_final, _mirrored(forcing), _mirrored(sources)
+            )
         if reached < self.steps:
             machinery.monitor.advance()
             return Stuck(self.steps - 1 - reached)
         derivatives = _mirrored(call_on_blocks(machinery.slopes, mirror))
         if end_slopes is not None:
             derivatives[-1, :m] += end_slopes[n : n + m] / self.lengths[-1]
-        return Backward(mirror, last, costates, _mirrored(sources), derivatives[:, :m], derivatives[:, m:])
+        return Backward(mirror, last, costates, _mirrored(sources), derivatives[:, :m], derivatives[:, m:], at_breaks)
 
     def cut_at(self, stuck: Stuck) -> Floats:
         """Return the edges, with a step that failed cut into four."""

@@ -24,11 +24,17 @@ def missing_keys(scenario: Scenario) -> Iterator[Fault]:
 
 def model_faults(problem: Problem) -> Iterator[Fault]:
     """Yield the faults that show only in the resolved model."""
-    from fraccore.tasks.control.delays.rules import delay_faults  # The registry must load without the compiler.
+    # The registry must load without the compiler.
+    from fraccore.tasks.control.breaks.rules import event_faults, phase_faults
+    from fraccore.tasks.control.delays.rules import delay_faults
 
     yield from undecidable_controls(problem)
     if problem.model.delays.has_past:
         yield from delay_faults(problem)
+    if problem.model.events and problem.scenario.free_controls:
+        yield from event_faults(problem)
+    if problem.model.operator.phases and problem.scenario.controls:
+        yield from phase_faults(problem)
 
 
 def undecidable_controls(problem: Problem) -> Iterator[Fault]:

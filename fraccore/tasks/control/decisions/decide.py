@@ -68,7 +68,8 @@ def _final_run(best: Descent, monitor: Monitor) -> Run:
     pricer = best.pricer
     space = pricer.space
     solver = space.whole["solver"]
-    if not space.problem.scenario.controls or space.problem.scenario.events:
+    scenario = space.problem.scenario
+    if not scenario.controls or (scenario.events and not scenario.free_controls):
         return _simulated(space.problem_at(best.price.point), monitor)
     if not isinstance(pricer, OptimumPricer):
         # One simulation is all that is left, and no limit may cut it short.

@@ -1,4 +1,4 @@
-"""Galerkin steps on a given mesh, for equations that read their own past. It is compiled on first need."""
+"""Galerkin steps on a given mesh, for equations with delays or in legs. It is compiled on first need."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from fraccore.core.arrays import Floats, Ints
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
 from fraccore.solvers.lanes import WIDTH, call, largest, load, store, transform
-from fraccore.solvers.memory import Exponentials, new_memory, recall, remember
+from fraccore.solvers.memory import Memory, recall, remember
 from fraccore.solvers.monitor import should_stop
 from fraccore.solvers.step import SOLVED, Stepper, new_stepper, solve_step
 from fraccore.solvers.system import UNDERFLOW, Function, System
@@ -95,25 +95,31 @@ def _solve(
 def march_with_echo(
     system: System,
     operator: DiscreteOperator,
-    sums: Exponentials,
-    lengths: Floats,
+    memory: Memory,
+    first: int,
+    stop: int,
     initial: Floats,
+    lengths: Floats,
     forcing: Floats,
     inputs: Floats,
     rates: Floats,
     tolerance: float,
     monitor: Floats,
     echo: Echo,
+    sent: Floats,
 ) -> int:
-    """Do as `march` does, and add the echo to its rows of `inputs`, which start with what is known beforehand."""
+    """Do as `march` does on the steps from `first` to before `stop`, and return the step that was reached.
+
+    The echo is added to its rows of `inputs`, which start with what is known beforehand. `memory` and `sent` hold the
+    earlier steps, and gain these. `initial` is only a first guess.
+    """
     n = len(initial)
     unknowns = system.layout.unknowns
     stepper = new_stepper(system, operator)
-    memory = new_memory(sums, operator, initial, np.sum(lengths))
     count = echo.source.size
-    record = _Record(np.empty((len(lengths), count, WIDTH)), np.empty((count, WIDTH)), np.empty((count, WIDTH)))
-    last_guess = np.empty(n)
-    for k in range(len(lengths)):
+    record = _Record(sent, np.empty((count, WIDTH)), np.empty((count, WIDTH)))
+    last_guess = np.zeros(n)
+    for k in range(first, stop):
         recall(memory, operator, lengths[k], stepper.base, stepper.sizes)
         if len(forcing) > 0:
             for i in range(n):
@@ -123,7 +129,8 @@ def march_with_echo(
 
         is_last_try = False
         for i in range(n):
-            if k > 0 and not abs(inputs[k - 1, unknowns + i, -1] - last_guess[i]) <= _CLOSE_GUESS * abs(last_guess[i]):
+            leeway = _CLOSE_GUESS * abs(last_guess[i])
+            if k > first and not abs(inputs[k - 1, unknowns + i, -1] - last_guess[i]) <= leeway:
                 is_last_try = True
             last_guess[i] = inputs[k, unknowns + i, -1]
         while True:
@@ -131,7 +138,7 @@ def march_with_echo(
                 return k
             if is_last_try:
                 for i in range(n):
-                    store(inputs, (k, unknowns + i), inputs[k - 1, unknowns + i, -1] if k > 0 else initial[i])
+                    store(inputs, (k, unknowns + i), inputs[k - 1, unknowns + i, -1] if k > first else initial[i])
                 for past in range(count):
                     store(inputs, (k, echo.rows[past]), load(record.known, past))
             if _solve(stepper, echo, record, inputs[k], k, lengths[k], tolerance, is_last_try):
@@ -143,4 +150,4 @@ def march_with_echo(
         remember(memory, lengths[k], stepper.rates)
         for i in range(n):
             store(rates, (k, i), load(stepper.rates, i))
-    return len(lengths)
+    return stop

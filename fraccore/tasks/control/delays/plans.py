@@ -1,4 +1,4 @@
-"""Prices plans of levels one at a time. The kernel that lets plans share their steps keeps no past."""
+"""Prices plans of levels one at a time. The kernel that lets plans share their steps knows no past and no breaks."""
 
 from collections.abc import Iterable
 

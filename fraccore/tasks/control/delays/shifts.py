@@ -39,6 +39,12 @@ class Shifts(NamedTuple):
         return np.repeat(np.arange(len(self.firsts) - 1), np.diff(self.firsts))
 
 
+def no_shifts(steps: int) -> Shifts:
+    """Return the shifts of a model without delays."""
+    nothing = np.empty(0, np.int64)
+    return Shifts(np.zeros(steps + 1, np.int64), nothing, nothing, np.empty((0, len(NODES), len(NODES))))
+
+
 def _lagrange(edges: Floats, steps: Ints, starts: Floats, lengths: Floats) -> Floats:
     """Return the weights that read some steps at the Gauss points of a stretch of each, as [stretch, point, node]."""
     offsets = (starts - edges[steps])[:, None] + lengths[:, None] * NODES

@@ -125,7 +125,7 @@ class PlanPricer:
         sums = exponentials(_MEMORY_ACCURACY * course.resolution)
 
         def run() -> tuple[Floats, int, Floats]:
-            if machinery.problem.model.delays.has_past:
+            if machinery.problem.model.delays.has_past or machinery.legs:
                 prices, steps = price_policies(machinery, course, map(self._policy, plans))
             else:
                 prices, steps = price_plans(

@@ -10,11 +10,13 @@ from fraccore.core.arrays import Floats, Ints
 from fraccore.model.hamiltonian import influential_states
 from fraccore.optimise.programme import Evaluation, Factored
 from fraccore.solvers import riccati
+from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.memory import few_exponentials
 from fraccore.solvers.probes import spread_weights
 from fraccore.solvers.stages import FORGOTTEN, Horizon, Stages, Structure, linearise_steps
 from fraccore.solvers.system import call_on_points
+from fraccore.tasks.control.breaks.stages import stages_across
 from fraccore.tasks.control.delays.condensed import MAX_VARIABLES, Condensed, Solver, with_pasts
 from fraccore.tasks.control.linear.probes import Probes, Reading
 from fraccore.tasks.control.linear.variables import Placement
@@ -55,11 +57,11 @@ def is_too_large(machinery: Machinery) -> bool:
     return states > (_MAX_STATES_WITH_MEMORY if machinery.is_fractional else _MAX_STATES)
 
 
-def count_terms(machinery: Machinery, lengths: Floats) -> Ints:
+def count_terms(operator: DiscreteOperator, lengths: Floats) -> Ints:
     """Return how many exponentials each state needs, on steps of these lengths."""
-    if machinery.second_order.operator.order.min() == 1:
+    if operator.order.min() == 1:
         return np.zeros(len(lengths), np.int64)
-    span = np.log(FORGOTTEN / _SLOWEST * machinery.horizon / lengths)
+    span = np.log(FORGOTTEN / _SLOWEST * lengths.sum() / lengths)
     return np.ceil(span / _SPACING).astype(np.int64)
 
 
@@ -72,6 +74,30 @@ def _horizon(machinery: Machinery, backward: Backward, constraints: int) -> Hori
     inputs[directions] = np.eye(len(directions))
     derivatives = np.nan_to_num(call_on_points(machinery.second_order.at_end, inputs), posinf=0, neginf=0)
     return Horizon(np.ascontiguousarray(derivatives[:constraints]), np.ascontiguousarray(derivatives[constraints:]))
+
+
+def _stages(forward: Forward, backward: Backward, structure: Structure, horizon: Horizon) -> Stages:
+    """Linearise every step about a solution."""
+    mesh = forward.mesh
+    second_order = mesh.machinery.second_order
+    places = second_order.places
+    inputs = np.ascontiguousarray(backward.mirror[::-1, :, ::-1])
+
+    def linearise(whole: DiscreteOperator, steps: slice, is_last: bool) -> Stages:
+        operator = whole._replace(
+            a=whole.a[places], b=whole.b[places], order=whole.order[places], integral=whole.integral[places]
+        )
+        lengths = mesh.lengths[steps]
+        terms = count_terms(operator, lengths)
+        if not is_last:
+            terms[-1] = terms.max()
+        own = structure._replace(shapes=structure.shapes[steps])
+        sums = few_exponentials(_SPACING, _SLOWEST)
+        return linearise_steps(second_order.along, operator, sums, lengths, terms, inputs[steps], own, horizon)
+
+    if forward.at_breaks is None or backward.at_breaks is None:
+        return linearise(mesh.machinery.operator, slice(None), True)
+    return stages_across(mesh.legs, linearise, places, forward.at_breaks, backward.at_breaks)
 
 
 def _by_riccati(
@@ -103,16 +129,9 @@ class StagedSystem:
             placement.shapes, slot_controls, probes.totals, constraints, machinery.second_order.directions
         )
         pasts = len(machinery.past.rows) if machinery.past else 0
-        stages = linearise_steps(
-            machinery.second_order.along,
-            machinery.second_order.operator,
-            few_exponentials(_SPACING, _SLOWEST),
-            mesh.lengths,
-            count_terms(machinery, mesh.lengths),
-            np.ascontiguousarray(backward.mirror[::-1, :, ::-1]),
-            with_pasts(structure, mesh.free.shape[1], pasts) if pasts else structure,
-            _horizon(machinery, backward, constraints),
-        )
+        if pasts:
+            structure = with_pasts(structure, mesh.free.shape[1], pasts)
+        stages = _stages(forward, backward, structure, _horizon(machinery, backward, constraints))
         self._factor: Callable[[Floats, Floats, Floats], Solver | None]
         if pasts:
             self._factor = Condensed(stages, mesh.shifts.forwards, placement, pasts).factor

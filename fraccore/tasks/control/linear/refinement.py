@@ -8,6 +8,7 @@ import numpy as np
 from fraccore.core.arrays import Flags, Floats
 from fraccore.optimise.programme import Evaluation
 from fraccore.solvers.legendre import WEIGHTS
+from fraccore.tasks.control.breaks.grading import cuts_before_breaks
 from fraccore.tasks.control.delays.times import with_delayed_pieces
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import Mesh, subdivided, with_cuts
@@ -23,6 +24,8 @@ _GRADING = 4.0
 _END_LEVELS = 12
 """Towards the horizon, each step is `_GRADING` times shorter than the one before, over this many levels."""
 _ROUNDING = 1e-9
+_BREAK_LEVELS = 5
+"""How many graded steps there are before a break."""
 _JUMP = 0.15
 """Of a control's range."""
 _AROUND_SWITCH = np.array([-0.05, -0.01, 0, 0.01, 0.05])
@@ -72,6 +75,8 @@ def base_mesh(pieces: Mesh) -> Mesh:
     """Return the coarsest mesh for the states."""
     machinery = pieces.machinery
     edges = _graded_edges(pieces)
+    if machinery.legs:
+        edges = with_cuts(edges, cuts_before_breaks(machinery.legs, _BREAK_LEVELS))
     if machinery.past:
         edges = with_delayed_pieces(machinery.problem, edges, pieces.edges)
     return pieces if len(edges) == len(pieces.edges) else Mesh(machinery, edges)

@@ -9,6 +9,7 @@ from fraccore.simulation.galerkin import Integrator
 from fraccore.solvers.adaptive import DONE
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import TO_COEFFICIENTS
+from fraccore.tasks.control.breaks.grading import cuts_before_breaks
 from fraccore.tasks.control.delays.times import nodal_edges
 from fraccore.tasks.control.machinery import Machinery
 from fraccore.tasks.control.mesh import flat, with_cuts
@@ -57,6 +58,7 @@ def first_edges(machinery: Machinery) -> Floats:
     integrator = Integrator(machinery.problem, np.array([0.0, horizon]), machinery.monitor)
     steps = integrator.attempt(resting, _FIRST_TOLERANCE, _FIRST_LONGEST)
     cuts = step_starts(steps.mesh, resting) if steps.status == DONE else np.linspace(0, horizon, _EVEN_STEPS + 1)
+    cuts = np.append(cuts, cuts_before_breaks(machinery.legs, _SINGULAR_END_LEVELS))
     edges = with_cuts(resting.edges[:-1], cuts)
     if machinery.holds_last or (machinery.reads_end and machinery.is_fractional):
         levels = _SINGULAR_END_LEVELS

@@ -1,0 +1,58 @@
+"""With events and phases: the gradient and the Newton system, against finite differences of the discrete problem."""
+
+import numpy as np
+import pytest
+
+from fraccore.optimise.programme import evaluate
+from fraccore.tasks.control.delays.times import with_delayed_pieces
+from fraccore.tasks.control.mesh import Mesh, with_cuts
+from fraccore.tasks.control.nodal.transcription import NodalTranscription
+from tests.tasks.control.test_delayed_derivatives import DELAYED
+from tests.tasks.control.test_derivatives import EVERYTHING, check_straight_controls, machinery_of
+
+EVENTS = {
+    "events": {
+        "round": {"at": {"every": 12.5}, "set": {"S": "S - 0.2*S^2", "R": "R + 0.2*S^2"}},
+        "imports": {"at": [7.3, 25], "set": {"I": "I + 0.001*t*S*(1 + R)", "S": "0.99*S"}},
+    }
+}
+PHASES = {"phases": [{"from": 12.5, "order": 0.7}, {"from": 29, "order": 1}]}
+LAST_NON_SINGULAR = {"phases": [{"from": 12.5, "order": 0.7, "operator": "atangana-baleanu"}]}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        EVERYTHING | EVENTS | {"order": 1},
+        EVERYTHING | EVENTS | {"order": 0.8, "orders": {"I": 0.6}},
+        EVERYTHING | EVENTS | PHASES | {"order": 0.9},
+        EVERYTHING | LAST_NON_SINGULAR | {"order": 1},
+        DELAYED | EVENTS | {"order": 0.8},
+    ],
+)
+def test_the_nodal_gradient(scenario):
+    machinery = machinery_of(scenario | {"constraints": {}})
+    random = np.random.default_rng(0)
+    edges = machinery.resting.edges[:-1]
+    edges = with_cuts(with_delayed_pieces(machinery.problem, edges, edges), random.uniform(0, 40, 9))
+    programme = NodalTranscription(Mesh(machinery, edges), 1e-14)
+    z = programme.box.high * random.uniform(0.2, 0.4, len(programme.box.low))
+    direction = programme.box.high * random.normal(size=len(z))
+    above = programme.price(z + 1e-5 * direction, None).cost
+    below = programme.price(z - 1e-5 * direction, None).cost
+    assert evaluate(programme, z, None).gradient @ direction == pytest.approx((above - below) / 2e-5, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scenario", "closeness"),
+    [
+        (EVERYTHING | EVENTS | {"order": 1}, 1e-5),
+        (EVERYTHING | EVENTS | {"order": 0.8}, 1e-2),
+        (EVERYTHING | EVENTS | PHASES | {"order": 0.9}, 1e-2),
+        (DELAYED | EVENTS | {"order": 1}, 1e-5),
+    ],
+)
+def test_the_gradient_and_the_newton_system_of_straight_controls(scenario, closeness):
+    check_straight_controls(scenario, closeness)
