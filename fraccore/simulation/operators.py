@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.core.arrays import Floats
+from fraccore.core.arrays import Flags, Floats
 from fraccore.model.orders.numbers import orders_at, sample_times
 from fraccore.model.problem import Problem
 from fraccore.simulation.events.preparing import carried_states
@@ -48,6 +48,12 @@ def first_times(problem: Problem, times: Floats, tolerance: float) -> Floats:
     return np.union1d(times, [share * first])
 
 
+def varying_states(problem: Problem) -> Flags:
+    """Return which states have no order of their own, and so follow a variable one."""
+    model = problem.model
+    return np.array([name not in problem.scenario.orders and name not in model.orders for name in model.states])
+
+
 def varying_order_of(
     problem: Problem, operator: DiscreteOperator, sums: Exponentials
 ) -> tuple[DiscreteOperator, VaryingOrder | None]:
@@ -59,8 +65,7 @@ def varying_order_of(
     model = problem.model
     if not model.operator.varying:
         return operator, None
-    varies = np.array([name not in problem.scenario.orders and name not in model.orders for name in model.states])
-    varies &= operator.b > 0
+    varies = varying_states(problem) & (operator.b > 0)
     samples = orders_at(model, problem.values, problem.schedules, sample_times(problem.scenario.horizon))
     lowest = min(samples.min(), _HIGHEST_STAND_IN)
     own = operator._replace(

@@ -70,16 +70,10 @@ def why_unbounded(problem: Problem) -> str | None:
 
 def _changing_operator(problem: Problem) -> Iterator[Fault]:
     scenario = problem.scenario
-    key, feature = ("/phases", "`phases`") if scenario.phases else ("/order", "a variable order")
+    feature = "`phases`" if scenario.phases else "a variable order"
     if scenario.solver.method != "galerkin":
         detail = f"The scheme {scenario.solver.method} cannot be combined with {feature}. Use the default method."
         yield Fault("/solver/method", FaultCode.NOT_APPLICABLE, detail)
-    if scenario.task == "control" and scenario.controls and problem.model.operator.varying:
-        detail = (
-            f"The task `control` cannot combine `controls` with {feature}. Make each control a parameter, such as a "
-            "schedule, and choose its numbers through `decisions`."
-        )
-        yield Fault(key, FaultCode.NOT_APPLICABLE, detail)
     if scenario.phases and problem.model.delays.has_past:
         yield Fault("/phases", FaultCode.NOT_APPLICABLE, "`phases` cannot be combined with delays.")
     if problem.model.operator.varying:

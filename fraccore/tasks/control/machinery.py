@@ -104,7 +104,9 @@ class Machinery:
         self.sums = exponentials(_MEMORY_ACCURACY * self.tolerance)
         self.reaches = np.full(len(model.controls), np.nan)
         """How far each control moves in practice. NaN stands for the span of its bounds."""
-        self.is_fractional = any(part.order.min() < 1 for part in [self.operator, *(leg.operator for leg in self.legs)])
+        self.has_variable_order = bool(model.operator.varying)
+        operators = [self.operator, *(leg.operator for leg in self.legs)]
+        self.is_fractional = self.has_variable_order or any(operator.order.min() < 1 for operator in operators)
 
         adjoint = adjoint_program(self.meshed.model, WIDTH)
         derivatives = load_functions(adjoint, problem)

@@ -21,6 +21,7 @@ from fraccore.solvers.memory import Memory, new_memory
 from fraccore.solvers.system import System, call_on_blocks
 from fraccore.tasks.control.breaks.kernels import kernel_at_nodes
 from fraccore.tasks.control.breaks.on_mesh import MarchLeg, MeshLegs
+from fraccore.tasks.control.breaks.varying import Tables, constant_memory, march_by_tables, tables_on
 from fraccore.tasks.control.delays.kernel import Echo, march_with_echo
 from fraccore.tasks.control.delays.on_mesh import NODES_TO_END, MeshShifts, set_known_past, shifts_on
 from fraccore.tasks.control.delays.shifts import no_shifts
@@ -150,8 +151,14 @@ class Mesh(Freezable):
 
     @cached_property
     def legs(self) -> MeshLegs:
-        """Return the legs between the breaks, in a model with events or phases."""
+        """Return the legs between the breaks, in a model with events, phases or a variable order."""
         return MeshLegs(self.machinery.legs, self.edges, self.machinery.sums)
+
+    @cached_property
+    def _tables(self) -> tuple[Tables, Tables]:
+        """Return a variable order's operator, and its adjoint."""
+        tables = tables_on(self.machinery.problem, self.edges, self.machinery.sums)
+        return tables, tables.adjoint(self.lengths)
 
     def _end_kernel(self) -> Floats:
         """Return k with y(T) = y₀ + ∫ k·f dt, as a Gauss sum. The term a·f(T) is the mean over the last step."""
@@ -211,7 +218,18 @@ class Mesh(Freezable):
         def march_leg(operator: DiscreteOperator, memory: Memory, first: int, stop: int, start: Floats) -> int:
             return march_with_echo(system, operator, memory, first, stop, start, *shared)
 
-        return march_leg
+        if not machinery.has_variable_order:
+            return march_leg
+        forwards, backwards = self._tables
+        tables = backwards if system is machinery.adjoint else forwards
+        terms = np.zeros((len(tables.kinds), tables.kept.shape[1]))
+        constant = constant_memory(machinery.sums, tables.operator)
+
+        def march_varying(_: DiscreteOperator, memory: Memory, first: int, stop: int, start: Floats) -> int:
+            constant.carried[:] = memory.carried
+            return march_by_tables(system, tables, terms, constant, first, stop, start, *shared)
+
+        return march_varying
 
     def _march(
         self,
@@ -246,8 +264,11 @@ class Mesh(Freezable):
         echo = Echo(past.sources, past.rows, self.shifts.forwards) if past else None
         at_breaks = None
         if machinery.legs:
-            march_leg = self._leg_march(machinery.system, self.lengths, _NO_FORCING, inputs, rates, accuracy, echo)
-            reached, at_breaks = self.legs.forwards(march_leg, machinery.initial, rates)
+            forcing = np.zeros(rates.shape) if machinery.has_variable_order else _NO_FORCING
+            march_leg = self._leg_march(machinery.system, self.lengths, forcing, inputs, rates, accuracy, echo)
+            reached, at_breaks = self.legs.forwards(
+                march_leg, machinery.initial, rates, not machinery.has_variable_order
+            )
         else:
             reached = self._march(
                 machinery.system, self.lengths, machinery.initial, _NO_FORCING, inputs, rates, accuracy, echo

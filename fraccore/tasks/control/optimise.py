@@ -6,7 +6,6 @@ from typing import cast
 
 import numpy as np
 
-from fraccore.core.arrays import Floats
 from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
@@ -17,6 +16,7 @@ from fraccore.simulation.readout import cost_of, describe, number
 from fraccore.simulation.simulate import solve
 from fraccore.simulation.solution import Solution
 from fraccore.tasks.control.best import BestSoFar
+from fraccore.tasks.control.breaks.timetable import orders_before
 from fraccore.tasks.control.explore import Explorer, Outcome
 from fraccore.tasks.control.levels.choose import Choice, Chooser
 from fraccore.tasks.control.machinery import Machinery
@@ -95,13 +95,6 @@ def _new_search(problem: Problem, monitor: Monitor) -> Search:
     return Search(monitor, _ITERATIONS, deadline=deadline)
 
 
-def _orders_at(problem: Problem, times: Floats) -> Floats:
-    """Return the orders as [state, time]. At the start of a phase they are still those from before, as a costate is."""
-    starts, stretches = zip(*problem.stretches, strict=True)
-    orders = np.array([stretch.orders for stretch in stretches])
-    return np.asarray(orders[np.searchsorted(starts[1:], times)].T)
-
-
 def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlResult:
     """Return the result for an outcome, without its baseline."""
     problem = machinery.problem
@@ -123,7 +116,7 @@ def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlRe
     convergence["iterations"] = len(search.history)
     convergence["history"] = search.history
 
-    scales = scenario.time_scale ** (1 - _orders_at(problem, machinery.integrator.times[1:-1]))
+    scales = scenario.time_scale ** (1 - orders_before(problem, machinery.integrator.times[1:-1]))
     costates = dict(zip(problem.model.states, optimum.costates / scales, strict=True))
     for name, halfway in problem.model.operator.halfway.items():
         # A costate multiplies the right-hand side, which the hidden state has. Both halves scale it.

@@ -1,4 +1,4 @@
-"""With events and phases: the gradient and the Newton system, against finite differences of the discrete problem."""
+"""With events, phases and variable orders: the gradient and the Newton system, against finite differences."""
 
 import numpy as np
 import pytest
@@ -29,6 +29,8 @@ LAST_NON_SINGULAR = {"phases": [{"from": 12.5, "order": 0.7, "operator": "atanga
         EVERYTHING | EVENTS | PHASES | {"order": 0.9},
         EVERYTHING | LAST_NON_SINGULAR | {"order": 1},
         DELAYED | EVENTS | {"order": 0.8},
+        EVERYTHING | {"order": "0.6 + t/100", "orders": {"R": 0.9}, "time_scale": 3},
+        DELAYED | EVENTS | {"order": "1 - t/100"},
     ],
 )
 def test_the_nodal_gradient(scenario):

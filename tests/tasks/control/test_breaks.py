@@ -1,4 +1,4 @@
-"""Free controls beside events and phases, against closed forms and an independent transcription."""
+"""Free controls beside events, phases and variable orders, against closed forms and an independent transcription."""
 
 import numpy as np
 import pytest
@@ -120,6 +120,37 @@ def test_a_control_follows_the_kernel_of_each_phase():
     assert result.costates["y"][2] == pytest.approx(-kernel(0.3, 0.9), rel=1e-4)
     assert result.costates["y"][8] == pytest.approx(-kernel(0.2, 0.8), rel=1e-4)
     assert np.isnan(result.costates["y"][5])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("control", [{}, {"every": 0.25}])
+def test_a_variable_order_is_read_at_the_event_and_at_the_horizon(control):
+    def worth(t):
+        return kernel(1 - t, 0.8) * 2**0.2 + 2 * kernel(0.5 - t, 0.9) * 2**0.1
+
+    result = optimum(TRIPLED | {"order": "1 - 0.2*t", "time_scale": 2, "controls": {"u": control}})
+    starts = np.arange(4) / 4
+    if control:
+        squares = sum(4 * quad(worth, start, start + 0.25)[0] ** 2 for start in starts)
+    else:
+        squares = sum(quad(lambda t: worth(t) ** 2, start, start + 0.25)[0] for start in starts)
+    assert result.cost["total"] == pytest.approx(-1 - squares / 4, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_the_costate_of_a_variable_order_integrates_over_later_orders():
+    def worth(t):
+        return quad(lambda later: kernel(later - t, 0.9 - 0.3 * later), t, 1)[0]
+
+    result = optimum(STEERED | {"order": "0.9 - 0.3*t", "cost": {"running": "u^2 - y"}})
+    assert result.cost["total"] == pytest.approx(-quad(lambda t: worth(t) ** 2, 0, 1, epsrel=1e-6)[0] / 4, rel=1e-5)
+    assert result.costates["y"][3] == pytest.approx(-worth(0.3), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_an_order_that_barely_varies_keeps_a_cap_as_a_fixed_one_does():
+    varying = optimum(PULSED | {"order": "0.9 + 1e-12*t"})
+    assert varying.cost["total"] == pytest.approx(optimum(PULSED | {"order": 0.9}).cost["total"], rel=1e-5)
 
 
 @pytest.mark.slow

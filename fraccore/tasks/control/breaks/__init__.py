@@ -1,1 +1,1 @@
-"""Events at given times and phases in a control problem. Each breaks a mesh into legs that are solved in turn."""
+"""Events, phases and a variable order in a control problem. A mesh is broken into legs that are solved in turn."""

@@ -71,8 +71,8 @@ class MeshLegs:
         duration = self.edges[phase.stop] - self.edges[phase.start]
         return new_memory(self.sums, self.legs[number].operator, initial, duration)
 
-    def forwards(self, march: MarchLeg, initial: Floats, rates: Floats) -> Crossing:
-        """Solve for the states. `march` fills in the `rates`."""
+    def forwards(self, march: MarchLeg, initial: Floats, rates: Floats, keeps_memory: bool) -> Crossing:
+        """Solve for the states. `march` fills in the `rates`, and adds them to the memory if it `keeps_memory`."""
         before = np.empty((len(self.legs) + 1, len(initial)))
         before[0] = initial
         for number, (leg, steps) in enumerate(zip(self.legs, self.steps, strict=True)):
@@ -91,7 +91,7 @@ class MeshLegs:
                 return Crossing(reached, before)
             past = self._remembered(number)
             summed = constant + (self._kernel(number) * rates[past] * self.weights[past]).sum(axis=(0, 2))
-            is_carried = (leg.operator.order == 1) & (leg.operator.a == 0)
+            is_carried = keeps_memory & (leg.operator.order == 1) & (leg.operator.a == 0)
             before[number + 1] = np.where(is_carried, memory.carried, summed)
         return Crossing(reached, before)
 

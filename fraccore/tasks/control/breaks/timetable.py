@@ -7,14 +7,17 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.model.events.jumps import jump_program
 from fraccore.model.hamiltonian import adjoint_inputs
+from fraccore.model.orders.numbers import orders_at
 from fraccore.model.problem import Problem
 from fraccore.simulation.events.preparing import due_on_edges
 from fraccore.simulation.machine import load_functions, operator_of
-from fraccore.simulation.operators import pieces_of_stretches
-from fraccore.solvers.discrete_operator import DiscreteOperator
+from fraccore.simulation.operators import pieces_of_stretches, varying_states
+from fraccore.solvers.discrete_operator import DiscreteOperator, discretise
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import AT_START
 from fraccore.solvers.system import Function, Signals, call_on_points
+
+_JUST_BEFORE = 1 - 4 * np.finfo(float).eps
 
 
 class Jump(NamedTuple):
@@ -56,6 +59,7 @@ class Leg(NamedTuple):
 
     start: float
     operator: DiscreteOperator
+    """Under a variable order, the one at its end."""
     is_fresh: bool
     """Whether it starts with no memory, as a phase does."""
     jump: Jump | None
@@ -71,9 +75,29 @@ def _jump(problem: Problem, signals: Signals, edge: int, due: tuple[int, ...]) -
     return Jump(values, slopes, changes, inputs)
 
 
+def orders_before(problem: Problem, times: Floats) -> Floats:
+    """Return the orders just before some times, as [state, time]."""
+    starts, stretches = zip(*problem.stretches, strict=True)
+    orders = np.array([stretch.orders for stretch in stretches])[np.searchsorted(starts[1:], times)].T
+    if problem.model.operator.varying:
+        orders[varying_states(problem)] = orders_at(
+            problem.model, problem.values, problem.schedules, times * _JUST_BEFORE
+        )
+    return np.asarray(orders)
+
+
+def _with_closing_orders(problem: Problem, legs: list[Leg]) -> list[Leg]:
+    """Give each leg the operator that a variable order has reached at its end."""
+    ends = np.array([*(leg.start for leg in legs[1:]), problem.scenario.horizon])
+    return [
+        leg._replace(operator=discretise(tuple(map(problem.integral_form, orders))))
+        for leg, orders in zip(legs, orders_before(problem, ends).T.tolist(), strict=True)
+    ]
+
+
 def legs_of(problem: Problem, signals: Signals) -> list[Leg]:
-    """Return the legs, each of which starts on an edge of the signals. Without events or phases there are none."""
-    if not (problem.model.events or problem.model.operator.phases):
+    """Return the legs, each of which starts on an edge of the signals. A plain model has none."""
+    if problem.has_one_operator and not problem.model.events:
         return []
     due = due_on_edges(problem, signals)
     legs = []
@@ -83,4 +107,4 @@ def legs_of(problem: Problem, signals: Signals) -> list[Leg]:
             jump = _jump(problem, signals, edge, tuple(due[edge].tolist())) if due[edge].any() else None
             if jump or edge == first:
                 legs.append(Leg(float(signals.edges[edge]), operator, edge == first, jump))
-    return legs
+    return _with_closing_orders(problem, legs) if problem.model.operator.varying else legs

@@ -110,7 +110,8 @@ class LinearMethod:
         self.search = search
         self.typical_cost = typical_cost
         self.alarm = alarm
-        self.is_large = is_too_large(machinery)
+        self.is_large = is_too_large(machinery) or machinery.has_variable_order
+        """Whether to do without a Newton system. Its stages know only fixed orders."""
         self.name = "augmented-lagrangian" if self.is_large else "interior-point"
         self.max_pieces = _MAX_PIECES if self.is_large else min(_MAX_PIECES, most_pieces(machinery))
         self.tolerance = machinery.tolerance

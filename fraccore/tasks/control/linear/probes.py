@@ -55,6 +55,7 @@ def kinds_of(forward: Forward) -> Kinds:
     problem = machinery.problem
     controls = {control.proposed for control in problem.model.controls.values()}
     controls |= {past.node for past in problem.model.delays.controls}
+    states_jump = bool(problem.model.events) or machinery.has_variable_order
     totals = totals_of(forward)
     count = len(problem.model.constraints)
     kinds = Kinds(
@@ -73,7 +74,7 @@ def kinds_of(forward: Forward) -> Kinds:
         is_cap = item.sign > 0 and not item.equal and bound > 0 and values.min() >= -bound * (1 + _SMALLEST)
         kinds.on_path[row] = on_path
         kinds.equal[row] = item.equal
-        kinds.jumps[row] = varies != Varies.STATE or machinery.operator.a.any() or bool(problem.model.events)
+        kinds.jumps[row] = varies != Varies.STATE or machinery.operator.a.any() or states_jump
         kinds.sizes[row] = bound if is_cap else _size_of(values, bound)
         kinds.logarithmic[row] = is_cap and of_states
     return kinds
