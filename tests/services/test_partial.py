@@ -12,7 +12,7 @@ from fraccore.client import Client, ServiceError
 from fraccore.core import checkpoints
 from fraccore.result import Result, with_arrays
 from fraccore.scenario.writing import to_json
-from fraccore.tasks.fit import search
+from fraccore.tasks.fit.searching import search
 from services.cli.main import main
 from services.shared import tables, transitions
 from services.worker import watch, work

@@ -11,17 +11,17 @@ from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.simulation.readout import number
 from fraccore.studies.unknowns import with_values
-from fraccore.tasks.fit.box import UnitBox
-from fraccore.tasks.fit.covariance import Covariance, estimate_covariance
-from fraccore.tasks.fit.curves import FINE, ModelCurves
-from fraccore.tasks.fit.descent import Allowance, Report, optimality_gap
-from fraccore.tasks.fit.findings import Findings
-from fraccore.tasks.fit.intervals import Estimates, estimate_intervals
+from fraccore.tasks.fit.inference.covariance import Covariance, estimate_covariance
+from fraccore.tasks.fit.inference.intervals import Estimates, estimate_intervals
 from fraccore.tasks.fit.keys import FIT_KEY
-from fraccore.tasks.fit.likelihood import Candidate, Likelihood, score
+from fraccore.tasks.fit.objective.box import UnitBox
+from fraccore.tasks.fit.objective.curves import FINE, ModelCurves
+from fraccore.tasks.fit.objective.likelihood import Candidate, Likelihood, score
 from fraccore.tasks.fit.observations import ObservedColumn
 from fraccore.tasks.fit.result import Goodness
-from fraccore.tasks.fit.search import Search, SearchResult
+from fraccore.tasks.fit.searching.descent import Allowance, Report, optimality_gap
+from fraccore.tasks.fit.searching.findings import Findings
+from fraccore.tasks.fit.searching.search import Search, SearchResult
 
 _STARTS_PER_COLUMN = 4
 """By default. Each column can add an optimum that fits it well at the cost of the others."""

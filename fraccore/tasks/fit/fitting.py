@@ -20,9 +20,6 @@ from fraccore.simulation.simulate import simulate
 from fraccore.studies.stages import Piece, StagePlan, StudyStage
 from fraccore.studies.study import Staged
 from fraccore.studies.unknowns import locate_unknowns, with_values
-from fraccore.tasks.fit.bands import confidence_bands
-from fraccore.tasks.fit.best import BestSoFar, fitted_scenario
-from fraccore.tasks.fit.box import UnitBox
 from fraccore.tasks.fit.estimation import (
     Estimation,
     curves_of,
@@ -31,11 +28,14 @@ from fraccore.tasks.fit.estimation import (
     search_of,
     starts_and_iterations,
 )
-from fraccore.tasks.fit.findings import Findings, WorthSpreading, start_name
+from fraccore.tasks.fit.inference.bands import confidence_bands
 from fraccore.tasks.fit.keys import FIT_KEY
+from fraccore.tasks.fit.objective.box import UnitBox
 from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, read_observations
 from fraccore.tasks.fit.result import FitResult
-from fraccore.tasks.fit.search import Search, starts_are_independent
+from fraccore.tasks.fit.searching.best import BestSoFar, fitted_scenario
+from fraccore.tasks.fit.searching.findings import Findings, WorthSpreading, start_name
+from fraccore.tasks.fit.searching.search import Search, starts_are_independent
 
 _ORDER_KEYS = ("order", "orders")
 _ASKED = "asked"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fraccore.scenario.studies import Bounds
-from fraccore.tasks.fit.box import UnitBox
+from fraccore.tasks.fit.objective.box import UnitBox
 
 BOX = UnitBox({"a": Bounds(min=-1, max=3), "b": Bounds(min=0.01, max=100)}, [("parameters", "a"), ("parameters", "b")])
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fraccore.tasks.fit.covariance import estimate_covariance
-from fraccore.tasks.fit.descent import optimality_gap
-from fraccore.tasks.fit.likelihood import Likelihood, score
+from fraccore.tasks.fit.inference.covariance import estimate_covariance
+from fraccore.tasks.fit.objective.likelihood import Likelihood, score
 from fraccore.tasks.fit.observations import ObservedColumn, Readings
+from fraccore.tasks.fit.searching.descent import optimality_gap
 
 TIMES = np.arange(1.0, 21)
 DESIGN = np.column_stack([np.ones(20), TIMES])

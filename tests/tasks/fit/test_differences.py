@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fraccore.tasks.fit.differences import first_order_differences, second_order_differences
+from fraccore.tasks.fit.objective.differences import first_order_differences, second_order_differences
 
 
 def quadratic(point):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fraccore.tasks.fit.noise import LogNormalNoise, NegativeBinomialNoise, NormalNoise, PoissonNoise
+from fraccore.tasks.fit.objective.noise import LogNormalNoise, NegativeBinomialNoise, NormalNoise, PoissonNoise
 
 VALUES = np.array([3.0, 1, 14, 9, 40, 22])
 MEANS = np.array([2.5, 4, 8, 15, 25, 31])

@@ -8,8 +8,8 @@ from fraccore.core import checkpoints
 from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.scenario.writing import to_json
 from fraccore.studies.stages import Driver, PiecesInMemory
-from fraccore.tasks.fit import search
-from fraccore.tasks.fit.curves import ModelCurves
+from fraccore.tasks.fit.objective.curves import ModelCurves
+from fraccore.tasks.fit.searching import search
 from fraccore.tasks.planning import plan
 from tests.core.test_journal import EverySave
 from tests.tasks.fit.test_fit import BOTH, COUNTS, DAYS, scenario

@@ -8,8 +8,8 @@ from fraccore.core.arrays import Floats
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.scenario.results import Band
-from fraccore.tasks.fit.curves import FINE, Accuracy, ModelCurves
 from fraccore.tasks.fit.estimation import Estimation
+from fraccore.tasks.fit.objective.curves import FINE, Accuracy, ModelCurves
 from fraccore.tasks.fit.observations import ObservedColumn, Readings
 
 _ACCURACY = Accuracy(tolerance=FINE.tolerance, difference_step=1e-5, second_order=False)

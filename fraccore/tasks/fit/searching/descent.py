@@ -11,8 +11,8 @@ import scipy
 
 from fraccore.core.arrays import Floats
 from fraccore.scenario.results import Iteration
-from fraccore.tasks.fit.curves import FINE, RESOLUTION, ROUGH, Accuracy, ModelCurves
-from fraccore.tasks.fit.likelihood import Candidate, Likelihood, score
+from fraccore.tasks.fit.objective.curves import FINE, RESOLUTION, ROUGH, Accuracy, ModelCurves
+from fraccore.tasks.fit.objective.likelihood import Candidate, Likelihood, score
 
 Report = Callable[[Floats, float], None]
 """Is told of each point that a descent reaches, with its negative log-likelihood."""

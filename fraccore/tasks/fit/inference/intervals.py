@@ -13,9 +13,9 @@ from fraccore.core.arrays import Flags, Floats
 from fraccore.core.codes import WarningCode
 from fraccore.core.verdict import Notice, notice
 from fraccore.scenario.results import Interval
-from fraccore.tasks.fit.box import ON_A_BOUND, UnitBox
-from fraccore.tasks.fit.covariance import Covariance
-from fraccore.tasks.fit.search import SearchResult
+from fraccore.tasks.fit.inference.covariance import Covariance
+from fraccore.tasks.fit.objective.box import ON_A_BOUND, UnitBox
+from fraccore.tasks.fit.searching.search import SearchResult
 
 _PRESSING_MARGINS = 0.5
 """The data press an estimate past its bound if it would move by this many margins, about one standard error."""

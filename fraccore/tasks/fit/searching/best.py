@@ -11,10 +11,10 @@ from fraccore.core.arrays import Floats
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.studies.unknowns import with_values
-from fraccore.tasks.fit.box import UnitBox
-from fraccore.tasks.fit.curves import ROUGH, ModelCurves
 from fraccore.tasks.fit.estimation import goodness_of
-from fraccore.tasks.fit.likelihood import Likelihood, score
+from fraccore.tasks.fit.objective.box import UnitBox
+from fraccore.tasks.fit.objective.curves import ROUGH, ModelCurves
+from fraccore.tasks.fit.objective.likelihood import Likelihood, score
 from fraccore.tasks.fit.observations import Observations
 from fraccore.tasks.fit.result import FitResult
 

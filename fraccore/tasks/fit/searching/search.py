@@ -14,11 +14,11 @@ from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
 from fraccore.scenario.results import Iteration
 from fraccore.simulation.readout import number
-from fraccore.tasks.fit.box import ON_A_BOUND
-from fraccore.tasks.fit.curves import ModelCurves
-from fraccore.tasks.fit.descent import EXPLORE, POLISH, Allowance, DescentSettings, Report, find_local_optimum
-from fraccore.tasks.fit.findings import Ending, Findings, Screening, WorthSpreading, start_name
-from fraccore.tasks.fit.likelihood import Likelihood, score
+from fraccore.tasks.fit.objective.box import ON_A_BOUND
+from fraccore.tasks.fit.objective.curves import ModelCurves
+from fraccore.tasks.fit.objective.likelihood import Likelihood, score
+from fraccore.tasks.fit.searching.descent import EXPLORE, POLISH, Allowance, DescentSettings, Report, find_local_optimum
+from fraccore.tasks.fit.searching.findings import Ending, Findings, Screening, WorthSpreading, start_name
 
 _SCREENED_PER_START = 16
 _SCREENED_PER_START_AND_UNKNOWN = 4

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
-from fraccore.tasks.fit.noise import NOISE_OF_LOSS, Noise
+from fraccore.tasks.fit.objective.noise import NOISE_OF_LOSS, Noise
 from fraccore.tasks.fit.observations import ObservedColumn
 
 _LARGEST_MEAN = 1e140

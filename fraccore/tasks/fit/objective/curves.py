@@ -19,8 +19,8 @@ from fraccore.simulation.signals import signals_of
 from fraccore.solvers.adaptive import DONE
 from fraccore.solvers.dense import observe, sample, with_past
 from fraccore.studies.unknowns import with_values
-from fraccore.tasks.fit.box import UnitBox
-from fraccore.tasks.fit.differences import first_order_differences, second_order_differences
+from fraccore.tasks.fit.objective.box import UnitBox
+from fraccore.tasks.fit.objective.differences import first_order_differences, second_order_differences
 from fraccore.tasks.fit.observations import Readings
 
 Value = TypeVar("Value")

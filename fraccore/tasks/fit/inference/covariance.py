@@ -10,9 +10,9 @@ from scipy.special import chdtri, stdtrit
 from fraccore.core.arrays import Flags, Floats
 from fraccore.core.codes import WarningCode
 from fraccore.core.verdict import Notice, notice
-from fraccore.tasks.fit.curves import RESOLUTION
-from fraccore.tasks.fit.likelihood import Candidate, Likelihood, Term
-from fraccore.tasks.fit.noise import NormalNoise, PoissonNoise
+from fraccore.tasks.fit.objective.curves import RESOLUTION
+from fraccore.tasks.fit.objective.likelihood import Candidate, Likelihood, Term
+from fraccore.tasks.fit.objective.noise import NormalNoise, PoissonNoise
 
 _UPPER_PROBABILITY = 0.975
 """That of the upper end of a 95% interval."""

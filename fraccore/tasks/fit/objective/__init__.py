@@ -1,0 +1,1 @@
+"""What a fit minimises, and its slopes."""
