@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from fraccore.scenario.base import OR_DATE, Document
+from fraccore.scenario.base import OR_DATE, Document, Positive
 
 Scale = Literal["linear", "log"]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
@@ -92,6 +92,7 @@ class Data(Document):
     to: Any = Field(None, description="The last date or time to keep.")
     sum: bool | None = Field(None, description="Add up rows that share a date.")
     count: str | None = Field(None, min_length=1, description="Count the rows at each time into a column of this name.")
+    every: Positive | None = Field(None, description="Sum increases, and sample levels, over blocks this long.")
     read_as: ReadAs | None = Field(None, description="How to read an ambiguous `file`.")
 
     @model_validator(mode="after")

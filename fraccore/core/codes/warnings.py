@@ -440,6 +440,12 @@ class WarningCode(Code):
         "Correct them, or use `least-squares`.",
         Effect.HARMLESS,
     )
+    INCOMPLETE_BLOCK = (
+        "incomplete-block",
+        "A block of `data.every` was left out, because it has a blank or the data cover only part of it.",
+        "Blocks count from time 0. Move `from` so that the last one ends with the data.",
+        Effect.HARMLESS,
+    )
     LEVEL_OF_A_TOTAL = (
         "level-of-a-total",
         "A column that is fitted as a level looks like a running total.",

@@ -1,9 +1,9 @@
 """Reads a fit's data, and puts them on the model's clock."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -21,6 +21,8 @@ from fraccore.scenario.document import Scenario
 from fraccore.scenario.reading import shape_faults
 from fraccore.scenario.studies import Bounds, Data, ReadAs
 from fraccore.tasks.fit.keys import Fit, Observation
+from fraccore.tasks.fit.rows.readings import Readings as Readings
+from fraccore.tasks.fit.rows.readings import in_blocks, rows_in_range, without_blanks
 
 Place = tuple[str, ...]
 """The keys that lead to a `data` in the scenario."""
@@ -32,13 +34,6 @@ _FEWEST_ROWS_OF_A_TOTAL = 6
 _RISING_SHARE_OF_A_TOTAL = 0.9
 _FINAL_SHARE_OF_A_TOTAL = 0.95
 """A running total rises in most rows and ends near its peak. Neither share is 1, since totals get corrected."""
-
-
-class Readings(NamedTuple):
-    """When a curve is read: its level at each of `times`, or its increase from each of `since` until then."""
-
-    times: Floats
-    since: Floats | None
 
 
 @dataclass(frozen=True)
@@ -70,6 +65,8 @@ class Observations:
     """The rows that each `data` selects, as they were read."""
     start_date: date | None
     warnings: list[Notice]
+    block_lengths: dict[Place, float] = field(default_factory=dict)
+    """The `every` of each `data` that has one."""
 
     def inline(self, place: Place) -> dict[str, Any]:
         """Return the rows of one source as a `data` that needs no file."""
@@ -80,6 +77,8 @@ class Observations:
         }
         if rows.first is not None:
             data["from"] = Column(rows.clock.kind, np.array([rows.first])).cells()[0]
+        if place in self.block_lengths:
+            data["every"] = self.block_lengths[place]
         return data
 
 
@@ -211,41 +210,22 @@ def _counted_from_code(rows: SelectedRows, scenario: Scenario) -> SelectedRows:
     return SelectedRows(Column("number", times), rows.columns, 0.0, None, warnings)
 
 
-def _times_of_rows_before(times: Floats) -> Floats:
-    """Return the time of the row before each, which is 0 for the first."""
-    return np.append(0.0, times)[:-1]
-
-
-def _usable_rows(entry: Observation, times: Floats, values: Floats, in_range: Flags) -> tuple[Readings, Floats]:
-    """Return the readings and values of the rows that are in range and have a value. A total is differenced."""
-    known = np.isfinite(values)
-    if entry.increase is None:
-        kept = known & in_range
-        return Readings(times[kept], None), values[kept]
-
-    if entry.cumulative:
-        # A blank loses nothing of a total: the next increase spans the gap.
-        times = times[known]
-        values = np.diff(values[known], prepend=np.nan)
-        since = _times_of_rows_before(times)
-        kept = np.isfinite(values) & in_range[known] & (times > 0) & (since >= 0)
-    else:
-        since = np.maximum(_times_of_rows_before(times), 0)
-        kept = known & in_range & (times > 0)
-    return Readings(times[kept], since[kept]), values[kept]
-
-
 def _observed_column(
     scenario: Scenario, fit: Fit, name: str, rows: SelectedRows, start_date: date | None
-) -> ObservedColumn:
-    """Return one entry's rows, or raise `Refused` if they cannot be fitted."""
+) -> tuple[ObservedColumn, list[Notice]]:
+    """Return one entry's rows with the warnings about them, or raise `Refused` if they cannot be fitted."""
     entry = fit.observe[name]
     where = pointer("fit", "observe", name)
     times = _model_times(rows, start_date, scenario.time_unit)
     in_range = times >= 0
     if rows.first is not None:
         in_range &= rows.clock.values >= rows.first
-    readings, values = _usable_rows(entry, times, rows.columns[_heading_of(fit, name)], in_range)
+    readings, values = rows_in_range(entry, times, rows.columns[_heading_of(fit, name)], in_range)
+    warnings: list[Notice] = []
+    place, data = _data_of(fit, name)
+    if data.every is not None:
+        readings, values, warnings = in_blocks(name, readings, values, data.every, pointer(*place, "every"))
+    readings, values = without_blanks(readings, values)
 
     count = len(values)
     if count <= fit.holdout:
@@ -263,7 +243,7 @@ def _observed_column(
     if not fitted.any():
         detail = f"'{name}' has only negative values, which {loss} cannot fit."
         raise Refused(Fault(where, FaultCode.TOO_FEW_ROWS, detail))
-    return ObservedColumn(
+    column = ObservedColumn(
         name=name,
         readings=Readings(np.minimum(readings.times, scenario.horizon), readings.since),
         values=values,
@@ -272,6 +252,7 @@ def _observed_column(
         loss=loss,
         weight=1.0 if entry.weight is None else entry.weight,
     )
+    return column, [*warnings, *_column_warnings(entry, column)]
 
 
 def _looks_like_a_total(values: Floats) -> bool:
@@ -309,9 +290,9 @@ def read_observations(scenario: Scenario, fit: Fit, tables: Tables) -> Observati
     warnings = [warning for rows in sources.values() for warning in rows.warnings]
     for name, entry in fit.observe.items():
         place, _ = _data_of(fit, name)
-        column = _observed_column(scenario, fit, name, sources[place], start_date)
+        column, own_warnings = _observed_column(scenario, fit, name, sources[place], start_date)
         columns.append(column)
-        warnings += _column_warnings(entry, column)
+        warnings += own_warnings
         if entry.level is not None:
             falls = falling_total(name, sources[place].columns[_heading_of(fit, name)], sources[place].clock)
             warnings += [notice(WarningCode.FALLING_TOTAL, fall["message"]) for fall in falls]
@@ -320,4 +301,6 @@ def read_observations(scenario: Scenario, fit: Fit, tables: Tables) -> Observati
     if row_count <= len(fit.estimate):
         detail = f"{row_count} rows cannot fix {len(fit.estimate)} unknowns and their errors. Give more rows."
         raise Refused(Fault("/fit/data", FaultCode.TOO_FEW_ROWS, detail))
-    return Observations(columns, sources, start_date, distinct(warnings))
+    data_by_place = dict(_data_of(fit, name) for name in fit.observe)
+    block_lengths = {place: data.every for place, data in data_by_place.items() if data.every is not None}
+    return Observations(columns, sources, start_date, distinct(warnings), block_lengths)
