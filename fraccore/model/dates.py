@@ -17,7 +17,7 @@ from fraccore.scenario.paths import Keys, lookup
 from fraccore.scenario.reading import plain
 
 _ANY = None
-_RANGES = (("decisions",), ("fit", "estimate"), ("sensitivity", "vary"))
+_RANGES = (("decisions",), ("fit", "estimate"), ("sensitivity", "vary"), ("uncertainty", "vary"))
 TIME_KEYS = (
     ("horizon",),
     ("at",),

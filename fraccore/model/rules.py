@@ -56,9 +56,19 @@ def _too_many_states(scenario: Scenario, limits: Limits) -> list[Fault]:
     return faults
 
 
+def _too_many_draws(scenario: Scenario, limits: Limits) -> list[Fault]:
+    asked = scenario.uncertainty
+    if asked is None:
+        return []
+    return limits.check(
+        "max_runs", asked.count, "draws", "/uncertainty/draws" if asked.draws else "/uncertainty/samples"
+    )
+
+
 def over_limits(scenario: Scenario, limits: Limits) -> list[Fault]:
     return [
         *_too_many_states(scenario, limits),
+        *_too_many_draws(scenario, limits),
         *limits.check("max_times", count_times(scenario), "output times", "/times"),
         *limits.check("max_steps", scenario.solver.steps or 0, "steps", "/solver/steps"),
         *limits.check("max_stored_numbers", stored_numbers(scenario), "numbers to store", "/times"),
@@ -74,6 +84,7 @@ def broken_rules(scenario: Scenario) -> list[Fault]:
         *_task(scenario),
         *_infections(scenario),
         *_levels(scenario),
+        *_uncertainty(scenario),
         *clashes_with_events(scenario),
         *_solver(scenario),
     ]
@@ -135,6 +146,27 @@ def _levels(scenario: Scenario) -> Iterator[Fault]:
             yield Fault(pointer("controls", name, "hold"), FaultCode.NO_EFFECT, "`hold` needs `levels`.")
     if scenario.solver.optimiser == "forward-backward" and scenario.level_controls:
         yield Fault("/solver/optimiser", FaultCode.NOT_APPLICABLE, "forward-backward cannot keep to `levels`.")
+
+
+def _uncertainty(scenario: Scenario) -> Iterator[Fault]:
+    asked = scenario.uncertainty
+    if asked is None:
+        for name, constraint in scenario.constraints.items():
+            if constraint.probability is not None:
+                detail = "`probability` is a share of draws, so it needs `uncertainty`."
+                yield Fault(pointer("constraints", name, "probability"), FaultCode.NO_EFFECT, detail)
+    elif not scenario.traits.takes_uncertainty:
+        takers = dict.fromkeys(f"`{task.name}`" for task in scenario.tasks.values() if task.takes_uncertainty)
+        detail = (
+            f"The task `{scenario.traits.name}` cannot use the draws of `uncertainty`. These can: {', '.join(takers)}."
+        )
+        yield Fault("/uncertainty", FaultCode.NOT_APPLICABLE, detail)
+    elif asked.source and not asked.draws:
+        detail = '"from": "fit" takes the draws of the stage before, so it belongs in the `then` of a fit.'
+        yield Fault("/uncertainty/from", FaultCode.NOT_APPLICABLE, detail)
+    elif asked.source and asked.count < 2:
+        detail = "A fit must give at least 2 draws, so that some can be kept back. Raise `fit.draws`."
+        yield Fault("/uncertainty/from", FaultCode.BAD_VALUE, detail)
 
 
 def _solver(scenario: Scenario) -> Iterator[Fault]:

@@ -12,6 +12,7 @@ from fraccore.scenario.base import OR_DATE, Document, Expression, Positive, Time
 from fraccore.scenario.groups.expansion import Expansion
 from fraccore.scenario.studies import Axis, Bounds
 from fraccore.scenario.traits import DEFAULT_TASK, OwnKey, TaskTraits
+from fraccore.scenario.uncertainty import Uncertainty
 
 Order = Annotated[float, Field(gt=0, le=2)]
 Fraction = Annotated[float, Field(gt=0, le=1)]
@@ -149,6 +150,7 @@ class Constraint(Document):
     path: str | None = None
     integral: str | None = None
     final: str | None = None
+    probability: Fraction | None = Field(None, description="The share of draws in which it must hold. By default, all.")
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -225,7 +227,7 @@ class Scenario(Document):
 
     model_config = ConfigDict(title="Scenario")
 
-    tasks: ClassVar[Mapping[str, TaskTraits]] = {DEFAULT_TASK: TaskTraits(name=DEFAULT_TASK)}
+    tasks: ClassVar[Mapping[str, TaskTraits]] = {DEFAULT_TASK: TaskTraits(name=DEFAULT_TASK, takes_uncertainty=True)}
     """The tasks that `task` may name, each under its name and its aliases."""
     own_keys: ClassVar[tuple[tuple[OwnKey[Any], TaskTraits], ...]] = ()
     """Each key that belongs to one task, with that task."""
@@ -266,6 +268,7 @@ class Scenario(Document):
     )
     cost: Cost | None = None
     constraints: dict[str, Constraint] = Field(default_factory=dict)
+    uncertainty: Uncertainty | None = None
     infections: dict[str, Expression] = Field(default_factory=dict, description="Infected state → inflow.")
     disease_free: dict[str, Constant] = Field(default_factory=dict)
     at: Time | None = Field(None, description="`analyse`: the time at which rates are read.")

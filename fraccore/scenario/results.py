@@ -75,6 +75,7 @@ class ConstraintValue(TypedDict):
     violation: Number
     holds: NotRequired[bool]
     multiplier: Number
+    probability: NotRequired[Number]
 
 
 class Cap(TypedDict):

@@ -57,6 +57,8 @@ class TaskTraits:
     """The default of `solver.tolerance`."""
     stored_runs: int = 1
     """About how many runs' series a result holds, for the limit on stored numbers."""
+    takes_uncertainty: bool = False
+    """Whether the task works on the draws of `uncertainty`, which any other refuses."""
     is_dense: Callable[[Scenario], bool] = lambda _: False
     """Whether the task forms the whole Jacobian, and so takes fewer states."""
     rules: Callable[[Scenario], Iterable[Fault]] = _nothing

@@ -12,7 +12,7 @@ from fraccore.scenario.paths import Keys, locate, lookup, replaced
 from fraccore.scenario.studies import Bounds
 
 OPERATOR_SECTIONS = ("order", "orders", "initial_rates", "phases", "fractal_dimension", "time_scale", "normalisation")
-_SECTIONS = ("parameters", "initial", *OPERATOR_SECTIONS, "controls", "disease_free", "history", "events")
+VARIABLE_SECTIONS = ("parameters", "initial", *OPERATOR_SECTIONS, "controls", "disease_free", "history", "events")
 
 
 def locate_number(
@@ -59,7 +59,7 @@ def locate_unknowns(problem: Problem, bounds: Mapping[str, Bounds], at: Keys, mo
     for path, own_bounds in bounds.items():
         where = pointer(*at, path)
         try:
-            keys = locate_number(path, whole, where, (*_SECTIONS, *more), places, type(problem.scenario))
+            keys = locate_number(path, whole, where, (*VARIABLE_SECTIONS, *more), places, type(problem.scenario))
         except Refused as refusal:
             faults += refusal.faults
             continue

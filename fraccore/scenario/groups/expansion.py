@@ -36,7 +36,13 @@ _OF_STATES: tuple[Place, ...] = (
 _ANY_TEXT: tuple[Place, ...] = (("outputs",), ("constraints",), ("events",), ("fit", "observe"))
 """The sections whose keys need not be names."""
 SECTIONS = tuple(dict.fromkeys((*_DECLARING, *_OF_STATES, *_ANY_TEXT)))
-_OF_PATHS: tuple[Place, ...] = (("decisions",), ("fit", "estimate"), ("sensitivity", "vary"))
+_OF_PATHS: tuple[Place, ...] = (
+    ("decisions",),
+    ("fit", "estimate"),
+    ("sensitivity", "vary"),
+    ("uncertainty", "vary"),
+    ("uncertainty", "draws"),
+)
 
 
 class Indexing(NamedTuple):
