@@ -153,6 +153,18 @@ class WarningCode(Code):
         "Ease the constraint, or widen the controls' bounds.",
         Effect.SPOILS,
     )
+    PROBABILITY_MISSED = (
+        "probability-missed",
+        "In fresh draws, a constraint holds less often than its `probability`, by more than sampling error.",
+        "Raise `uncertainty.samples`, and `fit.draws` if the draws are a fit's.",
+        Effect.SPOILS,
+    )
+    NOT_IN_EVERY_DRAW = (
+        "not-in-every-draw",
+        "A constraint holds in every draw that the optimiser saw, and fails in a few fresh ones.",
+        "Raise `uncertainty.samples`, or add the worst cases as `draws`.",
+        Effect.HARMLESS,
+    )
     NEARLY_MET = (
         "nearly-met",
         "A constraint is met only to a few digits.",

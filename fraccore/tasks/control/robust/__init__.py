@@ -1,0 +1,1 @@
+"""One policy for all the draws of `uncertainty`."""

@@ -1,0 +1,142 @@
+"""Turns the result of a policy at the scenario's own values into its result under `uncertainty`.
+
+It reads only `policy_scenario`, so it does not matter how the policy was found.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from fraccore.core.codes import WarningCode
+from fraccore.core.errors import Failed
+from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, distinct, judge, notice
+from fraccore.scenario.results import ConstraintValue
+from fraccore.simulation.readout import number
+from fraccore.studies.draws import Ensemble
+from fraccore.tasks.control.method import NEARLY_FEASIBLE
+from fraccore.tasks.control.result import Baseline, ControlResult
+from fraccore.tasks.control.robust.chances import allowed_failures, falls_short, worst_that_counts
+from fraccore.tasks.control.robust.outcomes import Outcomes, count_held, simulate_draws, under_policy
+from fraccore.tasks.control.tolerances import TIGHTEST_TOLERANCE
+
+_SEEN_END = 0.3
+_BASELINE_END = 0.5
+"""These two are shares of the progress. The fresh draws take the rest."""
+
+
+def _tolerance(ensemble: Ensemble) -> float:
+    return max(ensemble.base.scenario.tolerance, TIGHTEST_TOLERANCE)
+
+
+def simulate_policy(ensemble: Ensemble, policy_scenario: dict[str, Any], monitor: Monitor) -> Outcomes:
+    """Simulate a policy in the draws that the optimiser sees."""
+    return simulate_draws(under_policy(ensemble.seen, policy_scenario), _tolerance(ensemble), monitor)
+
+
+def _set_constraints(constraints: dict[str, ConstraintValue], ensemble: Ensemble, outcomes: Outcomes) -> None:
+    """Give each constraint its share of the draws, and its violation in the worst draw in which it must hold."""
+    count = len(outcomes.runs)
+    for column, (name, constraint) in enumerate(constraints.items()):
+        failures = allowed_failures(ensemble.probabilities[name], count, is_sample=False)
+        held = int(outcomes.holds[:, column].sum())
+        constraint["violation"] = number(worst_that_counts(outcomes.violations[:, column], failures))
+        constraint["holds"] = count - held <= failures
+        constraint["probability"] = held / count
+
+
+def _broken_constraints(result: ControlResult, ensemble: Ensemble, outcomes: Outcomes) -> Iterator[Notice]:
+    count = len(outcomes.runs)
+    for column, (name, constraint) in enumerate(result.get("constraints", {}).items()):
+        if not constraint["holds"]:
+            failures = allowed_failures(ensemble.probabilities[name], count, is_sample=False)
+            excess = worst_that_counts(outcomes.violations[:, column] / outcomes.sizes[:, column], failures)
+            message = (
+                f"The constraint '{name}' must hold in {count - failures} of the {count} draws, "
+                f"and the best policy found keeps it in {outcomes.holds[:, column].sum()}."
+            )
+            yield notice(WarningCode.NEARLY_MET if excess <= NEARLY_FEASIBLE else WarningCode.INFEASIBLE, message)
+
+
+def _doubtful_runs(outcomes: Outcomes) -> Iterator[Notice]:
+    doubtful = outcomes.doubtful
+    if doubtful:
+        for warning in outcomes.runs[doubtful[0]]["warnings"]:
+            start = f"{len(doubtful)} of the draws did not converge under the policy. In draw {doubtful[0]}"
+            yield {"code": warning["code"], "message": f"{start}: {warning['message']}"}
+
+
+def _check_on_fresh_draws(result: ControlResult, ensemble: Ensemble, monitor: Monitor) -> list[Notice]:
+    """Measure each probability on draws that the optimiser never saw, and warn of those that fall short."""
+    fresh = ensemble.fresh() if ensemble.probabilities else None
+    if fresh is None:
+        return []
+    draws = under_policy(fresh, result["policy_scenario"])
+    counts = monitor.journal.step("fresh", lambda: count_held(draws, monitor))
+    warnings = []
+    for (name, constraint), held in zip(result["constraints"].items(), counts, strict=True):
+        asked = ensemble.probabilities[name]
+        constraint["probability"] = held / len(fresh)
+        message = f"The constraint '{name}' holds in {held} of {len(fresh)} fresh draws"
+        if falls_short(asked, held, len(fresh), len(ensemble.seen)):
+            constraint["holds"] = False
+            warnings.append(notice(WarningCode.PROBABILITY_MISSED, f"{message}, where {asked:.4g} was asked for."))
+        elif asked == 1 and held < len(fresh):
+            warnings.append(notice(WarningCode.NOT_IN_EVERY_DRAW, f"{message}."))
+    return warnings
+
+
+def _mean_baseline(
+    baseline: Baseline | None, ensemble: Ensemble, monitor: Monitor
+) -> tuple[Baseline | None, list[Notice]]:
+    """Return a baseline with its cost and its constraints over the draws."""
+    if baseline is None:
+        return None, []
+    try:
+        outcomes = simulate_draws(ensemble.seen, _tolerance(ensemble), monitor)
+    except Failed as failure:
+        return None, [notice(WarningCode.NO_BASELINE, f"There is no baseline. Without control: {failure}")]
+    mean = baseline.copy()
+    mean["cost"] = outcomes.cost
+    if "constraints" in baseline:
+        mean["constraints"] = {name: item.copy() for name, item in baseline["constraints"].items()}
+        _set_constraints(mean["constraints"], ensemble, outcomes)
+    if outcomes.doubtful:
+        return mean, [notice(WarningCode.BASELINE_NOT_CONVERGED, "Without control, not every draw converged.")]
+    return mean, []
+
+
+def _with_uncertainty(policy_scenario: dict[str, Any], ensemble: Ensemble) -> dict[str, Any]:
+    """Return a policy's scenario with the draws put back, so that simulating it gives bands."""
+    return policy_scenario | {"uncertainty": ensemble.asked.model_dump(mode="json", by_alias=True, exclude_none=True)}
+
+
+def over_draws(result: ControlResult, ensemble: Ensemble, outcomes: Outcomes) -> None:
+    """Put the mean cost and each constraint's share of the `outcomes` into a result, with the warnings that follow."""
+    result["cost"] = outcomes.cost
+    _set_constraints(result.get("constraints", {}), ensemble, outcomes)
+    result["warnings"] = [
+        *_broken_constraints(result, ensemble, outcomes),
+        *result["warnings"],
+        *_doubtful_runs(outcomes),
+    ]
+    judge(result)
+
+
+def conclude(result: ControlResult, ensemble: Ensemble, monitor: Monitor, outcomes: Outcomes | None = None) -> None:
+    """Complete a result in place: the mean cost, the probabilities, the bands, the baseline and the verdict.
+
+    It must describe the policy and the baseline at the scenario's own values, and have no warning about a broken
+    constraint. `outcomes` are those of `simulate_policy`, if they are at hand.
+    """
+    if outcomes is None:
+        with monitor.stage(0, _SEEN_END):
+            outcomes = simulate_policy(ensemble, result["policy_scenario"], monitor)
+    over_draws(result, ensemble, outcomes)
+    with monitor.stage(_SEEN_END, _BASELINE_END):
+        own = result.get("baseline")
+        result["baseline"], of_baseline = monitor.journal.step("mean", lambda: _mean_baseline(own, ensemble, monitor))
+    with monitor.stage(_BASELINE_END, 1):
+        of_fresh = _check_on_fresh_draws(result, ensemble, monitor)
+    result["policy_scenario"] = _with_uncertainty(result["policy_scenario"], ensemble)
+    result["warnings"] = distinct([*result["warnings"], *of_fresh, *of_baseline])
+    judge(result)

@@ -1,0 +1,95 @@
+"""One policy, simulated in every draw."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fraccore.core.arrays import Flags, Floats
+from fraccore.core.errors import Failed, Refused
+from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import is_converged
+from fraccore.model.checking import check
+from fraccore.model.problem import Problem
+from fraccore.scenario.results import CostValue, ResultDocument
+from fraccore.simulation.constraints import constraint_rows, measure_constraints, signed_excess
+from fraccore.simulation.readout import describe
+from fraccore.simulation.signals import signals_of
+from fraccore.simulation.simulate import solve
+from fraccore.studies.draws import Draws, without_uncertainty
+
+_ROUGH_TOLERANCE = 1e-3
+_CLOSE_CALL = 10 * _ROUGH_TOLERANCE
+"""A rough solve tells whether a constraint holds, unless that is within this share of its size from its bound."""
+
+
+class Outcomes(NamedTuple):
+    """A run for each draw. The arrays are [draw, constraint]."""
+
+    runs: list[ResultDocument]
+    violations: Floats
+    sizes: Floats
+    holds: Flags
+
+    @property
+    def cost(self) -> CostValue:
+        """The mean of each part."""
+        running = float(np.mean([run["cost"]["running"] for run in self.runs]))
+        terminal = float(np.mean([run["cost"]["terminal"] for run in self.runs]))
+        return {"total": running + terminal, "running": running, "terminal": terminal}
+
+    @property
+    def doubtful(self) -> list[int]:
+        """The draws whose runs did not converge."""
+        return [index for index, run in enumerate(self.runs) if not is_converged(run["warnings"])]
+
+
+def under_policy(draws: Draws, policy_scenario: Mapping[str, Any]) -> Draws:
+    """Return the same draws, in the scenario that simulates a policy."""
+    base = draws.base
+    return replace(draws, base=without_uncertainty(check(policy_scenario, base.limits, type(base.scenario))))
+
+
+def simulate_draws(draws: Draws, tolerance: float, monitor: Monitor) -> Outcomes:
+    """Simulate each draw with every control at its `value`. Raises `Failed`, and names the draw, if one has no run."""
+    runs = []
+    measures = []
+    for index in range(len(draws)):
+        monitor.advance(index / len(draws))
+        try:
+            problem = draws.problem(index)
+            with monitor.stage(0, 0):
+                solution = solve(problem, signals_of(problem), tolerance, monitor)
+            runs.append(describe(problem, solution))
+        except Failed as failure:
+            raise Failed(failure.code, f"In draw {index}: {failure}") from failure
+        measures.append(list(measure_constraints(problem, solution, problem.scenario.constraint_tolerance).values()))
+    table = np.array(measures, float).reshape(len(draws), len(draws.base.model.constraints), 3)
+    return Outcomes(runs, table[..., 0], table[..., 1], table[..., 2] > 0)
+
+
+def _holds_in(problem: Problem, monitor: Monitor) -> list[bool]:
+    """Return whether each constraint holds, from as rough a solve as can tell."""
+    signals = signals_of(problem)
+    tolerance = problem.scenario.constraint_tolerance
+    solution = solve(problem, signals, max(_ROUGH_TOLERANCE, tolerance), monitor)
+    measured = measure_constraints(problem, solution, tolerance)
+    for name, item, rows in constraint_rows(problem.model):
+        if abs(signed_excess(item, rows, solution)) < _CLOSE_CALL * measured[name].size:
+            measured = measure_constraints(problem, solve(problem, signals, tolerance, monitor), tolerance)
+            break
+    return [item.holds for item in measured.values()]
+
+
+def count_held(draws: Draws, monitor: Monitor) -> list[int]:
+    """Return in how many draws each constraint holds. None holds in a draw that has no solution."""
+    held = np.zeros(len(draws.base.model.constraints), int)
+    for index in range(len(draws)):
+        monitor.advance(index / len(draws))
+        try:
+            with monitor.stage(0, 0):
+                held += _holds_in(draws.problem(index), monitor)
+        except (Failed, Refused):
+            continue
+    return [int(count) for count in held]
