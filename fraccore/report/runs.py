@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
-from fraccore.report.presentation import Presentation, Section, Shown
+from fraccore.report.figures.runs import BANDS, CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
+from fraccore.report.presentation import Presentation, Section, Shown, TidyTable
 from fraccore.report.summary import keyed_section
-from fraccore.report.tables import series_table
+from fraccore.report.tables import columns_under, series_table
 from fraccore.scenario.paths import Keys
 
 
@@ -22,12 +22,12 @@ def compared_costs(costs: Mapping[str, Any]) -> Iterator[Section]:
 
 def cost_section(document: Shown) -> Iterator[Section]:
     if "cost" in document:
-        yield from compared_costs({"this run": document["cost"]})
+        yield from compared_costs({"mean of the draws" if "bands" in document else "this run": document["cost"]})
 
 
 def constraint_rows(rows: Mapping[str, Any], *more_keys: str) -> Iterator[Section]:
     """Yield a section with one row per constraint, without the columns in which none has a value."""
-    keys = ("holds", "violation", "multiplier", *more_keys)
+    keys = ("holds", "probability", "violation", "multiplier", *more_keys)
     filled = [key for key in keys if any(row.get(key) is not None for row in rows.values())]
     return keyed_section("Constraints", "constraint", rows, *filled)
 
@@ -50,10 +50,14 @@ def series_headline(point: Shown, scenario: Mapping[str, Any]) -> Iterator[Keys]
         yield from (("summary", name, "final") for name in names)
 
 
+def _table(document: Shown) -> TidyTable:
+    return series_table(document, after_caps=columns_under(document, "bands"))
+
+
 PLAIN_RUN = Presentation(
     sections=(cost_section, constraints_section, series_section),
-    plots=(TRAJECTORIES, CONSTRAINTS, PHASE, DIAGRAM),
-    table=series_table,
+    plots=(BANDS, TRAJECTORIES, CONSTRAINTS, PHASE, DIAGRAM),
+    table=_table,
     point_columns=("cost", "summary", "constraints"),
     headlines=(cost_headline, series_headline),
 )

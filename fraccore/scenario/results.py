@@ -78,11 +78,18 @@ class ConstraintValue(TypedDict):
     probability: NotRequired[Number]
 
 
+class Band(TypedDict):
+    low: Series
+    median: Series
+    high: Series
+
+
 class Cap(TypedDict):
     """The two sides of a path constraint."""
 
     value: Series
     bound: Series
+    band: NotRequired[Band]
 
 
 class Interval(TypedDict):
@@ -91,12 +98,6 @@ class Interval(TypedDict):
     value: Number
     low: Number
     high: Number
-
-
-class Band(TypedDict):
-    low: Series
-    median: Series
-    high: Series
 
 
 class Scalars(TypedDict, total=False):
@@ -128,6 +129,7 @@ class ResultDocument(Scalars, total=False):
     outputs: dict[str, Series]
     controls: dict[str, Series]
     caps: dict[str, Cap]
+    bands: dict[str, Band]
     events: dict[str, list[float]]
     points: list[Point]
     provenance: Provenance

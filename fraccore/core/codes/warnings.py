@@ -371,6 +371,18 @@ class WarningCode(Code):
         "Vary the inputs that it depends on.",
         Effect.HARMLESS,
     )
+    DRAWS_FAILED = (
+        "draws-failed",
+        "Some draws have no result. They break every constraint, and are left out of the bands and the cost.",
+        "Simulate the draw that failed, or narrow `uncertainty`.",
+        Effect.SPOILS,
+    )
+    DRAWS_NOT_CONVERGED = (
+        "draws-not-converged",
+        "Some draws did not converge.",
+        "Narrow `uncertainty`, or ask for a looser tolerance.",
+        Effect.SPOILS,
+    )
     NO_BANDS = (
         "no-bands",
         "There are no bands, because the horizon varies or there are too many output times.",

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 _BOUND_STYLE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.2, "zorder": 2.1}
+_BAND_OPACITY = 0.22
 _MAX_BOXES = 40
 _EVENT_DASHES = ("--", "-.", ":", "-")
 _MAX_EVENT_LINES = 30
@@ -100,6 +101,29 @@ def _trajectories(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
     return curves.finish()
 
 
+def _shade(curves: Curves, name: str, time: Floats, band: Shown) -> None:
+    """Draw the middle 95% of the draws behind a series, in its colour."""
+    colour = curves.style(name, {"color": BLUE})["color"]
+    style: dict[str, Any] = {"color": colour, "alpha": _BAND_OPACITY, "linewidth": 0}
+    text = None if curves.is_of_a_group(name) else "middle 95% of the draws"
+    curves.axes_of[name].fill_between(time, band["low"], band["high"], label=text, **style)
+
+
+def _bands(document: Shown) -> Figure:
+    time = document["time"]
+    own = curves_of(document)
+    curves = Curves(document["bands"], document)
+    for name, axes in curves.axes_of.items():
+        band = document["bands"][name]
+        _shade(curves, name, time, band)
+        axes.plot(time, band["median"], **curves.style(name, {"color": BLUE, "label": "median"}))
+        own_style = {"color": GREY, "linestyle": "--", "label": "at the scenario's values"}
+        axes.plot(time, own[name], **curves.style(name, own_style, is_own=False))
+        for bound in _bounds_on(document, own[name]):
+            axes.plot(time, bound, label="constraint", **_BOUND_STYLE)
+    return curves.finish()
+
+
 def _constraints(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
     """Draw both sides of each path constraint. Another run has a bound of its own only where that differs."""
     time = document["time"]
@@ -110,6 +134,8 @@ def _constraints(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
     broken_groups = set(map(base_name, broken))
     for name, axes in curves.axes_of.items():
         bound = document["caps"][name]["bound"]
+        if "band" in document["caps"][name]:
+            _shade(curves, name, time, document["caps"][name]["band"])
         for run in runs:
             cap = run.parts["caps"][name]
             axes.plot(time, cap["value"], **curves.style(name, _labelled(run, "value"), is_own=run.parts is document))
@@ -117,6 +143,9 @@ def _constraints(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
                 axes.plot(time, cap["bound"], ":", color=RED, linewidth=1.2, label="bound of the baseline")
         axes.plot(time, bound, label="bound", **_BOUND_STYLE)
         title = label(written[name]["path"], 30)
+        probability = document["constraints"][name].get("probability")
+        if probability is not None and not curves.is_of_a_group(name):
+            title += f"\nin {probability:.1%} of the draws"
         if name in broken or (curves.is_of_a_group(name) and base_name(name) in broken_groups):
             title += " (broken)"
         axes.set_title(title)
@@ -160,6 +189,7 @@ def _diagram(document: Shown) -> Figure:
 
 
 TRAJECTORIES = Plot("trajectories", "Trajectories", lambda document: document.get("states"), _trajectories)
+BANDS = Plot("bands", "The median, and the middle 95% of the draws", lambda document: document.get("bands"), _bands)
 CONSTRAINTS = Plot(
     "constraints", "Path constraints and their bounds", lambda document: document.get("caps"), _constraints
 )

@@ -4,7 +4,7 @@ from typing import NotRequired
 
 from typing_extensions import TypedDict
 
-from fraccore.scenario.results import Band, Interval, Number, ResultDocument
+from fraccore.scenario.results import Interval, Number, ResultDocument
 
 
 class Index(Interval):
@@ -20,4 +20,4 @@ class SensitivityScalars(TypedDict, total=False):
 
 
 class SensitivityResult(ResultDocument, SensitivityScalars, total=False):
-    bands: dict[str, Band]
+    """Its `bands` are those of the samples."""

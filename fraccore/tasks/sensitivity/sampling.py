@@ -1,7 +1,6 @@
 """Runs the task `sensitivity`: sample the inputs, run each sample, and explain the targets."""
 
 import math
-import textwrap
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
@@ -13,13 +12,14 @@ from fraccore.core.arrays import Flags, Floats
 from fraccore.core.codes import FailureCode, FaultCode, WarningCode
 from fraccore.core.errors import Failed, Fault, Refused
 from fraccore.core.monitor import Monitor
-from fraccore.core.verdict import Notice, is_converged, judge, notice
+from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, stored_numbers
 from fraccore.scenario.paths import lookup
-from fraccore.scenario.results import Band, ResultDocument
+from fraccore.scenario.results import ResultDocument
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.simulate import simulate
+from fraccore.studies.spread import band_of, harmless_messages
 from fraccore.studies.study import OfProblem, Piece, Tally, error_of
 from fraccore.studies.unknowns import locate_unknowns, with_values
 from fraccore.tasks.analyse.analyse import analyse
@@ -36,14 +36,11 @@ _SPARE_SAMPLES = 4
 """How many more samples than inputs are needed, so that Fisher's interval has some degrees of freedom left."""
 _SOLVER_ERRORS = 10
 """A target that varies by no more than this many times the solver's tolerance counts as constant."""
-_BAND_QUANTILES = (0.025, 0.5, 0.975)
 _FEWEST_BAND_SAMPLES = 40
 """With fewer, not even one trajectory is expected beyond each end of a 95% band."""
 _MOST_BAND_SAMPLES = 1024
 _MOST_BAND_NUMBERS = 5_000_000
 """With the number above, limits the trajectories that are held in memory for the bands, to 40 MB."""
-_LONGEST_MESSAGE = 200
-"""Every run's record is stored, so it keeps only so many characters of a warning."""
 
 
 class _Gathered(NamedTuple):
@@ -56,21 +53,6 @@ class _Gathered(NamedTuple):
     tally: Tally
     warnings: list[Notice]
     """The runs' harmless warnings, one for each code."""
-
-
-def _harmless_messages(warnings: list[Notice]) -> dict[str, str]:
-    """Return a short message for each code that leaves a run converged."""
-    return {
-        warning["code"]: textwrap.shorten(warning["message"], _LONGEST_MESSAGE, placeholder=" …")
-        for warning in warnings
-        if is_converged([warning])
-    }
-
-
-def _band(trajectories: list[Floats]) -> Band:
-    with np.errstate(invalid="ignore"):
-        low, median, high = np.quantile(trajectories, _BAND_QUANTILES, axis=0)
-    return {"low": low, "median": median, "high": high}
 
 
 def _is_constant(values: Floats, tolerance: float) -> bool:
@@ -143,7 +125,7 @@ class Sampling(OfProblem):
             return Piece({"error": error_of(error)})
         result["convergence"].pop("history", None)
         record = {"values": values, "convergence": result["convergence"]}
-        messages = _harmless_messages(result["warnings"])
+        messages = harmless_messages(result["warnings"])
         if messages:
             record["messages"] = messages
         if for_bands:
@@ -205,7 +187,7 @@ class Sampling(OfProblem):
         result: SensitivityResult = {
             "time": output_times(self.base.scenario),
             "indices": indices,
-            "bands": {name: _band(own) for name, own in trajectories.items()},
+            "bands": {name: band_of(own) for name, own in trajectories.items()},
             "convergence": tally.worst,
             "warnings": warnings,
         }

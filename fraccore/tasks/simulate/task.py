@@ -5,14 +5,15 @@ from fraccore.tasks.task import Planner, Task
 
 
 def _load_planner() -> Planner:
-    from fraccore.tasks.simulate.study import Simulation
+    from fraccore.tasks.simulate.study import plan_simulation
 
-    return Simulation.plan
+    return plan_simulation
 
 
 TASK = Task(
     name="simulate",
     title="Simulate",
+    takes_uncertainty=True,
     load_planner=_load_planner,
     presentation=PLAIN_RUN,
 )

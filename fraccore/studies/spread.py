@@ -1,0 +1,133 @@
+"""What the runs of many draws say together: bands, the mean cost, and how often each constraint holds."""
+
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.core.codes import FailureCode, WarningCode
+from fraccore.core.errors import Failed, Refused
+from fraccore.core.verdict import Notice, is_converged, judge
+from fraccore.scenario.results import Band, ConstraintValue, CostValue, ResultDocument
+from fraccore.studies.study import Piece, Tally, error_of
+
+_BAND_QUANTILES = (0.025, 0.5, 0.975)
+_LONGEST_MESSAGE = 200
+"""Every run's record is stored, so it keeps only so many characters of a warning."""
+_SHARE_ROUNDING = 1e-9
+"""0.07 times 100 is a little over 7, which must not round up to 8."""
+
+
+def band_of(trajectories: list[Floats]) -> Band:
+    """Return the median and the middle 95% at each time."""
+    with np.errstate(invalid="ignore"):
+        low, median, high = np.quantile(trajectories, _BAND_QUANTILES, axis=0)
+    return {"low": low, "median": median, "high": high}
+
+
+def harmless_messages(warnings: list[Notice]) -> dict[str, str]:
+    """Return a short message for each code that leaves a run converged."""
+    return {warning["code"]: _shortened(warning) for warning in warnings if is_converged([warning])}
+
+
+def _shortened(warning: Notice) -> str:
+    return textwrap.shorten(warning["message"], _LONGEST_MESSAGE, placeholder=" …")
+
+
+def draws_needed(probability: float, count: int) -> int:
+    """Return in how many of `count` draws a constraint must hold."""
+    return max(math.ceil(probability * count - _SHARE_ROUNDING), 1)
+
+
+def piece_of_draw(simulate: Callable[[], ResultDocument]) -> Piece:
+    """Run one draw, and return what a `Spread` needs of it, or why it has no result."""
+    try:
+        result = simulate()
+    except (Failed, Refused) as error:
+        return Piece({"error": error_of(error)})
+    record = {
+        "convergence": result["convergence"],
+        "cost": result.get("cost"),
+        "constraints": result.get("constraints", {}),
+        "messages": {warning["code"]: _shortened(warning) for warning in result["warnings"]},
+    }
+    return Piece(record, {"states": result["states"], "outputs": result["outputs"], "caps": result.get("caps", {})})
+
+
+class Spread:
+    """Gathers the pieces of draws. One that failed counts as breaking every constraint."""
+
+    def __init__(self, probabilities: Mapping[str, float]) -> None:
+        self.probabilities = probabilities
+        """Constraint → the share of draws in which it must hold."""
+        self.count = 0
+        self.tally = Tally("")
+        self._costs: list[CostValue] = []
+        self._constraints: dict[str, list[ConstraintValue]] = {name: [] for name in probabilities}
+        self._series: dict[str, list[Floats]] = {}
+        self._excesses: dict[str, list[Floats]] = {}
+        self._warned: Counter[str] = Counter()
+        self._first_messages: dict[str, str] = {}
+
+    def add(self, piece: Piece) -> None:
+        record = piece.record
+        self.tally.add(record)
+        for code, message in record.get("messages", {}).items():
+            self._warned[code] += 1
+            self._first_messages.setdefault(code, f"In draw {self.count}: {message}")
+        self.count += 1
+        if record.get("cost"):
+            self._costs.append(record["cost"])
+        for name, constraint in record.get("constraints", {}).items():
+            self._constraints[name].append(constraint)
+        if piece.document:
+            for name, series in (piece.document["states"] | piece.document["outputs"]).items():
+                self._series.setdefault(name, []).append(series)
+            for name, cap in piece.document.get("caps", {}).items():
+                self._excesses.setdefault(name, []).append(np.subtract(cap["value"], cap["bound"]))
+
+    def mean_cost(self) -> CostValue:
+        running = math.fsum(cost["running"] for cost in self._costs) / len(self._costs)
+        terminal = math.fsum(cost["terminal"] for cost in self._costs) / len(self._costs)
+        return {"total": running + terminal, "running": running, "terminal": terminal}
+
+    def constraint(self, name: str) -> ConstraintValue:
+        """Return how often a constraint holds. Its `violation` is the largest in the draws that it needs."""
+        runs = self._constraints[name]
+        needed = draws_needed(self.probabilities[name], self.count)
+        kept = sum(run["holds"] for run in runs)
+        violations = sorted(run["violation"] for run in runs if run["violation"] is not None)
+        return {
+            "violation": violations[needed - 1] if needed <= len(violations) else None,
+            "holds": kept >= needed,
+            "multiplier": None,
+            "probability": kept / self.count,
+        }
+
+    def warnings(self) -> Iterator[Notice]:
+        yield from self.tally.remarks("draws", self.count, WarningCode.DRAWS_FAILED, WarningCode.DRAWS_NOT_CONVERGED)
+        for code, count in self._warned.items():
+            yield Notice(code=code, message=f"{count:,} of {self.count:,} draws warn. {self._first_messages[code]}")
+
+    def annotate(self, result: ResultDocument) -> None:
+        """Put the draws' bands, cost, constraints and verdict into the result at the scenario's own values."""
+        if self.tally.failed == self.count:
+            raise Failed(FailureCode.SAMPLES_FAILED, f"No draw has a result. The first: {self.tally.first_error}")
+        result["bands"] = {name: band_of(series) for name, series in self._series.items()}
+        if self._costs:
+            result["cost"] = self.mean_cost()
+        if self.probabilities:
+            result["constraints"] = {name: self.constraint(name) for name in self.probabilities}
+        for name, excesses in self._excesses.items():
+            # Each draw is placed by its distance from its own bound, which may be uncertain too.
+            cap = result["caps"][name]
+            cap["band"] = band_of([excess + cap["bound"] for excess in excesses])
+        own_codes = {warning["code"] for warning in result["warnings"]}
+        result["warnings"] += [warning for warning in self.warnings() if warning["code"] not in own_codes]
+        convergence = result["convergence"]
+        errors = [convergence["error_estimate"], self.tally.worst["error_estimate"]]
+        convergence["error_estimate"] = None if None in errors else max(error or 0.0 for error in errors)
+        judge(result)
