@@ -40,6 +40,11 @@ class Estimation:
     estimates: Estimates
     goodness: Goodness
     optimality_gap: float
+    curves: ModelCurves
+    """Those that were fitted."""
+    best: Candidate
+    slopes: Floats
+    """∂means/∂point at the best point."""
 
     @property
     def values(self) -> Floats:
@@ -125,4 +130,7 @@ def estimation_of(search: Search, searched: SearchResult, columns: Sequence[Obse
         estimates=estimate_intervals(box, searched, covariance),
         goodness=goodness_of(best, columns),
         optimality_gap=optimality_gap(best, slopes),
+        curves=curves,
+        best=best,
+        slopes=slopes,
     )

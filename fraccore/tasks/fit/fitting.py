@@ -29,6 +29,8 @@ from fraccore.tasks.fit.estimation import (
     starts_and_iterations,
 )
 from fraccore.tasks.fit.inference.bands import confidence_bands
+from fraccore.tasks.fit.inference.draws import draws_by_path, joint_draws
+from fraccore.tasks.fit.inference.predictions import prediction_bands
 from fraccore.tasks.fit.keys import FIT_KEY
 from fraccore.tasks.fit.objective.box import UnitBox
 from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, read_observations
@@ -181,6 +183,7 @@ class Fitting(Staged):
             asked = estimations.asked
             fitted = with_values(self.problem, self.box.places, asked.values.tolist())
             document = self._curves(fitted, asked, monitor)
+            self._add_draws(document, asked, monitor)
 
         document["estimates"] = asked.estimates.intervals
         document["goodness"] = asked.goodness
@@ -253,6 +256,18 @@ class Fitting(Staged):
         document["fitted"] = {column.name: bands[column.name]["median"] for column in columns}
         document["bands"] = bands
         return document
+
+    def _add_draws(self, document: FitResult, estimation: Estimation, monitor: Monitor) -> None:
+        """Add `draws`, `correlations` and `predictions` to a result that has its curves."""
+        fit = FIT_KEY.of(self.problem.scenario)
+        draws = joint_draws(estimation, fit.draws, fit.seed)
+        document["draws"] = draws_by_path(estimation, draws)
+        paths = estimation.box.paths
+        rows = zip(paths, estimation.covariance.correlations.tolist(), strict=True)
+        document["correlations"] = {path: dict(zip(paths, row, strict=True)) for path, row in rows}
+        document["predictions"] = prediction_bands(
+            self.problem, self.observations.columns, estimation, draws, document["time"], document["fitted"], monitor
+        )
 
     def _warnings(self, estimations: _Estimations, document: FitResult) -> Iterator[Notice]:
         scenario = self.problem.scenario

@@ -39,6 +39,7 @@ class Fit(Document):
     loss: Loss = "least-squares"
     holdout: int = Field(0, ge=0, description="How many of the last rows to keep out, and forecast.")
     starts: int | None = Field(None, ge=1, le=200, description="Starting points: 4 for each column, up to 16.")
+    draws: int = Field(500, ge=1, le=10_000, description="How many joint draws of the unknowns to return.")
     seed: Seed = 0
 
 

@@ -23,6 +23,7 @@ class IntegerOrder(TypedDict):
 
 class FitScalars(TypedDict, total=False):
     estimates: dict[str, Interval]
+    correlations: dict[str, dict[str, float]]
     goodness: Goodness
     integer_order: IntegerOrder
     fitted_scenario: dict[str, Any]
@@ -32,3 +33,5 @@ class FitResult(ResultDocument, FitScalars, total=False):
     observed: dict[str, Series]
     fitted: dict[str, Series]
     bands: dict[str, Band]
+    predictions: dict[str, Band]
+    draws: dict[str, list[float]]

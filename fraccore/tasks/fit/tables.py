@@ -22,7 +22,8 @@ def goodness_section(document: Shown) -> Iterator[Section]:
 
 
 def table(document: Shown) -> TidyTable:
-    columns = [column for key in ("observed", "fitted", "bands") for column in columns_under(document, key)]
+    keys = ("observed", "fitted", "bands", "predictions")
+    columns = [column for key in keys for column in columns_under(document, key)]
     return series_table(document, columns)
 
 

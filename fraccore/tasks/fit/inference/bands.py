@@ -12,11 +12,11 @@ from fraccore.tasks.fit.estimation import Estimation
 from fraccore.tasks.fit.objective.curves import FINE, Accuracy, ModelCurves
 from fraccore.tasks.fit.observations import ObservedColumn, Readings
 
-_ACCURACY = Accuracy(tolerance=FINE.tolerance, difference_step=1e-5, second_order=False)
+BAND_ACCURACY = Accuracy(tolerance=FINE.tolerance, difference_step=1e-5, second_order=False)
 """A band's width needs few digits, so first-order differences do, with a shorter step."""
 
 
-def _starts_of_increases(readings: Readings, times: Floats) -> Floats | None:
+def starts_of_increases(readings: Readings, times: Floats) -> Floats | None:
     """Return where an increase that ends at each time starts, or None for a column of levels.
 
     It spans as long as that of the next row of data, or of the last row. So an early one may start before time 0.
@@ -42,14 +42,14 @@ def confidence_bands(
 ) -> dict[str, Band]:
     """Return the band of each column, state and output at `times`. A column hides a state or output of its name."""
     model = problem.model
-    starts_by_curve = [(column.name, _starts_of_increases(column.readings, times)) for column in columns]
+    starts_by_curve = [(column.name, starts_of_increases(column.readings, times)) for column in columns]
     starts_by_curve += [(name, None) for name in (*model.without_hidden(model.states), *model.outputs)]
     readings = [Readings(times, None if starts is None else np.maximum(starts, 0)) for _, starts in starts_by_curve]
     curves = ModelCurves(problem, estimation.box, readings, monitor, with_states=True)
 
     point = estimation.searched.best.point
-    means = curves.means(point, _ACCURACY.tolerance)
-    slopes = curves.slopes(point, means, _ACCURACY)
+    means = curves.means(point, BAND_ACCURACY.tolerance)
+    slopes = curves.slopes(point, means, BAND_ACCURACY)
     medians = means.reshape(len(readings), len(times))
     margins = estimation.covariance.margins(slopes).reshape(medians.shape)
 

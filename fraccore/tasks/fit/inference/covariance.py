@@ -27,6 +27,8 @@ _OVERDISPERSION_LEVEL = 0.01
 _FEWEST_ROWS_FOR_CORRELATION = 10
 _CORRELATION_STANDARD_ERRORS = 3
 """Neighbouring residuals count as alike if their correlation is this many standard errors, of 1/√rows, above zero."""
+_TINY = 1e-300
+"""Keeps a divisor from being zero."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,20 @@ class Covariance:
     unbounded_step: Floats
     """The Gauss–Newton step that the point would take if it had no bounds."""
     warnings: tuple[Notice, ...]
+    root: Floats
+    """[unknown, direction]: a square root of the covariance that is the wider of the two in each resolved direction."""
+    unresolved: Floats
+    """[direction, unknown]: the other directions, in which the point can move with no effect on the means."""
+    degrees_of_freedom: float
+    likelihood: Likelihood
+    """With estimates of the noise that allow for the rows which the unknowns use up."""
+    overdispersions: tuple[float, ...]
+    """For each column, how many times the variance of its noise its residuals have."""
+
+    @property
+    def correlations(self) -> Floats:
+        deviations = np.sqrt(np.diag(self.model_based)) + _TINY
+        return np.clip(self.model_based / deviations / deviations[:, None], -1, 1)
 
     def margins(self, slopes: Floats) -> Floats:
         """Return half the width of the 95% interval of each value, whose slopes are given as [value, unknown]."""
@@ -106,6 +122,17 @@ def _propagate(regression: _Regression, row_variances: Floats) -> Floats:
     return from_noise + regression.unresolved.T @ regression.unresolved / _UNIFORM_PRECISION
 
 
+def _wider_root(regression: _Regression, assumed_variances: Floats, seen_variances: Floats) -> Floats:
+    """Return `Covariance.root`, given the two variances of each weighted residual.
+
+    In coordinates where the model-based covariance is the identity, it raises the robust one's eigenvalues to 1.
+    """
+    rank = len(regression.influence) - len(regression.unresolved)
+    left, deviations, right = np.linalg.svd(regression.influence * np.sqrt(assumed_variances), full_matrices=False)
+    ratios, directions = np.linalg.eigh(right[:rank] * (seen_variances / assumed_variances) @ right[:rank].T)
+    return left[:, :rank] * deviations[:rank] @ directions * np.sqrt(np.maximum(ratios, 1))
+
+
 def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:
     """Return the covariance of an optimum, given ∂means/∂point there."""
     row_count = len(best.likelihood.rows)
@@ -118,9 +145,11 @@ def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:
     assumed_variances: list[float] = []
     is_normal: list[bool] = []
     warnings: list[Notice] = []
+    overdispersions: list[float] = []
     for term in likelihood.terms:
         own_residuals = term.noise.pearson_residuals(best.means[term.rows])
         overdispersion = _overdispersion(term, own_residuals, freedom)
+        overdispersions.append(overdispersion)
         warnings += _residual_warnings(term.name, own_residuals, overdispersion)
         residuals += own_residuals.tolist()
         assumed_variances += [overdispersion] * len(term.rows)
@@ -134,4 +163,9 @@ def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:
         unidentifiable=np.linalg.norm(regression.unresolved, axis=0) > _UNIDENTIFIABLE_SHARE,
         unbounded_step=-regression.influence @ (np.sqrt(likelihood.weights) * residuals),
         warnings=tuple(warnings),
+        root=_wider_root(regression, likelihood.weights * assumed_variances, likelihood.weights * seen_variances),
+        unresolved=regression.unresolved,
+        degrees_of_freedom=row_count - unknowns,
+        likelihood=likelihood,
+        overdispersions=tuple(overdispersions),
     )

@@ -28,8 +28,6 @@ _HIGH_CORRELATION = 0.999
 _PAIRS_NAMED = 5
 _RIVAL_DISTANCE = 0.01
 """A rival must lie this far outside the intervals. Rivals are not polished, so a nearer one may be the same optimum."""
-_TINY = 1e-300
-"""Keeps a divisor from being zero."""
 
 
 class Estimates(NamedTuple):
@@ -59,8 +57,7 @@ def _identifiability_warnings(box: UnitBox, vague: Flags) -> Iterator[Notice]:
 
 
 def _correlation_warnings(box: UnitBox, covariance: Covariance) -> Iterator[Notice]:
-    deviations = np.sqrt(np.diag(covariance.model_based)) + _TINY
-    correlations = np.triu(covariance.model_based / np.outer(deviations, deviations), 1)
+    correlations = np.triu(covariance.correlations, 1)
     pairs = []
     for first, second in np.argwhere(np.abs(correlations) > _HIGH_CORRELATION):
         if not (covariance.unidentifiable[first] or covariance.unidentifiable[second]):

@@ -117,11 +117,11 @@ class LogNormalNoise(NormalNoise):
         return float(positive.min()) if len(positive) else 1.0
 
     @cached_property
-    def _shift(self) -> float:
+    def shift(self) -> float:
         return 0.0 if self.values.min() > 0 else self._least_positive
 
     def _transformed(self, values: Floats) -> Floats:
-        return np.log(_softly_positive(values + self._shift, _LOG_FLOOR * self._least_positive))
+        return np.log(_softly_positive(values + self.shift, _LOG_FLOOR * self._least_positive))
 
     def negative_log_likelihood(self, means: Floats) -> float:
         change_of_variable = float(self._transformed(self.values).sum())

@@ -1,0 +1,155 @@
+"""Joint draws of a fit's unknowns and of its noise.
+
+They start as *proposals* from the normal approximation at the optimum, which takes the means for linear in the
+unknowns. Where the values that fit well lie along a bent ridge, straight proposals leave it and would fit the data
+badly. Each is then moved back, to the point whose residuals are those that the linear model promised.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import chdtri
+
+from fraccore.core.arrays import Floats
+from fraccore.tasks.fit.estimation import Estimation
+from fraccore.tasks.fit.inference.shortcuts import Tolerances, values_at_all
+from fraccore.tasks.fit.inference.truncated import normal_in_the_cube
+from fraccore.tasks.fit.objective.box import ON_A_BOUND
+from fraccore.tasks.fit.objective.curves import FINE, ROUGH
+
+_FLAT_DEVIATION = 3.0
+"""That of a direction which the data do not resolve. Within the box, such a normal density is as good as flat."""
+_DAMPING = 12**0.5
+"""One over the standard deviation of an even spread over the box. It keeps a move from going where data say little."""
+_MISFIT_PER_UNKNOWN = 0.15
+"""A draw may miss its residuals by this sum of squares for each unknown, where the draw itself adds 1."""
+_MISFIT_PER_ROW = 0.1
+"""Only a miss that adds this share to the variance of the noise is worth solving the model for every draw."""
+_MOVES = 5
+"""The most that are made towards the ridge."""
+_HALVINGS = 6
+"""A proposal that cannot reach the ridge is tried again at half its distance from the optimum, this often."""
+_RARE = 1e-3
+"""The ridge is reached if the squares that no move removes are as few as a draw itself adds with this probability."""
+_LOOSE_SOLVES_ERROR = 1e-4
+"""Rough solves will do where an error of this share of each mean is lost in the noise."""
+
+
+@dataclass(frozen=True)
+class Draws:
+    points: Floats
+    """[draw, unknown], in the box."""
+    proposals: Floats
+    """The same draws, for a model that is linear in the unknowns."""
+    noise_ranks: Floats
+    """For each draw, the probability that the noise is smaller than it is in that draw."""
+
+
+def even_ranks(count: int, random: Generator) -> Floats:
+    """Return evenly spaced probabilities in a random order. They leave less sampling error than random ones."""
+    return (random.permutation(count) + 0.5) / count
+
+
+def noise_scales(ranks: Floats, degrees_of_freedom: float) -> Floats:
+    """Return the quantiles of a true standard deviation over its estimate. They turn normal draws into Student's."""
+    return np.sqrt(degrees_of_freedom / chdtri(degrees_of_freedom, ranks))
+
+
+def solver_tolerance(estimation: Estimation) -> float:
+    """Return a tolerance for the solves of draws: a rough one, unless the data have almost no noise."""
+    best = estimation.best
+    errors = best.likelihood.residuals(best.means * (1 + _LOOSE_SOLVES_ERROR)) - best.likelihood.residuals(best.means)
+    return ROUGH.tolerance if np.mean(errors**2) < 1 else FINE.tolerance
+
+
+class _Ridge:
+    """Moves proposals to where the model's residuals are those of its linear approximation."""
+
+    def __init__(self, estimation: Estimation) -> None:
+        best = estimation.best
+        self._curves = estimation.curves
+        self._tolerance = solver_tolerance(estimation)
+        self._likelihood = best.likelihood
+        self._optimum = best.point
+        self._residuals = best.likelihood.residuals(best.means)
+        self._jacobian = best.likelihood.jacobian(best.means, estimation.slopes)
+        self._movable = (best.point > ON_A_BOUND) & (best.point < 1 - ON_A_BOUND)
+        self._restraint = _DAMPING * np.eye(len(best.point))
+
+        variance = max(1.0, float(np.mean(self._residuals**2)))  # It is over 1 for overdispersed counts.
+        fine = variance * _MISFIT_PER_UNKNOWN * len(best.point)
+        self.tolerances = Tolerances(fine, max(2 * fine, variance * _MISFIT_PER_ROW * len(self._residuals)))
+        self._largest_misfit = self.tolerances.coarse + variance * float(chdtri(len(best.point), _RARE))
+
+    def error(self, approximate: Floats, exact: Floats) -> float:
+        """Return the mean, over some draws, of the squared difference that their error makes to the residuals."""
+        return float(np.mean(np.sum(((approximate - exact) @ self._jacobian.T) ** 2, axis=1)))
+
+    def nearest(self, proposal: Floats) -> Floats:
+        """Return the point of the ridge that stands for a proposal."""
+        step = proposal - self._optimum
+        for _ in range(_HALVINGS):
+            point = self._reach(step)
+            if point is not None:
+                return point
+            step = step / 2
+        return self._optimum
+
+    def _reach(self, step: Floats) -> Floats | None:
+        """Return the point whose residuals are those promised for a step, by Broyden's method, or None."""
+        promised = self._residuals + self._jacobian @ step
+        jacobian = self._jacobian
+        point = self._optimum + step
+        move = np.zeros(len(point))
+        remaining = np.zeros(len(promised))
+        for _ in range(_MOVES):
+            misses = self._likelihood.residuals(self._curves.means(point, self._tolerance)) - promised
+            if not np.isfinite(misses @ misses):
+                return None
+            if move.any():  # The last move was to leave `remaining`.
+                jacobian = jacobian + np.outer(misses - remaining, move) / (move @ move)
+            system = np.vstack([jacobian, self._restraint])[:, self._movable]
+            move[self._movable] = np.linalg.lstsq(system, np.pad(-misses, (0, len(self._restraint))))[0]
+            move = np.clip(point + move, 0, 1) - point
+            point = point + move
+            remaining = misses + jacobian @ move
+            if np.sum((jacobian @ move) ** 2) <= self.tolerances.coarse:
+                return point if remaining @ remaining <= self._largest_misfit else None
+        return None
+
+
+def _centre(estimation: Estimation) -> Floats:
+    """Return the centre of the normal approximation: the optimum, or a point past the bounds that the data press on."""
+    point = estimation.best.point
+    covariance = estimation.covariance
+    step = covariance.unbounded_step
+    pressed = ((point < ON_A_BOUND) & (step < 0)) | ((point > 1 - ON_A_BOUND) & (step > 0))
+    return point + covariance.root @ np.linalg.lstsq(covariance.root[pressed], step[pressed])[0]
+
+
+def joint_draws(estimation: Estimation, count: int, seed: int) -> Draws:
+    """Return independent draws that lie within the bounds. The same seed gives the same draws."""
+    random = np.random.default_rng([seed, count])
+    covariance = estimation.covariance
+    ranks = even_ranks(count, random)
+    scales = noise_scales(ranks, covariance.degrees_of_freedom)
+    root = np.hstack([covariance.root, _FLAT_DEVIATION * covariance.unresolved.T])
+    proposals = normal_in_the_cube(_centre(estimation), root, scales, random)
+    if estimation.searched.timed_out:
+        return Draws(proposals, proposals, ranks)
+
+    ridge = _Ridge(estimation)
+
+    def on_the_ridge() -> Floats:
+        return values_at_all(
+            lambda index: ridge.nearest(proposals[index]), proposals, proposals, ridge.error, ridge.tolerances, count
+        )
+
+    return Draws(np.clip(estimation.curves.step("draws", on_the_ridge), 0, 1), proposals, ranks)
+
+
+def draws_by_path(estimation: Estimation, draws: Draws) -> dict[str, list[float]]:
+    """Return the draws of each unknown, in the model's own units."""
+    values = np.array([estimation.box.values(point) for point in draws.points])
+    return dict(zip(estimation.box.paths, values.T.tolist(), strict=True))

@@ -1,0 +1,136 @@
+"""What a new observation may be: the doubt about the unknowns, and the noise on top of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fraccore.core.arrays import Floats
+from fraccore.core.monitor import Monitor
+from fraccore.model.problem import Problem
+from fraccore.scenario.results import Band
+from fraccore.tasks.fit.estimation import Estimation
+from fraccore.tasks.fit.inference.bands import BAND_ACCURACY, starts_of_increases
+from fraccore.tasks.fit.inference.draws import Draws, noise_scales, solver_tolerance
+from fraccore.tasks.fit.inference.scatter import scattered
+from fraccore.tasks.fit.inference.shortcuts import Tolerances, values_at_all
+from fraccore.tasks.fit.objective.curves import ModelCurves
+from fraccore.tasks.fit.objective.noise import CountNoise, LogNormalNoise, Noise, NormalNoise
+from fraccore.tasks.fit.observations import ObservedColumn, Readings
+
+_TOLERANCES = Tolerances(fine=0.12, coarse=0.25)
+"""For a shortcut's typical error at its worst time, in standard deviations of a new observation."""
+_FEWEST_SAMPLES = 1000
+"""Fewer curves are each given several samples of the noise, which cost no solve."""
+_MOST_SOLVES = 200
+"""For the 95% predictions, where no shortcut is accurate. They fix the coverage to about a percentage point."""
+_MOST_TIMES = 1000
+"""With more output times, the predictions' distances from the fitted curve are interpolated."""
+_QUANTILES = (0.025, 0.5, 0.975)
+_LOG_UNIT = 1e-3
+"""Under the loss `log`, means count as small below this share of the smallest observation."""
+
+
+def _unit(noise: Noise) -> float:
+    """Return a size below which a mean is lost in the noise."""
+    if isinstance(noise, LogNormalNoise):
+        return noise.shift if noise.shift > 0 else _LOG_UNIT * float(noise.values.min())
+    return noise.sigma if isinstance(noise, NormalNoise) else 1.0
+
+
+def _drawn_means(
+    curves: ModelCurves, sizes: Sequence[int], estimation: Estimation, draws: Draws, most_solves: int
+) -> Floats:
+    """Return the means of some draws as [draw, mean], without those for which the model has no solution.
+
+    The shortcuts work on asinh(mean / unit). That is a logarithm for large means, whose growth is exponential.
+    """
+    point = estimation.best.point
+    noises = [term.noise for term in estimation.covariance.likelihood.terms]
+    means = curves.means(point, BAND_ACCURACY.tolerance)
+    units = np.repeat([_unit(noise) for noise in noises], sizes)
+    stretches = np.hypot(means, units)
+    slopes = curves.slopes(point, means, BAND_ACCURACY) / stretches[:, None]
+    guesses = np.arcsinh(means / units) + (draws.proposals - point) @ slopes.T
+
+    by_column = zip(noises, np.split(np.maximum(np.abs(means), units), np.cumsum(sizes)[:-1]), strict=True)
+    noise_deviations = 1 / np.concatenate([noise.root_information(own) for noise, own in by_column]) / stretches
+    deviations = np.hypot(noise_deviations, guesses.std(axis=0))
+    tolerance = solver_tolerance(estimation)
+
+    def solved(index: int) -> Floats:
+        return np.arcsinh(curves.means(draws.points[index], tolerance) / units)
+
+    def error_of(approximate: Floats, exact: Floats) -> float:
+        return float(np.max(np.sqrt(np.mean((approximate - exact) ** 2, axis=0)) / deviations))
+
+    values = guesses
+    if not estimation.searched.timed_out:
+        values = values_at_all(solved, draws.proposals, guesses, error_of, _TOLERANCES, most_solves)
+    return units * np.sinh(values)
+
+
+def new_observations(
+    problem: Problem,
+    estimation: Estimation,
+    readings: Sequence[Readings],
+    draws: Draws,
+    monitor: Monitor,
+    most_solves: int | None = None,
+) -> list[Floats]:
+    """Return samples of a new observation of each column, as [sample, time], at that column's `readings`.
+
+    These may lie anywhere up to the problem's horizon. The samples give the distribution at each time by itself: a
+    row of them is no path. Draws for which the model has no solution are left out. If all are, the samples are NaN.
+    """
+    sizes = [len(own.times) for own in readings]
+    curves = ModelCurves(problem, estimation.box, readings, monitor)
+    means = _drawn_means(curves, sizes, estimation, draws, len(draws.points) if most_solves is None else most_solves)
+    solvable = np.flatnonzero(np.isfinite(means).all(axis=1))
+    if len(solvable) == 0:
+        return [np.full((1, size), np.nan) for size in sizes]
+    chosen = np.tile(solvable, -(-_FEWEST_SAMPLES // len(solvable)))
+
+    covariance = estimation.covariance
+    random = np.random.default_rng(len(chosen))
+    by_column = np.split(means[chosen], np.cumsum(sizes)[:-1], axis=1)
+    samples = []
+    for term, overdispersion, own in zip(
+        covariance.likelihood.terms, covariance.overdispersions, by_column, strict=True
+    ):
+        share = len(term.rows) / len(covariance.likelihood.rows)
+        scales = noise_scales(draws.noise_ranks[chosen], max(1.0, share * covariance.degrees_of_freedom))
+        samples.append(scattered(term.noise, overdispersion, own, scales, random))
+    return samples
+
+
+def _band(samples: Floats, noise: Noise, sampled_times: Floats, times: Floats, fitted: Floats) -> Band:
+    """Return the samples' quantiles at all the times. They are negative only if the data or the fitted curve are."""
+    quantiles = np.quantile(samples, _QUANTILES, axis=0, method="nearest" if isinstance(noise, CountNoise) else "hazen")
+    if len(sampled_times) < len(times):
+        known = np.nan_to_num(fitted)
+        distances = quantiles - known[np.searchsorted(times, sampled_times)]
+        quantiles = known + np.array([np.interp(times, sampled_times, own) for own in distances])
+    if noise.values.min() >= 0 and not np.any(fitted < 0):
+        quantiles = np.maximum(quantiles, 0)
+    low, median, high = np.where(np.isnan(fitted), np.nan, quantiles)
+    return {"low": low, "median": median, "high": high}
+
+
+def prediction_bands(
+    problem: Problem,
+    columns: Sequence[ObservedColumn],
+    estimation: Estimation,
+    draws: Draws,
+    times: Floats,
+    fitted: dict[str, Floats],
+    monitor: Monitor,
+) -> dict[str, Band]:
+    """Return each column's 95% interval for a new observation at `times`, wherever its `fitted` curve has a value."""
+    sampled_times = times[np.linspace(0, len(times) - 1, min(len(times), _MOST_TIMES)).round().astype(int)]
+    all_starts = [starts_of_increases(column.readings, sampled_times) for column in columns]
+    readings = [Readings(sampled_times, None if starts is None else np.maximum(starts, 0)) for starts in all_starts]
+    samples = new_observations(problem, estimation, readings, draws, monitor, _MOST_SOLVES)
+    return {
+        term.name: _band(own, term.noise, sampled_times, times, fitted[term.name])
+        for term, own in zip(estimation.covariance.likelihood.terms, samples, strict=True)
+    }
