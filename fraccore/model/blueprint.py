@@ -13,6 +13,7 @@ class ScheduleShape(NamedTuple):
     """A schedule without its numbers: the list, the place and the text of each expression in it."""
 
     expressions: tuple[tuple[str, int, str], ...]
+    logarithmic: bool
 
 
 Shape: TypeAlias = str | type[float] | ScheduleShape | None
@@ -73,7 +74,7 @@ def _schedule_shape(schedule: Schedule) -> ScheduleShape:
         for index, entry in enumerate(entries)
         if isinstance(entry, str)
     ]
-    return ScheduleShape(tuple(expressions))
+    return ScheduleShape(tuple(expressions), schedule.between == "log")
 
 
 def _operator_shape(scenario: Scenario, shape: Callable[[Any], Shape]) -> OperatorShape:

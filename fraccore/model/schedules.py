@@ -7,7 +7,7 @@ import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
 from fraccore.core.codes import FaultCode
-from fraccore.core.errors import Fault, pointer
+from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.model.graph import Node
 from fraccore.model.model import ScheduleNodes
 from fraccore.scenario.document import Schedule
@@ -21,6 +21,8 @@ class NumericSchedule(NamedTuple):
     times: Floats
     values: Floats
     between: Literal["step", "linear"]
+    logarithmic: bool = False
+    """Whether `values` are the logarithms of those written. The model then takes the exponential of the signal."""
 
     @property
     def jump_times(self) -> Floats:
@@ -33,7 +35,15 @@ def work_out(schedule: Schedule, nodes: ScheduleNodes, values: Mapping[Node, flo
     lists = {"times": list(schedule.times), "values": list(schedule.values)}
     for (key, index), node in nodes.entries.items():
         lists[key][index] = values[node]
-    return NumericSchedule(np.array(lists["times"], float), np.array(lists["values"], float), schedule.between)
+    times = np.array(lists["times"], float)
+    numbers = np.array(lists["values"], float)
+    if schedule.between != "log":
+        return NumericSchedule(times, numbers, schedule.between)
+    if numbers.min() <= 0:
+        place = int(np.argmax(numbers <= 0))
+        detail = f'With "between": "log" each value must be positive, but this is {numbers[place]:g}.'
+        raise Refused(Fault(pointer(*nodes.keys, "values", place), FaultCode.BAD_VALUE, detail))
+    return NumericSchedule(times, np.log(numbers), "linear", logarithmic=True)
 
 
 def bad_times(schedule: NumericSchedule, nodes: ScheduleNodes) -> Iterator[Fault]:
@@ -79,16 +89,17 @@ def schedule_at(schedule: NumericSchedule, times: Floats, side: Side = "after", 
 
 
 def entry_slopes(schedule: NumericSchedule, time: float) -> dict[tuple[str, int], float]:
-    """Return the derivative of the value just after `time` in each entry that moves it, such as ("values", 2)."""
+    """Return the derivative of the signal just after `time` in each entry that moves it, such as ("values", 2)."""
     first, second = (int(knots[0]) for knots in _knots_around(schedule, np.array([time]), "after"))
+    rates = np.exp(-schedule.values) if schedule.logarithmic else np.ones(len(schedule.values))
     if schedule.between == "step" or first == second:
-        return {("values", first): 1.0}
+        return {("values", first): float(rates[first])}
     span = float(schedule.times[second] - schedule.times[first])
     share = float(time - schedule.times[first]) / span
     slope = float(schedule.values[second] - schedule.values[first]) / span
     return {
-        ("values", first): 1 - share,
-        ("values", second): share,
+        ("values", first): float(rates[first]) * (1 - share),
+        ("values", second): float(rates[second]) * share,
         ("times", first): -slope * (1 - share),
         ("times", second): -slope * share,
     }

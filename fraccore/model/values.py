@@ -52,7 +52,7 @@ class ValueReader:
             self.model.slots.append(slot)
             self.leaves[keys] = slot
         elif isinstance(shape, ScheduleShape):
-            signal = self.model.graph.input(label, Varies.SIGNAL)
+            signal = self.model.graph.input(f"log_{label}" if shape.logarithmic else label, Varies.SIGNAL)
             self.model.schedules.append(signal)
             self.model.schedule_nodes[signal] = ScheduleNodes(keys, {})
             self.leaves[keys] = signal
@@ -67,12 +67,12 @@ class ValueReader:
         return self.leaves.get(keys)
 
     def _schedule(self, keys: Keys, shape: ScheduleShape) -> Node:
-        """Resolve a schedule's expressions, which must be constant, and return its signal."""
+        """Resolve a schedule's expressions, which must be constant, and return its value."""
         signal = self.leaves[keys]
         entries = self.model.schedule_nodes[signal].entries
         for key, index, text in shape.expressions:
             entries[key, index] = self._expression((*keys, key, str(index)), text, timeless=True)
-        return signal
+        return self.model.graph.apply("exp", signal) if shape.logarithmic else signal
 
     def _expression(self, keys: Keys, text: str, timeless: bool) -> Node:
         node = self.expressions.read(keys, text)

@@ -53,7 +53,7 @@ class Schedule(Document):
 
     times: list[Moment] = Field(min_length=1, description="Rising. If linear, a time given twice is a jump.")
     values: list[Constant]
-    between: Literal["step", "linear"] = "step"
+    between: Literal["step", "linear", "log"] = Field("step", description="`log` is linear in the logarithm.")
 
     @model_validator(mode="after")
     def _one_value_per_time(self) -> Self:

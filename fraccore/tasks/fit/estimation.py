@@ -17,6 +17,8 @@ from fraccore.tasks.fit.keys import FIT_KEY
 from fraccore.tasks.fit.objective.box import UnitBox
 from fraccore.tasks.fit.objective.curves import FINE, ModelCurves
 from fraccore.tasks.fit.objective.likelihood import Candidate, Likelihood, score
+from fraccore.tasks.fit.objective.prior import Prior
+from fraccore.tasks.fit.objective.smoothing import smoothed
 from fraccore.tasks.fit.observations import ObservedColumn
 from fraccore.tasks.fit.result import Goodness
 from fraccore.tasks.fit.searching.descent import Allowance, Report, optimality_gap
@@ -26,6 +28,8 @@ from fraccore.tasks.fit.searching.search import Search, SearchResult
 _STARTS_PER_COLUMN = 4
 """By default. Each column can add an optimum that fits it well at the cost of the others."""
 _MOST_DEFAULT_STARTS = 16
+_STARTS_IF_VARYING = 2
+"""A parameter that varies in time can bend the curves to the data from most starts, and each start costs more."""
 _ITERATIONS_PER_START = 400
 """By default. It is more than a start can use while exploring, so it only stops a search that has gone astray."""
 _MIDDLE = 0.5
@@ -70,11 +74,13 @@ def goodness_of(best: Candidate, columns: Sequence[ObservedColumn]) -> Goodness:
     errors = best.means - np.concatenate([column.values for column in columns])
     fitted = np.concatenate([column.fitted for column in columns])
     held_out = np.concatenate([column.held_out for column in columns])
-    parameter_count = len(best.point) + best.likelihood.noise_parameter_count
+    smoothing = best.likelihood.smoothing
+    unknowns = len(best.point) if smoothing is None else smoothing.effective_unknowns
+    loss = best.likelihood.negative_log_likelihood(best.means)
     return {
-        "loss": number(best.negative_log_likelihood),
+        "loss": number(loss),
         "rmse": _root_mean_square(errors[fitted]),
-        "aic": number(2 * best.negative_log_likelihood + 2 * parameter_count),
+        "aic": number(2 * loss + 2 * (unknowns + best.likelihood.noise_parameter_count)),
         "holdout_rmse": _root_mean_square(errors[held_out]),
     }
 
@@ -83,6 +89,8 @@ def starts_and_iterations(problem: Problem, columns: Sequence[ObservedColumn]) -
     """Return how many of each a search has."""
     fit = FIT_KEY.of(problem.scenario)
     start_count = fit.starts
+    if start_count is None and any(own.every is not None for own in fit.estimate.values()):
+        start_count = _STARTS_IF_VARYING
     if start_count is None:
         start_count = min(_STARTS_PER_COLUMN * len(columns), _MOST_DEFAULT_STARTS)
     iterations = problem.scenario.solver.max_iterations
@@ -106,8 +114,10 @@ def search_of(
     """Return the search that fits the curves to the columns, by a deadline on the journal's clock."""
     start_count, iterations = starts_and_iterations(curves.problem, columns)
     allowance = Allowance(iterations, deadline, findings.monitor.journal.clock)
-    seed = FIT_KEY.of(curves.problem.scenario).seed
-    return Search(name, curves, Likelihood.of(columns), start_count, seed, allowance, findings, report)
+    fit = FIT_KEY.of(curves.problem.scenario)
+    last_row = max(float(column.readings.times[column.fitted].max(initial=0.0)) for column in columns)
+    likelihood = Likelihood.of(columns, Prior.of(curves.box, last_row), pooled=fit.noise == "pooled")
+    return Search(name, curves, likelihood, start_count, fit.seed, allowance, findings, report)
 
 
 def search_from(search: Search, values: Floats) -> SearchResult:
@@ -122,6 +132,8 @@ def estimation_of(search: Search, searched: SearchResult, columns: Sequence[Obse
     point = searched.best.point
     best = score(search.likelihood, point, curves.means(point, FINE.tolerance))
     slopes = curves.slopes(best.point, best.means, FINE)
+    if best.likelihood.prior.walks:
+        best = smoothed(best, slopes)
     covariance = estimate_covariance(best, slopes)
     return Estimation(
         box=box,

@@ -19,7 +19,7 @@ from fraccore.simulation.readout import number
 from fraccore.simulation.simulate import simulate
 from fraccore.studies.stages import Piece, StagePlan, StudyStage
 from fraccore.studies.study import Staged
-from fraccore.studies.unknowns import locate_unknowns, with_values
+from fraccore.studies.unknowns import with_values
 from fraccore.tasks.fit.estimation import (
     Estimation,
     curves_of,
@@ -32,12 +32,12 @@ from fraccore.tasks.fit.inference.bands import confidence_bands
 from fraccore.tasks.fit.inference.draws import draws_by_path, joint_draws
 from fraccore.tasks.fit.inference.predictions import prediction_bands
 from fraccore.tasks.fit.keys import FIT_KEY
-from fraccore.tasks.fit.objective.box import UnitBox
 from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, read_observations
 from fraccore.tasks.fit.result import FitResult
 from fraccore.tasks.fit.searching.best import BestSoFar, fitted_scenario
 from fraccore.tasks.fit.searching.findings import Findings, WorthSpreading, start_name
 from fraccore.tasks.fit.searching.search import Search, starts_are_independent
+from fraccore.tasks.fit.varying import unknowns_of
 
 _ORDER_KEYS = ("order", "orders")
 _ASKED = "asked"
@@ -103,7 +103,7 @@ class Fitting(Staged):
 
     def __init__(self, problem: Problem, tables: Tables) -> None:
         fit = FIT_KEY.of(problem.scenario)
-        self.box = UnitBox(fit.estimate, locate_unknowns(problem, fit.estimate, ("fit", "estimate")))
+        problem, self.box = unknowns_of(problem, fit)
         self._is_order = np.array([keys[0] in _ORDER_KEYS for keys in self.box.places])
         self.observations = read_observations(problem.scenario, fit, tables)
         dated = replaced(problem.scenario, ("start_date",), self.observations.start_date)

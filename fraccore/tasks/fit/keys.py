@@ -1,11 +1,11 @@
 """The key `fit`."""
 
 from collections.abc import Iterator
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fraccore.scenario.base import Document, Expression, Positive
+from fraccore.scenario.base import OR_DATE, Document, Expression, Positive
 from fraccore.scenario.studies import Bounds, Data, Seed
 from fraccore.scenario.traits import OwnKey, PlacedExpression
 
@@ -30,17 +30,53 @@ class Observation(Document):
         return self.exactly_one("level", "increase")
 
 
+class Belief(Document):
+    """The range believed with 95% probability before the data: log-normal if `low` is positive, or else normal."""
+
+    low: Annotated[float, OR_DATE]
+    high: Annotated[float, OR_DATE]
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError(f"low = {self.low:g} must be below high = {self.high:g}.")
+        return self
+
+
+class Unknown(Bounds):
+    """The range of a number to estimate, what is believed of it, and whether it varies in time."""
+
+    prior: Belief | None = None
+    every: Positive | None = Field(None, description="The parameter varies in time, between knots this far apart.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.every is not None and self.min <= 0:
+            raise ValueError(f"With `every` the logarithm varies, so `min` must be positive, not {self.min:g}.")
+        if self.prior is not None and (self.prior.high <= self.min or self.prior.low >= self.max):
+            raise ValueError(f"The `prior` lies outside the bounds, {self.min:g} to {self.max:g}.")
+        return self
+
+
 class Fit(Document):
     """What to estimate, and from what."""
 
     data: Data | None = None
     observe: dict[str, Observation] = Field(min_length=1)
-    estimate: dict[str, Bounds] = Field(min_length=1, max_length=100)
+    estimate: dict[str, Unknown] = Field(min_length=1, max_length=100)
     loss: Loss = "least-squares"
+    noise: Literal["separate", "pooled"] = Field("separate", description="One noise scale per column, or one for all.")
     holdout: int = Field(0, ge=0, description="How many of the last rows to keep out, and forecast.")
     starts: int | None = Field(None, ge=1, le=200, description="Starting points: 4 for each column, up to 16.")
     draws: int = Field(500, ge=1, le=10_000, description="How many joint draws of the unknowns to return.")
     seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _pools_one_loss(self) -> Self:
+        losses = sorted({entry.loss or self.loss for entry in self.observe.values()})
+        if self.noise == "pooled" and len(losses) > 1:
+            raise ValueError(f"Pooled `noise` needs one `loss` for all columns, but they have {' and '.join(losses)}.")
+        return self
 
 
 def _expressions(fit: Fit) -> Iterator[PlacedExpression]:

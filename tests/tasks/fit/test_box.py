@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from fraccore.scenario.studies import Bounds
+from fraccore.tasks.fit.keys import Unknown
 from fraccore.tasks.fit.objective.box import UnitBox
 
-BOX = UnitBox({"a": Bounds(min=-1, max=3), "b": Bounds(min=0.01, max=100)}, [("parameters", "a"), ("parameters", "b")])
+BOX = UnitBox(
+    {"a": Unknown(min=-1, max=3), "b": Unknown(min=0.01, max=100)}, [("parameters", "a"), ("parameters", "b")]
+)
 
 
 def test_wide_positive_bounds_get_a_log_scale():

@@ -8,9 +8,9 @@ from itertools import compress
 
 import numpy as np
 
-from fraccore.core.arrays import Flags, Floats
+from fraccore.core.arrays import Flags, Floats, Ints
 from fraccore.scenario.paths import Keys
-from fraccore.scenario.studies import Bounds
+from fraccore.tasks.fit.keys import Unknown
 
 ON_A_BOUND = 1e-6
 """A coordinate this near to 0 or 1 counts as on its bound. The rough descent nears a bound but never reaches it."""
@@ -23,21 +23,38 @@ _SMALLEST_STEP_SCALE = 1e-2
 class UnitBox:
     """The unknowns: their paths as the user wrote them, their places in the scenario, and their bounds."""
 
-    def __init__(self, bounds: Mapping[str, Bounds], places: Sequence[Keys]) -> None:
+    def __init__(self, bounds: Mapping[str, Unknown], places: Sequence[Keys]) -> None:
         self.bounds = dict(bounds)
         self.paths = list(bounds)
         self.places = list(places)
         self._low = np.array([own.min for own in bounds.values()], dtype=float)
         self._high = np.array([own.max for own in bounds.values()], dtype=float)
-        self._logarithmic = (self._low > 0) & (self._high > _LOG_SCALE_RATIO * self._low)
+        self.is_knot = np.array([own.every is not None for own in bounds.values()], dtype=bool)
+        """Whether each unknown is one of the values of a parameter that varies in time."""
+        self.logarithmic = self.is_knot | ((self._low > 0) & (self._high > _LOG_SCALE_RATIO * self._low))
         self._origin = self._to_scale(self._low)
         self._span = self._to_scale(self._high) - self._origin
 
+    @property
+    def knots(self) -> dict[str, Ints]:
+        """The axes of each parameter that varies in time, from its first knot to its last."""
+        axes: dict[str, list[int]] = {}
+        for axis in np.flatnonzero(self.is_knot):
+            axes.setdefault(str(self.places[axis][1]), []).append(axis)
+        return {name: np.array(own) for name, own in axes.items()}
+
+    def levelled(self, points: Floats) -> Floats:
+        """Return points, as [point, unknown], with each parameter that varies held at the value of its first knot."""
+        levelled = points.copy()
+        for axes in self.knots.values():
+            levelled[:, axes] = points[:, axes[:1]]
+        return levelled
+
     def _to_scale(self, values: Floats) -> Floats:
-        return np.log(values, out=values.astype(float), where=self._logarithmic)
+        return np.log(values, out=values.astype(float), where=self.logarithmic)
 
     def _from_scale(self, scaled: Floats) -> Floats:
-        return np.exp(scaled, out=scaled.copy(), where=self._logarithmic)
+        return np.exp(scaled, out=scaled.copy(), where=self.logarithmic)
 
     def values(self, point: Floats) -> Floats:
         """Return the values at a point. A coordinate of 0 or 1, or beyond, gives exactly the bound."""
@@ -55,7 +72,7 @@ class UnitBox:
         """Return a step along each axis that changes its unknown by about `relative_step` of its value."""
         share_of_range = np.abs(self.values(point)) / self._span
         linear = np.clip(share_of_range, _SMALLEST_STEP_SCALE, 1.0)
-        return relative_step * np.where(self._logarithmic, 1 / self._span, linear)
+        return relative_step * np.where(self.logarithmic, 1 / self._span, linear)
 
     def subset(self, kept: Flags) -> "UnitBox":
         """Return the box of only some of the unknowns."""

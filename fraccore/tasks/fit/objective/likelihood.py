@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
 from fraccore.tasks.fit.objective.noise import NOISE_OF_LOSS, Noise
+from fraccore.tasks.fit.objective.prior import Prior
 from fraccore.tasks.fit.observations import ObservedColumn
 
 _LARGEST_MEAN = 1e140
@@ -21,6 +22,15 @@ _MEAN_STEP_AT_ZERO = 1e-100
 """Added too, for when all the means are zero."""
 
 
+class Smoothing(NamedTuple):
+    """What follows from integrating out the unknowns, where a parameter varies in time."""
+
+    occam_penalty: float
+    """Turns the penalised loss at the optimum into the negative logarithm of the marginal likelihood."""
+    effective_unknowns: float
+    """How many degrees of freedom the data spend on the unknowns."""
+
+
 class Term(NamedTuple):
     """One column's share of the likelihood."""
 
@@ -29,13 +39,32 @@ class Term(NamedTuple):
     weight: float
     rows: Ints
     """Where the column's fitted rows are among the means, which also cover the rows that are held or left out."""
+    correlation: float = 0.0
+    """Between the residuals of neighbouring rows. It is estimated only where a parameter varies in time."""
+
+    def whitened(self, per_row: Floats) -> Floats:
+        """Return residuals, or their slopes, less what each shares with the row before. They are then independent."""
+        if self.correlation == 0:
+            return per_row
+        fresh = (per_row[1:] - self.correlation * per_row[:-1]) / math.sqrt(1 - self.correlation**2)
+        return np.concatenate([per_row[:1], fresh])
+
+    def negative_log_likelihood(self, means: Floats) -> float:
+        """Return it before weighting, given all the means. Correlated rows are joined by a Gaussian copula."""
+        independent = self.noise.negative_log_likelihood(means[self.rows])
+        if self.correlation == 0:
+            return independent
+        residuals = self.noise.residuals(means[self.rows])
+        squares = float(np.sum(self.whitened(residuals) ** 2 - residuals**2))
+        return independent + (squares + (len(residuals) - 1) * math.log(1 - self.correlation**2)) / 2
 
 
 @dataclass(frozen=True)
 class Likelihood:
     """The weighted sum of the columns' log-likelihoods, with each column's noise held fixed.
 
-    The methods take all the means. The arrays that they return have one entry per fitted row.
+    The methods take all the means. The arrays that they return have one entry per fitted row. Those named `penalised`
+    add the prior, whose entries follow the rows'.
     """
 
     terms: tuple[Term, ...]
@@ -43,9 +72,14 @@ class Likelihood:
     """Those of all the terms, end to end."""
     weights: Floats
     """One per fitted row."""
+    prior: Prior = field(default_factory=Prior)
+    pooled: bool = False
+    """Whether the columns share one scale of noise."""
+    smoothing: Smoothing | None = None
+    """Set once the noise and the walks' steps have been estimated together. The noise then stays as it is."""
 
     @classmethod
-    def of(cls, columns: Sequence[ObservedColumn]) -> Self:
+    def of(cls, columns: Sequence[ObservedColumn], prior: Prior | None = None, *, pooled: bool = False) -> Self:
         """Return the likelihood of these columns, whose noise has yet to be estimated."""
         terms = []
         first_row = 0
@@ -55,28 +89,55 @@ class Likelihood:
             first_row += len(column.values)
         rows = np.concatenate([term.rows for term in terms])
         weights = np.concatenate([np.full(len(term.rows), term.weight) for term in terms])
-        return cls(tuple(terms), rows, weights)
+        return cls(tuple(terms), rows, weights, prior or Prior(), pooled)
 
     @property
     def noise_moves_optimum(self) -> bool:
-        """Whether the best point depends on the noise. With several columns it does, since the noise weighs them."""
-        return len(self.terms) > 1 or self.terms[0].noise.shapes_residuals
+        """Whether the best point depends on the noise. It weighs the columns against each other and a prior."""
+        if self.smoothing is not None:
+            return False
+        has_several_scales = len(self.terms) > 1 and not self.pooled
+        return has_several_scales or self.prior.size > 0 or self.terms[0].noise.shapes_residuals
 
     @property
     def noise_parameter_count(self) -> int:
-        return sum(term.noise.parameter_count for term in self.terms)
+        scales = [term.noise.parameter_count for term in self.terms]
+        correlations = 0 if self.smoothing is None else len(self.terms)
+        return (scales[0] if self.pooled else sum(scales)) + correlations
 
-    def with_noise_estimated(self, means: Floats, freedom: float = 1.0) -> Self:
+    def with_noise_estimated(self, means: Floats, freedom: float | Floats = 1.0) -> Self:
         """Return the likelihood with each column's noise estimated about these means. See `Noise.estimated`."""
-        terms = [term._replace(noise=term.noise.estimated(means[term.rows], freedom)) for term in self.terms]
+        if self.smoothing is not None:
+            return self
+        freedoms = np.broadcast_to(freedom, len(self.terms)).tolist()
+        noises = [term.noise for term in self.terms]
+        by_column = [means[term.rows] for term in self.terms]
+        if self.pooled:
+            noises = noises[0].pooled(noises, by_column, [term.weight for term in self.terms], freedoms[0])
+        else:
+            noises = [noise.estimated(*own) for noise, *own in zip(noises, by_column, freedoms, strict=True)]
+        terms = [term._replace(noise=noise) for term, noise in zip(self.terms, noises, strict=True)]
         return replace(self, terms=tuple(terms))
 
     def negative_log_likelihood(self, means: Floats) -> float:
-        by_column = [term.noise.negative_log_likelihood(means[term.rows]) for term in self.terms]
+        by_column = [term.negative_log_likelihood(means) for term in self.terms]
         return float(np.dot(by_column, [term.weight for term in self.terms]))
 
+    def whitened(self, per_row: Floats) -> Floats:
+        """Return `Term.whitened` of an array whose first axis has the fitted rows of all the terms."""
+        if not any(term.correlation for term in self.terms):
+            return per_row
+        return np.concatenate([term.whitened(own) for term, own in zip(self.terms, self.split(per_row), strict=True)])
+
+    def split(self, per_row: Floats) -> list[Floats]:
+        """Return each term's part of an array whose first axis has the fitted rows."""
+        return np.split(per_row, np.cumsum([len(term.rows) for term in self.terms])[:-1])
+
     def residuals(self, means: Floats) -> Floats:
-        """Return the weighted deviance residuals. Their least squares are the greatest likelihood."""
+        """Return the weighted, whitened deviance residuals. Their least squares are the greatest likelihood."""
+        return self.whitened(self._deviance_residuals(means))
+
+    def _deviance_residuals(self, means: Floats) -> Floats:
         residuals = np.concatenate([term.noise.residuals(means[term.rows]) for term in self.terms])
         return np.sqrt(self.weights) * residuals
 
@@ -87,8 +148,20 @@ class Likelihood:
         """
         sizes = np.abs(means)
         steps = _MEAN_STEP * sizes + _MEAN_STEP_NEAR_ZERO * sizes.max() + _MEAN_STEP_AT_ZERO
-        rates = (self.residuals(means + steps) - self.residuals(means - steps)) / (2 * steps[self.rows])
-        return np.nan_to_num(rates[:, None] * slopes[self.rows])
+        rises = self._deviance_residuals(means + steps) - self._deviance_residuals(means - steps)
+        rates = rises / (2 * steps[self.rows])
+        return self.whitened(np.nan_to_num(rates[:, None] * slopes[self.rows]))
+
+    def penalised_loss(self, point: Floats, means: Floats) -> float:
+        """Return what a fit minimises: the negative log-likelihood and, if there is one, the prior's share."""
+        occam_penalty = 0.0 if self.smoothing is None else self.smoothing.occam_penalty
+        return self.negative_log_likelihood(means) + float(np.sum(self.prior.residuals(point) ** 2)) / 2 + occam_penalty
+
+    def penalised_residuals(self, point: Floats, means: Floats) -> Floats:
+        return np.concatenate([self.residuals(means), self.prior.residuals(point)])
+
+    def penalised_jacobian(self, point: Floats, means: Floats, slopes: Floats) -> Floats:
+        return np.vstack([self.jacobian(means, slopes), self.prior.jacobian(point)])
 
 
 @dataclass(frozen=True)
@@ -100,7 +173,7 @@ class Candidate:
     likelihood: Likelihood
     """With the noise estimated about `means`, if the model was solved."""
     negative_log_likelihood: float
-    """Infinite if the model was not solved."""
+    """With the prior's share. It is infinite if the model was not solved."""
 
     @property
     def solved(self) -> bool:
@@ -112,4 +185,4 @@ def score(likelihood: Likelihood, point: Floats, means: Floats) -> Candidate:
     if not np.all(np.abs(means) < _LARGEST_MEAN):
         return Candidate(point, means, likelihood, math.inf)
     estimated = likelihood.with_noise_estimated(means)
-    return Candidate(point, means, estimated, estimated.negative_log_likelihood(means))
+    return Candidate(point, means, estimated, estimated.penalised_loss(point, means))

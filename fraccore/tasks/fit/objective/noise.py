@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
@@ -41,16 +42,23 @@ class Noise(ABC):
     values: Floats
 
     parameter_count: ClassVar[int]
-    """How many numbers `estimated` estimates. The AIC counts them."""
+    """How many numbers `pooled` estimates. The AIC counts them."""
     shapes_residuals: ClassVar[bool] = False
     """Whether estimating the noise changes the residuals by more than a common factor, and so moves their optimum."""
 
-    @abstractmethod
     def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
         """Return the noise that is likeliest about these means.
 
         `freedom` is the share of the rows that the unknowns have not used up. Below 1 it corrects the estimate's bias.
         """
+        return self.pooled([self], [means], [1.0], freedom)[0]
+
+    @classmethod
+    @abstractmethod
+    def pooled(
+        cls, noises: Sequence[Self], means: Sequence[Floats], weights: Sequence[float], freedom: float
+    ) -> list[Self]:
+        """Return the noises of several columns, with the one scale that is likeliest for them all."""
 
     @abstractmethod
     def negative_log_likelihood(self, means: Floats) -> float:
@@ -89,9 +97,14 @@ class NormalNoise(Noise):
         size = float(np.sqrt(np.mean(self._transformed(self.values) ** 2)))
         return size if size > 0 else 1.0
 
-    def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
-        sigma = math.sqrt(np.mean(self._errors(means) ** 2) / freedom)
-        return replace(self, sigma=max(sigma, _SMALLEST_SIGMA * self._data_size))
+    @classmethod
+    def pooled(
+        cls, noises: Sequence[Self], means: Sequence[Floats], weights: Sequence[float], freedom: float
+    ) -> list[Self]:
+        squares = [np.sum(noise._errors(own) ** 2) for noise, own in zip(noises, means, strict=True)]
+        variance = np.dot(weights, squares) / np.dot(weights, [len(own) for own in means])
+        smallest = _SMALLEST_SIGMA * max(noise._data_size for noise in noises)
+        return [replace(noise, sigma=max(math.sqrt(variance / freedom), smallest)) for noise in noises]
 
     def negative_log_likelihood(self, means: Floats) -> float:
         log_normaliser = math.log(self.sigma * math.sqrt(2 * math.pi))
@@ -168,8 +181,11 @@ class PoissonNoise(CountNoise):
         relative_errors = (self.values - means) / means
         return means * (xlog1py(1 + relative_errors, relative_errors) - relative_errors)
 
-    def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
-        return self
+    @classmethod
+    def pooled(
+        cls, noises: Sequence[Self], means: Sequence[Floats], weights: Sequence[float], freedom: float
+    ) -> list[Self]:
+        return list(noises)
 
     def negative_log_likelihood(self, means: Floats) -> float:
         means = _softly_positive(means, _COUNT_FLOOR)
@@ -200,14 +216,20 @@ class NegativeBinomialNoise(CountNoise):
         errors = counts - means
         return xlog1py(counts, errors / means) - (counts + size) * np.log1p(errors / (means + size))
 
-    def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
-        means = _softly_positive(means, _COUNT_FLOOR)
+    @classmethod
+    def pooled(
+        cls, noises: Sequence[Self], means: Sequence[Floats], weights: Sequence[float], freedom: float
+    ) -> list[Self]:
+        columns = [
+            (noise.values, _softly_positive(own, _COUNT_FLOOR)) for noise, own in zip(noises, means, strict=True)
+        ]
 
         def cost(log_dispersion: float) -> float:
-            return -_negative_binomial_log_likelihood(self.values, means, math.exp(log_dispersion))
+            by_column = [_negative_binomial_log_likelihood(*column, math.exp(log_dispersion)) for column in columns]
+            return -float(np.dot(weights, by_column))
 
         minimum = scipy.optimize.minimize_scalar(cost, bounds=_LOG_DISPERSION_BOUNDS)
-        return replace(self, dispersion=math.exp(minimum.x) / freedom)
+        return [replace(noise, dispersion=math.exp(minimum.x) / freedom) for noise in noises]
 
     def negative_log_likelihood(self, means: Floats) -> float:
         means = _softly_positive(means, _COUNT_FLOOR)

@@ -13,6 +13,7 @@ from fraccore.core.arrays import Floats
 from fraccore.scenario.results import Iteration
 from fraccore.tasks.fit.objective.curves import FINE, RESOLUTION, ROUGH, Accuracy, ModelCurves
 from fraccore.tasks.fit.objective.likelihood import Candidate, Likelihood, score
+from fraccore.tasks.fit.objective.smoothing import smoothed
 
 Report = Callable[[Floats, float], None]
 """Is told of each point that a descent reaches, with its negative log-likelihood."""
@@ -40,6 +41,8 @@ class DescentSettings(NamedTuple):
     """The most descents, each with the noise that the one before it left."""
     least_gain: float
     """A round that gains no more log-likelihood than this is the last."""
+    starts_near: bool = False
+    """Whether the start is near enough to an optimum to tell how far a parameter that varies in time steps."""
 
     @property
     def most_iterations(self) -> int:
@@ -65,6 +68,7 @@ POLISH = DescentSettings(
     gradient_tolerance=None,
     rounds=30,
     least_gain=1e-8,
+    starts_near=True,
 )
 """For the best start. It goes on to the error of `FINE` means, by a method that can end exactly on a bound."""
 
@@ -122,17 +126,17 @@ class _SumOfSquares:
         return self._known_means[key]
 
     def residuals(self, point: Floats) -> Floats:
-        return self._likelihood.residuals(self.means(point))
+        return self._likelihood.penalised_residuals(point, self.means(point))
 
     def jacobian(self, point: Floats) -> Floats:
         """Record an iteration, and return ∂residuals/∂point. SciPy asks once at each point that it accepts."""
         means = self.means(point)
-        cost = self._likelihood.negative_log_likelihood(means)
+        cost = self._likelihood.penalised_loss(point, means)
         self.history.append({"cost": cost, "optimality_gap": None, "steps": self._curves.latest_steps})
         self._report(point, cost)
         if self._allowance.out_of_time():
             raise _DeadlinePassed(point)
-        return self._likelihood.jacobian(means, self._curves.slopes(point, means, self._accuracy))
+        return self._likelihood.penalised_jacobian(point, means, self._curves.slopes(point, means, self._accuracy))
 
 
 def _descend(
@@ -166,6 +170,12 @@ def _descend(
     return LocalOptimum(score(start.likelihood, end, squares.means(end)), tuple(squares.history), timed_out)
 
 
+def _smoothed(curves: ModelCurves, candidate: Candidate, accuracy: Accuracy) -> Candidate:
+    if not candidate.solved:
+        return candidate
+    return smoothed(candidate, curves.slopes(candidate.point, candidate.means, accuracy))
+
+
 def find_local_optimum(
     curves: ModelCurves,
     likelihood: Likelihood,
@@ -179,11 +189,16 @@ def find_local_optimum(
     history: tuple[Iteration, ...] = ()
     timed_out = False
     rounds = settings.rounds if likelihood.noise_moves_optimum else 1
+    smooths = bool(likelihood.prior.walks) and likelihood.smoothing is None
+    if smooths and settings.starts_near:
+        current = _smoothed(curves, current, settings.accuracy)
     for _ in range(rounds):
         work = partial(_descend, curves, current, settings, allowance.less(len(history)), report)
         descent = curves.step("descent", work)
         gain = current.negative_log_likelihood - descent.candidate.negative_log_likelihood
         current = descent.candidate
+        if smooths:
+            current = _smoothed(curves, current, settings.accuracy)
         report(current.point, current.negative_log_likelihood)
         history += descent.history
         timed_out |= descent.timed_out
@@ -194,8 +209,8 @@ def find_local_optimum(
 
 def optimality_gap(best: Candidate, slopes: Floats) -> float:
     """Return the share of the sum of squares that one more Gauss–Newton step would remove."""
-    residuals = best.likelihood.residuals(best.means)
-    jacobian = best.likelihood.jacobian(best.means, slopes)
+    residuals = best.likelihood.penalised_residuals(best.point, best.means)
+    jacobian = best.likelihood.penalised_jacobian(best.point, best.means, slopes)
     gradient = jacobian.T @ residuals
     pinned_low = (best.point <= _PINNED) & (gradient > 0)
     pinned_high = (best.point >= 1 - _PINNED) & (gradient < 0)
@@ -204,5 +219,5 @@ def optimality_gap(best: Candidate, slopes: Floats) -> float:
     directions, singular_values, _ = np.linalg.svd(jacobian[:, free], full_matrices=False)
     resolved = singular_values > _GAP_RESOLUTION * singular_values.max(initial=0.0)
     removable = directions[:, resolved].T @ residuals
-    floor = best.likelihood.residuals(best.means * (1 + _CLOSEST_FIT)) - residuals
+    floor = best.likelihood.penalised_residuals(best.point, best.means * (1 + _CLOSEST_FIT)) - residuals
     return float(removable @ removable / (residuals @ residuals + floor @ floor + _TINY))

@@ -1,0 +1,154 @@
+"""Estimates how far each walk steps, together with the size and the correlation of each column's noise.
+
+They trade against each other: a wiggle in the data is either the parameter's or the noise's. So they maximise the
+marginal likelihood, in which the unknowns are integrated out. That integral is Laplace's, on the model linearised at a
+point, and needs no solve.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from fraccore.core.arrays import Floats
+from fraccore.tasks.fit.objective.box import ON_A_BOUND
+from fraccore.tasks.fit.objective.likelihood import Candidate, Likelihood, Smoothing
+from fraccore.tasks.fit.objective.prior import FIRST_STEP
+
+_LARGEST_CORRELATION = 0.99
+"""Nearer to 1, the noise would be a random walk too, and the level of the data would say nothing."""
+_SCALE_BOUNDS = (0.1, 10.0)
+"""Of the noise, relative to the residuals' own size."""
+_STEP_BOUNDS = (1e-4, 10.0)
+_STEP_PRIOR_SCALE = 1.0
+"""A step has a gamma prior of shape 2 and this scale. It is weak, but keeps a quiet past from giving a step of zero."""
+_BOX_PRECISION = 12
+"""The inverse variance of a number spread evenly from 0 to 1, which is all that the bounds say of an unknown."""
+_RIDGE = 1e-12
+"""Relative to the Hessian's diagonal. It outweighs rounding, where exact data make the Hessian nearly singular."""
+_SEARCH_OPTIONS = {"ftol": 1e-14, "gtol": 1e-6, "maxiter": 200}
+
+
+def _gram(rows: Floats) -> Floats:
+    return rows.T @ rows
+
+
+class _Evidence:
+    """The negative logarithm of the marginal likelihood, up to a constant, as a function of the *settings*.
+
+    These are the logarithm of each scale of noise, the inverse hyperbolic tangent of each column's correlation, and the
+    logarithm of each walk's step. Every sum of squares is a quadratic form in (the point's move, 1).
+    """
+
+    def __init__(self, plain: Likelihood, point: Floats, means: Floats, slopes: Floats) -> None:
+        self._free = np.flatnonzero((point > ON_A_BOUND) & (point < 1 - ON_A_BOUND))
+        self._terms = plain.terms
+        self._walks = plain.prior.walks
+        self.scale_of_term = np.zeros(len(plain.terms), int) if plain.pooled else np.arange(len(plain.terms))
+        self._scale_count = int(self.scale_of_term.max()) + 1
+
+        self._column_forms = []
+        for rows in plain.split(np.column_stack([plain.jacobian(means, slopes), plain.residuals(means)])):
+            lagged = rows[1:].T @ rows[:-1]
+            interior = _gram(rows[1:]) - _gram(rows[-1:])
+            self._column_forms.append((_gram(rows), lagged + lagged.T, interior))
+        self._walk_forms = [_gram(np.column_stack([walk.changes, walk.changes @ point])) for walk in self._walks]
+        ranges = replace(plain.prior, walks=())
+        self._range_form = _gram(np.column_stack([ranges.jacobian(point), ranges.residuals(point)]))
+
+    def bounds(self) -> list[tuple[float, float]]:
+        has_scale = [term.noise.parameter_count > 0 for term in self._terms[: self._scale_count]]
+        scales = [np.log(_SCALE_BOUNDS) if own else (0.0, 0.0) for own in has_scale]
+        correlations = [(0.0, math.atanh(_LARGEST_CORRELATION))] * len(self._terms)
+        return [tuple(own) for own in (*scales, *correlations, *[np.log(_STEP_BOUNDS)] * len(self._walks))]
+
+    def start(self) -> Floats:
+        """Return settings that do not depend on earlier ones, so that a point has one answer."""
+        return np.concatenate([np.zeros(self._scale_count + len(self._terms)), np.log([FIRST_STEP] * len(self._walks))])
+
+    def unpacked(self, settings: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return each column's scale and correlation, and each walk's step."""
+        scales, correlations, steps = np.split(settings, [self._scale_count, self._scale_count + len(self._terms)])
+        return np.exp(scales[self.scale_of_term]), np.tanh(correlations), np.exp(steps)
+
+    def value_and_gradient(self, settings: Floats) -> tuple[float, Floats]:
+        scales, correlations, steps = self.unpacked(settings)
+        column_forms = [
+            (own - correlation * lagged + correlation**2 * interior) / (scale**2 * (1 - correlation**2))
+            for (own, lagged, interior), scale, correlation in zip(
+                self._column_forms, scales, correlations, strict=True
+            )
+        ]
+        walk_forms = [form / step**2 for form, step in zip(self._walk_forms, steps, strict=True)]
+        value, moments = self._integral(sum(column_forms) + sum(walk_forms) + self._range_form)
+
+        by_scale = np.zeros(self._scale_count)
+        by_correlation = []
+        for index, term in enumerate(self._terms):
+            _, lagged, interior = self._column_forms[index]
+            correlation = correlations[index]
+            count = term.weight * len(term.rows)
+            pairs = count - term.weight
+            squares = np.vdot(moments, column_forms[index])
+            value += count * math.log(scales[index]) + pairs * math.log(1 - correlation**2) / 2
+            by_scale[self.scale_of_term[index]] += count - squares
+            cross = np.vdot(moments, correlation * interior - lagged / 2) / scales[index] ** 2
+            by_correlation.append(cross + correlation * (squares - pairs))
+        by_step = []
+        for walk, form, step in zip(self._walks, walk_forms, steps, strict=True):
+            value += _step_penalty(len(walk.changes), step)
+            by_step.append(len(walk.changes) - 1 + step / _STEP_PRIOR_SCALE - np.vdot(moments, form))
+        return value, np.concatenate([by_scale, by_correlation, by_step])
+
+    def _integral(self, form: Floats) -> tuple[float, Floats]:
+        """Return −log ∫ exp(−form/2), and the second moments of (move, 1). An unknown on a bound stays there."""
+        hessian = _bounded(form[:-1, :-1])
+        move = np.append(np.zeros(len(hessian)), 1.0)
+        move[self._free] = -np.linalg.solve(hessian[np.ix_(self._free, self._free)], form[self._free, -1])
+        moments = np.outer(move, move)
+        moments[:-1, :-1] += np.linalg.inv(hessian)
+        return float(form[-1] @ move + np.linalg.slogdet(hessian)[1]) / 2, moments
+
+
+def _step_penalty(intervals: int, step: float) -> float:
+    """Return the negative logarithms of a walk's normalising constant and of its step's own prior."""
+    return (intervals - 1) * math.log(step) + step / _STEP_PRIOR_SCALE
+
+
+def _bounded(hessian: Floats) -> Floats:
+    """Return a Hessian with what the bounds say added, which makes it positive definite."""
+    return hessian + np.diag(_BOX_PRECISION + _RIDGE * np.diag(hessian))
+
+
+def _smoothing(likelihood: Likelihood, point: Floats, means: Floats, slopes: Floats) -> Smoothing:
+    information = _gram(likelihood.jacobian(means, slopes))
+    hessian = _bounded(information + _gram(likelihood.prior.jacobian(point)))
+    volume = np.linalg.slogdet(hessian / _BOX_PRECISION)[1] / 2
+    steps = sum(_step_penalty(len(walk.changes), walk.step) for walk in likelihood.prior.walks)
+    return Smoothing(float(volume + steps), float(np.trace(np.linalg.solve(hessian, information))))
+
+
+def smoothed(candidate: Candidate, slopes: Floats) -> Candidate:
+    """Return a solved point with the noise and the steps that are likeliest near it, given ∂means/∂point there."""
+    point = candidate.point
+    means = candidate.means
+    independent = tuple(term._replace(correlation=0.0) for term in candidate.likelihood.terms)
+    plain = replace(candidate.likelihood, terms=independent, smoothing=None).with_noise_estimated(means)
+    evidence = _Evidence(plain, point, means, slopes)
+    best = scipy.optimize.minimize(
+        evidence.value_and_gradient,
+        evidence.start(),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=evidence.bounds(),
+        options=_SEARCH_OPTIONS,
+    )
+    scales, correlations, steps = evidence.unpacked(best.x)
+
+    scaled = plain.with_noise_estimated(means, scales**-2)
+    terms = [term._replace(correlation=own) for term, own in zip(scaled.terms, correlations.tolist(), strict=True)]
+    walks = [walk._replace(step=step) for walk, step in zip(plain.prior.walks, steps.tolist(), strict=True)]
+    likelihood = replace(scaled, terms=tuple(terms), prior=replace(plain.prior, walks=tuple(walks)))
+    likelihood = replace(likelihood, smoothing=_smoothing(likelihood, point, means, slopes))
+    return Candidate(point, means, likelihood, likelihood.penalised_loss(point, means))
