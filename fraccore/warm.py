@@ -26,6 +26,14 @@ _PATCHES: list[dict[str, Any]] = [
     {"task": "control", "constraints": {"floor": {"path": "y >= 0.4"}}, "solver": {"tolerance": 1e-3}},
     {"solver": {"method": "trapezoid", "steps": 8}},
     {"task": "control", "solver": {"method": "pece", "steps": 8, "optimiser": "forward-backward"}},
+    {
+        "task": "fit",
+        "fit": {
+            "data": {"time": [0.25, 0.5, 1], "columns": {"y": [0.8, 0.6, 0.4]}},
+            "observe": {"y": {"level": "y"}},
+            "estimate": {"initial.y": {"min": 0.5, "max": 2}},
+        },
+    },
 ]
 
 

@@ -68,6 +68,10 @@ class UnitBox:
         inside = np.clip(values, self._low, self._high)
         return (self._to_scale(inside) - self._origin) / self._span
 
+    def scales(self, point: Floats) -> Floats:
+        """Return the derivative of each value in its own coordinate."""
+        return self._span * np.where(self.logarithmic, self.values(point), 1.0)
+
     def difference_steps(self, point: Floats, relative_step: float) -> Floats:
         """Return a step along each axis that changes its unknown by about `relative_step` of its value."""
         share_of_range = np.abs(self.values(point)) / self._span

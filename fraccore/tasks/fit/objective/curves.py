@@ -9,19 +9,23 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fraccore.core.arrays import Floats
+from fraccore.core.arrays import Flags, Floats
 from fraccore.core.errors import Refused
 from fraccore.core.monitor import Monitor
+from fraccore.model.graph import Node
+from fraccore.model.model import Model
 from fraccore.model.problem import Problem
+from fraccore.simulation.attempts import Attempt
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.machine import function_of
 from fraccore.simulation.signals import signals_of
 from fraccore.solvers.adaptive import DONE
 from fraccore.solvers.dense import observe, sample, with_past
 from fraccore.studies.unknowns import with_values
-from fraccore.tasks.fit.objective.box import UnitBox
+from fraccore.tasks.fit.objective.box import ON_A_BOUND, UnitBox
 from fraccore.tasks.fit.objective.differences import first_order_differences, second_order_differences
 from fraccore.tasks.fit.observations import Readings
+from fraccore.tasks.fit.sensitivities.forward import forward_slopes
 
 Value = TypeVar("Value")
 _STEPS_ALWAYS_ALLOWED = 5000
@@ -42,7 +46,7 @@ class Accuracy(NamedTuple):
     tolerance: float
     """The solver's, for each of its steps."""
     difference_step: float
-    """Relative to each unknown."""
+    """Relative to each unknown. Differences serve where the sensitivity equations do not."""
     second_order: bool
     """Whether the differences are of second order, which doubles their cost."""
 
@@ -53,6 +57,15 @@ FINE = Accuracy(tolerance=1e-11, difference_step=1e-4, second_order=True)
 """Gives slopes that are good to about eight digits."""
 RESOLUTION = 1e-6
 """A direction that moves the means this much less than the others do cannot be told from the error of `FINE` slopes."""
+
+
+class _Solved(NamedTuple):
+    """A solve, and the point and the tolerance that it was made at."""
+
+    key: tuple[bytes, float]
+    attempt: Attempt
+    is_as_written: bool
+    """Whether it needed neither ramps nor softened roots."""
 
 
 class ModelCurves:
@@ -74,7 +87,8 @@ class ModelCurves:
         self.box = box
         self.monitor = monitor
         self.latest_steps = 0
-        """How many steps the last successful solve took. Nothing else here changes."""
+        """How many steps the last successful solve took."""
+        self._latest: _Solved | None = None
         self._with_states = with_states
         ends = [own.times for own in readings]
         starts = [own.since for own in readings if own.since is not None]
@@ -100,9 +114,22 @@ class ModelCurves:
         return self._step_if_small(("means", point.tobytes(), tolerance), partial(self._means, point, tolerance))
 
     def _means(self, point: Floats, tolerance: float) -> Floats:
-        curves = self._solve(point, tolerance)
-        if curves is None:
+        solved = self._solve(point, tolerance)
+        if solved is None:
             return np.full(self._size, np.nan)
+        problem, _, path = solved.attempt
+        states = with_past(path, self._times, sample(path, self._times))
+        function = function_of(problem, self._nodes(problem.model))
+        return self._read(observe(function, path.signals, self._times, states))
+
+    def _nodes(self, model: Model) -> list[Node]:
+        nodes = list(model.measures.values())
+        if self._with_states:
+            nodes += [*model.without_hidden(model.states).values(), *model.outputs.values()]
+        return nodes
+
+    def _read(self, curves: Floats) -> Floats:
+        """Return the readings of curves, or of their slopes, whose first axes are [curve, time]."""
         means = []
         for curve, ends, starts in zip(curves, self._end_indices, self._start_indices, strict=True):
             if starts is None:
@@ -113,30 +140,51 @@ class ModelCurves:
 
     def slopes(self, point: Floats, means: Floats, accuracy: Accuracy) -> Floats:
         """Return ∂means/∂point as [mean, unknown], given the means at that point."""
-        differences = second_order_differences if accuracy.second_order else first_order_differences
-        steps = self.box.difference_steps(point, accuracy.difference_step)
-        work = partial(differences, partial(self.means, tolerance=accuracy.tolerance), point, means, steps)
+        work = partial(self._slopes, point, means, accuracy)
         return self._step_if_small(("slopes", point.tobytes(), accuracy.tolerance), work)
 
-    def _solve(self, point: Floats, tolerance: float) -> Floats | None:
-        """Return the curves as [curve, time], or None if the values are refused or the solver fails."""
-        allowed_steps = max(_STEPS_ALWAYS_ALLOWED, _STEP_GROWTH_ALLOWED * self.latest_steps)
-        try:
-            problem = with_values(self.problem, self.box.places, self.box.values(point).tolist())
-            integrator = Integrator(problem, self._times, self.monitor)
-            integrator.max_steps = min(integrator.max_steps, allowed_steps)
-            signals = signals_of(problem)
-            with self.monitor.stage(0, 0):  # One solve of many is no progress, but it can be cancelled.
-                attempt = integrator.solve_once(signals, tolerance, _LONGEST_STEP)
-        except Refused:
-            return None
-        if attempt.steps.status != DONE:
-            return None
-        self.latest_steps = len(attempt.steps.mesh)
+    def _slopes(self, point: Floats, means: Floats, accuracy: Accuracy) -> Floats:
+        slopes, known = self.sensitivities(point, accuracy.tolerance)
+        rest = ~known
+        if rest.any():
 
-        model = attempt.problem.model
-        nodes = list(model.measures.values())
-        if self._with_states:
-            nodes += [*model.without_hidden(model.states).values(), *model.outputs.values()]
-        states = with_past(attempt.path, self._times, sample(attempt.path, self._times))
-        return observe(function_of(attempt.problem, nodes), signals, self._times, states)
+            def means_at(coordinates: Floats) -> Floats:
+                moved = point.copy()
+                moved[rest] = coordinates
+                return self.means(moved, accuracy.tolerance)
+
+            differences = second_order_differences if accuracy.second_order else first_order_differences
+            steps = self.box.difference_steps(point, accuracy.difference_step)
+            slopes[:, rest] = differences(means_at, point[rest], means, steps[rest])
+        return slopes
+
+    def sensitivities(self, point: Floats, tolerance: float) -> tuple[Floats, Flags]:
+        """Return ∂means/∂point by the sensitivity equations, and for which unknowns they give it."""
+        solved = self._solve(point, tolerance)
+        if solved is not None and solved.is_as_written:
+            problem, _, path = solved.attempt
+            forward = forward_slopes(problem, self.box.places, self._nodes(problem.model))
+            if forward is not None:
+                on_bound = (point < ON_A_BOUND) | (point > 1 - ON_A_BOUND)
+                slopes = forward.at(problem, path, self._times, tolerance, self.box.scales(point), on_bound)
+                return self._read(slopes.values), slopes.known
+        return np.zeros((self._size, len(point))), np.zeros(len(point), bool)
+
+    def _solve(self, point: Floats, tolerance: float) -> _Solved | None:
+        """Return the solve, or None if the values are refused or the solver fails. The latest one is kept."""
+        key = (point.tobytes(), tolerance)
+        if self._latest is None or self._latest.key != key:
+            allowed_steps = max(_STEPS_ALWAYS_ALLOWED, _STEP_GROWTH_ALLOWED * self.latest_steps)
+            try:
+                problem = with_values(self.problem, self.box.places, self.box.values(point).tolist())
+                integrator = Integrator(problem, self._times, self.monitor)
+                integrator.max_steps = min(integrator.max_steps, allowed_steps)
+                with self.monitor.stage(0, 0):  # One solve of many is no progress, but it can be cancelled.
+                    attempt = integrator.solve_once(signals_of(problem), tolerance, _LONGEST_STEP)
+            except Refused:
+                return None
+            if attempt.steps.status != DONE:
+                return None
+            self._latest = _Solved(key, attempt, attempt.problem.model is problem.model)
+        self.latest_steps = len(self._latest.attempt.steps.mesh)
+        return self._latest
