@@ -20,6 +20,8 @@ _UNIDENTIFIABLE_SHARE = 1e-3
 """An unknown with a larger share in a direction that the data do not resolve is not identifiable."""
 _UNIFORM_PRECISION = 12
 """The inverse variance of a number spread evenly from 0 to 1, which is all that is known in such a direction."""
+_SHARE_OF_A_PRIOR = 0.5
+"""A direction that is fixed mostly by the prior is resolved, however weakly: the prior's slopes have no error."""
 _LARGEST_LEVERAGE = 0.9
 """A row that alone fixes an unknown has a leverage of 1, which would make its variance 0/0."""
 _OVERDISPERSION_LEVEL = 0.01
@@ -69,7 +71,7 @@ class Covariance:
 
 
 class _Regression(NamedTuple):
-    """The fit near its optimum, as a linear regression."""
+    """The fit near its optimum, as a linear regression. The prior's rows follow those of the data."""
 
     influence: Floats
     """[unknown, row]: how the point moves with each weighted residual. It is the design's pseudo-inverse."""
@@ -78,11 +80,13 @@ class _Regression(NamedTuple):
     """[direction, unknown]: the directions in which the point can move with no effect on the means."""
 
 
-def _linearise(likelihood: Likelihood, means: Floats, slopes: Floats) -> _Regression:
+def _linearise(likelihood: Likelihood, point: Floats, means: Floats, slopes: Floats) -> _Regression:
     root_information = np.concatenate([term.noise.root_information(means[term.rows]) for term in likelihood.terms])
-    design = (np.sqrt(likelihood.weights) * root_information)[:, None] * slopes[likelihood.rows]
-    left, singular_values, right = np.linalg.svd(design, full_matrices=False)
+    of_data = likelihood.whitened((np.sqrt(likelihood.weights) * root_information)[:, None] * slopes[likelihood.rows])
+    of_prior = likelihood.prior.jacobian(point)
+    left, singular_values, right = np.linalg.svd(np.vstack([of_data, of_prior]), full_matrices=False)
     resolved = singular_values > RESOLUTION * singular_values.max(initial=0.0)
+    resolved |= np.linalg.norm(of_prior @ right.T, axis=0) > _SHARE_OF_A_PRIOR * singular_values
     influence = right[resolved].T / singular_values[resolved] @ left[:, resolved].T
     leverages = (left[:, resolved] ** 2).sum(axis=1)
     return _Regression(influence, np.minimum(leverages, _LARGEST_LEVERAGE), right[~resolved])
@@ -134,12 +138,13 @@ def _wider_root(regression: _Regression, assumed_variances: Floats, seen_varianc
 
 
 def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:
-    """Return the covariance of an optimum, given ∂means/∂point there."""
+    """Return the covariance of an optimum, given ∂means/∂point there. A prior counts as more rows of data."""
     row_count = len(best.likelihood.rows)
-    unknowns = len(best.point)
+    smoothing = best.likelihood.smoothing
+    unknowns = len(best.point) if smoothing is None else min(smoothing.effective_unknowns, row_count - 1)
     freedom = 1 - unknowns / row_count
     likelihood = best.likelihood.with_noise_estimated(best.means, freedom)
-    regression = _linearise(likelihood, best.means, slopes)
+    regression = _linearise(likelihood, best.point, best.means, slopes)
 
     residuals: list[float] = []
     assumed_variances: list[float] = []
@@ -147,23 +152,29 @@ def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:
     warnings: list[Notice] = []
     overdispersions: list[float] = []
     for term in likelihood.terms:
-        own_residuals = term.noise.pearson_residuals(best.means[term.rows])
+        own_residuals = term.whitened(term.noise.pearson_residuals(best.means[term.rows]))
         overdispersion = _overdispersion(term, own_residuals, freedom)
         overdispersions.append(overdispersion)
         warnings += _residual_warnings(term.name, own_residuals, overdispersion)
         residuals += own_residuals.tolist()
         assumed_variances += [overdispersion] * len(term.rows)
         is_normal += [isinstance(term.noise, NormalNoise)] * len(term.rows)
-    seen_variances = np.where(is_normal, np.square(residuals) / (1 - regression.leverages) ** 2, assumed_variances)
+    leverages = regression.leverages[:row_count]
+    seen_variances = np.where(is_normal, np.square(residuals) / (1 - leverages) ** 2, assumed_variances)
+    if smoothing is not None:  # Each knot rests on a few rows, whose own scatter is too unsure a measure.
+        seen_variances = np.array(assumed_variances)
+    assumed = np.append(likelihood.weights * assumed_variances, np.ones(likelihood.prior.size))
+    seen = np.append(likelihood.weights * seen_variances, np.ones(likelihood.prior.size))
+    weighted_residuals = np.append(np.sqrt(likelihood.weights) * residuals, likelihood.prior.residuals(best.point))
 
     return Covariance(
-        model_based=_propagate(regression, likelihood.weights * assumed_variances),
-        robust=_propagate(regression, likelihood.weights * seen_variances),
+        model_based=_propagate(regression, assumed),
+        robust=_propagate(regression, seen),
         quantile=float(stdtrit(row_count - unknowns, _UPPER_PROBABILITY)),
         unidentifiable=np.linalg.norm(regression.unresolved, axis=0) > _UNIDENTIFIABLE_SHARE,
-        unbounded_step=-regression.influence @ (np.sqrt(likelihood.weights) * residuals),
+        unbounded_step=-regression.influence @ weighted_residuals,
         warnings=tuple(warnings),
-        root=_wider_root(regression, likelihood.weights * assumed_variances, likelihood.weights * seen_variances),
+        root=_wider_root(regression, assumed, seen),
         unresolved=regression.unresolved,
         degrees_of_freedom=row_count - unknowns,
         likelihood=likelihood,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import chdtri
 
-from fraccore.core.arrays import Floats
+from fraccore.core.arrays import Flags, Floats
 from fraccore.tasks.fit.estimation import Estimation
 from fraccore.tasks.fit.inference.shortcuts import Tolerances, values_at_all
 from fraccore.tasks.fit.inference.truncated import normal_in_the_cube
@@ -75,7 +75,7 @@ class _Ridge:
         self._residuals = best.likelihood.residuals(best.means)
         self._jacobian = best.likelihood.jacobian(best.means, estimation.slopes)
         self._movable = (best.point > ON_A_BOUND) & (best.point < 1 - ON_A_BOUND)
-        self._restraint = _DAMPING * np.eye(len(best.point))
+        self._restraint = np.vstack([best.likelihood.prior.jacobian(best.point), _DAMPING * np.eye(len(best.point))])
 
         variance = max(1.0, float(np.mean(self._residuals**2)))  # It is over 1 for overdispersed counts.
         fine = variance * _MISFIT_PER_UNKNOWN * len(best.point)
@@ -128,6 +128,14 @@ def _centre(estimation: Estimation) -> Floats:
     return point + covariance.root @ np.linalg.lstsq(covariance.root[pressed], step[pressed])[0]
 
 
+def _past_the_data(estimation: Estimation) -> Flags:
+    """Return which unknowns are knots that no fitted row depends on."""
+    unseen = np.zeros(len(estimation.best.point), bool)
+    for walk in estimation.best.likelihood.prior.walks:
+        unseen[walk.axes[walk.seen + 1 :]] = True
+    return unseen
+
+
 def joint_draws(estimation: Estimation, count: int, seed: int) -> Draws:
     """Return independent draws that lie within the bounds. The same seed gives the same draws."""
     random = np.random.default_rng([seed, count])
@@ -135,15 +143,17 @@ def joint_draws(estimation: Estimation, count: int, seed: int) -> Draws:
     ranks = even_ranks(count, random)
     scales = noise_scales(ranks, covariance.degrees_of_freedom)
     root = np.hstack([covariance.root, _FLAT_DEVIATION * covariance.unresolved.T])
-    proposals = normal_in_the_cube(_centre(estimation), root, scales, random)
+    unseen = _past_the_data(estimation)
+    proposals = normal_in_the_cube(_centre(estimation), root, scales, unseen, random)
     if estimation.searched.timed_out:
         return Draws(proposals, proposals, ranks)
 
     ridge = _Ridge(estimation)
 
     def on_the_ridge() -> Floats:
+        seen = proposals[:, ~unseen]
         return values_at_all(
-            lambda index: ridge.nearest(proposals[index]), proposals, proposals, ridge.error, ridge.tolerances, count
+            lambda index: ridge.nearest(proposals[index]), seen, proposals, ridge.error, ridge.tolerances, count
         )
 
     return Draws(np.clip(estimation.curves.step("draws", on_the_ridge), 0, 1), proposals, ranks)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import log_ndtr, ndtri_exp
 
-from fraccore.core.arrays import Floats
+from fraccore.core.arrays import Flags, Floats
 
 _POOL_FACTOR = 20
 """Each draw is picked by weight from this many, which leaves little of the bias that the weights stand for."""
@@ -29,16 +29,18 @@ def _standard_between(low: Floats, high: Floats, uniforms: Floats) -> tuple[Floa
     return numbers, log_above + np.log(inside)
 
 
-def normal_in_the_cube(centre: Floats, root: Floats, scales: Floats, random: Generator) -> Floats:
+def normal_in_the_cube(centre: Floats, root: Floats, scales: Floats, clipped: Flags, random: Generator) -> Floats:
     """Return one point of the cube for each of `scales`, as [draw, axis].
 
     Before it is cut off, a draw is normal about `centre`, which may lie outside, with the covariance
     scale²·root·rootᵀ. The coordinates are drawn in turn, each within its bounds given those before it, and the one
     that is cut off most comes first. Resampling by weight then makes up for that order (the GHK sampler).
+
+    The `clipped` coordinates are instead moved onto a face that they pass, which says nothing about the others.
     """
     count = len(scales)
     deviations = np.maximum(np.linalg.norm(root, axis=1), _SMALLEST_DEVIATION)
-    clearances = np.minimum(centre, 1 - centre) / deviations
+    clearances = np.where(clipped, np.inf, np.minimum(centre, 1 - centre) / deviations)
     order = np.argsort(clearances, kind="stable")
     triangle = np.linalg.qr(root[order].T, mode="r").T
 
@@ -52,10 +54,13 @@ def normal_in_the_cube(centre: Floats, root: Floats, scales: Floats, random: Gen
     for turn, axis in enumerate(order):
         means = centre[axis] + pool_scales * (standard[:, :turn] @ triangle[turn, :turn])
         widths = pool_scales * max(abs(triangle[turn, turn]), _SMALLEST_DEVIATION)
-        numbers, log_inside = _standard_between(-means / widths, (1 - means) / widths, random.random(len(means)))
+        if clipped[axis]:
+            numbers = random.standard_normal(len(means))
+        else:
+            numbers, log_inside = _standard_between(-means / widths, (1 - means) / widths, random.random(len(means)))
+            log_weights += log_inside
         points[:, axis] = means + widths * numbers
         standard[:, turn] = numbers * np.copysign(1.0, triangle[turn, turn])
-        log_weights += log_inside
 
     keys = (log_weights + random.gumbel(size=len(log_weights))).reshape(count, rivals)
     return np.clip(points[np.arange(count) * rivals + keys.argmax(axis=1)], 0, 1)
