@@ -117,10 +117,12 @@ class Result(Mapping[str, Any]):
         return showing.draw(self._document, name or self.figures[0], self._points)
 
     def save(self, folder: Path | str, *, figures: bool = True) -> None:
-        """Write result.json and result.csv, and unless `figures` is false, report.html and each figure."""
+        """Write result.json and each CSV file, and unless `figures` is false, report.html and each figure."""
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "result.csv").write_bytes(b"".join(csv_of(*showing.table_of(self._document))))
+        for name, table in showing.more_tables_of(self._document).items():
+            (folder / f"{name}.csv").write_bytes(b"".join(csv_of(*table)))
         if figures:
             self._save_figures(folder)
         (folder / "result.json").write_bytes(to_json(self._document))

@@ -70,6 +70,7 @@ def check(whole: Mapping[str, Any], limits: Limits, scenario_type: type[Scenario
         base = _scenario_of(whole.get("model"))
         if base:
             _refuse_unused_additions(problem, base)
+    problem.written = document
     return problem
 
 

@@ -31,6 +31,8 @@ TIME_KEYS = (
 """The keys that hold a time or a list of times. So does any key `times`, which a schedule has too."""
 
 _NOT_EXPRESSIONS = ("$schema", "model", "name", "description", "labels", "groups", "start_date", "sweep", "variants")
+_READ_BY_THE_FIT = (("fit", "data"), ("fit", "backtest"))
+"""The first and last keys of the parts whose dates are on the clock of the data."""
 _TABLE_KEYS = ("dataset", "file", "column", "sheet")
 """These name a table or a part of one, which may well be called after a date."""
 _DATE = re.compile(r"(?<![\w.])[12]\d{3}-[01]?\d-[0-3]?\d(T\d\d:\d\d(:\d\d)?)?(?![\w.])", re.ASCII)
@@ -47,7 +49,7 @@ def _texts(document: Mapping[str, Any]) -> Iterator[tuple[Keys, str]]:
             continue
         if isinstance(value, str):
             yield keys, value
-        elif isinstance(value, (dict, list, tuple)) and (keys[0], keys[-1]) != ("fit", "data"):
+        elif isinstance(value, (dict, list, tuple)) and (keys[0], keys[-1]) not in _READ_BY_THE_FIT:
             items = value.items() if isinstance(value, dict) else enumerate(value)
             pending += [((*keys, key), item) for key, item in items if isinstance(item, (str, dict, list, tuple))]
 

@@ -1,7 +1,9 @@
 """A model with a scenario's numbers filled in."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused
@@ -32,6 +34,8 @@ class Problem:
     """The value of each slot, and of each of the model's constants."""
     phase: int | None = None
     """The entry of `phases` that `orders` and `operator` describe. Without one, they are those before any."""
+    written: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
+    """The document that `check` made this from, with its dates. A problem with other numbers has none."""
 
     @property
     def initial(self) -> list[float]:

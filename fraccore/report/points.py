@@ -71,7 +71,9 @@ def _cells(point: Shown, presentation: Presentation) -> dict[Keys, Any]:
     cells[("converged",)] = convergence.get("converged", False)
     cells[("error_estimate",)] = convergence.get("error_estimate")
     for key in presentation.point_columns:
-        cells.update(leaves(point.get(key), (key,)))
+        for keys, value in leaves(point.get(key), (key,)):
+            is_records = isinstance(value, list) and value and all(isinstance(item, dict) for item in value)
+            cells.update(leaves(dict(enumerate(value)), keys) if is_records else [(keys, value)])
     return cells
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -59,6 +59,8 @@ class Presentation:
     """The most telling comes first."""
     table: Callable[[Shown], TidyTable]
     """That of `result.csv`."""
+    more_tables: Mapping[str, Callable[[Shown], TidyTable | None]] = field(default_factory=dict)
+    """The name of another CSV file → its table, if the result has one."""
     point_columns: tuple[str, ...] = ()
     """The keys of a point whose numbers are columns of a sweep's `result.csv`."""
     headlines: tuple[Callable[[Shown, Mapping[str, Any]], Iterable[Keys]], ...] = ()

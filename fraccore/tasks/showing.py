@@ -71,6 +71,12 @@ def table_of(document: Shown) -> TidyTable:
     return _presentation(document).table(document)
 
 
+def more_tables_of(document: Shown) -> dict[str, TidyTable]:
+    """Return the tables of a result's other CSV files, by name."""
+    tables = {name: make(document) for name, make in _presentation(document).more_tables.items()}
+    return {name: table for name, table in tables.items() if table is not None}
+
+
 def report(document: Shown, figures: Mapping[str, bytes]) -> str:
     """Return the report in HTML. `figures` maps names to SVG."""
     from fraccore.report import page

@@ -30,6 +30,8 @@ def _links(job: Record) -> Links:
         links["report"] = f"{home}/report"
         links["summary"] = f"{home}/summary"
         links["plots"] = {name: f"{home}/plots/{name}.svg" for name in orjson.loads(job.figures)}
+        if "forecast" in links["plots"]:
+            links["forecast"] = f"{home}/forecast.csv"
     return links
 
 

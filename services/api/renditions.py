@@ -40,6 +40,13 @@ def table(result: Stored | dict[str, Any]) -> Iterator[bytes]:
     return tables.csv_of(*showing.table_of(document))
 
 
+def forecast_table(stored: Stored) -> Iterator[bytes]:
+    forecast = showing.more_tables_of(stored.document()).get("forecast")
+    if forecast is None:
+        raise HttpProblem(404, "The job has no forecast. Ask for one with `fit.forecast`, outside a sweep.")
+    return tables.csv_of(*forecast)
+
+
 def digest(stored: Stored) -> Digest:
     document = stored.document()
     return {

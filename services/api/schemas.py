@@ -40,6 +40,7 @@ class Links(TypedDict):
     cancel: NotRequired[str]
     result: NotRequired[str]
     csv: NotRequired[str]
+    forecast: NotRequired[str]
     summary: NotRequired[str]
     report: NotRequired[str]
     plots: NotRequired[dict[str, str]]

@@ -135,7 +135,7 @@ class _BatchItem:
         if self.finished:
             return dict(self.note["row"])
         row: dict[str, Any] = {"file": self.file.path.name, "status": "failed", "converged": False}
-        for stale in ("result.json", "result.csv", "report.html"):
+        for stale in ("result.json", "result.csv", "forecast.csv", "report.html"):
             (self.out / stale).unlink(missing_ok=True)
         try:
             result = self._result()

@@ -18,11 +18,13 @@ from fraccore.report.drawing import render
 from fraccore.report.tables import csv_of
 from fraccore.tasks.registry import REGISTERED
 from tests.scenarios import DECAY, LOCKDOWN
+from tests.tasks.fit.forecasts.outbreak import BACKTESTED
 
 HOSTILE = "<script>alert(1)</script> $\\frac{$ & \x07"
 MAP = examples()["r0-map"] | {"sweep": {"beta": [0.002, 0.01, 0.02], "controls.v.value": [0.02, 0.1, 0.2]}}
 SHOWN = {
     "fit": examples()["fit"],
+    **dict.fromkeys(("forecast", "backtest", "scores"), BACKTESTED),
     "constraints": DECAY | {"constraints": {"floor": {"path": "y >= 0.5"}}},
     **dict.fromkeys(("curves", "sweep"), MAP),
     "strategies": LOCKDOWN | {"compare": {"harm": {"integral": "I"}, "spend": {"integral": "u"}}},

@@ -53,7 +53,7 @@ class FailureCode(Code):
     )
     NO_SOLUTION = (
         "no-solution",
-        "A fit's model could not be solved from any start.",
+        "A fit's model could not be solved from any start, or as far as its forecast.",
         "Narrow the bounds in `estimate`.",
     )
     NO_VALUE = (

@@ -341,6 +341,18 @@ class WarningCode(Code):
         "Read each point's `warnings`.",
         Effect.SPOILS,
     )
+    ORIGINS_FAILED = (
+        "origins-failed",
+        "Some origins of a backtest have no forecast, so the scores leave them out.",
+        "Read each `error` in `backtest.origins`. An early origin may have too few rows.",
+        Effect.SPOILS,
+    )
+    ORIGINS_NOT_CONVERGED = (
+        "origins-not-converged",
+        "The fit did not converge at some origins of a backtest. Their forecasts are scored as they are.",
+        "Read the `warnings` in `backtest.origins`.",
+        Effect.HARMLESS,
+    )
     SAMPLES_FAILED = (
         "samples-failed",
         "Some samples have no result, and are left out of the indices.",

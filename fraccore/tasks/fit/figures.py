@@ -10,6 +10,7 @@ from fraccore.report.figures.charts import PROGRESS, draw_band
 from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
 from fraccore.report.figures.style import BLUE, RED, legend, panels, time_label
 from fraccore.report.presentation import Plot, Shown, scenario_of
+from fraccore.tasks.fit.forecasts.figures import BACKTEST, FORECAST, SCORES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,6 +36,9 @@ def _fit(document: Shown) -> Figure:
 
 
 PLOTS = (
+    FORECAST,
+    BACKTEST,
+    SCORES,
     Plot("fit", "The data, the fit and its 95% band", lambda document: document.get("fitted"), _fit),
     TRAJECTORIES,
     CONSTRAINTS,

@@ -28,6 +28,8 @@ from fraccore.tasks.fit.estimation import (
     search_of,
     starts_and_iterations,
 )
+from fraccore.tasks.fit.forecasts.ahead import targets_of
+from fraccore.tasks.fit.forecasts.result import ForecastRow
 from fraccore.tasks.fit.inference.bands import confidence_bands
 from fraccore.tasks.fit.inference.draws import draws_by_path, joint_draws
 from fraccore.tasks.fit.inference.predictions import prediction_bands
@@ -101,13 +103,15 @@ class Fitting(Staged):
     Those are then a stage of their own, and one more run goes on from what they found. No number depends on this.
     """
 
-    def __init__(self, problem: Problem, tables: Tables) -> None:
+    def __init__(self, problem: Problem, tables: Tables, origin: float | None = None) -> None:
+        """`origin` is the time that forecasts count from. By default it is that of the last row."""
         fit = FIT_KEY.of(problem.scenario)
         problem, self.box = unknowns_of(problem, fit)
         self._is_order = np.array([keys[0] in _ORDER_KEYS for keys in self.box.places])
         self.observations = read_observations(problem.scenario, fit, tables)
         dated = replaced(problem.scenario, ("start_date",), self.observations.start_date)
         super().__init__(bind(dated, problem.limits))
+        self._targets = targets_of(dated, self.observations.columns, origin)
 
     def scenario(self) -> dict[str, Any]:
         """Return the scenario with its data written out, so that it needs no file."""
@@ -123,6 +127,16 @@ class Fitting(Staged):
 
     def run(self, index: int, monitor: Monitor) -> Piece:
         return Piece({}, self._result(Findings(monitor, {}, may_spread=False)))
+
+    def forecast(self, monitor: Monitor) -> tuple[list[ForecastRow], list[Notice]]:
+        """Return only the forecast, and the warnings of the search."""
+        assert self._targets is not None
+        fit = FIT_KEY.of(self.problem.scenario)
+        with np.errstate(all="ignore"):
+            estimations = self._estimate(Findings(monitor, {}, may_spread=False))
+            draws = joint_draws(estimations.asked, fit.draws, fit.seed)
+            rows = self._targets.forecast(self.problem, estimations.asked, draws, monitor)
+        return rows, list(self._warnings(estimations))
 
     def stages(self) -> StagePlan:
         searches = 2 if self._is_order.any() else 1
@@ -199,7 +213,9 @@ class Fitting(Staged):
         convergence["iterations"] = len(asked.searched.history)
         convergence["optimality_gap"] = number(asked.optimality_gap)
         convergence["history"] = list(asked.searched.history)
-        document["warnings"] += self._warnings(estimations, document)
+        for column in self.observations.columns:
+            document["warnings"] += _increase_warnings(column, document["fitted"][column.name])
+        document["warnings"] += self._warnings(estimations)
         judge(document)
         return document
 
@@ -261,6 +277,8 @@ class Fitting(Staged):
         """Add `draws`, `correlations` and `predictions` to a result that has its curves."""
         fit = FIT_KEY.of(self.problem.scenario)
         draws = joint_draws(estimation, fit.draws, fit.seed)
+        if self._targets is not None:
+            document["forecast"] = self._targets.forecast(self.problem, estimation, draws, monitor)
         document["draws"] = draws_by_path(estimation, draws)
         paths = estimation.box.paths
         rows = zip(paths, estimation.covariance.correlations.tolist(), strict=True)
@@ -269,7 +287,7 @@ class Fitting(Staged):
             self.problem, self.observations.columns, estimation, draws, document["time"], document["fitted"], monitor
         )
 
-    def _warnings(self, estimations: _Estimations, document: FitResult) -> Iterator[Notice]:
+    def _warnings(self, estimations: _Estimations) -> Iterator[Notice]:
         scenario = self.problem.scenario
         asked = estimations.asked
         if estimations.timed_out:
@@ -284,8 +302,6 @@ class Fitting(Staged):
                 f"The search stopped with an optimality gap of {asked.optimality_gap:.1e}, over the tolerance. "
                 "Estimate fewer unknowns, or narrow their bounds.",
             )
-        for column in self.observations.columns:
-            yield from _increase_warnings(column, document["fitted"][column.name])
         yield from self.observations.warnings
         yield from asked.covariance.warnings
         yield from asked.estimates.warnings

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from fraccore.scenario.base import OR_DATE, Document, Expression, Positive
 from fraccore.scenario.studies import Bounds, Data, Seed
 from fraccore.scenario.traits import OwnKey, PlacedExpression
+from fraccore.tasks.fit.forecasts.keys import Forecast
 
 Loss = Literal["least-squares", "log", "poisson", "negative-binomial"]
 
@@ -70,6 +71,7 @@ class Fit(Document):
     starts: int | None = Field(None, ge=1, le=200, description="Starting points: 4 for each column, up to 16.")
     draws: int = Field(500, ge=1, le=10_000, description="How many joint draws of the unknowns to return.")
     seed: Seed = 0
+    forecast: Forecast | None = None
 
     @model_validator(mode="after")
     def _pools_one_loss(self) -> Self:

@@ -5,6 +5,7 @@ from typing import Any
 from typing_extensions import TypedDict
 
 from fraccore.scenario.results import Band, Interval, Number, ResultDocument, Series
+from fraccore.tasks.fit.forecasts.result import BacktestReport, ForecastRow, HorizonScore
 
 
 class Goodness(TypedDict):
@@ -26,6 +27,7 @@ class FitScalars(TypedDict, total=False):
     correlations: dict[str, dict[str, float]]
     goodness: Goodness
     integer_order: IntegerOrder
+    scores: dict[str, list[HorizonScore]]
     fitted_scenario: dict[str, Any]
 
 
@@ -35,3 +37,5 @@ class FitResult(ResultDocument, FitScalars, total=False):
     bands: dict[str, Band]
     predictions: dict[str, Band]
     draws: dict[str, list[float]]
+    forecast: list[ForecastRow]
+    backtest: BacktestReport

@@ -3,6 +3,7 @@
 from fraccore.report import runs
 from fraccore.report.presentation import Presentation
 from fraccore.tasks.fit import figures, tables
+from fraccore.tasks.fit.forecasts.tables import forecast_section, hub_table, scores_headline, scores_section
 from fraccore.tasks.fit.keys import FIT_KEY
 from fraccore.tasks.fit.result import FitResult, FitScalars
 from fraccore.tasks.fit.rules import wrong_method
@@ -10,9 +11,9 @@ from fraccore.tasks.task import Planner, Task
 
 
 def _load_planner() -> Planner:
-    from fraccore.tasks.fit.fitting import Fitting
+    from fraccore.tasks.fit.forecasts.backtest import plan_fit
 
-    return Fitting
+    return plan_fit
 
 
 TASK = Task(
@@ -25,6 +26,8 @@ TASK = Task(
     scalars=FitScalars,
     presentation=Presentation(
         sections=(
+            forecast_section,
+            scores_section,
             tables.estimate_sections,
             tables.goodness_section,
             runs.cost_section,
@@ -33,7 +36,8 @@ TASK = Task(
         ),
         plots=figures.PLOTS,
         table=tables.table,
-        point_columns=("cost", "summary", "constraints", "estimates", "goodness"),
-        headlines=(tables.estimates_headline, runs.cost_headline, runs.series_headline),
+        more_tables={"forecast": hub_table},
+        point_columns=("cost", "summary", "constraints", "estimates", "goodness", "scores"),
+        headlines=(scores_headline, tables.estimates_headline, runs.cost_headline, runs.series_headline),
     ),
 )

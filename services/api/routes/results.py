@@ -56,6 +56,15 @@ async def get_table(aside: SetAside, job: OwnJob, result: WholeOrPartial) -> Res
     return await aside.send(functools.partial(renditions.table, result), "text/csv", headers, is_small=is_small)
 
 
+@router.get("/forecast.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+async def get_forecast(aside: SetAside, job: OwnJob, stored: Result) -> Response:
+    """A fit's `forecast`, in the forecast hubs' format: one row per origin, column, time ahead and quantile."""
+    headers = {"Content-Disposition": f'attachment; filename="{job.id}-forecast.csv"'}
+    is_small = await run_in_threadpool(renditions.is_small, stored)
+    table = functools.partial(renditions.forecast_table, stored)
+    return await aside.send(table, "text/csv", headers, is_small=is_small)
+
+
 @router.get("/summary")
 async def get_summary(aside: SetAside, stored: Result) -> Digest:
     """The main numbers, as the report shows them."""

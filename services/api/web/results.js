@@ -92,6 +92,7 @@ export async function showJob(job) {
   const fitted = result?.fitted_scenario && button("Use the fitted model", () => load(result.fitted_scenario));
   const policy = result?.policy_scenario && button("Simulate this policy", () => load(result.policy_scenario));
   const files = [download("CSV", links.csv, "result.csv"), download("JSON", links.result, "result.json"), download("Report", links.report, "report.html")];
+  if (links.forecast) files.push(download("Forecast", links.forecast, "forecast.csv"));
   const tables = summary.sections.flatMap((section) => [html("h3", {}, section.title), table(section.header, section.rows)]);
   const gallery = html("div", { class: "gallery" });
   const parts = byId("charts").firstChild ? [...tables, gallery] : [...tables.slice(0, 2), gallery, ...tables.slice(2)];

@@ -1,0 +1,218 @@
+"""A fit that is made again at origins in the past, to score its forecasts."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any, NoReturn, cast
+
+import numpy as np
+
+from fraccore.core.codes import FaultCode, WarningCode
+from fraccore.core.errors import Failed, Fault, Refused
+from fraccore.core.monitor import Monitor
+from fraccore.core.verdict import Notice, distinct, is_converged, judge, notice
+from fraccore.data.selection import Tables
+from fraccore.model.problem import Problem, bind
+from fraccore.scenario.calendar import Calendar
+from fraccore.scenario.paths import replaced
+from fraccore.studies.stages import Piece, StagePlan, StudyStage, run_stages
+from fraccore.studies.study import error_of
+from fraccore.tasks.fit.fitting import Fitting
+from fraccore.tasks.fit.forecasts.ahead import last_time, spacing_of
+from fraccore.tasks.fit.forecasts.dated import time_of_date
+from fraccore.tasks.fit.forecasts.history import History
+from fraccore.tasks.fit.forecasts.keys import Backtest
+from fraccore.tasks.fit.forecasts.result import ForecastRow, OriginReport
+from fraccore.tasks.fit.forecasts.scoring import QUANTILES, Outcome, horizon_score, outcome_of
+from fraccore.tasks.fit.forecasts.timeline import Timeline, place_of, plain_number
+from fraccore.tasks.fit.forecasts.truth import Truth
+from fraccore.tasks.fit.keys import FIT_KEY
+from fraccore.tasks.fit.result import FitResult
+
+_WHERE = "/fit/forecast/backtest"
+_NUMBERS_PER_ROW = 20
+"""A forecast's row takes about the room of so many numbers."""
+_ORIGINS_LISTED = 5
+
+
+def plan_fit(problem: Problem, tables: Tables) -> Fitting:
+    """Return the study of the task `fit`."""
+    forecast = FIT_KEY.of(problem.scenario).forecast
+    if forecast is None or forecast.backtest is None:
+        return Fitting(problem, tables)
+    return Backtesting(problem, tables, forecast.ahead, forecast.backtest)
+
+
+def _refuse_first_origin(detail: str) -> NoReturn:
+    raise Refused(Fault(f"{_WHERE}/from", FaultCode.BAD_VALUE, detail))
+
+
+def _first_origin(backtest: Backtest, timeline: Timeline) -> float:
+    if not isinstance(backtest.start, str):
+        return backtest.start
+    if timeline.start_date is None:
+        _refuse_first_origin("The data have no dates. Give the first origin as a number, or give `start_date`.")
+    time = time_of_date(backtest.start, Calendar(timeline.start_date, timeline.unit))
+    if time is None:
+        _refuse_first_origin(f"{backtest.start!r:.60} is not a date. Write year-month-day, like 2020-03-14.")
+    return time
+
+
+def _listed(reports: list[OriginReport]) -> str:
+    listed = ", ".join(str(report["origin"]) for report in reports[:_ORIGINS_LISTED])
+    return listed if len(reports) <= _ORIGINS_LISTED else f"{listed}, …"
+
+
+def _origin_warnings(reports: list[OriginReport]) -> Iterator[Notice]:
+    failed = [report for report in reports if report["error"]]
+    if failed and (error := failed[0]["error"]):
+        yield notice(
+            WarningCode.ORIGINS_FAILED,
+            f"{len(failed):,} of {len(reports):,} origins have no forecast, and are not scored: {_listed(failed)}. "
+            f"The first: {error['detail']}",
+        )
+    unsure = [report for report in reports if report["warnings"]]
+    if unsure:
+        yield notice(
+            WarningCode.ORIGINS_NOT_CONVERGED,
+            f"The fit did not converge at {len(unsure):,} of {len(reports):,} origins, which are scored all the same: "
+            f"{_listed(unsure)}. The first: {unsure[0]['warnings'][0]['message']}",
+        )
+
+
+class Backtesting(Fitting):
+    """The job's own fit is the first stage, and the origins are the runs of the second."""
+
+    def __init__(self, problem: Problem, tables: Tables, ahead: list[float], backtest: Backtest) -> None:
+        self._tables = tables
+        self._ahead = ahead
+        self._history = History(problem, tables, backtest.window)
+        own, self._own_start = self._history.seen_from(last_time(self._history.as_fitted.columns))
+        super().__init__(own, tables)
+        self._origins = self._scored_origins(backtest)
+
+    def _scored_origins(self, backtest: Backtest) -> list[float]:
+        """Return the origins that have a row at some time ahead, or raise `Refused`."""
+        timeline = self._history.timeline
+        columns = self._history.unblocked.columns
+        first = _first_origin(backtest, timeline)
+        earliest = min(float(column.readings.times[0]) for column in columns)
+        last = last_time(columns)
+        span = f"The rows run from {timeline.label(earliest)} to {timeline.label(last)}."
+        if not earliest < first < last:
+            _refuse_first_origin(f"The first origin needs rows before it and after it. {span}")
+
+        limits = self.problem.limits
+        count = int(min((last - first) / backtest.every, np.finfo(float).max)) + 1
+        numbers = count * len(columns) * len(self._ahead) * len(QUANTILES) * _NUMBERS_PER_ROW
+        faults = limits.check("max_runs", count, "fits", f"{_WHERE}/every")
+        faults = faults or limits.check("max_stored_numbers", numbers, "numbers", f"{_WHERE}/every")
+        if faults:
+            raise Refused(*faults)
+
+        times = np.unique(np.concatenate([column.readings.times for column in columns]))
+        origins = [
+            origin
+            for origin in (timeline.later(first, step * backtest.every) for step in range(count))
+            if any(place_of(times, timeline.later(origin, ahead)) is not None for ahead in self._ahead)
+        ]
+        if not origins:
+            _refuse_first_origin(f"No origin has a row at any time `ahead` of it, so nothing can be scored. {span}")
+        if faults := limits.check("max_runs", len(origins) + 1, "fits", f"{_WHERE}/every"):
+            raise Refused(*faults)
+        return origins
+
+    def scenario(self) -> dict[str, Any]:
+        return self._history.scenario()
+
+    @property
+    def runs(self) -> int:
+        return 1 + len(self._origins)
+
+    def run(self, index: int, monitor: Monitor) -> Piece:
+        return Piece({}, run_stages(self.stages(), monitor))
+
+    def is_result(self, piece: Piece) -> bool:
+        return False
+
+    def stages(self) -> StagePlan:
+        own = yield StudyStage(1, super().run, 1 / self.runs)
+        origins = yield StudyStage(len(self._origins), self._run_origin, 1 - 1 / self.runs)
+        (piece,) = own
+        return self._with_scores(cast(FitResult, piece.document), (origin.record for origin in origins))
+
+    def _run_origin(self, index: int, monitor: Monitor) -> Piece:
+        with monitor.withholding_best():
+            return Piece(monitor.journal.step(("origin", index), partial(self._record, self._origins[index], monitor)))
+
+    def _record(self, origin: float, monitor: Monitor) -> dict[str, Any]:
+        """Fit the rows up to an origin, and score its forecast. Nothing is held out."""
+        report: OriginReport = {
+            "origin": self._history.timeline.label(origin),
+            "converged": False,
+            "warnings": [],
+            "error": None,
+        }
+        try:
+            problem, start = self._history.seen_from(origin)
+            problem = bind(replaced(problem.scenario, ("fit", "holdout"), 0), problem.limits)
+            fitting = Fitting(problem, self._tables, origin - start)
+            rows, warnings = fitting.forecast(monitor)
+        except (Failed, Refused) as error:
+            return {"report": report | {"error": error_of(error)}, "rows": [], "outcomes": []}
+        report["converged"] = is_converged(warnings)
+        report["warnings"] = [warning for warning in warnings if not is_converged([warning])]
+        outcomes = list(self._outcomes(fitting, rows, origin, start))
+        return {"report": report, "rows": _on_the_whole_clock(rows, start), "outcomes": outcomes}
+
+    def _outcomes(self, fitting: Fitting, rows: list[ForecastRow], origin: float, start: float) -> Iterator[Outcome]:
+        timeline = self._history.timeline
+        values = np.array([row["value"] for row in rows], dtype=float).reshape(-1, len(self._ahead), len(QUANTILES))
+        columns = zip(fitting.observations.columns, self._history.unblocked.columns, values, strict=True)
+        for seen, whole, forecasts in columns:
+            truth = Truth(whole, timeline, spacing_of(seen))
+            past = truth.history(start + last_time([seen]), self._history.block_of(seen.name))
+            for horizon, quantiles in zip(self._ahead, forecasts, strict=True):
+                observed = truth.at(timeline.later(origin, horizon))
+                if observed is not None and past:
+                    yield outcome_of(seen.name, horizon, quantiles, truth.baseline(past, horizon), observed)
+
+    def _with_scores(self, document: FitResult, records: Iterable[dict[str, Any]]) -> FitResult:
+        rows: list[ForecastRow] = []
+        reports: list[OriginReport] = []
+        outcomes: dict[tuple[str, float], list[Outcome]] = defaultdict(list)
+        for record in records:
+            rows += record["rows"]
+            reports.append(record["report"])
+            for outcome in record["outcomes"]:
+                outcomes[outcome["target"], outcome["horizon"]].append(outcome)
+
+        columns = self._history.as_fitted.columns
+        label = self._history.timeline.label
+        document["forecast"] = rows + _on_the_whole_clock(document["forecast"], self._own_start)
+        document["scores"] = {
+            column.name: [horizon_score(plain_number(step), outcomes[column.name, step]) for step in self._ahead]
+            for column in columns
+        }
+        document["backtest"] = {
+            "origins": reports,
+            "observed": {
+                column.name: {"time": list(map(label, column.readings.times)), "value": column.values.tolist()}
+                for column in columns
+            },
+        }
+        known = {warning["code"] for warning in document["warnings"]}
+        of_all_rows = [warning for warning in self._history.as_fitted.warnings if warning["code"] not in known]
+        document["warnings"] = distinct([*document["warnings"], *of_all_rows, *_origin_warnings(reports)])
+        judge(document)
+        return document
+
+
+def _on_the_whole_clock(rows: list[ForecastRow], start: float) -> list[ForecastRow]:
+    """Return a window's rows with times that count from the backtest's time 0. Dates stay as they are."""
+    moved = [row.copy() for row in rows]
+    for row in moved:
+        if not isinstance(row["origin"], str) and not isinstance(row["target_end"], str):
+            row["origin"] = plain_number(row["origin"] + start)
+            row["target_end"] = plain_number(row["target_end"] + start)
+    return moved
