@@ -19,7 +19,7 @@ from fraccore.data.table import Column
 from fraccore.scenario.calendar import EPOCH, SECONDS, seconds_of
 from fraccore.scenario.document import Scenario
 from fraccore.scenario.reading import shape_faults
-from fraccore.scenario.studies import Bounds, Data, ReadAs
+from fraccore.scenario.studies import Data, ReadAs
 from fraccore.tasks.fit.keys import Fit, Observation
 from fraccore.tasks.fit.rows.readings import Readings as Readings
 from fraccore.tasks.fit.rows.readings import in_blocks, rows_in_range, without_blanks
@@ -163,7 +163,7 @@ def _first_date(sources: Mapping[Place, SelectedRows]) -> date | None:
 def start_of_data(written: Mapping[str, Any], tables: Tables) -> date | None:
     """Return the date that the data give to time 0, from a `fit` whose bounds may still be dates."""
     try:
-        fit = Fit.model_validate({**written, "estimate": {"any": Bounds(min=0, max=1)}})
+        fit = Fit.model_validate({**written, "estimate": {"any": {"min": 0, "max": 1}}})
     except ValidationError as error:
         faults = shape_faults(error, Fit)
         raise Refused(*(Fault(f"/fit{fault.pointer}", fault.code, fault.detail) for fault in faults)) from None
