@@ -3,8 +3,8 @@
 A name may hold dots itself. So a path is resolved once, into a tuple of keys, and only that tuple is carried on.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel
 
@@ -110,6 +110,29 @@ def replaced(tree: Tree, keys: Keys, value: Any) -> Tree:
     if copy[key] is None:
         del copy[key]
     return copy
+
+
+def with_numbers(tree: Tree, changes: Iterable[tuple[Keys, float]]) -> Tree:
+    """Return what `replaced` gives for each of these numbers in turn, but copy each branch only once."""
+    changed: dict[Any, Any] = {}
+    deeper: dict[Any, list[tuple[Keys, float]]] = {}
+    is_document = isinstance(tree, BaseModel)
+    for keys, number in changes:
+        key = "start" if is_document and keys[0] == "from" else keys[0]
+        if len(keys) == 1:
+            changed[key] = number
+        else:
+            deeper.setdefault(key, []).append((keys[1:], number))
+    for key, inner in deeper.items():
+        branch = getattr(tree, key) if is_document else lookup(tree, (key,))
+        changed[key] = with_numbers(branch, inner)
+
+    if isinstance(tree, BaseModel):
+        return tree.model_copy(update=changed)
+    copy: Any = tree.copy() if isinstance(tree, list | dict) else {}
+    for key, value in changed.items():
+        copy[key] = value
+    return cast(Tree, copy)
 
 
 def lookup(tree: Any, keys: Keys) -> Any:

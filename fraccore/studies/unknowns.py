@@ -8,7 +8,7 @@ from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.model.checking import check
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.document import Scenario
-from fraccore.scenario.paths import Keys, locate, lookup, replaced
+from fraccore.scenario.paths import Keys, locate, lookup, replaced, with_numbers
 from fraccore.scenario.studies import Bounds
 
 OPERATOR_SECTIONS = ("order", "orders", "initial_rates", "phases", "fractal_dimension", "time_scale", "normalisation")
@@ -72,7 +72,4 @@ def locate_unknowns(problem: Problem, bounds: Mapping[str, Bounds], at: Keys, mo
 
 def with_values(problem: Problem, places: Sequence[Keys], values: Sequence[float]) -> Problem:
     """Return the same problem with other numbers. The model is not compiled again."""
-    scenario = problem.scenario
-    for keys, value in zip(places, values, strict=True):
-        scenario = replaced(scenario, keys, float(value))
-    return bind(scenario, problem.limits)
+    return bind(with_numbers(problem.scenario, zip(places, map(float, values), strict=True)), problem.limits)
