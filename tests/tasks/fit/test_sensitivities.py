@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.special import mittag_leffler
+from fraccore.core.errors import Cancelled
 from fraccore.core.limits import DEFAULT_LIMITS
 from fraccore.core.monitor import Monitor
 from fraccore.model.checking import check
@@ -152,3 +153,11 @@ def test_a_kink_on_a_bound_has_the_slope_of_its_inner_side():
     curves, point = curves_at(changed("-max(0.2, k)*y"), ["k"], lowest=1)
     slopes = curves.slopes(point, curves.means(point, FINE.tolerance), FINE) / curves.box.scales(point)
     assert slopes[:, 0] == pytest.approx(-3 * DAYS * np.exp(-0.2 * DAYS), abs=1e-5)
+
+
+def test_a_cancelled_pass_gives_no_slopes():
+    curves, point = curves_at(DECAY, ["k"])
+    curves.means(point, FINE.tolerance)
+    curves.monitor.cancel()
+    with pytest.raises(Cancelled):
+        curves.sensitivities(point, FINE.tolerance)

@@ -25,7 +25,7 @@ from fraccore.studies.unknowns import with_values
 from fraccore.tasks.fit.objective.box import ON_A_BOUND, UnitBox
 from fraccore.tasks.fit.objective.differences import first_order_differences, second_order_differences
 from fraccore.tasks.fit.observations import Readings
-from fraccore.tasks.fit.sensitivities.forward import forward_slopes
+from fraccore.tasks.fit.sensitivities.forward import Solve, forward_slopes
 
 Value = TypeVar("Value")
 _STEPS_ALWAYS_ALLOWED = 5000
@@ -166,7 +166,9 @@ class ModelCurves:
             forward = forward_slopes(problem, self.box.places, self._nodes(problem.model))
             if forward is not None:
                 on_bound = (point < ON_A_BOUND) | (point > 1 - ON_A_BOUND)
-                slopes = forward.at(problem, path, self._times, tolerance, self.box.scales(point), on_bound)
+                slopes = forward.at(
+                    Solve(problem, path, tolerance, self.monitor), self._times, self.box.scales(point), on_bound
+                )
                 return self._read(slopes.values), slopes.known
         return np.zeros((self._size, len(point))), np.zeros(len(point), bool)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
+from fraccore.core.monitor import Monitor
 from fraccore.model.compiled import functions, once_per_model
 from fraccore.model.graph import Node
 from fraccore.model.model import Model
@@ -33,6 +34,15 @@ _MOST_REMEMBERED = 16
 """Sets of unknowns, for one model. A profile leaves out each unknown in turn."""
 _NEGLIGIBLE_SLOPE = 1e-6
 """Of a state's size. A smaller sensitivity may be all rounding, so it is judged as if it were this large."""
+
+
+class Solve(NamedTuple):
+    """A solution along which to differentiate."""
+
+    problem: Problem
+    path: Trajectory
+    tolerance: float
+    monitor: Monitor
 
 
 class Slopes(NamedTuple):
@@ -65,10 +75,9 @@ class ForwardSlopes:
         self._of_rates = derivatives_of(problem.model.rates, self._reach.variables)
         self._of_expressions = derivatives_of(expressions, self._reach.variables)
 
-    def at(
-        self, problem: Problem, path: Trajectory, times: Floats, tolerance: float, scales: Floats, on_bound: Flags
-    ) -> Slopes:
+    def at(self, solve: Solve, times: Floats, scales: Floats, on_bound: Flags) -> Slopes:
         """Return the slopes at these times along a solution, each times its unknown's entry in `scales`."""
+        problem, path, tolerance, _ = solve
         known = self._reach.smooth(problem)
         if self._reach.has_kinks:
             # A kink may lie right on a bound, as in max(0, k), and only the slope on the inner side will do.
@@ -85,7 +94,7 @@ class ForwardSlopes:
         program = functions(problem.model, WIDTH, tuple(self._of_rates.nodes), tuple(self._of_expressions.nodes))
         of_rates, of_expressions = load_functions(program, problem)
         partials = Partials(of_rates, self._of_rates.rows, self._of_rates.columns)
-        solved = self._solve(problem, path, partials, moves, count, tolerance)
+        solved = self._solve(solve, partials, moves, count)
 
         slopes_path = path._replace(coefficients=solved.coefficients, initial=moves.initial[:, :count].flatten())
         variables = [
@@ -105,9 +114,8 @@ class ForwardSlopes:
         indices = self._reach.schedules
         return [schedule_moves(problem.schedules[index], moves.schedules[index], times) for index in indices]
 
-    def _solve(
-        self, problem: Problem, path: Trajectory, partials: Partials, moves: Moves, count: int, tolerance: float
-    ) -> Sensitivities:
+    def _solve(self, solve: Solve, partials: Partials, moves: Moves, count: int) -> Sensitivities:
+        problem, path, tolerance, monitor = solve
         steps = len(path.mesh)
         width = moves.initial.shape[1]
         schedules = np.empty((steps, len(self._reach.schedules), WIDTH, width))
@@ -118,7 +126,10 @@ class ForwardSlopes:
         repeated = operator._replace(
             a=operator.a.repeat(count), b=operator.b.repeat(count), order=operator.order.repeat(count)
         )
-        return solve_sensitivities(partials, operator, repeated, exponentials(MEMORY_SHARE * tolerance), path, seeds)
+        sums = exponentials(MEMORY_SHARE * tolerance)
+        solved = solve_sensitivities(partials, operator, repeated, sums, path, seeds, monitor.cells)
+        monitor.advance()  # It raises if the pass was cancelled.
+        return solved
 
 
 @once_per_model

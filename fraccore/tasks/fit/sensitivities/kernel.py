@@ -18,6 +18,7 @@ from fraccore.solvers.lanes import WIDTH, call, load, splat, store, transform
 from fraccore.solvers.legendre import NODES, TO_COEFFICIENTS, TO_NODES, tail
 from fraccore.solvers.matrices import add_row, clear, padded, solve_in_place
 from fraccore.solvers.memory import Exponentials, new_memory, recall, remember
+from fraccore.solvers.monitor import should_stop
 from fraccore.solvers.system import Function, set_time
 
 
@@ -148,8 +149,12 @@ def solve_sensitivities(
     sums: Exponentials,
     path: Trajectory,
     seeds: Seeds,
+    monitor: Floats,
 ) -> Sensitivities:
-    """Return s along a solution. `partials` are those of f, and `repeated` has each state once for each unknown."""
+    """Return s along a solution. `partials` are those of f, and `repeated` has each state once for each unknown.
+
+    If the run is cancelled, the result is unfinished.
+    """
     n = len(operator.a)
     size = len(repeated.a)
     count = size // n
@@ -168,6 +173,8 @@ def solve_sensitivities(
     magnitudes = np.empty(size)
     result = Sensitivities(np.empty((len(path.mesh), size, WIDTH)), np.zeros(size), np.zeros(size))
     for step in range(len(path.mesh)):
+        if should_stop(monitor, 0.0):
+            break
         h = path.mesh[step, LENGTH]
         _set_inputs(inputs, function, path, step)
         call(function.address, inputs, function.constants, slopes)
