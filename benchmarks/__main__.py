@@ -8,7 +8,19 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
-PARTS = ("speed", "precision", "scaling", "language", "trust", "planners", "race", "coverage", "service", "sharing")
+PARTS = (
+    "speed",
+    "precision",
+    "scaling",
+    "language",
+    "trust",
+    "planners",
+    "race",
+    "coverage",
+    "uncertainty",
+    "service",
+    "sharing",
+)
 
 
 def _machine() -> str:
