@@ -103,7 +103,7 @@ class Reach:
         self.variables = [*model.states.values(), *(model.schedules[index] for index in self.schedules), *self.slots]
         """All through which an unknown can move an expression."""
         operator = [model.operator.order, model.normalisation, *model.orders.values()]
-        self._is_smooth = self._slots.any(axis=0)
+        self._is_smooth: Flags = np.asarray(self._slots.any(axis=0))
         for index in self.schedules:
             self._is_smooth |= self._reaching_schedule(index)
         self._is_smooth &= ~self._reaching(model, [*filter(None, operator), *_jump_arguments(model.rates)])
