@@ -10,7 +10,7 @@ import orjson
 from typing_extensions import is_typeddict
 
 from fraccore.report.tables import csv_of
-from fraccore.scenario.results import ResultDocument, Series
+from fraccore.scenario.results import ResultDocument, Series, stages_of
 from fraccore.scenario.writing import to_json
 from fraccore.tasks import showing
 from fraccore.tasks.schema import FullResult
@@ -53,12 +53,31 @@ _CONVERTERS = {key: _converter(annotation) for key, annotation in FullResult.__a
 
 def with_arrays(document: dict[str, Any]) -> ResultDocument:
     """Return a result that was read from JSON, with its series as arrays again."""
-    return cast(ResultDocument, _convert_keys(_CONVERTERS, document))
+    converted = _convert_keys(_CONVERTERS, document)
+    if "then" in document:
+        converted["then"] = _later_with_arrays(document["then"])
+    return cast(ResultDocument, converted)
+
+
+def _later_with_arrays(document: dict[str, Any]) -> ResultDocument:
+    """Do the same for a later stage, whose points hold their series."""
+    if "points" in document:
+        document = document | {"points": [with_arrays(point) for point in document["points"]]}
+    return with_arrays(document)
+
+
+def _remove_saved(folder: Path) -> None:
+    """Remove an earlier run's later stages, which could be taken for those of a chain that has now failed."""
+    while folder.is_dir():
+        for name in ("result.json", "result.csv", "forecast.csv", "report.html"):
+            (folder / name).unlink(missing_ok=True)
+        folder = folder / "then"
 
 
 class Result(Mapping[str, Any]):
     """A result's keys, as items or as attributes: `result["time"]`, `result.states["I"]`. Series are NumPy arrays.
 
+    `result.then`, the next stage of a chain, is a `Result` too.
     Matplotlib, Jinja and pandas are imported only by the methods that need them.
     """
 
@@ -67,7 +86,10 @@ class Result(Mapping[str, Any]):
         self._points = points
 
     def __getitem__(self, key: str) -> Any:
-        return cast(dict[str, Any], self._document)[key]
+        value = cast(dict[str, Any], self._document)[key]
+        if key == "then":
+            return Result(value, value["points"].__getitem__ if "points" in value else None)
+        return value
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._document)
@@ -117,7 +139,10 @@ class Result(Mapping[str, Any]):
         return showing.draw(self._document, name or self.figures[0], self._points)
 
     def save(self, folder: Path | str, *, figures: bool = True) -> None:
-        """Write result.json and each CSV file, and unless `figures` is false, report.html and each figure."""
+        """Write result.json and each CSV file, and unless `figures` is false, report.html and each figure.
+
+        The next stage of a chain goes likewise into the folder `then`, unless it failed.
+        """
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "result.csv").write_bytes(b"".join(csv_of(*showing.table_of(self._document))))
@@ -125,6 +150,10 @@ class Result(Mapping[str, Any]):
             (folder / f"{name}.csv").write_bytes(b"".join(csv_of(*table)))
         if figures:
             self._save_figures(folder)
+        if "then" in self and "error" not in self["then"]:
+            self["then"].save(folder / "then", figures=figures)
+        elif "then" in self:
+            _remove_saved(folder / "then")
         (folder / "result.json").write_bytes(to_json(self._document))
 
     def _save_figures(self, folder: Path) -> None:
@@ -140,9 +169,11 @@ class Result(Mapping[str, Any]):
         (folder / "report.html").write_text(showing.report(self._document, drawn), encoding="utf-8")
 
     def __repr__(self) -> str:
-        return showing.as_text(self._document)
+        first, *later = map(showing.as_text, stages_of(self._document))
+        return "\n\n".join([first, *(f"Stage {number}: {text}" for number, text in enumerate(later, 2))])
 
     def _repr_html_(self) -> str:
         from fraccore.report.drawing import render
 
-        return showing.card(self._document, {name: render(self.plot(name), "svg") for name in self.figures[:1]})
+        card = showing.card(self._document, {name: render(self.plot(name), "svg") for name in self.figures[:1]})
+        return card + self["then"]._repr_html_() if "then" in self else card

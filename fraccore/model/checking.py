@@ -32,7 +32,7 @@ _STAND_INS: dict[str, Any] = {
 """What takes the place of a misshapen entry, so that the expressions that use its name can still be checked."""
 _STAND_IN_HORIZON = 1e15
 """The longest allowed, so that no time is past it."""
-_VERBATIM = ("variants", "sweep", "fit")
+_VERBATIM = ("variants", "sweep", "fit", "then")
 """Keys in which null is content: a patch of its own, or a blank cell."""
 
 
@@ -46,10 +46,21 @@ def expand(document: Any, patch: Mapping[str, Any] | None = None) -> dict[str, A
     whole.update({key: document[key] for key in _VERBATIM if document.get(key) is not None})
     whole.pop("$schema", None)
     if patch:
+        then = whole.get("then")
         whole = merge(whole, respelt(patch, whole))
+        if isinstance(patch.get("then"), dict):
+            whole["then"] = _composed(then, patch["then"])
     if model is not None:
         whole["model"] = model  # One that is written out replaces another whole.
     return whole
+
+
+def _composed(first: Any, second: dict[str, Any]) -> dict[str, Any]:
+    """Return one patch for two in turn. It keeps their nulls, which have yet to remove anything."""
+    both = dict(first) if isinstance(first, dict) else {}
+    for key, value in second.items():
+        both[key] = _composed(both.get(key), value) if isinstance(value, dict) else value
+    return both
 
 
 def model_name(document: Mapping[str, Any]) -> str | None:
@@ -170,6 +181,8 @@ def _comes_of_mending(fault: Fault, mended_at: list[str]) -> bool:
     if fault.code == FaultCode.NO_EFFECT:
         return True
     if fault.code == FaultCode.MISSING and fault.pointer == "/controls" and "/decisions" in mended_at:
+        return True
+    if fault.code == FaultCode.LIMIT and fault.pointer.endswith("/every") and "/horizon" in mended_at:
         return True
     return any(is_within(fault.pointer, where) for where in mended_at)
 

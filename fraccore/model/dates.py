@@ -30,7 +30,18 @@ TIME_KEYS = (
 )
 """The keys that hold a time or a list of times. So does any key `times`, which a schedule has too."""
 
-_NOT_EXPRESSIONS = ("$schema", "model", "name", "description", "labels", "groups", "start_date", "sweep", "variants")
+_NOT_EXPRESSIONS = (
+    "$schema",
+    "model",
+    "name",
+    "description",
+    "labels",
+    "groups",
+    "start_date",
+    "sweep",
+    "variants",
+    "then",
+)
 _READ_BY_THE_FIT = (("fit", "data"), ("fit", "backtest"))
 """The first and last keys of the parts whose dates are on the clock of the data."""
 _TABLE_KEYS = ("dataset", "file", "column", "sheet")
@@ -41,7 +52,7 @@ _BESIDE_TIME = re.compile(r"\bt\s*(?:[<>]=?|[=!]=|-)\s*(\d{4}-[\dT:-]+|\w+)|\b(\
 """A date or a name that is compared with t, or taken from it."""
 
 
-def _texts(document: Mapping[str, Any]) -> Iterator[tuple[Keys, str]]:
+def expression_texts(document: Mapping[str, Any]) -> Iterator[tuple[Keys, str]]:
     """Yield each text that may be an expression or a time, with its keys. The cells of a fit's data are neither."""
     pending: list[tuple[Keys, Any]] = [((key,), item) for key, item in document.items() if key not in _NOT_EXPRESSIONS]
     for keys, value in pending:
@@ -113,7 +124,7 @@ def _with_times(dates: list[re.Match[str]], keys: Keys, calendar: Calendar | Non
 
 def without_dates(document: dict[str, Any], limits: Limits) -> dict[str, Any]:
     """Return the scenario with a number for each date, or raise `Refused`."""
-    texts = {keys: text for keys, text in _texts(document) if len(text) <= limits.max_expression_length}
+    texts = {keys: text for keys, text in expression_texts(document) if len(text) <= limits.max_expression_length}
     if not _DATE.search(" ".join(texts.values())):
         return document
     document = plain(document)

@@ -5,6 +5,7 @@ from itertools import islice
 from typing import Any
 
 from fraccore.core.codes import WarningCode
+from fraccore.core.verdict import is_converged
 from fraccore.report.presentation import Presentation, Shown, scenario_of
 from fraccore.report.presentation import Section as Section
 from fraccore.scenario.traits import DEFAULT_TASK
@@ -49,6 +50,11 @@ def keyed_section(title: str, first: str, items: Mapping[str, Any] | None, *keys
         yield section(title, header, rows, len(items))
 
 
+def _is_spoilt_only_by_later_stages(document: Shown) -> bool:
+    spoiling = {warning["code"] for warning in document.get("warnings", ()) if not is_converged([warning])}
+    return bool(spoiling) and spoiling <= {WarningCode.STAGE_FAILED.value, WarningCode.STAGE_NOT_CONVERGED.value}
+
+
 def verdict(document: Shown, presentation: Presentation) -> str:
     """Say whether the numbers can be trusted, in a sentence or two."""
     convergence = document.get("convergence")
@@ -56,6 +62,8 @@ def verdict(document: Shown, presentation: Presentation) -> str:
         return f"Failed. {document['error']['detail']}"
     if any(warning["code"] == WarningCode.PARTIAL for warning in document.get("warnings", ())):
         return "Not converged: this is only what the job has so far."
+    if _is_spoilt_only_by_later_stages(document):
+        return "Not converged: this stage is, but a later one is not."
     state = "Converged" if convergence["converged"] else "Not converged"
     if convergence["error_estimate"] is None:
         error = "there is no error estimate"

@@ -276,6 +276,9 @@ class Scenario(Document):
     solver: Solver = Solver()
     sweep: dict[str, Axis] = Field(default_factory=dict, description="Path → the values to run.")
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict, description="Name → merge patch.")
+    then: dict[str, Any] | None = Field(
+        None, description="The next stage: a merge patch on the `fitted_scenario` or the `policy_scenario`."
+    )
 
     _expansion: Expansion | None = None
 

@@ -3,6 +3,7 @@
 In Python a series is a NumPy array; in JSON it is a list, with null for NaN.
 """
 
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import GetPydanticSchema
@@ -132,4 +133,14 @@ class ResultDocument(Scalars, total=False):
     bands: dict[str, Band]
     events: dict[str, list[float]]
     points: list[Point]
+    then: dict[str, Any]
+    """The whole result of the next stage. One that failed has `error` in the place of its numbers."""
+    error: Error
     provenance: Provenance
+
+
+def stages_of(document: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
+    """Yield a result, and then that of each later stage of its chain."""
+    yield document
+    if "then" in document:
+        yield from stages_of(document["then"])

@@ -27,6 +27,10 @@ class StudyStage(NamedTuple):
     run: Callable[[int, Monitor], Piece]
     share: float = 1.0
     """How much of the study's progress this stage stands for."""
+    finished: ResultDocument | None = None
+    """In a chain, the result of all that came before, at the stage that begins another link."""
+    place_best: Callable[[ResultDocument], ResultDocument] | None = None
+    """In a chain, from a run's best result so far to that of the whole study."""
 
 
 StagePlan = Generator[StudyStage, Iterable[Piece], ResultDocument]
@@ -77,31 +81,31 @@ class Driver:
 
     def __init__(self, plan: StagePlan) -> None:
         self._plan = plan
-        self._stage = next(plan)
-        if self._stage.size < 1:
+        self.stage = next(plan)
+        if self.stage.size < 1:
             raise ValueError("A study's first stage needs a run.")
-        self.span = Span(0, self._stage.size, 0.0, min(self._stage.share, 1.0))
+        self.span = Span(0, self.stage.size, 0.0, min(self.stage.share, 1.0))
 
     def run(self, start: int, stop: int, monitor: Monitor) -> Iterator[Piece]:
         """Do these runs of the present stage, one as each is asked for. Progress covers all of them."""
         count = stop - start
         for finished, number in enumerate(range(start, stop)):
             with monitor.stage(finished / count, (finished + 1) / count), monitor.scope(number):
-                piece = self._stage.run(number - self.span.start, monitor)
+                piece = self.stage.run(number - self.span.start, monitor)
             yield piece
 
     def advance(self, store: PieceStore) -> ResultDocument | None:
         """Move to the next stage that has runs. After the last stage, return the result."""
         while True:
             try:
-                self._stage = self._plan.send(_StoredPieces(store, self.span))
+                self.stage = self._plan.send(_StoredPieces(store, self.span))
             except StopIteration as end:
                 document: ResultDocument = end.value
                 return document
             start = self.span.stop
             progress = self.span.progress_to
-            self.span = Span(start, start + self._stage.size, progress, min(progress + self._stage.share, 1.0))
-            if self._stage.size > 0:
+            self.span = Span(start, start + self.stage.size, progress, min(progress + self.stage.share, 1.0))
+            if self.stage.size > 0:
                 return None
 
     def catch_up(self, span: Span, store: PieceStore) -> None:

@@ -18,10 +18,11 @@ from fraccore.scenario.document import Scenario
 from fraccore.scenario.groups.overrides import with_key_for
 from fraccore.scenario.paths import GRID_KEYS, Keys, locate, lookup, replaced
 from fraccore.scenario.reading import is_within, keys_of, shape_faults
-from fraccore.scenario.results import ResultDocument
+from fraccore.scenario.results import Point, ResultDocument
 from fraccore.scenario.studies import Axis, DateRange, Range
 from fraccore.studies.footprint import Footprint, footprint_of, may_change_footprint, spread_over, text_size, values_at
 from fraccore.studies.points import verdict_of_points
+from fraccore.studies.stages import StagePlan, StudyStage
 from fraccore.studies.study import OfProblem, Piece, Study, error_of
 
 _CHECKED_VALUES = 50
@@ -311,6 +312,17 @@ class Sweep(Study):
                 variant, values = self._point(piece.record["index"])
                 document["provenance"] = {**self.provenance(0.0), "scenario": variant.with_values(values.values())}
         return document
+
+    def with_whole_points(self) -> StagePlan:
+        """Yield the one stage, and return a result that holds all that is kept of each point, as `then` must."""
+
+        def run(index: int, monitor: Monitor) -> Piece:
+            with monitor.withholding_best():
+                return self.run(index, monitor)
+
+        pieces = yield StudyStage(self.size, run)
+        points = [cast(Point, piece.record | dict(piece.document or {})) for piece in pieces]
+        return {"points": points, **self.combine(Piece(dict(point)) for point in points)}
 
     def combine(self, pieces: Iterable[Piece]) -> ResultDocument:
         return verdict_of_points((piece.record for piece in pieces), self.size)

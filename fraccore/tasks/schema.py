@@ -91,7 +91,7 @@ def _widened(base: Any, more: dict[str, Any]) -> Any:
 
 
 def _full_result() -> Any:
-    point_keys: dict[str, Any] = {}
+    point_keys: dict[str, Any] = {"then": dict[str, Any]}
     result_keys: dict[str, Any] = {}
     for task in REGISTERED:
         point_keys |= task.scalars.__annotations__

@@ -6,9 +6,10 @@ from typing import Any
 import orjson
 
 from ..shared.database import Record
+from ..shared.figures import figures_by_stage
 from ..shared.statuses import LIVE, JobStatus
 from .root_path import ROOT_PATH
-from .schemas import Job, Links
+from .schemas import Job, Links, StageLinks
 
 
 def _moment(seconds: float) -> str:
@@ -19,19 +20,30 @@ def _parsed(text: str | None) -> Any:
     return None if text is None else orjson.loads(text)
 
 
+def _result_links(job_home: str, figures: list[list[str]], stage: int = 1) -> StageLinks:
+    """Return the links to one stage's result, and through `then` to those after it."""
+    home = job_home if stage == 1 else f"{job_home}/stages/{stage}"
+    links: StageLinks = {
+        "result": f"{home}/result",
+        "csv": f"{home}/result.csv",
+        "report": f"{home}/report",
+        "summary": f"{home}/summary",
+        "plots": {name: f"{home}/plots/{name}.svg" for name in figures[stage - 1]},
+    }
+    if "forecast" in links["plots"]:
+        links["forecast"] = f"{home}/forecast.csv"
+    if stage < len(figures):
+        links["then"] = _result_links(job_home, figures, stage + 1)
+    return links
+
+
 def _links(job: Record) -> Links:
     home = f"{ROOT_PATH.get()}/v1/jobs/{job.id}"
     links: Links = {"self": home, "events": f"{home}/events", "scenario": f"{home}/scenario"}
     if job.status in LIVE:
         links["cancel"] = f"{home}/cancel"
     if job.status == JobStatus.SUCCEEDED:
-        links["result"] = f"{home}/result"
-        links["csv"] = f"{home}/result.csv"
-        links["report"] = f"{home}/report"
-        links["summary"] = f"{home}/summary"
-        links["plots"] = {name: f"{home}/plots/{name}.svg" for name in orjson.loads(job.figures)}
-        if "forecast" in links["plots"]:
-            links["forecast"] = f"{home}/forecast.csv"
+        links.update(_result_links(home, figures_by_stage(orjson.loads(job.figures))))  # type: ignore[typeddict-item]
     return links
 
 

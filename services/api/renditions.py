@@ -15,7 +15,7 @@ from fraccore.tasks import showing
 from fraccore.tasks.planning import plan
 
 from ..shared.datasets import OwnTables
-from ..shared.results import WHOLE, Stored
+from ..shared.results import WHOLE, Stored, StoredStage
 from ..shared.tables import documents, series
 from .problems import HttpProblem
 from .schemas import Digest
@@ -33,6 +33,10 @@ def is_small(stored: Stored, run: int = WHOLE) -> bool:
     if row is None or row[0] > _SMALL_BYTES:
         return False
     return run != WHOLE or stored.size <= SMALL_RUNS
+
+
+def as_json(stored: Stored) -> Iterator[bytes]:
+    return stored.as_json()
 
 
 def table(result: Stored | dict[str, Any]) -> Iterator[bytes]:
@@ -79,6 +83,8 @@ def point(owner: str, stored: Stored, index: int) -> Iterator[bytes]:
 def _drawn(owner: str, stored: Stored, document: Any, name: str, suffix: str) -> bytes:
     from fraccore.report.drawing import render  # Matplotlib takes half a second to import.
 
+    if isinstance(stored, StoredStage):
+        return render(showing.draw(document, name, lambda index: document["points"][index]), suffix)
     return render(showing.draw(document, name, partial(_whole_point, owner, stored)), suffix)
 
 

@@ -31,6 +31,18 @@ class ProblemDocument(TypedDict):
     errors: NotRequired[list[FaultDocument]]
 
 
+class StageLinks(TypedDict):
+    """What a later stage of a chain has. `then` is the same for the stage after it."""
+
+    result: str
+    csv: str
+    forecast: NotRequired[str]
+    summary: str
+    report: str
+    plots: dict[str, str]
+    then: NotRequired["StageLinks"]
+
+
 class Links(TypedDict):
     """`plots` maps each figure's name to its SVG. Change the ending for .png or .pdf."""
 
@@ -44,6 +56,7 @@ class Links(TypedDict):
     summary: NotRequired[str]
     report: NotRequired[str]
     plots: NotRequired[dict[str, str]]
+    then: NotRequired[StageLinks]
 
 
 class Job(TypedDict):

@@ -29,7 +29,7 @@ def no_result(job: Record) -> HttpProblem:
 
 def _nothing_so_far(job: Record) -> HttpProblem:
     state = "has nothing to show yet" if job.finished_at is None else "ended with nothing to show"
-    what = "A partial result needs a finished point of a sweep, or a few seconds of a control or a fit."
+    what = "A partial result needs a finished point or stage, or a few seconds of a control or a fit."
     return HttpProblem(409, f"The job's status is {job.status}, and it {state}. {what}")
 
 

@@ -24,6 +24,7 @@ from fraccore.report.tables import csv_of
 from fraccore.result import Result
 from fraccore.scenario.files import SUFFIXES, ScenarioFile
 from fraccore.scenario.groups.values import named_files
+from fraccore.scenario.results import stages_of
 from fraccore.scenario.writing import to_json
 
 from .running import CONVERGED, FAILED, NOT_CONVERGED, REFUSED, complain, run_here, watched
@@ -45,13 +46,14 @@ def _write(path: Path, content: bytes) -> None:
 
 
 def _row_of_result(result: Result) -> dict[str, Any]:
+    costs = [stage["cost"]["total"] for stage in stages_of(result) if "cost" in stage]
     return {
         "name": result.provenance["scenario"].get("name"),
         "status": "succeeded",
         "r0": result.get("r0"),
         "converged": result.converged,
         "error_estimate": result.convergence["error_estimate"],
-        "cost": result.get("cost", {}).get("total"),
+        "cost": costs[-1] if costs else None,
         "seconds": result.provenance["seconds"],
     }
 

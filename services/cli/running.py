@@ -70,7 +70,7 @@ def run(options: Namespace) -> int:
         runner = Client(options.url, options.key, patience=_PATIENCE_SECONDS).run if options.url else run_here
         result = watched(partial(runner, document, folder=options.file.parent), options.file.name)
         if options.json:
-            sys.stdout.buffer.write(to_json(dict(result)) + b"\n")
+            sys.stdout.buffer.write(to_json(result.to_dict()) + b"\n")
         else:
             print(result)
         if options.out:

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Executable, insert, select
 
 from fraccore.core.limits import NO_LIMITS
 from fraccore.model.own import write_out
+from fraccore.scenario.writing import to_json
 from fraccore.studies.stages import Piece
 
 from . import packing
@@ -113,6 +114,23 @@ class Stored:
                 before_page = ","
             text = text.removeprefix(_SWEEP_OPENING)
         yield from packing.as_json(text, self._chunks(WHOLE))
+
+
+class StoredStage(Stored):
+    """A later stage of a chain, as if it were a job's own result. The job's own task is stage 1."""
+
+    def __init__(self, whole: Stored, stage: int) -> None:
+        super().__init__(whole.database, whole.job, whole.size)
+        self.stage = stage
+
+    def document(self, run: int = WHOLE) -> Any:
+        document = super().document(run)
+        for _ in range(1, self.stage):
+            document = document["then"]
+        return document
+
+    def as_json(self) -> Iterator[bytes]:
+        yield to_json(self.document())
 
 
 class _StoredPoints:

@@ -14,7 +14,7 @@ from fraccore.core.limits import NO_LIMITS
 from fraccore.core.verdict import judge, notice
 from fraccore.model.checking import model_name
 from fraccore.scenario.paths import GRID_KEYS, lookup
-from fraccore.scenario.results import Provenance
+from fraccore.scenario.results import Provenance, stages_of
 from fraccore.scenario.writing import to_json
 from fraccore.studies.points import verdict_of_points
 from fraccore.tasks.planning import plan
@@ -82,14 +82,22 @@ def _loss(document: Any) -> float:
     return math.inf if loss is None else loss
 
 
+def _rank(document: Any) -> tuple[int, float]:
+    """Return what puts the offer that is furthest along a chain first, and then the best in its last stage."""
+    stages = list(stages_of(document))
+    return -len(stages), _loss(stages[-1])
+
+
 def partial_result(database: Database, job: Record) -> Any:
     """Return what a job has so far, which is never converged, or None if it has nothing."""
     stored = Stored(database, job.serial, job.size)
     points = finished_points(stored)
     document: Any = None
     if points is None:
-        document = min(read_partials(database, job.serial), key=_loss, default=None)
+        document = min(read_partials(database, job.serial), key=_rank, default=None)
         content = "This is its best so far."
+        if lookup(document, ("provenance", "scenario", "then")) is not None:
+            content = "These are its stages so far."
     elif points:
         document = {"points": points, **verdict_of_points(points, len(points)), "provenance": _provenance(stored, job)}
         content = f"These are the {len(points):,} of its {job.size:,} points that have finished."

@@ -18,6 +18,7 @@ from fraccore.tasks.showing import figure_names
 from ..shared import transitions
 from ..shared.database import UNAVAILABLE, Database
 from ..shared.datasets import OwnTables
+from ..shared.figures import figures_to_keep
 from ..shared.logs import log
 from ..shared.packing import Packed, UnknownPacking, pack
 from ..shared.quotas import Quotas
@@ -119,9 +120,21 @@ class Worker:
         return None
 
     def _keep_best(self, shift: Shift, study: Study, run: int, document: ResultDocument) -> None:
-        document = study.finish(document)
-        document["provenance"] = study.provenance(shift.job_seconds)
-        save_best(self.database, shift.claim, run, document)
+        save_best(self.database, shift.claim, run, self._signed(shift, study, document))
+
+    def _keep_placed(
+        self,
+        shift: Shift,
+        study: Study,
+        place: Callable[[ResultDocument], ResultDocument],
+        run: int,
+        best: ResultDocument,
+    ) -> None:
+        self._keep_best(shift, study, run, place(best))
+
+    def _signed(self, shift: Shift, study: Study, document: ResultDocument) -> ResultDocument:
+        """Return what a job has so far as a result."""
+        return {**study.finish(document), "provenance": study.provenance(shift.job_seconds)}
 
     def _take_turn(self, shift: Shift, study: Study) -> None:
         """Do some runs of the job's present stage, or close that stage."""
@@ -133,11 +146,15 @@ class Worker:
         store = Stored(self.database, claim.job, claim.stage.stop, with_documents=not study.lists_points)
         driver.catch_up(claim.stage, store)
         if claim.start < claim.stop:
+            if driver.stage.place_best is not None:
+                shift.monitor.on_best = partial(self._keep_placed, shift, study, driver.stage.place_best)
             document = self._run_slice(shift, study, driver)
         else:
             document = driver.advance(store)
             if document is None:
-                self._patiently(transitions.open_stage, claim, driver.span, shift.worked())
+                finished = driver.stage.finished
+                so_far = None if finished is None else pack(self._signed(shift, study, finished))
+                self._patiently(transitions.open_stage, claim, driver.span, shift.worked(), so_far)
         if document is None:
             self._remember(claim.job, driver)
         else:
@@ -175,7 +192,7 @@ class Worker:
             figures = figure_names({**document, "points": points})
             packed = pack({"points": [], **document})
         else:
-            figures = figure_names(document)
+            figures = figures_to_keep(document)
             packed = pack(document)
         convergence = {key: value for key, value in document["convergence"].items() if key != "history"}
         self._patiently(transitions.succeed, claim, packed, convergence, figures, keep_runs=study.lists_points)

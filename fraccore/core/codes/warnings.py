@@ -328,6 +328,26 @@ class WarningCode(Code):
         Effect.SPOILS,
     )
 
+    # Chains
+    STAGE_FAILED = (
+        "stage-failed",
+        "The next stage of a chain has no result. This stage's numbers stand.",
+        "Read `then.error`.",
+        Effect.SPOILS,
+    )
+    STAGE_NOT_CONVERGED = (
+        "stage-not-converged",
+        "A later stage of a chain is not converged.",
+        "Read `then.warnings`.",
+        Effect.SPOILS,
+    )
+    EARLIER_STAGE = (
+        "earlier-stage",
+        "This stage of a chain builds on one that is not converged.",
+        "Read that stage's `warnings`.",
+        Effect.HARMLESS,
+    )
+
     # Many runs
     POINTS_FAILED = (
         "points-failed",

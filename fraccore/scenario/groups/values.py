@@ -36,7 +36,7 @@ class TableSource(Document):
 
 def named_files(node: Any, keys: Keys = ()) -> Iterator[tuple[Keys, dict[str, Any]]]:
     """Yield each object of a document that names a data file, with its keys: a fit's `data`, or an indexed value."""
-    if isinstance(node, list) and "sweep" in keys[:1]:
+    if isinstance(node, list) and "sweep" in [key for key in keys if key != "then"][:1]:
         for place, item in enumerate(node):
             yield from named_files(item, (*keys, place))
     elif isinstance(node, dict):

@@ -21,8 +21,9 @@ from ..so_far import Partial, WholeOrPartial, holding_point, no_result
 from ..transfer import JSON, send, send_json
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 409, 429))
-_MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "pdf": "application/pdf"}
-_INERT = {
+Suffix = Literal["svg", "png", "pdf"]
+MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "pdf": "application/pdf"}
+INERT = {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
 }
 
@@ -83,17 +84,15 @@ async def get_point(aside: SetAside, caller: Calling, job: OwnJob, index: int, p
 @router.get(
     "/plots/{name}.{suffix}",
     response_class=Response,
-    responses={200: {"content": {media_type: {} for media_type in _MEDIA_TYPES.values()}}},
+    responses={200: {"content": {media_type: {} for media_type in MEDIA_TYPES.values()}}},
 )
-async def get_figure(
-    aside: SetAside, caller: Calling, stored: Result, name: str, suffix: Literal["svg", "png", "pdf"]
-) -> Response:
+async def get_figure(aside: SetAside, caller: Calling, stored: Result, name: str, suffix: Suffix) -> Response:
     """One of the figures in the job's `links`."""
     figure = functools.partial(renditions.figure, caller.owner, stored, name, suffix)
-    return await aside.send(figure, _MEDIA_TYPES[suffix], _INERT)
+    return await aside.send(figure, MEDIA_TYPES[suffix], INERT)
 
 
 @router.get("/report", response_class=HTMLResponse)
 async def get_report(aside: SetAside, caller: Calling, stored: Result) -> Response:
     """One HTML page that needs nothing else."""
-    return await aside.send(functools.partial(renditions.report, caller.owner, stored), "text/html", _INERT)
+    return await aside.send(functools.partial(renditions.report, caller.owner, stored), "text/html", INERT)

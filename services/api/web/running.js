@@ -20,7 +20,7 @@ function refuse(error) {
 
 // Returns one quick run of a scenario, from its shared keys alone: the optimum for `control`, and else a simulation.
 function quickRun(whole) {
-  const shared = Object.entries(whole).filter(([key]) => !GRID_KEYS.includes(key) && !ownerOf(key));
+  const shared = Object.entries(whole).filter(([key]) => ![...GRID_KEYS, "then"].includes(key) && !ownerOf(key));
   return { ...Object.fromEntries(shared), task: whole.task === "control" ? "control" : "simulate" };
 }
 

@@ -92,9 +92,16 @@ def _write_runs(connection: Connection, held: Claim, runs: Sequence[tuple[str, P
     connection.execute(delete(checkpoints).where(checkpoints.c.job == held.job, ended))
 
 
-def open_stage(database: Database, held: Claim, stage: Span, worked: float) -> None:
-    """Close the stage whose runs are all stored, and queue the next."""
-    with fenced(database, held) as (connection, job):
+def open_stage(database: Database, held: Claim, stage: Span, worked: float, finished: Packed | None = None) -> None:
+    """Close the stage whose runs are all stored, and queue the next.
+
+    `finished` is the result of a chain's tasks so far. It replaces the best results that their runs offered.
+    """
+    opening = fenced(database, held) if finished is None else _storing(database, held, finished.size)
+    with opening as (connection, job):
+        if finished is not None:
+            delete_partials(connection, held.job)
+            write_partial(connection, held.job, stage.start - 1, finished)
         connection.execute(delete(parts).where(parts.c.id == held.part))
         # No request wakes workers for these parts, so the reaper is to announce them at once.
         enqueue_stage(connection, held.job, stage.start, stage.stop, announce_after=0.0)
@@ -111,7 +118,7 @@ def open_stage(database: Database, held: Claim, stage: Span, worked: float) -> N
 
 
 def succeed(
-    database: Database, held: Claim, result: Packed, convergence: Any, figures: list[str], *, keep_runs: bool
+    database: Database, held: Claim, result: Packed, convergence: Any, figures: list[Any], *, keep_runs: bool
 ) -> None:
     """Store the job's result, and end it."""
     with _storing(database, held, result.size) as (connection, job):

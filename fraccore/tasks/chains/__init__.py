@@ -1,0 +1,1 @@
+"""Plans `then`: what a fit or a control hands on, and the scenario of the stage that follows."""
