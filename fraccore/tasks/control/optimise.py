@@ -36,7 +36,7 @@ _SEARCH_END_ON_SCHEME = 0.2
 """These two are shares of the progress."""
 
 
-def _baseline(machinery: Machinery) -> tuple[Baseline | None, list[Notice]]:
+def simulate_baseline(machinery: Machinery) -> tuple[Baseline | None, list[Notice]]:
     """Simulate without control. A model may blow up when left alone, and still have an optimal control."""
     problem = machinery.problem
     try:
@@ -83,7 +83,7 @@ def _alternative(problem: Problem, optimum: ControlOptimum) -> Alternative:
     }
 
 
-def _new_search(problem: Problem, monitor: Monitor) -> Search:
+def new_search(problem: Problem, monitor: Monitor) -> Search:
     """Return the iterations and the time that the scenario allows."""
     solver = problem.scenario.solver
     deadline = monitor.journal.clock() + solver.time_limit if solver.time_limit else math.inf
@@ -142,10 +142,10 @@ def _explore(explorer: Explorer) -> tuple[Outcome, Choice | None]:
 
 def optimise(problem: Problem, monitor: Monitor) -> tuple[ControlResult, Solution]:
     """Find the optimal control, and return the result and the simulation under it."""
-    search = _new_search(problem, monitor)
+    search = new_search(problem, monitor)
     machinery = Machinery(problem, monitor)
     with monitor.stage(0, _BASELINE_END):
-        baseline, warnings = monitor.journal.step("baseline", lambda: _baseline(machinery))
+        baseline, warnings = monitor.journal.step("baseline", lambda: simulate_baseline(machinery))
     on_scheme = problem.scenario.solver.method != "galerkin"
     with np.errstate(all="ignore"):
         with monitor.stage(0, 0):

@@ -21,6 +21,7 @@ TASK = Task(
     keys=(COMPARE_KEY,),
     tolerance=1e-6,
     stored_runs=3,  # The optimum, the baseline, and the costates with the bounds.
+    takes_uncertainty=True,
     rules=missing_keys,
     model_rules=model_faults,
     is_dense=lambda _: True,

@@ -11,7 +11,7 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.optimise.augmented_lagrangian import AugmentedLagrangian
 from fraccore.optimise.interior.solver import InteriorPoint
-from fraccore.optimise.programme import TINY, Evaluation
+from fraccore.optimise.programme import TINY, Box, Evaluation
 from fraccore.optimise.search import Iterate, Search, descend
 from fraccore.simulation.diagnosis import switch_times
 from fraccore.solvers.dense import INTEGRAL, Trajectory, summarise
@@ -73,7 +73,7 @@ _FINER_RESOLUTION = 10
 """What the resolution is divided by when a fresh simulation disagrees with the mesh's cost."""
 
 
-class _Truth(NamedTuple):
+class Truth(NamedTuple):
     """The constraints' values under a control, from a solution that is trusted."""
 
     along: Callable[[Floats], Floats]
@@ -81,15 +81,33 @@ class _Truth(NamedTuple):
     totals: Floats
 
     @classmethod
-    def of_mesh(cls, forward: Forward) -> "_Truth":
+    def of_mesh(cls, forward: Forward) -> "Truth":
         return cls(lambda times: forward.mesh.read(forward.along[:, 1:], times), totals_of(forward))
 
     @classmethod
-    def of_simulation(cls, machinery: Machinery, path: Trajectory) -> "_Truth":
+    def of_simulation(cls, machinery: Machinery, path: Trajectory) -> "Truth":
         end = np.array([machinery.horizon])
         summary = summarise(path, machinery.along, np.zeros(machinery.along.size), _NEGLIGIBLE**2 * machinery.tolerance)
         totals = summary[1:, INTEGRAL] + observe_path(machinery.at_end, path, end)[1:, 0]
         return cls(lambda times: observe_path(machinery.along, path, times)[1:], totals)
+
+    def matched(self, probes: Probes, forward: Forward) -> Probes:
+        """Return the probes, with the offsets that take a mesh's solution to these values."""
+        along = [self.along(times)[constraint] for constraint, times in enumerate(probes.times) if len(times)]
+        own = probes.unscaled(probes.reading(forward.mesh), forward)
+        return replace(probes, offsets=np.concatenate([*along, self.totals[probes.totals]]) - own)
+
+
+def snapped(box: Box, z: Floats, tolerance: float, is_watched: bool) -> Floats:
+    """Put the variables on their bounds wherever only the barrier keeps them off.
+
+    `is_watched` says that a constraint reads a control at each instant. It would notice a move, however brief.
+    """
+    bounds = np.where(z - box.low < box.high - z, box.low, box.high)
+    distances = np.abs(z - bounds) / box.sizes(z)
+    near = _NEGLIGIBLE * tolerance if is_watched else _NEAR_BOUND
+    kept = largest_shares(box.weights * distances, _SNAP * tolerance) | (distances > near)
+    return np.where(kept, z, bounds)
 
 
 class _Carried(NamedTuple):
@@ -159,7 +177,7 @@ class LinearMethod:
         pulsable = ~programme.variables.is_straight & (stage.backward.curvatures.max(axis=(0, 2)) <= 0)
         return [partial(programme.controls, z=z) for z in pulsed(programme.box, stage.evaluation.price.z, pulsable)]
 
-    def _carry(self, stage: Stage, programme: LinearTranscription, truth: _Truth | None = None) -> _Carried | None:
+    def _carry(self, stage: Stage, programme: LinearTranscription, truth: Truth | None = None) -> _Carried | None:
         """Evaluate a stage's control and multipliers in another programme, whose rows are offset to match `truth`."""
         old: LinearTranscription = stage.programme
         variables = programme.variables
@@ -171,9 +189,7 @@ class LinearMethod:
             return None
         probes = programme.probes
         if truth is not None:
-            along = [truth.along(times)[constraint] for constraint, times in enumerate(probes.times) if len(times)]
-            own = probes.unscaled(probes.reading(forward.mesh), forward)
-            probes = replace(probes, offsets=np.concatenate([*along, truth.totals[probes.totals]]) - own)
+            probes = truth.matched(probes, forward)
             programme = replace(programme, probes=probes)
         price = programme.price_of(z, forward)
         if price is None:
@@ -209,13 +225,13 @@ class LinearMethod:
         if old.probes.kinds.equal.any() and old.variables.is_straight.any():
             live |= (old.probes.kinds.equal & old.probes.kinds.on_path).any()
         if not live.any() or (stage.violation > NEARLY_FEASIBLE and stage.expected_gain < _MOST_GAIN):
-            mended = self._mend(stage, old, _Truth.of_mesh(stage.forward))
+            mended = self._mend(stage, old, Truth.of_mesh(stage.forward))
             return mended or stage, 0.0
         if len(edges) > self.max_pieces:
             return stage, math.inf
         finer_edges = subdivided(edges, np.where(live, 2, 1))
         programme = self._on_pieces(stage, finer_edges, with_own_equalities(old.probes, finer_edges))
-        start = self._carry(stage, programme, _Truth.of_mesh(stage.forward))
+        start = self._carry(stage, programme, Truth.of_mesh(stage.forward))
         if start is None:
             return stage, math.inf
         gain = min(max(stage.gap, stage.expected_gain), _MOST_GAIN)
@@ -231,7 +247,7 @@ class LinearMethod:
         error = change / 2 / self.search.scale(finer.cost)
         return replace(finer, halving=halving, expected_gain=gain / _HALVING_RATIO), error
 
-    def _mend(self, stage: Stage, programme: LinearTranscription, truth: _Truth) -> Stage | None:
+    def _mend(self, stage: Stage, programme: LinearTranscription, truth: Truth) -> Stage | None:
         """Add probes wherever the truth may pass a bound, offset the rows to match it, and descend."""
         edges = programme.variables.pieces.edges
         probes = denser_probes(programme.probes, edges, truth.along, _BETWEEN_PROBES * self.tolerance)
@@ -250,20 +266,14 @@ class LinearMethod:
             programme = replace(programme, resolution=programme.resolution / _FINER_RESOLUTION, base=base)
         elif stage.violation > NEARLY_FEASIBLE:
             return None
-        return self._mend(stage, programme, _Truth.of_simulation(self.machinery, path))
+        return self._mend(stage, programme, Truth.of_simulation(self.machinery, path))
 
     def controls(self, stage: Stage) -> Floats:
         """Return the control, put on its bounds wherever only the barrier keeps it off them."""
         programme: LinearTranscription = stage.programme
-        box = programme.box
-        z = stage.evaluation.price.z
-        bounds = np.where(z - box.low < box.high - z, box.low, box.high)
-        distances = np.abs(z - bounds) / box.sizes(z)
         kinds = programme.probes.kinds
-        # A constraint that reads a control at each instant would notice a move, however briefly it lasted.
-        near = _NEGLIGIBLE * self.tolerance if np.any(kinds.on_path & kinds.jumps) else _NEAR_BOUND
-        kept = largest_shares(box.weights * distances, _SNAP * self.tolerance) | (distances > near)
-        return programme.controls(stage.forward.mesh, np.where(kept, z, bounds))
+        z = snapped(programme.box, stage.evaluation.price.z, self.tolerance, bool(np.any(kinds.on_path & kinds.jumps)))
+        return programme.controls(stage.forward.mesh, z)
 
     def prices(self, stage: Stage) -> Floats:
         probes: Probes = stage.programme.probes

@@ -100,6 +100,18 @@ def _stages(forward: Forward, backward: Backward, structure: Structure, horizon:
     return stages_across(mesh.legs, linearise, places, forward.at_breaks, backward.at_breaks)
 
 
+def stages_about(evaluation: Evaluation, slot_controls: Ints, placement: Placement, probes: Probes) -> Stages:
+    """Return the stages of an evaluation, with the slots and the rows of any past values."""
+    forward: Forward = evaluation.price.forward
+    machinery = forward.mesh.machinery
+    constraints = len(probes.times)
+    directions = machinery.second_order.directions
+    structure = Structure(placement.shapes, slot_controls, probes.totals, constraints, directions)
+    if machinery.past:
+        structure = with_pasts(structure, forward.mesh.free.shape[1], len(machinery.past.rows))
+    return _stages(forward, evaluation.backward, structure, _horizon(machinery, evaluation.backward, constraints))
+
+
 def _by_riccati(
     stages: Stages, fresh: Ints, diagonal: Floats, path_weights: Floats, total_weights: Floats
 ) -> Solver | None:
@@ -115,7 +127,6 @@ class StagedSystem:
         self, evaluation: Evaluation, slot_controls: Ints, placement: Placement, probes: Probes, reading: Reading
     ) -> None:
         forward: Forward = evaluation.price.forward
-        backward: Backward = evaluation.backward
         mesh = forward.mesh
         machinery = mesh.machinery
         self.steps = mesh.steps
@@ -124,14 +135,8 @@ class StagedSystem:
         self.slopes, bends = probes.scaling(evaluation.price.rows)
         self.bends = evaluation.multipliers * bends
         """What the scaling of each row adds to the weight of its square."""
-        constraints = len(probes.times)
-        structure = Structure(
-            placement.shapes, slot_controls, probes.totals, constraints, machinery.second_order.directions
-        )
+        stages = stages_about(evaluation, slot_controls, placement, probes)
         pasts = len(machinery.past.rows) if machinery.past else 0
-        if pasts:
-            structure = with_pasts(structure, mesh.free.shape[1], pasts)
-        stages = _stages(forward, backward, structure, _horizon(machinery, backward, constraints))
         self._factor: Callable[[Floats, Floats, Floats], Solver | None]
         if pasts:
             self._factor = Condensed(stages, mesh.shifts.forwards, placement, pasts).factor

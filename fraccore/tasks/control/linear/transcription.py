@@ -115,15 +115,20 @@ class LinearTranscription:
             mesh = Mesh(mesh.machinery, edges)
         return None
 
-    def price(self, z: Floats, near: Evaluation | None) -> Price | None:
-        before: Forward | None = near.price.forward if near else None
-        forward = None
+    def follows(self, forward: Forward) -> bool:
+        """Return whether a solution's mesh resolves it."""
+        return not len(self._cuts(forward, self.resolution))
+
+    def solved(self, z: Floats, before: Forward | None) -> Forward | None:
+        """Solve on the mesh of an earlier solution if that is good enough, and otherwise on one that is."""
         if before is not None and before.mesh in self._bindings:
             attempt = before.mesh.forward(self.controls(before.mesh, z), before, self.accuracy)
-            if not isinstance(attempt, Stuck) and not len(self._cuts(attempt, self.resolution)):
-                forward = attempt
-        if forward is None:
-            forward = self.resolved(z, before)
+            if not isinstance(attempt, Stuck) and self.follows(attempt):
+                return attempt
+        return self.resolved(z, before)
+
+    def price(self, z: Floats, near: Evaluation | None) -> Price | None:
+        forward = self.solved(z, near.price.forward if near else None)
         return None if forward is None else self.price_of(z, forward)
 
     def price_of(self, z: Floats, forward: Forward) -> Price | None:

@@ -33,15 +33,23 @@ def simulate_policy(ensemble: Ensemble, policy_scenario: dict[str, Any], monitor
     return simulate_draws(under_policy(ensemble.seen, policy_scenario), _tolerance(ensemble), monitor)
 
 
+def holds_enough(ensemble: Ensemble, outcomes: Outcomes) -> list[bool]:
+    """Return whether each constraint holds in its share of the outcomes."""
+    count = len(outcomes.runs)
+    failures = (count - outcomes.holds.sum(axis=0)).tolist()
+    pairs = zip(failures, ensemble.probabilities.values(), strict=True)
+    return [failed <= allowed_failures(probability, count, is_sample=False) for failed, probability in pairs]
+
+
 def _set_constraints(constraints: dict[str, ConstraintValue], ensemble: Ensemble, outcomes: Outcomes) -> None:
     """Give each constraint its share of the draws, and its violation in the worst draw in which it must hold."""
     count = len(outcomes.runs)
+    enough = holds_enough(ensemble, outcomes)
     for column, (name, constraint) in enumerate(constraints.items()):
         failures = allowed_failures(ensemble.probabilities[name], count, is_sample=False)
-        held = int(outcomes.holds[:, column].sum())
         constraint["violation"] = number(worst_that_counts(outcomes.violations[:, column], failures))
-        constraint["holds"] = count - held <= failures
-        constraint["probability"] = held / count
+        constraint["holds"] = enough[column]
+        constraint["probability"] = float(outcomes.holds[:, column].mean())
 
 
 def _broken_constraints(result: ControlResult, ensemble: Ensemble, outcomes: Outcomes) -> Iterator[Notice]:
