@@ -24,7 +24,7 @@ from fraccore.tasks.fit.sensitivities.kernel import Partials, Seeds, Sensitiviti
 from fraccore.tasks.fit.sensitivities.reach import Moves, Reach, derivatives_of, has_sensitivity_equations
 from fraccore.tasks.fit.sensitivities.schedules import schedule_moves
 
-_STATES_PER_SOLVE = 10
+_STATES_PER_SOLVE = 7
 """A pass over n states costs about as much as (n / this)² solves, since its matrix is dense."""
 _MOST_COEFFICIENTS = 20_000_000
 """These take 160 MB. A pass that needs more is not made."""
