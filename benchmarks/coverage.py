@@ -1,4 +1,4 @@
-"""How often a fit's 95% intervals hold the truth, on synthetic outbreaks."""
+"""How often a fit's 95% intervals hold the truth, and its predictions a new observation, on synthetic outbreaks."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,6 +19,9 @@ KINDS = {
 }
 _BOUNDS = {"beta": {"min": 0.1, "max": 1.5}, "gamma": {"min": 0.03, "max": 0.5}, "order": {"min": 0.5, "max": 1}}
 _DAYS = 45
+_DAYS_AHEAD = 14
+_REPEATS = 20
+"""How often each outbreak is observed again, to test its predictions."""
 _PEOPLE = 1e5
 _NORMAL_NOISE = 300
 _LOG_NOISE = 0.1
@@ -51,22 +54,52 @@ def _observed(kind: str, states: dict[str, Floats], random: Generator) -> tuple[
     return counts, {"increase": "N - S", "cumulative": cumulative}
 
 
-def covers(kind: str, seed: int) -> list[bool]:
-    """Fit one synthetic data set, and return for each unknown whether its interval holds the truth."""
-    random = np.random.default_rng([seed, list(KINDS).index(kind)])
+def _outbreak(random: Generator) -> tuple[dict[str, float], dict[str, Floats]]:
+    """Return random values of the unknowns, and the states that follow from them."""
     truth = {
         "beta": random.uniform(0.45, 0.55),
         "gamma": random.uniform(0.1, 0.15),
         "order": random.uniform(0.75, 0.92),
     }
     parameters = {"beta": truth["beta"], "gamma": truth["gamma"], "N": _PEOPLE}
-    states = fraccore.run(_MODEL | {"parameters": parameters, "order": truth["order"]}).states
-    values, observe = _observed(kind, states, random)
-    data = {"time": list(range(_DAYS + 1)), "columns": {"y": values}}
+    return truth, fraccore.run(_MODEL | {"parameters": parameters, "order": truth["order"]}).states
+
+
+def _fitted(kind: str, values: Floats, observe: dict[str, Any], **options: Any) -> fraccore.Result:
+    data = {"time": list(range(len(values))), "columns": {"y": values}}
     fit = {"data": data, "observe": {"y": observe}, "estimate": _BOUNDS, "loss": KINDS[kind]}
     guess = {"beta": 0.3, "gamma": 0.2, "N": _PEOPLE}
-    estimates = fraccore.run(_MODEL | {"task": "fit", "parameters": guess, "fit": fit}).estimates
+    return fraccore.run(_MODEL | {"task": "fit", "parameters": guess, "fit": fit | options})
+
+
+def covers(kind: str, seed: int) -> list[bool]:
+    """Fit one synthetic data set, and return for each unknown whether its interval holds the truth."""
+    random = np.random.default_rng([seed, list(KINDS).index(kind)])
+    truth, states = _outbreak(random)
+    estimates = _fitted(kind, *_observed(kind, states, random)).estimates
     return [estimates[name]["low"] <= value <= estimates[name]["high"] for name, value in truth.items()]
+
+
+def predicts(kind: str, seed: int) -> tuple[float, float]:
+    """Fit all but the last days of one outbreak, and observe it all again.
+
+    Return the shares of the new observations that the predictions hold: at the fitted times, and at the later ones.
+    """
+    random = np.random.default_rng([seed, list(KINDS).index(kind)])
+    _, states = _outbreak(random)
+    values, observe = _observed(kind, states, random)
+    band = _fitted(kind, values[:-_DAYS_AHEAD], observe, starts=1).predictions["y"]
+    again = np.array([_observed(kind, states, random)[0] for _ in range(_REPEATS)])
+    new = np.diff(again) if observe.get("cumulative") else again[:, 1:]
+    held = (band["low"][1:] <= new) & (new <= band["high"][1:])
+    return float(held[:, :-_DAYS_AHEAD].mean()), float(held[:, -_DAYS_AHEAD:].mean())
+
+
+def _prediction_rows(each: int) -> Iterator[list[str]]:
+    shares_by_kind = {kind: np.array([predicts(kind, seed) for seed in range(each)]) for kind in KINDS}
+    shares_by_kind["all"] = np.concatenate(list(shares_by_kind.values()))
+    for kind, shares in shares_by_kind.items():
+        yield [kind, str(len(shares)), *(f"{share:.1%}" for share in shares.mean(axis=0))]
 
 
 def _rows(each: int) -> Iterator[list[str]]:
@@ -78,7 +111,9 @@ def _rows(each: int) -> Iterator[list[str]]:
 
 
 def section(each: int = 40) -> str:
-    return table(["data", "sets", *_BOUNDS, "all three"], _rows(each))
+    of_intervals = table(["data", "sets", *_BOUNDS, "all three"], _rows(each))
+    headings = ["new observations", "sets", "at the fitted times", f"1 to {_DAYS_AHEAD} days ahead"]
+    return f"{of_intervals}\n\n{table(headings, _prediction_rows(each))}"
 
 
 if __name__ == "__main__":

@@ -13,7 +13,17 @@ from fraccore.report.presentation import Plot, Shown, scenario_of
 from fraccore.tasks.fit.forecasts.figures import BACKTEST, FORECAST, SCORES
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_HEADROOM = 2
+"""A panel ends at this many times its highest datum or fitted value. A band far ahead would flatten all the rest."""
+
+
+def _keep_the_data_in_sight(axes: Axes, highest: float) -> None:
+    if 0 < _HEADROOM * highest < axes.get_ylim()[1]:
+        margin = axes.margins()[1] * _HEADROOM * highest
+        axes.set_ylim(axes.dataLim.ymin - margin, _HEADROOM * highest)
 
 
 def _fit(document: Shown) -> Figure:
@@ -27,10 +37,14 @@ def _fit(document: Shown) -> Figure:
         axes.plot(time[used], observed[used], "o", color="black", markersize=3, label="data")
         if holdout:
             axes.plot(time[held], observed[held], "s", color=RED, markersize=4, fillstyle="none", label="held out")
+        if "predictions" in document:
+            low, high = (document["predictions"][name][end] for end in ("low", "high"))
+            axes.fill_between(time, low, high, color=BLUE, alpha=0.12, linewidth=0, label="95% of new observations")
         if "bands" in document:
             draw_band(axes, time, document["bands"][name], "fit", "95% band of the fit")
         else:
             axes.plot(time, document["fitted"][name], color=BLUE, label="fit")
+        _keep_the_data_in_sight(axes, np.nanmax([observed, document["fitted"][name]]))
     legend(figure)
     return figure
 
@@ -39,7 +53,12 @@ PLOTS = (
     FORECAST,
     BACKTEST,
     SCORES,
-    Plot("fit", "The data, the fit and its 95% band", lambda document: document.get("fitted"), _fit),
+    Plot(
+        "fit",
+        "The data, the fit, and 95% bands for it and for new observations",
+        lambda document: document.get("fitted"),
+        _fit,
+    ),
     TRAJECTORIES,
     CONSTRAINTS,
     PROGRESS.with_options(objective="negative log-likelihood"),

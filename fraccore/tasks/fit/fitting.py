@@ -32,7 +32,9 @@ from fraccore.tasks.fit.forecasts.ahead import targets_of
 from fraccore.tasks.fit.forecasts.result import ForecastRow
 from fraccore.tasks.fit.inference.bands import confidence_bands
 from fraccore.tasks.fit.inference.draws import draws_by_path, joint_draws
+from fraccore.tasks.fit.inference.memory import memory_verdict
 from fraccore.tasks.fit.inference.predictions import prediction_bands
+from fraccore.tasks.fit.inference.profile import with_profiles
 from fraccore.tasks.fit.keys import FIT_KEY
 from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, read_observations
 from fraccore.tasks.fit.result import FitResult
@@ -202,6 +204,7 @@ class Fitting(Staged):
         document["estimates"] = asked.estimates.intervals
         document["goodness"] = asked.goodness
         if estimations.integer_order is not None:
+            document["memory"] = memory_verdict(asked, estimations.integer_order, self._is_order)
             document["integer_order"] = {
                 "estimates": estimations.integer_order.estimates.intervals,
                 "goodness": estimations.integer_order.goodness,
@@ -229,7 +232,8 @@ class Fitting(Staged):
             return self._estimate_with_and_without_memory(given, search_named, monitor)
         search = search_named(_ASKED)
         searched = search_from(search, given)
-        return _Estimations(estimation_of(search, searched, self.observations.columns), None, searched.timed_out)
+        asked = with_profiles(estimation_of(search, searched, self.observations.columns))
+        return _Estimations(asked, None, searched.timed_out)
 
     def _estimate_with_and_without_memory(
         self, given: Floats, search_named: Callable[[str], Search], monitor: Monitor
@@ -257,8 +261,8 @@ class Fitting(Staged):
                 search = second_search
                 fractional = repeated
         columns = self.observations.columns
-        asked = estimation_of(search, fractional, columns)
-        return _Estimations(asked, estimation_of(integer_search, integer, columns), timed_out)
+        asked = with_profiles(estimation_of(search, fractional, columns))
+        return _Estimations(asked, with_profiles(estimation_of(integer_search, integer, columns)), timed_out)
 
     def _curves(self, fitted: Problem, estimation: Estimation, monitor: Monitor) -> FitResult:
         """Simulate the fitted problem, and add `observed`, `fitted` and `bands` to that result."""

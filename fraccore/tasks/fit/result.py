@@ -22,7 +22,16 @@ class IntegerOrder(TypedDict):
     goodness: Goodness
 
 
+class Memory(TypedDict):
+    """Whether the data need an order other than 1."""
+
+    needed: bool | None
+    aic_gain: Number
+    detail: str
+
+
 class FitScalars(TypedDict, total=False):
+    memory: Memory
     estimates: dict[str, Interval]
     correlations: dict[str, dict[str, float]]
     goodness: Goodness

@@ -1,12 +1,20 @@
 """The tables of a fit."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fraccore.report.presentation import Section, Shown, TidyTable
-from fraccore.report.summary import keyed_section
+from fraccore.report.summary import keyed_section, printable
 from fraccore.report.tables import columns_under, series_table
 from fraccore.scenario.paths import Keys, lookup
+
+
+def memory_section(document: Shown) -> Iterator[Section]:
+    """Yield the answer as a heading, and its reasons below, one sentence to a line."""
+    if "memory" in document:
+        answer, *reasons = re.split(r"(?<=\.) ", printable(document["memory"]["detail"]))
+        yield Section("Is memory needed?", [answer], [[reason] for reason in reasons])
 
 
 def estimate_sections(document: Shown) -> Iterator[Section]:

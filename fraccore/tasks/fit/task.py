@@ -26,6 +26,7 @@ TASK = Task(
     scalars=FitScalars,
     presentation=Presentation(
         sections=(
+            tables.memory_section,
             forecast_section,
             scores_section,
             tables.estimate_sections,

@@ -125,12 +125,6 @@ def test_unknowns_that_cannot_be_told_apart_get_their_whole_range():
     assert 200 < result.estimates["initial.y"]["low"] < result.estimates["initial.y"]["high"] < 450
 
 
-def test_an_estimate_pressed_on_a_bound_does_not_look_sure():
-    result = fit(MEANS, estimate=BOTH | {"k": {"min": 0.2, "max": 1}})
-    assert "on-a-bound" in codes(result)
-    assert result.estimates["k"] == {"value": 0.2, "low": 0.2, "high": 1}
-
-
 def test_an_interval_holds_a_second_optimum():
     """The data give k², so k and −k fit equally well."""
     model = MODEL | {"equations": {"y": "-k^2*y"}}

@@ -24,6 +24,8 @@ _SHARE_OF_A_PRIOR = 0.5
 """A direction that is fixed mostly by the prior is resolved, however weakly: the prior's slopes have no error."""
 _LARGEST_LEVERAGE = 0.9
 """A row that alone fixes an unknown has a leverage of 1, which would make its variance 0/0."""
+_CHANCE_STANDARD_ERRORS = 1
+"""The draws take a robust variance if it is this far above what noise of one size would give."""
 _OVERDISPERSION_LEVEL = 0.01
 """The significance level of the chi-squared test of Poisson counts."""
 _FEWEST_ROWS_FOR_CORRELATION = 10
@@ -48,7 +50,7 @@ class Covariance:
     """The Gauss–Newton step that the point would take if it had no bounds."""
     warnings: tuple[Notice, ...]
     root: Floats
-    """[unknown, direction]: a square root of the covariance that is the wider of the two in each resolved direction."""
+    """[unknown, direction]: a square root of the covariance of the draws, in the directions that are resolved."""
     unresolved: Floats
     """[direction, unknown]: the other directions, in which the point can move with no effect on the means."""
     degrees_of_freedom: float
@@ -129,12 +131,16 @@ def _propagate(regression: _Regression, row_variances: Floats) -> Floats:
 def _wider_root(regression: _Regression, assumed_variances: Floats, seen_variances: Floats) -> Floats:
     """Return `Covariance.root`, given the two variances of each weighted residual.
 
-    In coordinates where the model-based covariance is the identity, it raises the robust one's eigenvalues to 1.
+    In coordinates where the model-based covariance is the identity, it has the robust one's eigenvectors. It has its
+    eigenvalues too, where they are larger than chance explains, and 1 elsewhere. To take the larger of the two in every
+    direction would make predictions too wide.
     """
     rank = len(regression.influence) - len(regression.unresolved)
     left, deviations, right = np.linalg.svd(regression.influence * np.sqrt(assumed_variances), full_matrices=False)
     ratios, directions = np.linalg.eigh(right[:rank] * (seen_variances / assumed_variances) @ right[:rank].T)
-    return left[:, :rank] * deviations[:rank] @ directions * np.sqrt(np.maximum(ratios, 1))
+    row_shares = (directions.T @ right[:rank]) ** 2 / (1 - regression.leverages)
+    by_chance = row_shares.sum(axis=1) + _CHANCE_STANDARD_ERRORS * np.sqrt(2 * np.sum(row_shares**2, axis=1))
+    return left[:, :rank] * deviations[:rank] @ directions * np.sqrt(np.where(ratios > by_chance, ratios, 1))
 
 
 def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:

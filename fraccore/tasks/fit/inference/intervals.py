@@ -3,7 +3,7 @@
 All distances here are in the unit box, where 1 is an unknown's whole range.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ _PRESSING_MARGINS = 0.5
 """The data press an estimate past its bound if it would move by this many margins, about one standard error."""
 _SMALLEST_PRESSING_STEP = 1e-4
 """A shorter move does not count: exact data leave almost no margin."""
-_WIDEST_MARGIN = 0.5
+WIDEST_MARGIN = 0.5
 """With a wider margin, the interval is longer than the whole range."""
 _HIGH_CORRELATION = 0.999
 """Rates of an epidemic are often well correlated, so only a correlation this near to 1 is worth a warning."""
@@ -87,16 +87,25 @@ def _in_model_units(box: UnitBox, point: Floats, low: Floats, high: Floats) -> d
     }
 
 
-def estimate_intervals(box: UnitBox, searched: SearchResult, covariance: Covariance) -> Estimates:
-    """Return each unknown's best value and interval, with the reasons to doubt them."""
+def estimate_intervals(
+    box: UnitBox, searched: SearchResult, covariance: Covariance, profiled: Mapping[int, Sequence[float]] | None = None
+) -> Estimates:
+    """Return each unknown's best value and interval, with the reasons to doubt them.
+
+    `profiled` has, by axis, the ends of the intervals that are known from a profile likelihood.
+    """
     point = searched.best.point
     margins = covariance.margins(np.eye(len(point)))
     on_a_bound = (point < ON_A_BOUND) | (point > 1 - ON_A_BOUND)
     pressing_step = np.maximum(_PRESSING_MARGINS * margins, _SMALLEST_PRESSING_STEP)
     pressed = on_a_bound & (np.abs(covariance.unbounded_step) > pressing_step)
-    vague = covariance.unidentifiable | (margins > _WIDEST_MARGIN)
+    vague = covariance.unidentifiable | (margins > WIDEST_MARGIN)
     low = np.where(vague | pressed, 0.0, point - margins)
     high = np.where(vague | pressed, 1.0, point + margins)
+    for axis, ends in (profiled or {}).items():
+        low[axis], high[axis] = ends
+        pressed[axis] = False
+        vague[axis] = low[axis] == 0 and high[axis] == 1
     warnings = [
         *_bound_warnings(box, on_a_bound, pressed),
         *_identifiability_warnings(box, vague),

@@ -1,0 +1,167 @@
+"""Intervals by profile likelihood, for estimates on or near a bound, where the covariance describes them badly.
+
+An unknown's *profile* is the best fit with that unknown held, as a function of where it is held. Its interval is where
+the profile's sum of squares rises by less than t², or by more where the residuals scatter more than the loss assumes.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fraccore.core.arrays import Flags, Floats
+from fraccore.tasks.fit.estimation import Estimation
+from fraccore.tasks.fit.inference.draws import solver_tolerance
+from fraccore.tasks.fit.inference.intervals import WIDEST_MARGIN, estimate_intervals
+from fraccore.tasks.fit.objective.box import ON_A_BOUND
+from fraccore.tasks.fit.objective.curves import ROUGH
+
+_NEAR = 1.25
+"""An estimate within this many margins of a bound is near it."""
+_CHI_SQUARED = 3.841458820694124
+"""Its 95% quantile at one degree of freedom. The robust variance needs no Student's t: it allows for few rows."""
+_MOST_PROFILES = 6
+"""Each costs about as much as a start of the search. The unknowns nearest to a bound go first."""
+_MOST_HOLDS = 10
+"""How many places an unknown is held at, to find one end."""
+_RISE_TOLERANCE = 0.02
+"""An end is found when its rise is within this share of the one sought. That fixes it to 1% or 2% of the margin."""
+_MOST_STEPS = 20
+_SHORTENINGS = 6
+"""A Gauss–Newton step that does not gain is halved, this often."""
+_LEAST_GAIN = 0.005
+"""Relative to the rise that is sought. A step that promises less is not taken."""
+_DAMPING = 0.1
+"""It keeps a step finite in a direction that the data do not resolve."""
+_POWERS = (0.5, 2.0)
+"""The rise grows as a power of the distance, in this range: 2 about a free optimum, and 1 from a pressed bound."""
+
+
+class _Trial(NamedTuple):
+    point: Floats
+    means: Floats
+    residuals: Floats
+    rise: float
+    """Of the sum of squares, over the optimum's. It is vast if the model has no solution here."""
+
+
+class _Profile:
+    """That of one unknown, with the noise held at its estimate."""
+
+    def __init__(self, estimation: Estimation, axis: int, margin: float) -> None:
+        covariance = estimation.covariance
+        best = estimation.best
+        self._axis = axis
+        self._margin = margin
+        self._curves = estimation.curves
+        self._accuracy = ROUGH._replace(tolerance=solver_tolerance(estimation))
+        self._likelihood = covariance.likelihood
+        self._optimum = best.point
+        self._least = float(np.sum(self._likelihood.penalised_residuals(best.point, best.means) ** 2))
+        self._jacobian = self._likelihood.penalised_jacobian(best.point, best.means, estimation.slopes)
+        self._others = np.arange(len(best.point)) != axis
+        unit_move = np.where(self._others, 0.0, 1.0)
+        self._tangent = unit_move + self._step(self._jacobian, self._jacobian[:, axis], self._others)
+        curvature = float(np.sum((self._jacobian @ self._tangent) ** 2))
+        model_based = covariance.quantile**2 * max(1.0, curvature * covariance.model_based[axis, axis])
+        self._rise_sought = max(model_based, _CHI_SQUARED * curvature * covariance.robust[axis, axis])
+
+    @staticmethod
+    def _step(jacobian: Floats, residuals: Floats, free: Flags) -> Floats:
+        """Return the Gauss–Newton step of the free unknowns."""
+        system = np.vstack([jacobian[:, free], _DAMPING * np.eye(free.sum())])
+        step = np.zeros(len(free))
+        step[free] = np.linalg.lstsq(system, np.pad(-residuals, (0, free.sum())))[0]
+        return step
+
+    def _tried(self, point: Floats) -> _Trial:
+        point = np.clip(point, 0, 1)
+        means = self._curves.means(point, self._accuracy.tolerance)
+        residuals = self._likelihood.penalised_residuals(point, means)
+        return _Trial(point, means, residuals, float(np.nan_to_num(residuals @ residuals, nan=math.inf)) - self._least)
+
+    def _improved(self, trial: _Trial) -> _Trial | None:
+        """Return a better fit with the unknown held where it is, or None if there is little to gain."""
+        slopes = self._curves.slopes(trial.point, trial.means, self._accuracy)
+        jacobian = self._likelihood.penalised_jacobian(trial.point, trial.means, slopes)
+        gradient = jacobian.T @ trial.residuals
+        pinned = ((trial.point <= 0) & (gradient > 0)) | ((trial.point >= 1) & (gradient < 0))
+        step = self._step(jacobian, trial.residuals, self._others & ~pinned)
+        if np.sum((jacobian @ step) ** 2) < _LEAST_GAIN * self._rise_sought:
+            return None
+        for halvings in range(_SHORTENINGS):
+            better = self._tried(trial.point + step / 2**halvings)
+            if better.rise < trial.rise:
+                return better
+        return None
+
+    def _held(self, start: Floats) -> _Trial:
+        """Return the best fit near a start, with the unknown held as it is there."""
+        trial = self._tried(start)
+        if not np.isfinite(trial.residuals).all():
+            return trial
+        for _ in range(_MOST_STEPS):
+            better = self._improved(trial)
+            if better is None:
+                break
+            trial = better
+        return trial
+
+    def end(self, bound: float) -> float:
+        """Return the end of the interval that lies towards a bound, which is 0 or 1. In doubt, it errs outwards."""
+        start = float(self._optimum[self._axis])
+        room = abs(bound - start)
+        if room < ON_A_BOUND:
+            return bound
+        sign = math.copysign(1.0, bound - start)
+        heading = sign * self._tangent
+        inside = 0.0
+        outside = math.inf
+        distance = min(self._margin, room)
+        power = _POWERS[1]
+        previous: tuple[float, float] | None = None
+        for _ in range(_MOST_HOLDS):
+            trial = self._held(self._optimum + distance * heading)
+            share = max(trial.rise / self._rise_sought, _RISE_TOLERANCE)
+            if share <= 1 and distance == room:
+                return bound
+            if abs(share - 1) < _RISE_TOLERANCE:
+                return start + sign * min(distance / share ** (1 / power), room)
+            if share < 1:
+                inside = distance
+            else:
+                outside = distance
+            if previous is not None:
+                power = float(np.clip(np.log(share / previous[1]) / np.log(distance / previous[0]), *_POWERS))
+            previous = (distance, share)
+            heading = (trial.point - self._optimum) / distance
+            distance = min(distance / share ** (1 / power), room)
+            if not inside < distance < outside:
+                distance = (inside + min(outside, room)) / 2
+        return start + sign * min(outside, room)
+
+    def interval(self) -> list[float]:
+        return [self.end(0.0), self.end(1.0)]
+
+
+def with_profiles(estimation: Estimation) -> Estimation:
+    """Return the estimation with the intervals of unknowns on or near a bound taken from their profiles.
+
+    Knots keep theirs, since each has its neighbours' support. So does all of a search that ran out of time.
+    """
+    point = estimation.best.point
+    covariance = estimation.covariance
+    margins = covariance.margins(np.eye(len(point)))
+    room = np.minimum(point, 1 - point)
+    wanted = (room < ON_A_BOUND) | ((room < _NEAR * margins) & (margins <= WIDEST_MARGIN))
+    wanted &= ~covariance.unidentifiable & ~estimation.box.is_knot & (margins > 0)
+    if estimation.searched.timed_out or not wanted.any():
+        return estimation
+
+    axes = sorted(np.flatnonzero(wanted).tolist(), key=lambda axis: room[axis] / margins[axis])[:_MOST_PROFILES]
+    profiled = {}
+    for axis in axes:
+        profile = _Profile(estimation, axis, float(margins[axis]))
+        profiled[axis] = estimation.curves.step(("profile", axis), profile.interval)
+    return replace(estimation, estimates=estimate_intervals(estimation.box, estimation.searched, covariance, profiled))
