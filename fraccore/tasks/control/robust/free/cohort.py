@@ -110,9 +110,9 @@ class Cohort:
         """Solve one draw under a plan's control, or fail."""
         transcription = self.transcription(draw, plan)
         latest = self._latest.get(draw)
-        if latest and np.array_equal(latest.controls, transcription.controls(latest.mesh, plan.z)):
-            if transcription.follows(latest):
-                return latest
+        is_known = latest and np.array_equal(latest.controls, transcription.controls(latest.mesh, plan.z))
+        if latest and is_known and transcription.follows(latest):
+            return latest
         forward = transcription.solved(plan.z, latest)
         if forward is None or not np.isfinite(forward.mass):
             raise Failed(FailureCode.NO_START, f"In draw {draw}, the model or its cost is not finite under a policy.")
@@ -139,7 +139,7 @@ class Cohort:
 
     def policy(self, plan: Plan, machinery: Machinery) -> Policy:
         """Return a plan's control, in pieces that also end wherever something jumps in this machinery's problem."""
-        variables = self.variables(plan.edges)
+        variables = LinearVariables(Mesh(self.nominal, plan.edges))
         mesh = Mesh(machinery, with_cuts(plan.edges, machinery.resting.edges[:-1]))
         return chords(mesh, variables.to_nodes(variables.place(mesh), plan.z), machinery.tolerance)
 

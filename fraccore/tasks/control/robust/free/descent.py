@@ -11,7 +11,7 @@ from fraccore.core.errors import Failed
 from fraccore.optimise.augmented_lagrangian import AugmentedLagrangian
 from fraccore.optimise.interior.solver import InteriorPoint
 from fraccore.optimise.programme import Evaluation
-from fraccore.optimise.search import InnerSolver, Search, State
+from fraccore.optimise.search import InnerSolver, Iterate, Search, State
 from fraccore.tasks.control.robust.free.cohort import Cohort
 from fraccore.tasks.control.robust.free.plan import Hold, Plan
 from fraccore.tasks.control.robust.free.programme import JointProgramme, Member
@@ -117,14 +117,13 @@ class Descender:
         programme = self._programme(plan, is_exact)
         start = self._start(plan, programme)
         gain = min(max(gain, _GAIN_PER_VIOLATION * programme.rows.violation(start.price.rows)), _MOST_GAIN)
+        state: Iterate
         if self.cohort.is_large(plan):
             reachable = max(target, self.cohort.nominal.tolerance / _FIRST_ORDER_REACH)
-            end, gap = self._iterate(AugmentedLagrangian(programme, self.search, reachable, self.typical_cost), start)[
-                :2
-            ]
+            state = self._iterate(AugmentedLagrangian(programme, self.search, reachable, self.typical_cost), start)
         else:
-            end, gap = self._iterate(InteriorPoint(programme, self.search, target, gain, self.typical_cost), start)[:2]
-        return Descent(self._reached(plan, programme, end, gap), programme, start, end)
+            state = self._iterate(InteriorPoint(programme, self.search, target, gain, self.typical_cost), start)
+        return Descent(self._reached(plan, programme, state.evaluation, state.gap), programme, start, state.evaluation)
 
     def settle(self, plan: Plan, target: float, gain: float, *, is_exact: bool) -> Plan:
         """Descend, and widen the working set, until the plan is the optimum under the constraints of all draws."""
