@@ -11,7 +11,7 @@ from fraccore.core.verdict import Notice
 from fraccore.data.table import Column, Table, column_notice
 
 _TIME_NAME = re.compile(r"(t|times?|days?|weeks?|months?|years?|jours?|tag|woche|d[ií]a|giorno)(\W.*|_.*)?", re.I)
-_TOTAL_NAME = re.compile("[ck]um", re.IGNORECASE)
+_TOTAL_NAME = re.compile("(?<!do)[ck]um", re.IGNORECASE)
 _ROWS_LISTED = 5
 
 # A column whose name does not say so counts as a running total only if it passes all of these.
@@ -51,6 +51,11 @@ def time_columns(table: Table) -> list[str]:
     return [name for name in columns if _TIME_NAME.fullmatch(name) or name.lower() == "date"]
 
 
+def is_called_a_total(name: str) -> bool:
+    """Return whether a heading says "cumulative". "Total" does not tell, as in the total in hospital."""
+    return _TOTAL_NAME.search(name) is not None
+
+
 def _rises_steadily(changes: Floats, in_order: Flags) -> bool:
     rises = changes[changes > 0]
     falls = changes[changes < 0]
@@ -71,8 +76,8 @@ def _falls(name: str, values: Floats, times: Floats) -> Ints:
     in_order = time_steps == direction
     changes = np.diff(values[rows]) * direction * in_order
     falls = np.flatnonzero(changes < 0)
-    is_called_a_total = _TOTAL_NAME.search(name) is not None and len(falls) <= np.count_nonzero(changes > 0)
-    if not is_called_a_total and not _rises_steadily(changes, in_order):
+    is_named_so = is_called_a_total(name) and len(falls) <= np.count_nonzero(changes > 0)
+    if not is_named_so and not _rises_steadily(changes, in_order):
         return rows[:0]
     later_rows = rows[1:] if direction > 0 else rows[:-1]
     return later_rows[falls]

@@ -245,6 +245,12 @@ class WarningCode(Code):
         "Hold one at a known value.",
         Effect.HARMLESS,
     )
+    LONE_OPTIMUM = (
+        "lone-optimum",
+        "Only one of a fit's descents found its best optimum, so a better one may have been missed.",
+        "Raise `starts`, or narrow the bounds.",
+        Effect.HARMLESS,
+    )
     RIVAL_OPTIMUM = (
         "rival-optimum",
         "Other values fit about as well, and the intervals are widened to hold them.",
@@ -500,6 +506,12 @@ class WarningCode(Code):
         "incomplete-block",
         "A block of `data.every` was left out, because it has a blank or the data cover only part of it.",
         "Blocks count from time 0. Move `from` so that the last one ends with the data.",
+        Effect.HARMLESS,
+    )
+    INCREASE_OF_A_TOTAL = (
+        "increase-of-a-total",
+        "A column that is fitted as plain increases looks like a running total.",
+        'If it is one, add `"cumulative": true`.',
         Effect.HARMLESS,
     )
     LEVEL_OF_A_TOTAL = (

@@ -24,6 +24,7 @@ from fraccore.tasks.fit.result import Goodness
 from fraccore.tasks.fit.searching.descent import Allowance, Report, optimality_gap
 from fraccore.tasks.fit.searching.findings import Findings
 from fraccore.tasks.fit.searching.search import Search, SearchResult
+from fraccore.tasks.fit.searching.timing import timing_of
 
 _STARTS_PER_COLUMN = 4
 """By default. Each column can add an optimum that fits it well at the cost of the others."""
@@ -117,7 +118,11 @@ def search_of(
     fit = FIT_KEY.of(curves.problem.scenario)
     last_row = max(float(column.readings.times[column.fitted].max(initial=0.0)) for column in columns)
     likelihood = Likelihood.of(columns, Prior.of(curves.box, last_row), pooled=fit.noise == "pooled")
-    return Search(name, curves, likelihood, start_count, fit.seed, allowance, findings, report)
+    timing = None  # A parameter that varies in time takes up what another optimum would, so it needs no restarts.
+    if not curves.box.knots:
+        row_times = np.unique(np.concatenate([column.readings.times for column in columns]))
+        timing = timing_of(curves.problem.model, curves.box.places, row_times)
+    return Search(name, curves, likelihood, start_count, fit.seed, allowance, findings, report, timing)
 
 
 def search_from(search: Search, values: Floats) -> SearchResult:
@@ -141,7 +146,7 @@ def estimation_of(search: Search, searched: SearchResult, columns: Sequence[Obse
         covariance=covariance,
         estimates=estimate_intervals(box, searched, covariance),
         goodness=goodness_of(best, columns),
-        optimality_gap=optimality_gap(best, slopes),
+        optimality_gap=optimality_gap(best, slopes, searched.kinks),
         curves=curves,
         best=best,
         slopes=slopes,

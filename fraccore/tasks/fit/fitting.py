@@ -38,6 +38,7 @@ from fraccore.tasks.fit.inference.profile import with_profiles
 from fraccore.tasks.fit.keys import FIT_KEY
 from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, read_observations
 from fraccore.tasks.fit.result import FitResult
+from fraccore.tasks.fit.rows.totals import level_warnings
 from fraccore.tasks.fit.searching.best import BestSoFar, fitted_scenario
 from fraccore.tasks.fit.searching.findings import Findings, WorthSpreading, start_name
 from fraccore.tasks.fit.searching.search import Search, starts_are_independent
@@ -218,6 +219,9 @@ class Fitting(Staged):
         convergence["history"] = list(asked.searched.history)
         for column in self.observations.columns:
             document["warnings"] += _increase_warnings(column, document["fitted"][column.name])
+            entry = FIT_KEY.of(fitted.scenario).observe[column.name]
+            if entry.level is not None:
+                document["warnings"] += level_warnings(fitted, column.name, entry.column or column.name, column.values)
         document["warnings"] += self._warnings(estimations)
         judge(document)
         return document
@@ -305,6 +309,12 @@ class Fitting(Staged):
                 WarningCode.NOT_OPTIMAL,
                 f"The search stopped with an optimality gap of {asked.optimality_gap:.1e}, over the tolerance. "
                 "Estimate fewer unknowns, or narrow their bounds.",
+            )
+        if asked.searched.is_lone and not estimations.timed_out:
+            yield notice(
+                WarningCode.LONE_OPTIMUM,
+                "Only one descent found these values, and the others ended at worse optima. A better one may exist, "
+                "outside the intervals. Raise `starts`, or narrow the bounds.",
             )
         yield from self.observations.warnings
         yield from asked.covariance.warnings

@@ -23,17 +23,13 @@ from fraccore.scenario.studies import Data, ReadAs
 from fraccore.tasks.fit.keys import Fit, Observation
 from fraccore.tasks.fit.rows.readings import Readings as Readings
 from fraccore.tasks.fit.rows.readings import in_blocks, rows_in_range, without_blanks
+from fraccore.tasks.fit.rows.totals import increase_warnings
 
 Place = tuple[str, ...]
 """The keys that lead to a `data` in the scenario."""
 
 TIME_ROUNDING = 1e-12
 """Times that differ by less than this share are the same time."""
-_FEWEST_ROWS_OF_A_TOTAL = 6
-"""Fewer rows may all rise by chance."""
-_RISING_SHARE_OF_A_TOTAL = 0.9
-_FINAL_SHARE_OF_A_TOTAL = 0.95
-"""A running total rises in most rows and ends near its peak. Neither share is 1, since totals get corrected."""
 
 
 @dataclass(frozen=True)
@@ -222,9 +218,12 @@ def _observed_column(
         in_range &= rows.clock.values >= rows.first
     readings, values = rows_in_range(entry, times, rows.columns[_heading_of(fit, name)], in_range)
     warnings: list[Notice] = []
+    if entry.increase is not None and not entry.cumulative:
+        warnings += increase_warnings(name, _heading_of(fit, name), values[np.isfinite(values)])
     place, data = _data_of(fit, name)
     if data.every is not None:
-        readings, values, warnings = in_blocks(name, readings, values, data.every, pointer(*place, "every"))
+        readings, values, left_out = in_blocks(name, readings, values, data.every, pointer(*place, "every"))
+        warnings += left_out
     readings, values = without_blanks(readings, values)
 
     count = len(values)
@@ -255,14 +254,6 @@ def _observed_column(
     return column, [*warnings, *_column_warnings(entry, column)]
 
 
-def _looks_like_a_total(values: Floats) -> bool:
-    if len(values) < _FEWEST_ROWS_OF_A_TOTAL or values.max() <= 0:
-        return False
-    mostly_rises = np.mean(np.diff(values) >= 0) >= _RISING_SHARE_OF_A_TOTAL
-    ends_near_its_peak = values[-1] >= _FINAL_SHARE_OF_A_TOTAL * values.max()
-    return bool(mostly_rises and ends_near_its_peak)
-
-
 def _column_warnings(entry: Observation, column: ObservedColumn) -> Iterator[Notice]:
     name = column.name
     negative_rows = int((column.values < 0).sum())
@@ -271,12 +262,6 @@ def _column_warnings(entry: Observation, column: ObservedColumn) -> Iterator[Not
     if negative_rows and column.loss != "least-squares":
         message = f"{negative_rows} negative values of '{name}' are left out of the {column.loss} loss."
         yield notice(WarningCode.ROWS_LEFT_OUT, message)
-    if entry.level is not None and _looks_like_a_total(column.values):
-        message = (
-            f"'{name}' looks like a running total. Its errors then add up from row to row, and the intervals "
-            'are far too narrow. Fit its `increase`, with "cumulative": true.'
-        )
-        yield notice(WarningCode.LEVEL_OF_A_TOTAL, message)
 
 
 def read_observations(scenario: Scenario, fit: Fit, tables: Tables) -> Observations:

@@ -43,6 +43,8 @@ class DescentSettings(NamedTuple):
     """A round that gains no more log-likelihood than this is the last."""
     starts_near: bool = False
     """Whether the start is near enough to an optimum to tell how far a parameter that varies in time steps."""
+    held: tuple[int, ...] = ()
+    """The axes that stay where they start."""
 
     @property
     def most_iterations(self) -> int:
@@ -109,12 +111,13 @@ class _SumOfSquares:
     """One descent's problem, as SciPy calls it. The noise stays that of the start, and no point is solved twice."""
 
     def __init__(
-        self, curves: ModelCurves, start: Candidate, accuracy: Accuracy, allowance: Allowance, report: Report
+        self, curves: ModelCurves, start: Candidate, settings: DescentSettings, allowance: Allowance, report: Report
     ) -> None:
         self.history: list[Iteration] = []
         self._curves = curves
         self._likelihood = start.likelihood
-        self._accuracy = accuracy
+        self._accuracy = settings.accuracy
+        self._held = list(settings.held)
         self._allowance = allowance
         self._report = report
         self._known_means = {start.point.tobytes(): start.means}
@@ -136,7 +139,9 @@ class _SumOfSquares:
         self._report(point, cost)
         if self._allowance.out_of_time():
             raise _DeadlinePassed(point)
-        return self._likelihood.penalised_jacobian(point, means, self._curves.slopes(point, means, self._accuracy))
+        jacobian = self._likelihood.penalised_jacobian(point, means, self._curves.slopes(point, means, self._accuracy))
+        jacobian[:, self._held] = 0
+        return jacobian
 
 
 def _descend(
@@ -148,7 +153,7 @@ def _descend(
     if allowance.out_of_time():
         return LocalOptimum(start, timed_out=True)
 
-    squares = _SumOfSquares(curves, start, settings.accuracy, allowance, report)
+    squares = _SumOfSquares(curves, start, settings, allowance, report)
     timed_out = False
     try:
         end = scipy.optimize.least_squares(
@@ -207,7 +212,7 @@ def find_local_optimum(
     return LocalOptimum(current, history, timed_out)
 
 
-def optimality_gap(best: Candidate, slopes: Floats) -> float:
+def optimality_gap(best: Candidate, slopes: Floats, kinks: tuple[int, ...] = ()) -> float:
     """Return the share of the sum of squares that one more Gauss–Newton step would remove."""
     residuals = best.likelihood.penalised_residuals(best.point, best.means)
     jacobian = best.likelihood.penalised_jacobian(best.point, best.means, slopes)
@@ -215,6 +220,7 @@ def optimality_gap(best: Candidate, slopes: Floats) -> float:
     pinned_low = (best.point <= _PINNED) & (gradient > 0)
     pinned_high = (best.point >= 1 - _PINNED) & (gradient < 0)
     free = ~(pinned_low | pinned_high)
+    free[list(kinks)] = False
 
     directions, singular_values, _ = np.linalg.svd(jacobian[:, free], full_matrices=False)
     resolved = singular_values > _GAP_RESOLUTION * singular_values.max(initial=0.0)

@@ -1,11 +1,10 @@
-"""Finds the likeliest point in three stages: screen scattered points, explore from the best, and polish the winner."""
+"""Finds the likeliest point: screens scattered points, explores from the best, polishes the winner, and restarts."""
 
 import math
 import statistics
 import time
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,36 +13,38 @@ from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed
 from fraccore.scenario.results import Iteration
 from fraccore.simulation.readout import number
-from fraccore.tasks.fit.objective.box import ON_A_BOUND
 from fraccore.tasks.fit.objective.curves import ModelCurves
 from fraccore.tasks.fit.objective.likelihood import Likelihood, score
-from fraccore.tasks.fit.searching.descent import EXPLORE, POLISH, Allowance, DescentSettings, Report, find_local_optimum
+from fraccore.tasks.fit.searching.descent import EXPLORE, Allowance, Report
+from fraccore.tasks.fit.searching.descents import SCREENING_TOLERANCE, Descents, Optimum, ending_from, loss_of
 from fraccore.tasks.fit.searching.findings import Ending, Findings, Screening, WorthSpreading, start_name
+from fraccore.tasks.fit.searching.polishing import polished
+from fraccore.tasks.fit.searching.restarts import Restarts
+from fraccore.tasks.fit.searching.timing import Timing
 
 _SCREENED_PER_START = 16
 _SCREENED_PER_START_AND_UNKNOWN = 4
 """With the number above, how many scattered points compete for each start. Each costs one loose solve."""
-_SCREENING_TOLERANCE = 1e-4
-"""The solver's. It has only to tell a promising point from a hopeless one."""
 _EXPLORING_SHARE = 0.75
 """The share of the iterations that the starts may use. The rest is kept for polishing."""
 _SCREENING_SECONDS_TO_SPREAD = 0.5
 """The starts take a few times as long as the screening. Quicker ones gain less than handing them out costs."""
-
-
-class Optimum(NamedTuple):
-    point: Floats
-    negative_log_likelihood: float
+_WORTH_POLISHING = 0.01
+"""A restart replaces the polished winner only if it gains more log-likelihood than this."""
 
 
 @dataclass(frozen=True)
 class SearchResult:
     best: Optimum
     rivals: tuple[Optimum, ...]
-    """Where the other starts ended."""
+    """Where the other starts and the restarts ended."""
     history: tuple[Iteration, ...]
     timed_out: bool
     """Whether the deadline cut any work short."""
+    is_lone: bool = False
+    """Whether only one descent found the best optimum, so that a better one may have been missed."""
+    kinks: tuple[int, ...] = ()
+    """The axes along which the best optimum is a kink."""
 
 
 def scattered_points(unknowns: int, starts: int, seed: int) -> Floats:
@@ -65,17 +66,6 @@ def starts_are_independent(start_count: int, iterations: int) -> bool:
     return _exploring_iterations(iterations) >= start_count * EXPLORE.most_iterations
 
 
-def _optimum_of(ending: Ending) -> Optimum:
-    return Optimum(np.array(ending["point"]), math.inf if ending["loss"] is None else ending["loss"])
-
-
-def _snapped_to_bounds(point: Floats) -> Floats:
-    snapped = point.copy()
-    snapped[point < ON_A_BOUND] = 0
-    snapped[point > 1 - ON_A_BOUND] = 1
-    return snapped
-
-
 def _failure(timed_out: bool) -> Failed:
     if timed_out:
         return Failed(FailureCode.TIME_LIMIT, "No solvable point was found within `time_limit`. Allow more time.")
@@ -95,6 +85,8 @@ class Search:
     allowance: Allowance
     findings: Findings
     report: Report
+    timing: Timing | None = None
+    """Without it, there are no restarts."""
 
     def run(self, given: Floats) -> SearchResult:
         """Return the best optimum, or raise `Failed` or `WorthSpreading`. The point `given` is the first start."""
@@ -106,18 +98,41 @@ class Search:
 
         endings = self._explore_all(len(screening["starts"]))
         history = [iteration for ending in endings for iteration in ending["history"]]
-        winner, *rivals = sorted(map(_optimum_of, endings), key=lambda optimum: optimum.negative_log_likelihood)
-
         self.curves.latest_steps = endings[-1]["latest_steps"]
-        polish = partial(self._descend, _snapped_to_bounds(winner.point), POLISH, self.allowance.less(len(history)))
-        polished = self.findings.once(f"{self.name}: polish", polish)
-        self.curves.latest_steps = polished["latest_steps"]
-        timed_out = screening["timed_out"] or any(ending["timed_out"] for ending in (*endings, polished))
-        if polished["loss"] is None:
-            raise _failure(timed_out)
-        best = _optimum_of(polished)
+        iterations = self.allowance.iterations
+        descents = Descents(
+            name=self.name,
+            curves=self.curves,
+            likelihood=self.likelihood,
+            findings=self.findings,
+            report=self.report,
+            allowance=self.allowance.less(len(history)),
+            reserve=iterations - _exploring_iterations(iterations),
+            history=history,
+            timed_out=screening["timed_out"] or any(ending["timed_out"] for ending in endings),
+        )
+        return self._finish(descents, sorted(map(Optimum.of, endings), key=loss_of), np.array(screening["starts"]))
+
+    def _finish(self, descents: Descents, optima: list[Optimum], starts: Floats) -> SearchResult:
+        """Polish the first of the starts' optima, and then any better one that restarts find."""
+        winner, *rivals = optima
+        best, kinks = polished(descents, winner.point, self.timing)
+        if math.isinf(loss_of(best)):
+            raise _failure(descents.timed_out)
         self.report(*best)
-        return SearchResult(best, tuple(rivals), (*history, *polished["history"]), timed_out)
+
+        is_lone = False
+        if self.timing is not None and rivals:
+            restarts = Restarts(descents, self.timing, self.seed, [best, *rivals])
+            restarts.run(starts)
+            if loss_of(restarts.best) < loss_of(best) - _WORTH_POLISHING:
+                challenger = polished(descents, restarts.best.point, self.timing)
+                if loss_of(challenger.optimum) < loss_of(best):
+                    best, kinks = challenger
+                    self.report(*best)
+            rivals = [optimum for optimum in restarts.optima if optimum is not best]
+            is_lone = restarts.is_lone
+        return SearchResult(best, tuple(rivals), tuple(descents.history), descents.timed_out, is_lone, kinks)
 
     def explore(self, index: int, iterations_used: int = 0) -> Ending:
         """Find the optimum near one of the screened starts."""
@@ -125,7 +140,8 @@ class Search:
         self.curves.latest_steps = screening["latest_steps"]
         iterations = _exploring_iterations(self.allowance.iterations) - iterations_used
         allowance = self.allowance._replace(iterations=iterations)
-        return self._descend(np.array(screening["starts"][index]), EXPLORE, allowance)
+        start = np.array(screening["starts"][index])
+        return ending_from(self.curves, self.likelihood, start, EXPLORE, allowance, self.report)
 
     @property
     def _screening_name(self) -> str:
@@ -138,7 +154,7 @@ class Search:
 
     def _loss_and_seconds(self, point: Floats) -> tuple[float, float]:
         began = time.perf_counter()
-        candidate = score(self.likelihood, point, self.curves.means(point, _SCREENING_TOLERANCE))
+        candidate = score(self.likelihood, point, self.curves.means(point, SCREENING_TOLERANCE))
         return candidate.negative_log_likelihood, time.perf_counter() - began
 
     def _screen(self, given: Floats) -> Screening:
@@ -174,20 +190,10 @@ class Search:
         iterations_used = 0
         for index in range(count):
             ending = self.findings.once(start_name(self.name, index), partial(self.explore, index, iterations_used))
-            self.report(*_optimum_of(ending))
+            self.report(*Optimum.of(ending))
             endings.append(ending)
             iterations_used += len(ending["history"])
             self.curves.monitor.advance(len(endings) / (count + 1))
             if len(endings) >= 2 and any(own["timed_out"] for own in endings):
                 break
         return endings
-
-    def _descend(self, start: Floats, settings: DescentSettings, allowance: Allowance) -> Ending:
-        optimum = find_local_optimum(self.curves, self.likelihood, start, settings, allowance, self.report)
-        return {
-            "point": optimum.candidate.point.tolist(),
-            "loss": number(optimum.candidate.negative_log_likelihood),
-            "history": list(optimum.history),
-            "timed_out": optimum.timed_out,
-            "latest_steps": self.curves.latest_steps,
-        }
