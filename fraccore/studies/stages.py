@@ -28,7 +28,7 @@ class StudyStage(NamedTuple):
     share: float = 1.0
     """How much of the study's progress this stage stands for."""
     finished: ResultDocument | None = None
-    """In a chain, the result of all that came before, at the stage that begins another link."""
+    """The result of the stages before, if it stands by itself, as that of a chain's earlier links does."""
     place_best: Callable[[ResultDocument], ResultDocument] | None = None
     """In a chain, from a run's best result so far to that of the whole study."""
 

@@ -83,7 +83,9 @@ def panels(names: Sequence[str], across: str, size: tuple[float, float] = (3.1, 
 
 def time_label(document: Shown) -> str:
     scenario = scenario_of(document)
-    start = f" from {scenario['start_date']}" if scenario.get("start_date") else ""
+    # A result that hands on a scenario may have moved time 0.
+    start_date = document.get("fitted_scenario", scenario).get("start_date")
+    start = f" from {start_date}" if start_date else ""
     return f"time ({scenario.get('time_unit', 'day')}s{start})"
 
 

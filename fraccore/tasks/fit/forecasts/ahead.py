@@ -1,5 +1,6 @@
 """What a fit forecasts, and the rows that it reports."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -99,7 +100,7 @@ def targets_of(scenario: Scenario, columns: Sequence[ObservedColumn], origin: fl
     if times[-1] > scenario.horizon + slack(scenario.horizon):
         detail = (
             f"The forecast reaches time {times[-1]:g}, which is {ahead[-1]:g} after the last row and past the horizon. "
-            f"Raise `horizon` to {times[-1]:g}, or shorten `fit.forecast.ahead`."
+            f"Raise `horizon` to {math.ceil(times[-1] - slack(times[-1]))}, or shorten `fit.forecast.ahead`."
         )
         raise Refused(Fault("/horizon", FaultCode.PAST_HORIZON, detail))
     times = np.minimum(times, scenario.horizon)

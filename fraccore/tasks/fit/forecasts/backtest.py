@@ -86,7 +86,7 @@ class Backtesting(Fitting):
     def __init__(self, problem: Problem, tables: Tables, ahead: list[float], backtest: Backtest) -> None:
         self._tables = tables
         self._ahead = ahead
-        self._history = History(problem, tables, backtest.window)
+        self._history = History(problem, tables, backtest.window, ahead[-1])
         own, self._own_start = self._history.seen_from(last_time(self._history.as_fitted.columns))
         super().__init__(own, tables)
         self._origins = self._scored_origins(backtest)
@@ -136,10 +136,11 @@ class Backtesting(Fitting):
         return False
 
     def stages(self) -> StagePlan:
-        own = yield StudyStage(1, super().run, 1 / self.runs)
-        origins = yield StudyStage(len(self._origins), self._run_origin, 1 - 1 / self.runs)
-        (piece,) = own
-        return self._with_scores(cast(FitResult, piece.document), (origin.record for origin in origins))
+        (piece,) = yield StudyStage(1, super().run, 1 / self.runs)
+        own = cast(FitResult, piece.document).copy()
+        own["forecast"] = _on_the_whole_clock(own["forecast"], self._own_start)
+        origins = yield StudyStage(len(self._origins), self._run_origin, 1 - 1 / self.runs, finished=own)
+        return self._with_scores(own.copy(), (origin.record for origin in origins))
 
     def _run_origin(self, index: int, monitor: Monitor) -> Piece:
         with monitor.withholding_best():
@@ -189,7 +190,7 @@ class Backtesting(Fitting):
 
         columns = self._history.as_fitted.columns
         label = self._history.timeline.label
-        document["forecast"] = rows + _on_the_whole_clock(document["forecast"], self._own_start)
+        document["forecast"] = rows + document["forecast"]
         document["scores"] = {
             column.name: [horizon_score(plain_number(step), outcomes[column.name, step]) for step in self._ahead]
             for column in columns

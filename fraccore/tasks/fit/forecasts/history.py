@@ -30,7 +30,9 @@ def _read(scenario: Scenario, tables: Tables) -> Observations:
 class History:
     """The data on the clock of the whole backtest, whose time 0 is that of a fit without a window."""
 
-    def __init__(self, problem: Problem, tables: Tables, window: float | None) -> None:
+    def __init__(self, problem: Problem, tables: Tables, window: float | None, furthest: float) -> None:
+        """`furthest` is the largest time ahead."""
+        self._furthest = furthest
         self._problem = problem
         self._window = window
         self._dated = {} if window is None else dated_parts(problem)
@@ -75,6 +77,10 @@ class History:
             start = self.timeline.later(0.0, block * math.ceil((start - slack(start)) / block))
         start, timeline = self.timeline.restarted(start)
         scenario = replaced(self._model_on(timeline), ("start_date",), timeline.start_date)
+        if self._window is not None and scenario.horizon + slack(scenario.horizon) >= self._window + self._furthest:
+            # The calendar's months may add up to a little more than as many mean ones.
+            end = self.timeline.later(origin, self._furthest) - start
+            scenario = replaced(scenario, ("horizon",), max(scenario.horizon, end))
         seen = replace(
             self.as_fitted, sources={place: self._between(place, start, origin) for place in self.as_fitted.sources}
         )

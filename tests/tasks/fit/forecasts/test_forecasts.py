@@ -9,6 +9,7 @@ import fraccore
 from fraccore.core.errors import Refused
 from fraccore.core.limits import DEFAULT_LIMITS, Limits
 from fraccore.model.checking import check
+from fraccore.report.figures.style import time_label
 from fraccore.tasks.fit.forecasts.dated import starting_on
 from fraccore.tasks.fit.forecasts.timeline import Timeline
 from fraccore.tasks.planning import plan
@@ -146,6 +147,7 @@ def test_a_date_in_the_model_stays_on_the_calendar_in_every_window():
     result = fraccore.run(document)
     assert result["scores"]["n"][1]["mae"] < 1e-3
     assert result["fitted_scenario"]["start_date"] == DATES[20]
+    assert time_label(result) == f"time (days from {DATES[20]})"
     assert DATES[22] in result["provenance"]["scenario"]["equations"]["y"]
 
 
@@ -162,6 +164,13 @@ def test_what_is_dated_before_a_window_is_over():
 def test_months_are_the_calendars(start, ends):
     timeline = Timeline(start, "month")
     assert timeline.label(timeline.later(timeline.later(0, 1), 1)) == ends
+
+
+def test_a_horizon_of_the_window_and_the_months_ahead_is_enough():
+    months = np.datetime_as_string((np.datetime64("2019-01") + DAYS).astype("datetime64[D]")).tolist()
+    document = scenario(backtest(months[24], 3, [3], window=12), time=months) | {"time_unit": "month", "horizon": 15}
+    result = fraccore.run(document)
+    assert (result["forecast"][-1]["target_end"], result["scores"]["n"][0]["forecasts"]) == ("2021-10-01", 2)
 
 
 def test_an_origin_that_fails_is_reported_and_the_rest_are_scored():
