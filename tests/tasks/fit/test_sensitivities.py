@@ -102,6 +102,21 @@ def test_slopes_in_the_knots_of_a_schedule_that_is_linear_in_the_logarithm():
     assert_slopes(SIR | {"parameters": parameters, "order": 0.9}, ["turn", "late", "beta.values.0", "beta.values.1"])
 
 
+@pytest.mark.parametrize(("operator", "order"), [("caputo", 1), ("caputo", 0.8), ("caputo-fabrizio", 0.8)])
+@pytest.mark.parametrize("lag", [0.05, 4.2])
+def test_slopes_pass_through_delays_and_histories(lag, operator, order):
+    delayed = {
+        "equations": {"S": "-new", "I": "new(t - lag) - gamma*I"},
+        "definitions": {"new": "beta*S*I/N"},
+        "parameters": SIR["parameters"] | {"lag": lag, "growth": 2},
+        "history": {"I": "I0*exp(growth*t)"},
+        "outputs": {"cases": "seen*new(t - 2*lag)"},
+        "operator": operator,
+        "order": order,
+    }
+    assert_slopes(SIR | delayed, ["stay", "late", "I0", "seen", "growth", "beta.values.1"], lowest=0.9)
+
+
 def test_states_may_have_orders_of_their_own():
     assert_slopes(SIR | {"orders": {"S": 0.7}}, ["stay", "I0"])
 
@@ -128,7 +143,7 @@ DIFFERENCES = {
     "a time in a condition": (changed("-k*y*if(t > T, 2, 1)", T=9.2), ["k", "T"], ["T"]),
     "a schedule in a condition": (changed("-k*y*if(c > 0.7, 2, 1)", c=LINE), ["k", "c.values.1"], ["c.values.1"]),
     "a threshold": (changed("-k*y*if(y > 1, 2, 1)"), ["k"], ["k"]),
-    "a delay": (changed("-k*y(t - lag)", lag=1.2), ["k", "lag"], ["k", "lag"]),
+    "a lag": (changed("-k*y(t - lag)", lag=1.2), ["k", "lag"], ["lag"]),
     "an event": (DECAY | {"events": {"half": {"at": 9.2, "set": {"y": "y/2"}}}}, ["k"], ["k"]),
     "phases": (DECAY | {"phases": [{"from": 9.2, "order": 0.8}]}, ["k"], ["k"]),
     "none for a kink in the state": (changed("-k*min(y, cap)", cap=2.1), ["k", "cap"], []),

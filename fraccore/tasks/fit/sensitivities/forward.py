@@ -16,10 +16,11 @@ from fraccore.scenario.paths import Keys
 from fraccore.simulation.attempts import MEMORY_SHARE
 from fraccore.simulation.machine import load_functions, operator_of
 from fraccore.solvers.adaptive import LENGTH, OFFSET, ORIGIN, PIECE
-from fraccore.solvers.dense import Trajectory, observe, sample
+from fraccore.solvers.dense import Trajectory, observe, sample, with_past
 from fraccore.solvers.lanes import WIDTH
 from fraccore.solvers.legendre import NODES
 from fraccore.solvers.memory import exponentials
+from fraccore.solvers.past import STATE
 from fraccore.tasks.fit.sensitivities.kernel import Partials, Seeds, Sensitivities, solve_sensitivities
 from fraccore.tasks.fit.sensitivities.reach import Moves, Reach, derivatives_of, has_sensitivity_equations
 from fraccore.tasks.fit.sensitivities.schedules import schedule_moves
@@ -56,6 +57,14 @@ def _node_times(path: Trajectory) -> Floats:
     mesh = path.mesh
     starts = path.signals.edges[mesh[:, PIECE].astype(int)] + mesh[:, ORIGIN] + mesh[:, OFFSET]
     return np.ravel(starts[:, None] + mesh[:, LENGTH, None] * NODES)
+
+
+def _path_of_slopes(path: Trajectory, solved: Sensitivities, initial: Floats) -> Trajectory:
+    """Return the sensitivities as a solution that has each state, and each past value, once for each unknown."""
+    count = initial.shape[1]
+    pasts = path.pasts.repeat(count, axis=0)
+    pasts[:, STATE] = pasts[:, STATE] * count + np.tile(np.arange(count), len(path.pasts))
+    return path._replace(coefficients=solved.coefficients, initial=initial.flatten(), pasts=pasts)
 
 
 def _is_resolved(solved: Sensitivities, path: Trajectory, tolerance: float) -> Flags:
@@ -96,13 +105,13 @@ class ForwardSlopes:
         partials = Partials(of_rates, self._of_rates.rows, self._of_rates.columns)
         solved = self._solve(solve, partials, moves, count)
 
-        slopes_path = path._replace(coefficients=solved.coefficients, initial=moves.initial[:, :count].flatten())
+        slopes_path = _path_of_slopes(path, solved, moves.initial[:, :count])
         variables = [
-            *sample(slopes_path, times).reshape(n, count, -1),
+            *with_past(slopes_path, times, sample(slopes_path, times)).reshape(-1, count, len(times)),
             *(moved[:, :count].T for moved in self._schedule_moves(problem, moves, times)),
             *moves.slots[:, :count, None],
         ]
-        factors = observe(of_expressions, path.signals, times, sample(path, times))
+        factors = observe(of_expressions, path.signals, times, with_past(path, times, sample(path, times)))
         slopes = np.zeros((self._expression_count, count, len(times)))
         for factor, row, column in zip(factors, self._of_expressions.rows, self._of_expressions.columns, strict=True):
             slopes[row] += factor * variables[column]

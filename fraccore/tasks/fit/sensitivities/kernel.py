@@ -1,7 +1,8 @@
 """Solves the sensitivity equations on the mesh of a solution, for all unknowns in one pass.
 
 With s = ∂y/∂θ, J = ∂f/∂y and g = ∂f/∂θ, they are s = s₀ + a·F + b·I^α F, where F = J·s + g. They are linear, and the
-unknowns differ only in s₀ and g. So each step factors one matrix, and solves for a column per unknown.
+unknowns differ only in s₀ and g. So each step factors one matrix, and solves for a column per unknown. A delay adds
+the past of s to g, or to J where that past lies on the step itself.
 """
 
 import math
@@ -10,16 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
-from fraccore.solvers.adaptive import LENGTH, OFFSET, ORIGIN, PIECE
+from fraccore.solvers.adaptive import LENGTH
+from fraccore.solvers.adaptive.past import BEFORE_START, locate
 from fraccore.solvers.dense import Trajectory
+from fraccore.solvers.dense.values import set_inputs
 from fraccore.solvers.discrete_operator import DiscreteOperator
 from fraccore.solvers.jit import helper, kernel
-from fraccore.solvers.lanes import WIDTH, call, load, splat, store, transform
-from fraccore.solvers.legendre import NODES, TO_COEFFICIENTS, TO_NODES, tail
+from fraccore.solvers.lanes import WIDTH, call, load, splat, store, total, transform
+from fraccore.solvers.legendre import NODES, TO_COEFFICIENTS, tail, value_at
 from fraccore.solvers.matrices import add_row, clear, padded, solve_in_place
 from fraccore.solvers.memory import Exponentials, new_memory, recall, remember
 from fraccore.solvers.monitor import should_stop
-from fraccore.solvers.system import Function, set_time
+from fraccore.solvers.past import LAG, STATE
+from fraccore.solvers.system import Function
+
+_IDENTITY = np.eye(WIDTH)
+_FROM_BASIS = np.ascontiguousarray(TO_COEFFICIENTS.T)
+"""Takes the basis polynomials at a place to the weights there of the values at the nodes."""
 
 
 class Partials(NamedTuple):
@@ -29,7 +37,7 @@ class Partials(NamedTuple):
     rows: Ints
     """The expression of each."""
     columns: Ints
-    """What each is taken in: a state, then a schedule, then a slot, all counted together."""
+    """What each is taken in: a state, a past value, a schedule or a slot, in that order and all counted together."""
 
 
 class Seeds(NamedTuple):
@@ -52,13 +60,36 @@ class Sensitivities(NamedTuple):
     """The same, of the first two coefficients."""
 
 
+class _Past(NamedTuple):
+    """Each past value of s at the nodes of one step. Both arrays have a row for each past value and node."""
+
+    earlier: Floats
+    """[row, unknown]: the value, if it lies before the step."""
+    shares: Floats
+    """[row, node]: if it lies on the step itself, its weights on the values at the nodes."""
+    table: Floats
+    """The state and the lag of each past value."""
+
+
 @helper
-def _set_inputs(inputs: Floats, function: Function, path: Trajectory, step: int) -> None:
-    row = path.mesh[step]
-    offsets = row[ORIGIN] + (row[OFFSET] + row[LENGTH] * load(NODES, 0))
-    set_time(inputs, function.layout, path.signals, int(row[PIECE]), offsets)
-    for i in range(len(path.initial)):
-        store(inputs, function.layout.states + i, transform(load(path.coefficients, (step, i)), TO_NODES))
+def _read_past(past: _Past, path: Trajectory, step: int, initial: Floats, coefficients: Floats) -> None:
+    """Fill `past`, given s₀ as [state, unknown] and the coefficients of s on the earlier steps."""
+    count = coefficients.shape[1] // len(initial)
+    clear(past.earlier, len(past.earlier), count)
+    for row in range(len(past.earlier)):
+        state = int(past.table[row // WIDTH, STATE])
+        source, place = locate(path.mesh, path.signals.edges, step, NODES[row % WIDTH], past.table[row // WIDTH, LAG])
+        for degree in range(WIDTH):
+            past.shares[row, degree] = value_at(load(_IDENTITY, degree), place)
+        basis = load(past.shares, row)
+        store(past.shares, row, 0.0)
+        if source == BEFORE_START:
+            add_row(past.earlier, row, 1.0, initial, state, count)
+        elif source < step:
+            for unknown in range(count):
+                past.earlier[row, unknown] = total(basis * load(coefficients, (source, state * count + unknown)))
+        else:
+            store(past.shares, row, transform(basis, _FROM_BASIS))
 
 
 @helper
@@ -73,32 +104,44 @@ def _set_operator(matrices: Floats, operator: DiscreteOperator, h: float) -> Non
 
 
 @helper
-def _set_pushes(rates: Floats, partials: Partials, slopes: Floats, schedules: Floats, slots: Floats) -> None:
+def _set_pushes(
+    rates: Floats, partials: Partials, slopes: Floats, earlier: Floats, schedules: Floats, slots: Floats
+) -> None:
     """Set `rates` to g."""
     n = len(rates) // WIDTH
     width = rates.shape[1]
-    schedule_count = len(schedules) // WIDTH
+    first_schedule = n + len(earlier) // WIDTH
+    first_slot = first_schedule + len(schedules) // WIDTH
     clear(rates, len(rates), width)
     for entry in range(len(slopes)):
-        source = partials.columns[entry] - n
+        source = partials.columns[entry]
         for node in range(WIDTH):
             row = partials.rows[entry] * WIDTH + node
-            if source >= schedule_count:
-                add_row(rates, row, slopes[entry, node], slots, source - schedule_count, width)
-            elif source >= 0:
-                add_row(rates, row, slopes[entry, node], schedules, source * WIDTH + node, width)
+            if source >= first_slot:
+                add_row(rates, row, slopes[entry, node], slots, source - first_slot, width)
+            elif source >= first_schedule:
+                add_row(rates, row, slopes[entry, node], schedules, (source - first_schedule) * WIDTH + node, width)
+            elif source >= n:
+                add_row(rates, row, slopes[entry, node], earlier, (source - n) * WIDTH + node, width)
 
 
 @helper
-def _set_system(system: Floats, partials: Partials, slopes: Floats, matrices: Floats) -> None:
+def _set_system(system: Floats, partials: Partials, slopes: Floats, matrices: Floats, past: _Past) -> None:
     """Set `system` to I − K·J."""
+    n = len(matrices)
     clear(system, len(system), len(system))
     for entry in range(len(slopes)):
         i = partials.rows[entry]
         j = partials.columns[entry]
-        if j < len(matrices):
-            for node in range(WIDTH):
-                store(system, (i * WIDTH + node, j * WIDTH), -1.0 * load(matrices, (i, node)) * load(slopes, entry))
+        if j >= n + len(past.table):
+            continue
+        state = j if j < n else int(past.table[j - n, STATE])
+        for node in range(WIDTH):
+            weights = load(matrices, (i, node)) * load(slopes, entry)
+            if j >= n:
+                weights = transform(weights, past.shares[(j - n) * WIDTH : (j - n + 1) * WIDTH])
+            at = (i * WIDTH + node, state * WIDTH)
+            store(system, at, load(system, at) - weights)
     for row in range(len(system)):
         system[row, row] += 1
 
@@ -120,14 +163,21 @@ def _set_right_sides(right: Floats, matrices: Floats, pushes: Floats, base: Floa
 
 
 @helper
-def _add_feedback(rates: Floats, partials: Partials, slopes: Floats, solved: Floats) -> None:
+def _add_feedback(rates: Floats, partials: Partials, slopes: Floats, solved: Floats, past: _Past) -> None:
     """Add J·s to `rates`."""
+    n = len(solved) // WIDTH
+    width = rates.shape[1]
     for entry in range(len(slopes)):
-        first = partials.columns[entry] * WIDTH
-        if first < len(solved):
-            for node in range(WIDTH):
-                row = partials.rows[entry] * WIDTH + node
-                add_row(rates, row, slopes[entry, node], solved, first + node, rates.shape[1])
+        j = partials.columns[entry]
+        for node in range(WIDTH):
+            row = partials.rows[entry] * WIDTH + node
+            if j < n:
+                add_row(rates, row, slopes[entry, node], solved, j * WIDTH + node, width)
+            elif j < n + len(past.table):
+                first = int(past.table[j - n, STATE]) * WIDTH
+                for other in range(WIDTH):
+                    share = past.shares[(j - n) * WIDTH + node, other]
+                    add_row(rates, row, share * slopes[entry, node], solved, first + other, width)
 
 
 @helper
@@ -171,21 +221,24 @@ def solve_sensitivities(
     solved = np.empty((n * WIDTH, padded(count)))
     at_nodes = np.empty((size, WIDTH))
     magnitudes = np.empty(size)
+    past_rows = len(path.pasts) * WIDTH
+    past = _Past(np.empty((past_rows, padded(count))), np.empty((past_rows, WIDTH)), path.pasts)
     result = Sensitivities(np.empty((len(path.mesh), size, WIDTH)), np.zeros(size), np.zeros(size))
     for step in range(len(path.mesh)):
         if should_stop(monitor, 0.0):
             break
         h = path.mesh[step, LENGTH]
-        _set_inputs(inputs, function, path, step)
+        set_inputs(inputs, function.layout, path, step, load(NODES, 0))
         call(function.address, inputs, function.constants, slopes)
         _set_operator(matrices, operator, h)
-        _set_pushes(rates, partials, slopes, seeds.schedules[step], seeds.slots)
-        _set_system(system, partials, slopes, matrices)
+        _read_past(past, path, step, seeds.initial, result.coefficients)
+        _set_pushes(rates, partials, slopes, past.earlier, seeds.schedules[step], seeds.slots)
+        _set_system(system, partials, slopes, matrices, past)
         recall(memory, repeated, h, at_nodes, magnitudes)
         _set_right_sides(solved, matrices, rates, at_nodes)
         solve_in_place(system, solved, n * WIDTH, count)
 
-        _add_feedback(rates, partials, slopes, solved)
+        _add_feedback(rates, partials, slopes, solved, past)
         _by_unknown(at_nodes, rates)
         remember(memory, h, at_nodes)
         _by_unknown(at_nodes, solved)

@@ -65,10 +65,8 @@ def _jump_arguments(roots: Sequence[Node]) -> list[Node]:
 
 @once_per_model
 def has_sensitivity_equations(model: Model) -> bool:
-    """Return whether the states follow one operator, with no delays, no events and no jumps in the state."""
-    if model.events or model.delays.has_past or model.delays.schedules:
-        return False
-    if model.operator.phases or model.operator.varying:
+    """Return whether the states follow one operator, with no events and no jumps in the state."""
+    if model.events or model.operator.phases or model.operator.varying:
         return False
     return not any(node.varies & Varies.STATE for node in _jump_arguments(model.rates))
 
@@ -83,6 +81,9 @@ class Reach:
         self._schedules = [
             {key: np.zeros((len(schedule.times), self._count)) for key in LISTS} for schedule in problem.schedules
         ]
+        written = list(model.schedule_nodes)
+        self._sources = [*range(len(written)), *(written.index(past.source) for past in model.delays.schedules)]
+        """For each schedule, the written one that it is or that it delays."""
         for unknown, keys in enumerate(places):
             if keys[0] not in OPERATOR_SECTIONS:
                 self._locate(problem, unknown, keys)
@@ -91,8 +92,8 @@ class Reach:
         self._slots = self._slots[self._slots.any(axis=1)]
         self._entries = [
             (index, key, place, node)
-            for index, nodes in enumerate(model.schedule_nodes.values())
-            for (key, place), node in nodes.entries.items()
+            for index, source in enumerate(self._sources)
+            for (key, place), node in model.schedule_nodes[written[source]].entries.items()
         ]
         self._constants = derivatives_of([*model.initial, *(entry[-1] for entry in self._entries)], self.slots)
         self._constant_steps = ancestry(self._constants.nodes)
@@ -100,24 +101,31 @@ class Reach:
 
         self.schedules = [index for index in range(len(self._schedules)) if self._reaching_schedule(index).any()]
         """The places of those that some unknown moves."""
-        self.variables = [*model.states.values(), *(model.schedules[index] for index in self.schedules), *self.slots]
+        self.variables = [
+            *model.states.values(),
+            *(past.node for past in model.delays.states),
+            *(model.schedules[index] for index in self.schedules),
+            *self.slots,
+        ]
         """All through which an unknown can move an expression."""
         operator = [model.operator.order, model.normalisation, *model.orders.values()]
         self._is_smooth: Flags = np.asarray(self._slots.any(axis=0))
         for index in self.schedules:
             self._is_smooth |= self._reaching_schedule(index)
-        self._is_smooth &= ~self._reaching(model, [*filter(None, operator), *_jump_arguments(model.rates)])
+        self._is_smooth &= ~self._reaching(
+            model, [*filter(None, operator), *model.delays.written, *_jump_arguments(model.rates)]
+        )
         nodes = ancestry([*model.rates, *model.initial, *model.reported, *model.constants])
         self.has_kinks = any(node.arguments and OPERATIONS[node.op].switch for node in nodes)
 
     def _locate(self, problem: Problem, unknown: int, keys: Keys) -> None:
         _, numbers, schedules = split(replaced(problem.scenario, keys, _MARK))
-        if len(numbers) != len(self._slots) or len(schedules) != len(self._schedules):
+        if len(numbers) != len(self._slots) or len(schedules) != len(problem.model.schedule_nodes):
             return
         self._slots[:, unknown] = [number == _MARK for number in numbers]
-        for schedule, moves in zip(schedules, self._schedules, strict=True):
+        for source, moves in zip(self._sources, self._schedules, strict=True):
             for key in LISTS:
-                moves[key][:, unknown] = [entry == _MARK for entry in getattr(schedule, key)]
+                moves[key][:, unknown] = [entry == _MARK for entry in getattr(schedules[source], key)]
 
     def _reaching_slots(self, roots: Sequence[Node]) -> Flags:
         used = set(ancestry(roots))
@@ -140,7 +148,7 @@ class Reach:
         return reaching
 
     def smooth(self, problem: Problem) -> Flags:
-        """Return which unknowns move neither the operator nor the time of a jump."""
+        """Return which unknowns move neither the operator, nor a lag, nor the time of a jump."""
         is_smooth = self._is_smooth.copy()
         for index in self.schedules:
             schedule = problem.schedules[index]
