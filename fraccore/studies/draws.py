@@ -1,5 +1,6 @@
 """A problem under `uncertainty`, as one problem for each draw."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -96,6 +97,14 @@ class Ensemble:
             return self.every
         count = min(self.asked.samples or DEFAULT_SAMPLES, len(self._written) // 2)
         return Draws(self.base, self.places, self._written[:count])
+
+    def of(self, base: Problem) -> Self:
+        """Return the same draws in a problem with other certain numbers, such as decisions that were made."""
+        other = copy.copy(self)
+        other.base = base
+        other.every = replace(self.every, base=base)
+        other.seen = replace(self.seen, base=base)
+        return other
 
     def fresh(self, count: int = FRESH_DRAWS, stream: int = 1) -> Draws | None:
         """Return independent draws that are not among `seen`, or None if the draws are all the cases that there are.

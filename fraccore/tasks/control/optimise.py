@@ -95,7 +95,7 @@ def new_search(problem: Problem, monitor: Monitor) -> Search:
     return Search(monitor, _ITERATIONS, deadline=deadline)
 
 
-def _report(machinery: Machinery, search: Search, outcome: Outcome) -> ControlResult:
+def report_outcome(machinery: Machinery, search: Search, outcome: Outcome) -> ControlResult:
     """Return the result for an outcome, without its baseline."""
     problem = machinery.problem
     scenario = problem.scenario
@@ -163,7 +163,7 @@ def optimise(problem: Problem, monitor: Monitor) -> tuple[ControlResult, Solutio
             with monitor.stage(_SEARCH_END_ON_SCHEME, 1):
                 optimum, search = _on_scheme(machinery, search, outcome.best)
             outcome = outcome._replace(best=optimum)
-    result = _report(machinery, search, outcome)
+    result = report_outcome(machinery, search, outcome)
     if choice:
         choice.annotate(result)
     result["baseline"] = baseline

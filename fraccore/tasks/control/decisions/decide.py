@@ -21,7 +21,7 @@ from fraccore.tasks.control.best import as_unfinished
 from fraccore.tasks.control.decisions.descent import Descent
 from fraccore.tasks.control.decisions.prices import OptimumPricer, Run, SimulationPricer
 from fraccore.tasks.control.decisions.rivals import BASELINE_CODES, alternative_of, baseline_of
-from fraccore.tasks.control.decisions.search import DecisionSearch
+from fraccore.tasks.control.decisions.search import DecisionSearch, pricing_of
 from fraccore.tasks.control.decisions.slopes import multipliers_at
 from fraccore.tasks.control.decisions.space import DecisionSpace
 from fraccore.tasks.control.decisions.trail import cost_scale
@@ -39,28 +39,35 @@ def decide(problem: Problem, monitor: Monitor) -> Run:
     """Optimise a problem's controls, and choose its `decisions` if it has any."""
     if not problem.scenario.decisions:
         return optimise(problem, monitor)
-    search = DecisionSearch(DecisionSpace(problem), monitor)
+    search = DecisionSearch(DecisionSpace(problem), monitor, pricing_of(problem.scenario))
     for pricer in (search.rough, search.fine):
         pricer.on_improvement = lambda: monitor.offer_best(lambda: _best_so_far(search))
-    with monitor.stage(0, _SEARCH_END), np.errstate(all="ignore"):
+    with monitor.stage(0, _SEARCH_END):
+        best = best_decisions(search)
+    with monitor.stage(_SEARCH_END, 1):
+        result, solution = _final_run(best, monitor)
+    # The journal holds the run as it was.
+    result = deepcopy(result)
+    if isinstance(best.pricer, OptimumPricer):
+        restore_solver(result, problem)
+    result["decisions"] = search.space.values_at(best.price.point)
+    with monitor.stage(1, 1):
+        _add_rivals(result, search, best)
+        add_convergence(result, search, best)
+        add_multipliers(result, best)
+    return result, solution
+
+
+def best_decisions(search: DecisionSearch) -> Descent:
+    """Run a search, and return its best descent, or raise `Failed` if no decisions have a solution."""
+    with np.errstate(all="ignore"):
         search.run()
     best = search.best()
     failure = best.price.failure
     if failure is not None:
         code = failure.code if isinstance(failure, Failed) else failure.faults[0].code
         raise Failed(code, f"None of the decisions that were tried has a solution. The first: {failure}")
-    with monitor.stage(_SEARCH_END, 1):
-        result, solution = _final_run(best, monitor)
-    # The journal holds the run as it was.
-    result = deepcopy(result)
-    if isinstance(best.pricer, OptimumPricer):
-        _restore_solver(result, problem)
-    result["decisions"] = search.space.values_at(best.price.point)
-    with monitor.stage(1, 1):
-        _add_rivals(result, search, best)
-        _add_convergence(result, search, best)
-        _add_multipliers(result, best)
-    return result, solution
+    return best
 
 
 def _final_run(best: Descent, monitor: Monitor) -> Run:
@@ -70,7 +77,7 @@ def _final_run(best: Descent, monitor: Monitor) -> Run:
     solver = space.whole["solver"]
     scenario = space.problem.scenario
     if not scenario.controls or (scenario.events and not scenario.free_controls):
-        return _simulated(space.problem_at(best.price.point), monitor)
+        return simulated(space.problem_at(best.price.point), monitor)
     if not isinstance(pricer, OptimumPricer):
         # One simulation is all that is left, and no limit may cut it short.
         unlimited = solver | {"time_limit": None, "max_iterations": None}
@@ -89,10 +96,10 @@ def _best_so_far(search: DecisionSearch) -> ControlResult | None:
         return None
     if isinstance(pricer, OptimumPricer) and pricer.best_run:
         result = deepcopy(pricer.best_run[0])
-        _restore_solver(result, search.space.problem)
+        restore_solver(result, search.space.problem)
     else:
         try:
-            result, _ = _simulated(search.space.problem_at(pricer.best.point), search.budget.monitor)
+            result, _ = simulated(search.space.problem_at(pricer.best.point), search.budget.monitor)
         except Failed:
             return None
     result["decisions"] = search.space.values_at(pricer.best.point)
@@ -102,7 +109,7 @@ def _best_so_far(search: DecisionSearch) -> ControlResult | None:
     return as_unfinished(result)
 
 
-def _simulated(problem: Problem, monitor: Monitor) -> Run:
+def simulated(problem: Problem, monitor: Monitor) -> Run:
     """Simulate a problem that has no free controls, whose policy is empty."""
     solution = solve(problem, signals_of(problem), problem.scenario.tolerance, monitor)
     result = cast(ControlResult, describe(problem, solution))
@@ -111,7 +118,7 @@ def _simulated(problem: Problem, monitor: Monitor) -> Run:
     return result, solution
 
 
-def _restore_solver(result: ControlResult, problem: Problem) -> None:
+def restore_solver(result: ControlResult, problem: Problem) -> None:
     """Take the search's own settings out of a result."""
     result["convergence"]["tolerance"] = problem.scenario.tolerance
     solver = result.get("policy_scenario", {}).get("solver", {})
@@ -193,7 +200,7 @@ def _remarks(search: DecisionSearch, best: Descent) -> Iterator[Notice]:
         )
 
 
-def _add_convergence(result: ControlResult, search: DecisionSearch, best: Descent) -> None:
+def add_convergence(result: ControlResult, search: DecisionSearch, best: Descent) -> None:
     """Add the search's warnings to a result, and widen its error by the search's gap."""
     convergence = result["convergence"]
     shortfalls = list(_shortfalls(result, search, best))
@@ -221,7 +228,7 @@ def _improvements(pricer: SimulationPricer) -> Iterator[Iteration]:
             yield {"cost": price.cost, "optimality_gap": None, "steps": price.steps}
 
 
-def _add_multipliers(result: ControlResult, best: Descent) -> None:
+def add_multipliers(result: ControlResult, best: Descent) -> None:
     """Set each constraint's multiplier.
 
     With free controls, the optimiser's own stand, unless the decisions are as far as the constraints let them go.

@@ -10,6 +10,7 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.codes import FailureCode
 from fraccore.core.errors import Failed, Refused
+from fraccore.model.problem import Problem
 from fraccore.simulation.constraints import measure_constraints
 from fraccore.simulation.galerkin import Integrator
 from fraccore.simulation.readout import cost_of
@@ -140,21 +141,26 @@ class SimulationPricer(DecisionPricer):
         return self.budget.monitor.journal.step(self._key(point), lambda: self._simulate(point))
 
     def _simulate(self, point: Floats) -> DecisionPrice:
-        problem = self.space.problem_at(point, times=2)
+        return self._price_of(self.space.problem_at(point, times=2), point)[0]
+
+    def _price_of(self, problem: Problem, point: Floats) -> tuple[DecisionPrice, list[float]]:
+        """Return the price of a point's problem, and each constraint's violation over its size."""
         ends = np.array([0.0, problem.scenario.horizon])
         edges = [cut * problem.scenario.horizon for cut in self.cuts]
         signals = signals_of(problem, edges)
         solution, trajectory = Integrator(problem, ends, self.budget.monitor).solve(signals, self.accuracy)
         measured = measure_constraints(problem, solution, self.tolerance)
         error = solution.convergence["error_estimate"]
-        return DecisionPrice(
+        violations = [item.violation / item.size for item in measured.values()]
+        price = DecisionPrice(
             point,
             cost_of(problem.model, solution)["total"],
-            max((item.violation / item.size for item in measured.values()), default=0.0),
+            max(violations, default=0.0),
             trusted=error is not None and error <= self.tolerance,
             steps=solution.convergence["steps"],
             residuals=residuals_of(problem, solution, trajectory, edges, self.accuracy),
         )
+        return price, violations
 
 
 class OptimumPricer(DecisionPricer):

@@ -1,12 +1,14 @@
 """The search for the best decisions: sample the whole cube, and descend from each local minimum."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice
+from fraccore.scenario.document import Scenario
 from fraccore.tasks.control.decisions.budget import MAX_FAILURES, Budget, SpentError
 from fraccore.tasks.control.decisions.descent import Descent, descend
 from fraccore.tasks.control.decisions.prices import DecisionPrice, DecisionPricer, OptimumPricer, SimulationPricer
@@ -43,26 +45,41 @@ _LARGEST_RADIUS = 0.25
 """Of a descent's first steps, however sparse the samples."""
 
 
+class Pricing(NamedTuple):
+    """How a search gets its prices."""
+
+    pricer: Callable[[DecisionSpace, float, Budget], DecisionPricer]
+    """Makes one for a tolerance."""
+    effort: SearchEffort
+    is_dear: bool
+    """Whether it pays to explore at a looser tolerance."""
+
+
+def pricing_of(scenario: Scenario) -> Pricing:
+    if scenario.free_controls:
+        return Pricing(OptimumPricer, _BY_OPTIMISATION, is_dear=True)
+    return Pricing(SimulationPricer, _BY_SIMULATION, is_dear=False)
+
+
 class DecisionSearch:
     """Searches the decisions with two pricers, which may be the same.
 
     `rough` prices the samples and the lesser minima, and `fine` whatever may be the best.
     """
 
-    def __init__(self, space: DecisionSpace, monitor: Monitor) -> None:
+    def __init__(self, space: DecisionSpace, monitor: Monitor, pricing: Pricing) -> None:
         scenario = space.problem.scenario
-        effort = _BY_OPTIMISATION if scenario.free_controls else _BY_SIMULATION
+        effort = pricing.effort
         column = min(space.dimension, len(effort.samples)) - 1
         self.space = space
         self.sample_count = effort.samples[column]
         self.start_count = effort.starts[column]
         self.spacing = min(float(self.sample_count ** (-1 / space.dimension)), _LARGEST_RADIUS)
         self.budget = Budget(scenario.solver, effort.iterations, monitor)
-        kind = OptimumPricer if scenario.free_controls else SimulationPricer
-        self.fine: DecisionPricer = kind(space, scenario.tolerance, self.budget)
+        self.fine = pricing.pricer(space, scenario.tolerance, self.budget)
         self.rough = self.fine
-        if scenario.free_controls and scenario.tolerance < _LOOSE:
-            self.rough = OptimumPricer(space, _LOOSE, self.budget)
+        if pricing.is_dear and scenario.tolerance < _LOOSE:
+            self.rough = pricing.pricer(space, _LOOSE, self.budget)
         self.samples: list[DecisionPrice] = []
         self.descents: list[Descent] = []
         self.stopped: Notice | None = None

@@ -10,16 +10,15 @@ from fraccore.core.codes import FailureCode, WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.verdict import Notice, judge, notice
 from fraccore.model.conditions import controls_in_conditions
-from fraccore.tasks.control.chords import chords
+from fraccore.optimise.search import Search
 from fraccore.tasks.control.explore import Explorer, Outcome
 from fraccore.tasks.control.levels.branching import Tree, is_better
-from fraccore.tasks.control.levels.improve import MAX_ENUMERATED, improve_fully, improve_nearby, improve_windows
+from fraccore.tasks.control.levels.improve import improve_fully, improve_nearby, improve_windows
 from fraccore.tasks.control.levels.ladder import Plans
 from fraccore.tasks.control.levels.moves import roundings, steady_plans
-from fraccore.tasks.control.levels.pricing import PlanPricer, Priced, PricingEffort
+from fraccore.tasks.control.levels.pricing import MAX_ENUMERATED, PlanPricer, Priced, PricingEffort, resting_policy
 from fraccore.tasks.control.levels.relaxation import ConfinedMethod, as_guess, local_optima
 from fraccore.tasks.control.levels.space import plan_space
-from fraccore.tasks.control.mesh import Mesh
 from fraccore.tasks.control.optimum import ControlOptimum, costates_at
 from fraccore.tasks.control.policy import Policy
 from fraccore.tasks.control.result import ControlResult
@@ -61,6 +60,25 @@ class Choice(NamedTuple):
         result["relaxed_cost"] = None if self.relaxed_cost is None else min(self.relaxed_cost, cost)
         for constraint in result.get("constraints", {}).values():
             constraint["multiplier"] = None
+
+
+def unfinished_search(search: Search, effort: PricingEffort) -> list[Notice]:
+    """Return the warning for a search that was cut short, unless the time limit has its own."""
+    if search.ran_late:
+        return []
+    if effort.is_spent or search.remaining > 0:
+        cause = "the work allowed ran out. Longer blocks or fewer levels make fewer plans"
+    else:
+        cause = "all `max_iterations` were used"
+    return [notice(WarningCode.NOT_OPTIMAL, f"Not every plan that might be better was ruled out: {cause}.")]
+
+
+def unsolved_plans(effort: PricingEffort) -> list[Notice]:
+    """Return the warning that some plans had no solution, if any had none."""
+    if not effort.unsolved:
+        return []
+    message = "Under some plans the model could not be solved, as when it blows up. They were left out."
+    return [notice(WarningCode.PLANS_FAILED, message)]
 
 
 class Chooser:
@@ -108,9 +126,7 @@ class Chooser:
         """Choose a plan where all free controls have levels. Also return whether the search was finished."""
         space = self.space
         monitor = self.search.monitor
-        mesh = Mesh(self.machinery, self.machinery.resting.edges[:-1])
-        background = chords(mesh, space.clip(mesh, mesh.default), self.tolerance)
-        pricer = self._pricer(background, relaxed[0] if relaxed else None)
+        pricer = self._pricer(resting_policy(self.machinery, space), relaxed[0] if relaxed else None)
         rivals: list[Priced] = []
         for number, optimum in enumerate(relaxed):
             count = _RESTARTS if number == 0 and not self.are_few else 1
@@ -186,28 +202,16 @@ class Chooser:
             return None
         return least.cost if best.excess <= self.tolerance or least.cost <= best.cost else None
 
-    def _unfinished(self) -> list[Notice]:
-        """Return the warning for a search that was cut short, unless the time limit has its own."""
-        if self.search.ran_late:
-            return []
-        if self.effort.is_spent or self.search.remaining > 0:
-            cause = "the work allowed ran out. Longer blocks or fewer levels make fewer plans"
-        else:
-            cause = "all `max_iterations` were used"
-        return [notice(WarningCode.NOT_OPTIMAL, f"Not every plan that might be better was ruled out: {cause}.")]
-
     def choose(self) -> Choice:
         monitor = self.search.monitor
         with monitor.stage(0, _RELAXING):
             relaxed = self.search.step("relax", lambda: local_optima(self.explorer, self.space, _RELAXING))
         is_alone = len(self.space.ladders) == len(self.space.scenario.free_controls)
         outcome, is_shown = self._levels_alone(relaxed) if is_alone else self._mixed(relaxed)
-        remarks = []
-        if self.effort.unsolved:
-            message = "Under some plans the model could not be solved, as when it blows up. They were left out."
-            remarks.append(notice(WarningCode.PLANS_FAILED, message))
+        remarks = unsolved_plans(self.effort)
         ran_late = self.search.ran_late
         relaxed_cost = self._relaxed_cost(relaxed, outcome.best)
         self.search.ran_late = ran_late
         is_exhaustive = is_alone and self.are_few and not remarks
-        return Choice(outcome, relaxed_cost, is_exhaustive, [] if is_shown else self._unfinished(), remarks)
+        shortfalls = [] if is_shown else unfinished_search(self.search, self.effort)
+        return Choice(outcome, relaxed_cost, is_exhaustive, shortfalls, remarks)

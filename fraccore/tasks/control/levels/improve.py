@@ -7,7 +7,6 @@ import numpy as np
 from fraccore.tasks.control.levels.moves import pair_changes, slides, stretch_changes, window_changes
 from fraccore.tasks.control.levels.pricing import PlanPricer, Priced
 
-MAX_ENUMERATED = 100_000
 _BATCH = 4000
 """How many plans are priced between two looks at the clock."""
 _NEARBY = 4
@@ -101,6 +100,6 @@ def improve_fully(pricer: PlanPricer, priced: Priced) -> tuple[Priced, bool]:
 
     Also return whether that was shown before the work ran out.
     """
-    if pricer.space.count <= MAX_ENUMERATED:
+    if pricer.space.count <= pricer.most_enumerated:
         return _enumerate(pricer, priced)
     return _sweep(pricer, priced, pricer.space.size)

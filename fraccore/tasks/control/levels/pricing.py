@@ -13,17 +13,19 @@ from fraccore.optimise.search import Search
 from fraccore.simulation.constraints import measure_constraints
 from fraccore.simulation.readout import cost_of
 from fraccore.solvers.memory import exponentials
+from fraccore.tasks.control.chords import chords
 from fraccore.tasks.control.delays.plans import price_policies
 from fraccore.tasks.control.levels.kernel import COST, MASS, VIOLATION, Course, price_plans
 from fraccore.tasks.control.levels.ladder import Plans
 from fraccore.tasks.control.levels.space import PlanSpace
 from fraccore.tasks.control.machinery import Machinery
+from fraccore.tasks.control.mesh import Mesh
 from fraccore.tasks.control.optimum import ControlOptimum
 from fraccore.tasks.control.policy import Policy
 from fraccore.tasks.control.tolerances import MOST_CANCELLATION, TIGHTEST_TOLERANCE
 
 _ROUGH = 1e-4
-_ROUGH_ERROR = 1e-3
+ROUGH_ERROR = 1e-3
 """How wrong a rough price may be, over the magnitudes in the cost or over a constraint's size."""
 _FINE = 0.03
 """Of the tolerance."""
@@ -34,6 +36,7 @@ _LEAST_MASS = 1e-9
 _MAX_STEPS = 40_000_000
 """For all plans together: a few minutes for a small model."""
 _FINE_BATCH = 32
+MAX_ENUMERATED = 100_000
 
 
 class Priced(NamedTuple):
@@ -57,7 +60,7 @@ class PricingEffort:
         return self.steps > _MAX_STEPS
 
 
-def _sorted(plans: Plans) -> Plans:
+def sorted_plans(plans: Plans) -> Plans:
     """Return the distinct plans, in the order of a dictionary."""
     words = np.ascontiguousarray(plans).view(f"V{plans.shape[1]}")
     return np.unique(words).view(np.int8).reshape(-1, plans.shape[1])
@@ -74,6 +77,12 @@ def _sizes(machinery: Machinery, reference: ControlOptimum | None) -> list[float
         else:
             sizes.append(reference.constraints[name].size)
     return sizes
+
+
+def resting_policy(machinery: Machinery, space: PlanSpace) -> Policy:
+    """Return the background for plans where no other control is free."""
+    mesh = Mesh(machinery, machinery.resting.edges[:-1])
+    return chords(mesh, space.clip(mesh, mesh.default), machinery.tolerance)
 
 
 class PlanPricer:
@@ -99,7 +108,7 @@ class PlanPricer:
         self._starts = np.searchsorted(latest, np.arange(space.size))
         constraints = machinery.problem.model.constraints.values()
         lengths = np.diff(background.edges)[:, None]
-        self._rough = Course(
+        self.rough = Course(
             machinery.along,
             machinery.at_end,
             background.signals(machinery),
@@ -112,41 +121,53 @@ class PlanPricer:
             lengths.repeat(2, axis=1),
         )
         resolution = min(max(_FINE * self.tolerance, TIGHTEST_TOLERANCE), _ROUGH)
-        self._fine = self._rough._replace(resolution=resolution, first_steps=lengths.repeat(2, axis=1))
+        self.fine = self.rough._replace(resolution=resolution, first_steps=lengths.repeat(2, axis=1))
+        self.most_enumerated = MAX_ENUMERATED
+        """With no more plans than this, all are tried."""
         self._known: dict[bytes, Priced] = {}
 
     @property
     def is_spent(self) -> bool:
         return self.search.is_spent or self.effort.is_spent
 
-    def _prices(self, course: Course, plans: Plans, ceiling: float) -> Floats:
-        """Run the kernel on sorted plans, and count its work."""
+    def _solve(self, course: Course, plans: Plans, ceiling: float) -> tuple[Floats, int]:
         machinery = self.machinery
-        sums = exponentials(_MEMORY_ACCURACY * course.resolution)
+        if machinery.problem.model.delays.has_past or machinery.legs:
+            prices, steps = price_policies(machinery, course, map(self._policy, plans))
+        else:
+            sums = exponentials(_MEMORY_ACCURACY * course.resolution)
+            prices, steps = price_plans(
+                machinery.system, machinery.operator, sums, machinery.initial, course, self._starts, plans,
+                ceiling, machinery.monitor.cells,
+            )  # fmt: skip
+        machinery.monitor.advance()
+        return prices, steps
 
-        def run() -> tuple[Floats, int, Floats]:
-            if machinery.problem.model.delays.has_past or machinery.legs:
-                prices, steps = price_policies(machinery, course, map(self._policy, plans))
-            else:
-                prices, steps = price_plans(
-                    machinery.system, machinery.operator, sums, machinery.initial, course, self._starts, plans,
-                    ceiling, machinery.monitor.cells,
-                )  # fmt: skip
-            machinery.monitor.advance()
-            return prices, steps, course.first_steps.copy()
-
-        prices, steps, first_steps = machinery.monitor.journal.step(("plans", zlib.crc32(plans.tobytes())), run)
-        # The kernel learns these, so a replay must too.
-        course.first_steps[:] = first_steps
+    def _counted(self, prices: Floats, steps: int) -> Floats:
         self.effort.steps += steps
         self.effort.unsolved += int(np.isnan(prices[:, COST]).sum())
         return prices
 
+    def run(self, course: Course, plans: Plans, ceiling: float) -> Floats:
+        """Run the kernel on sorted plans, and count its work."""
+        return self._counted(*self._solve(course, plans, ceiling))
+
+    def _prices(self, course: Course, plans: Plans, ceiling: float) -> Floats:
+        """Do as `run` does, as a step of the journal."""
+
+        def solve() -> tuple[Floats, int, Floats]:
+            return *self._solve(course, plans, ceiling), course.first_steps.copy()
+
+        prices, steps, first_steps = self.machinery.monitor.journal.step(("plans", zlib.crc32(plans.tobytes())), solve)
+        # The kernel learns these, so a replay must too.
+        course.first_steps[:] = first_steps
+        return self._counted(prices, steps)
+
     def _finely(self, plans: Plans) -> list[Priced]:
         """Price plans to the tolerance, each only once."""
-        unknown = _sorted(plans[[plan.tobytes() not in self._known for plan in plans]])
+        unknown = sorted_plans(plans[[plan.tobytes() not in self._known for plan in plans]])
         if len(unknown):
-            prices = self._prices(self._fine, unknown, math.inf).tolist()
+            prices = self._prices(self.fine, unknown, math.inf).tolist()
             for plan, (cost, mass, violation) in zip(unknown, prices, strict=True):
                 if math.isfinite(cost):
                     priced = Priced(plan, cost, mass, violation if violation > self.tolerance else 0.0)
@@ -168,12 +189,12 @@ class PlanPricer:
 
     def best(self, plans: Plans, incumbent: Priced) -> Priced:
         """Return the best of the admissible plans, or the `incumbent` itself if none beats it."""
-        plans = _sorted(self.space.admitted(plans))
+        plans = sorted_plans(self.space.admitted(plans))
         if not len(plans):
             return incumbent
-        prices = self._prices(self._rough, plans, incumbent.violation * (1 + _ROUGH_ERROR) + self._slack)
-        costs = prices[:, COST] - _ROUGH_ERROR * prices[:, MASS]
-        violations = np.maximum(prices[:, VIOLATION] * (1 - _ROUGH_ERROR) - self._slack, 0)
+        prices = self._prices(self.rough, plans, incumbent.violation * (1 + ROUGH_ERROR) + self._slack)
+        costs = prices[:, COST] - ROUGH_ERROR * prices[:, MASS]
+        violations = np.maximum(prices[:, VIOLATION] * (1 - ROUGH_ERROR) - self._slack, 0)
         waiting = np.lexsort((costs, violations))
         waiting = waiting[np.isfinite(costs[waiting])]
         while True:
@@ -191,7 +212,7 @@ class PlanPricer:
 
     @property
     def _slack(self) -> float:
-        return _ROUGH_ERROR + self.tolerance
+        return ROUGH_ERROR + self.tolerance
 
     def _policy(self, plan: Plans) -> Policy:
         values = self.space.values_of(plan)[self._owners]

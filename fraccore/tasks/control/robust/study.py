@@ -7,12 +7,18 @@ from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.studies.draws import Ensemble
+from fraccore.tasks.control.decisions.for_draws import decide_for_draws
 from fraccore.tasks.control.keys import COMPARE_KEY
+from fraccore.tasks.control.levels.for_draws import choose_for_draws
 from fraccore.tasks.control.result import ControlResult
+from fraccore.tasks.control.robust.conclusion import conclude
 from fraccore.tasks.control.robust.dependence import uses_number
 from fraccore.tasks.control.robust.fixed import evaluate_over_draws
-from fraccore.tasks.control.robust.free.optimise import optimise_over_draws
+from fraccore.tasks.control.robust.free.optimise import find_free_policy, optimise_over_draws
 from fraccore.tasks.single import Single
+
+_CHOSEN = 0.7
+"""The share of the progress that the search for a plan of levels takes."""
 
 
 def _clashes(ensemble: Ensemble) -> Iterator[Fault]:
@@ -27,9 +33,13 @@ def _clashes(ensemble: Ensemble) -> Iterator[Fault]:
     if scenario.solver.optimiser == "forward-backward":
         detail = "forward-backward solves one model, so it cannot serve the draws of `uncertainty`."
         yield Fault("/solver/optimiser", FaultCode.NOT_APPLICABLE, detail)
-    if scenario.level_controls or scenario.decisions:
-        detail = "`levels` and `decisions` cannot be combined with `uncertainty`."
-        yield Fault("/uncertainty", FaultCode.NOT_APPLICABLE, detail)
+    for name in scenario.free_controls:
+        if scenario.level_controls and name not in scenario.level_controls:
+            detail = (
+                f"Under `uncertainty`, controls with `levels` cannot be chosen beside '{name}', which has none. "
+                "Give it `levels` too, or fix it."
+            )
+            yield Fault(pointer("controls", name), FaultCode.NOT_APPLICABLE, detail)
 
 
 def _uncertain_bounds(ensemble: Ensemble) -> Iterator[Fault]:
@@ -45,6 +55,12 @@ def _uncertain_bounds(ensemble: Ensemble) -> Iterator[Fault]:
             yield Fault(pointer("controls", name), FaultCode.NOT_APPLICABLE, detail)
 
 
+def _find_policy(ensemble: Ensemble, monitor: Monitor) -> ControlResult:
+    if ensemble.base.scenario.level_controls:
+        return choose_for_draws(ensemble, monitor)
+    return find_free_policy(ensemble, monitor)[0]
+
+
 class RobustOptimisation(Single):
     """One policy for all the draws."""
 
@@ -56,6 +72,15 @@ class RobustOptimisation(Single):
             raise Refused(*faults)
 
     def result(self, monitor: Monitor) -> ControlResult:
-        if not self.problem.scenario.free_controls:
+        scenario = self.problem.scenario
+        if scenario.decisions:
+            return decide_for_draws(self.ensemble, _find_policy, monitor)
+        if scenario.level_controls:
+            with monitor.stage(0, _CHOSEN):
+                result = choose_for_draws(self.ensemble, monitor)
+            with monitor.stage(_CHOSEN, 1):
+                conclude(result, self.ensemble, monitor)
+            return result
+        if not scenario.free_controls:
             return evaluate_over_draws(self.ensemble, monitor)
         return optimise_over_draws(self.ensemble, monitor)

@@ -231,8 +231,8 @@ def _report(ensemble: Ensemble, machinery: Machinery, search: Search, checked: _
     return result
 
 
-def optimise_over_draws(ensemble: Ensemble, monitor: Monitor) -> ControlResult:
-    """Return the result of the policy with the least mean cost that keeps each constraint in enough draws."""
+def find_free_policy(ensemble: Ensemble, monitor: Monitor) -> tuple[ControlResult, Outcomes]:
+    """Return the best policy's result at the scenario's own values, and its runs in the draws."""
     search = new_search(ensemble.base, monitor)
     machinery = Machinery(ensemble.base, monitor)
     with monitor.stage(0, 0):
@@ -253,7 +253,14 @@ def optimise_over_draws(ensemble: Ensemble, monitor: Monitor) -> ControlResult:
     result = _report(ensemble, machinery, search, checked)
     result["baseline"] = baseline
     result["warnings"] = distinct([*result["warnings"], *warnings])
+    judge(result)
+    return result, checked.outcomes
+
+
+def optimise_over_draws(ensemble: Ensemble, monitor: Monitor) -> ControlResult:
+    """Return the result of the policy with the least mean cost that keeps each constraint in enough draws."""
+    result, outcomes = find_free_policy(ensemble, monitor)
     with monitor.stage(_CHECKED, 1):
-        conclude(result, ensemble, monitor, checked.outcomes)
+        conclude(result, ensemble, monitor, outcomes)
     judge(result)
     return result
