@@ -45,9 +45,9 @@ def _time_panels(document: Shown, names: list[str]) -> tuple[Figure, dict[str, A
     figure, axes_of = panels(names, "date" if is_dated else f"time ({_unit(document)})", (4.2, 2.6))
     if is_dated:
         for axes in axes_of.values():
-            locator = AutoDateLocator(minticks=3, maxticks=8)
+            locator = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
             axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     return figure, axes_of
 
 
