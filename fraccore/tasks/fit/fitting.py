@@ -36,9 +36,8 @@ from fraccore.tasks.fit.inference.memory import memory_verdict
 from fraccore.tasks.fit.inference.predictions import prediction_bands
 from fraccore.tasks.fit.inference.profile import with_profiles
 from fraccore.tasks.fit.keys import FIT_KEY
-from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, read_observations
+from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, read_observations, warnings_about_levels
 from fraccore.tasks.fit.result import FitResult
-from fraccore.tasks.fit.rows.totals import level_warnings
 from fraccore.tasks.fit.searching.best import BestSoFar, fitted_scenario
 from fraccore.tasks.fit.searching.findings import Findings, WorthSpreading, start_name
 from fraccore.tasks.fit.searching.search import Search, starts_are_independent
@@ -219,9 +218,7 @@ class Fitting(Staged):
         convergence["history"] = list(asked.searched.history)
         for column in self.observations.columns:
             document["warnings"] += _increase_warnings(column, document["fitted"][column.name])
-            entry = FIT_KEY.of(fitted.scenario).observe[column.name]
-            if entry.level is not None:
-                document["warnings"] += level_warnings(fitted, column.name, entry.column or column.name, column.values)
+        document["warnings"] += warnings_about_levels(fitted, FIT_KEY.of(fitted.scenario), self.observations)
         document["warnings"] += self._warnings(estimations)
         judge(document)
         return document

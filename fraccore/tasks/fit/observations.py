@@ -14,8 +14,8 @@ from fraccore.core.errors import Fault, Refused, pointer
 from fraccore.core.verdict import Notice, distinct, notice
 from fraccore.data.dates import month_numbers
 from fraccore.data.selection import ColumnRefused, SelectedRows, Tables, select
-from fraccore.data.series import falling_total
 from fraccore.data.table import Column
+from fraccore.model.problem import Problem
 from fraccore.scenario.calendar import EPOCH, SECONDS, seconds_of
 from fraccore.scenario.document import Scenario
 from fraccore.scenario.reading import shape_faults
@@ -23,7 +23,7 @@ from fraccore.scenario.studies import Data, ReadAs
 from fraccore.tasks.fit.keys import Fit, Observation
 from fraccore.tasks.fit.rows.readings import Readings as Readings
 from fraccore.tasks.fit.rows.readings import in_blocks, rows_in_range, without_blanks
-from fraccore.tasks.fit.rows.totals import increase_warnings
+from fraccore.tasks.fit.rows.totals import increase_warnings, level_warnings
 
 Place = tuple[str, ...]
 """The keys that lead to a `data` in the scenario."""
@@ -264,6 +264,15 @@ def _column_warnings(entry: Observation, column: ObservedColumn) -> Iterator[Not
         yield notice(WarningCode.ROWS_LEFT_OUT, message)
 
 
+def warnings_about_levels(fitted: Problem, fit: Fit, observations: Observations) -> Iterator[Notice]:
+    """Yield the warnings about levels that look like running totals. It takes the fitted model to tell."""
+    for name, entry in fit.observe.items():
+        if entry.level is not None:
+            rows = observations.sources[_data_of(fit, name)[0]]
+            heading = _heading_of(fit, name)
+            yield from level_warnings(fitted, name, heading, rows.columns[heading], rows.clock)
+
+
 def read_observations(scenario: Scenario, fit: Fit, tables: Tables) -> Observations:
     """Return every observed column of a scenario, or raise `Refused`."""
     sources = {place: _counted_from_code(rows, scenario) for place, rows in _read_sources(fit, tables).items()}
@@ -273,14 +282,11 @@ def read_observations(scenario: Scenario, fit: Fit, tables: Tables) -> Observati
 
     columns = []
     warnings = [warning for rows in sources.values() for warning in rows.warnings]
-    for name, entry in fit.observe.items():
+    for name in fit.observe:
         place, _ = _data_of(fit, name)
         column, own_warnings = _observed_column(scenario, fit, name, sources[place], start_date)
         columns.append(column)
         warnings += own_warnings
-        if entry.level is not None:
-            falls = falling_total(name, sources[place].columns[_heading_of(fit, name)], sources[place].clock)
-            warnings += [notice(WarningCode.FALLING_TOTAL, fall["message"]) for fall in falls]
 
     row_count = sum(int(column.fitted.sum()) for column in columns)
     if row_count <= len(fit.estimate):

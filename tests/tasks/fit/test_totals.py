@@ -21,11 +21,21 @@ HOSPITAL = {
 }
 
 
-def is_warned_of(level, values, heading="n"):
+def level_codes(level, values, heading="n"):
     data = {"time": DAYS, "columns": {"n": values}}
     fit = {"data": data, "observe": {"n": {"level": level}}, "estimate": {"b": {"min": 0, "max": 1}}}
     problem = plan(HOSPITAL | {"fit": fit}, DEFAULT_LIMITS, None).problem
-    return bool(list(level_warnings(problem, "n", heading, values)))
+    return [warning["code"] for warning in level_warnings(problem, "n", heading, values, None)]
+
+
+def is_warned_of(*arguments):
+    return "level-of-a-total" in level_codes(*arguments)
+
+
+def test_a_dip_is_a_fault_in_a_total_but_not_in_a_hospital():
+    dipping = np.where(DAYS == 9, 80, RISING)
+    assert level_codes("R", dipping) == ["falling-total", "level-of-a-total"]
+    assert level_codes("H", dipping) == []
 
 
 @pytest.mark.parametrize("level", ["H", "I + H", "0.3*I/N"])

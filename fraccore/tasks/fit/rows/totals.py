@@ -12,7 +12,8 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.codes import WarningCode
 from fraccore.core.verdict import Notice, notice
-from fraccore.data.series import is_called_a_total
+from fraccore.data.series import falling_total, is_called_a_total
+from fraccore.data.table import Column
 from fraccore.model.graph import Node, Varies, ancestry, evaluate
 from fraccore.model.problem import Problem
 
@@ -74,11 +75,19 @@ def _drains(problem: Problem, level: Node) -> bool:
     return math.isfinite(change) and change < -_NEGLIGIBLE_DRAIN * abs(now[level])
 
 
-def level_warnings(problem: Problem, name: str, heading: str, values: Floats) -> Iterator[Notice]:
-    """Yield a warning if the values that are fitted as a level look like a running total."""
-    if not _keeps_rising(values):
+def level_warnings(problem: Problem, name: str, heading: str, values: Floats, clock: Column | None) -> Iterator[Notice]:
+    """Yield warnings if a column that is fitted as a level looks like a running total, and if that total falls."""
+    known = values[np.isfinite(values)]
+    rises = _keeps_rising(known)
+    falls = list(falling_total(name, values, clock))
+    if not rises and not falls:
         return
-    if is_called_a_total(heading) or _has_settled(values) or not _drains(problem, problem.model.measures[name]):
+    data_say_so = is_called_a_total(heading) or (rises and _has_settled(known))
+    if not data_say_so and _drains(problem, problem.model.measures[name]):
+        return
+    for fall in falls:
+        yield notice(WarningCode.FALLING_TOTAL, fall["message"])
+    if rises:
         message = (
             f"'{name}' looks like a running total. Its errors then add up from row to row, and the intervals "
             'are far too narrow. Fit its `increase`, with "cumulative": true.'
