@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -26,6 +26,16 @@ def band_of(trajectories: list[Floats]) -> Band:
     with np.errstate(invalid="ignore"):
         low, median, high = np.quantile(trajectories, _BAND_QUANTILES, axis=0)
     return {"low": low, "median": median, "high": high}
+
+
+def add_bands(result: ResultDocument, runs: Sequence[ResultDocument]) -> None:
+    """Add the bands of the draws' runs to the result at the scenario's own values: those of its series and caps."""
+    series = [run["states"] | run["outputs"] for run in runs]
+    result["bands"] = {name: band_of([own[name] for own in series]) for name in series[0]}
+    for name, cap in result.get("caps", {}).items():
+        # Each draw is placed by its distance from its own bound, which may be uncertain too.
+        sides = [run["caps"][name] for run in runs]
+        cap["band"] = band_of([np.subtract(own["value"], own["bound"]) + cap["bound"] for own in sides])
 
 
 def harmless_messages(warnings: list[Notice]) -> dict[str, str]:
@@ -67,8 +77,7 @@ class Spread:
         self.tally = Tally("")
         self._costs: list[CostValue] = []
         self._constraints: dict[str, list[ConstraintValue]] = {name: [] for name in probabilities}
-        self._series: dict[str, list[Floats]] = {}
-        self._excesses: dict[str, list[Floats]] = {}
+        self._runs: list[ResultDocument] = []
         self._warned: Counter[str] = Counter()
         self._first_messages: dict[str, str] = {}
 
@@ -84,10 +93,7 @@ class Spread:
         for name, constraint in record.get("constraints", {}).items():
             self._constraints[name].append(constraint)
         if piece.document:
-            for name, series in (piece.document["states"] | piece.document["outputs"]).items():
-                self._series.setdefault(name, []).append(series)
-            for name, cap in piece.document.get("caps", {}).items():
-                self._excesses.setdefault(name, []).append(np.subtract(cap["value"], cap["bound"]))
+            self._runs.append(piece.document)
 
     def mean_cost(self) -> CostValue:
         running = math.fsum(cost["running"] for cost in self._costs) / len(self._costs)
@@ -116,15 +122,11 @@ class Spread:
         """Put the draws' bands, cost, constraints and verdict into the result at the scenario's own values."""
         if self.tally.failed == self.count:
             raise Failed(FailureCode.SAMPLES_FAILED, f"No draw has a result. The first: {self.tally.first_error}")
-        result["bands"] = {name: band_of(series) for name, series in self._series.items()}
+        add_bands(result, self._runs)
         if self._costs:
             result["cost"] = self.mean_cost()
         if self.probabilities:
             result["constraints"] = {name: self.constraint(name) for name in self.probabilities}
-        for name, excesses in self._excesses.items():
-            # Each draw is placed by its distance from its own bound, which may be uncertain too.
-            cap = result["caps"][name]
-            cap["band"] = band_of([excess + cap["bound"] for excess in excesses])
         own_codes = {warning["code"] for warning in result["warnings"]}
         result["warnings"] += [warning for warning in self.warnings() if warning["code"] not in own_codes]
         convergence = result["convergence"]

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 _BOUND_STYLE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.2, "zorder": 2.1}
 _BAND_OPACITY = 0.22
+_HEADROOM = 0.4
+"""Of the range that a cap and its draws cover."""
 _MAX_BOXES = 40
 _EVENT_DASHES = ("--", "-.", ":", "-")
 _MAX_EVENT_LINES = 30
@@ -109,6 +111,18 @@ def _shade(curves: Curves, name: str, time: Floats, band: Shown) -> None:
     curves.axes_of[name].fill_between(time, band["low"], band["high"], label=text, **style)
 
 
+def _frame_band(axes: Axes, cap: Shown) -> None:
+    """Let a baseline leave the panel, if it would flatten the draws against their bound."""
+    shown = np.array([cap["value"], cap["bound"], cap["band"]["low"], cap["band"]["high"]], dtype=float)
+    shown = shown[np.isfinite(shown)]
+    if shown.size and np.ptp(shown) > 0:
+        room = _HEADROOM * np.ptp(shown)
+        low = max(axes.dataLim.ymin, shown.min() - room)
+        high = min(axes.dataLim.ymax, shown.max() + room)
+        margin = axes.margins()[1] * (high - low)
+        axes.set_ylim(low - margin, high + margin)
+
+
 def _bands(document: Shown) -> Figure:
     time = document["time"]
     own = curves_of(document)
@@ -142,6 +156,8 @@ def _constraints(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
             if np.any(np.isfinite(cap["bound"]) & ~np.isclose(cap["bound"], bound, atol=0)):
                 axes.plot(time, cap["bound"], ":", color=RED, linewidth=1.2, label="bound of the baseline")
         axes.plot(time, bound, label="bound", **_BOUND_STYLE)
+        if "band" in document["caps"][name] and not curves.is_of_a_group(name):
+            _frame_band(axes, document["caps"][name])
         title = label(written[name]["path"], 30)
         probability = document["constraints"][name].get("probability")
         if probability is not None and not curves.is_of_a_group(name):

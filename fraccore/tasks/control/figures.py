@@ -10,7 +10,7 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.report.figures.charts import PROGRESS
 from fraccore.report.figures.curves import Curves
-from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES, StyledRun
+from fraccore.report.figures.runs import BANDS, CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES, StyledRun
 from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, label, legend, panels
 from fraccore.report.presentation import Plot, Shown, flat_scenario_of
 from fraccore.tasks.control.tables import DECIDED_NAMES
@@ -158,6 +158,7 @@ PLOTS = (
     TRAJECTORIES.with_options(runs_of=_all_runs),
     Plot("controls", "Controls and their bounds", lambda document: document.get("controls"), _controls),
     CONSTRAINTS.with_options(runs_of=_all_runs),
+    BANDS,
     Plot("costates", "Costates", lambda document: document.get("costates"), _costates),
     PROGRESS,
     PHASE.with_options(runs_of=_optimum_and_baseline),

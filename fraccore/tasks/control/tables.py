@@ -86,7 +86,7 @@ def strategies_section(document: Shown) -> Iterator[Section]:
 
 def table(document: Shown) -> TidyTable:
     before_caps = [*run_columns(document, "baseline"), *columns_under(document, "costates")]
-    after_caps = columns_under(document, "baseline", "caps")
+    after_caps = [*columns_under(document, "bands"), *columns_under(document, "baseline", "caps")]
     for place in range(len(document.get("alternatives", ()))):
         after_caps += run_columns(document, "alternatives", place)
     return series_table(document, before_caps, after_caps)

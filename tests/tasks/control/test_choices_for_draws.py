@@ -64,6 +64,7 @@ def test_the_plan_is_the_best_of_all(weight, cap_share, end_share, hold):
     assert result.converged
     assert result["controls"]["u"][:BLOCKS] == pytest.approx(plan)
     assert result["cost"]["total"] == pytest.approx(cost, rel=1e-6)
+    assert result["bands"]["y"]["median"][-1] == pytest.approx(np.median(closed_form(plan, weight)[2]), rel=1e-5)
     if cap_share:
         assert result["constraints"]["cap"]["probability"] == (closed_form(plan, weight)[1] <= 2.5).mean()
 

@@ -13,6 +13,7 @@ from fraccore.core.verdict import Notice, distinct, judge, notice
 from fraccore.scenario.results import ConstraintValue
 from fraccore.simulation.readout import number
 from fraccore.studies.draws import Ensemble
+from fraccore.studies.spread import add_bands
 from fraccore.tasks.control.method import NEARLY_FEASIBLE
 from fraccore.tasks.control.result import Baseline, ControlResult
 from fraccore.tasks.control.robust.chances import allowed_failures, falls_short, worst_that_counts
@@ -121,6 +122,7 @@ def _with_uncertainty(policy_scenario: dict[str, Any], ensemble: Ensemble) -> di
 def over_draws(result: ControlResult, ensemble: Ensemble, outcomes: Outcomes) -> None:
     """Put the mean cost and each constraint's share of the `outcomes` into a result, with the warnings that follow."""
     result["cost"] = outcomes.cost
+    add_bands(result, outcomes.runs)
     _set_constraints(result.get("constraints", {}), ensemble, outcomes)
     result["warnings"] = [
         *_broken_constraints(result, ensemble, outcomes),
