@@ -11,12 +11,15 @@ from fraccore.report.figures.runs import DIAGRAM
 from fraccore.report.presentation import Plot, Presentation, Section, Shown, TidyTable, scenario_of
 from fraccore.report.summary import section, show
 from fraccore.scenario.paths import Keys, dotted, leaves, lookup
+from fraccore.scenario.results import stages_of
 from fraccore.scenario.traits import DEFAULT_TASK
 from fraccore.scenario.writing import to_json
 
 PresentationOf = Callable[[Any], Presentation]
 """From the value of `task` to how its results are shown."""
 _MAX_HEADLINE_COLUMNS = 3
+_OF_LATER_STAGES = ("error", "cost", "constraints", "summary")
+"""The keys that all tasks share, which are columns for the later stages of a point that is a chain."""
 _RESERVED_HEADINGS = ("index", "variant", "status", "error", "converged", "error_estimate", "r0")
 """A swept path of one of these names is headed `values.NAME` whatever the task, as is any that clashes."""
 
@@ -74,6 +77,10 @@ def _cells(point: Shown, presentation: Presentation) -> dict[Keys, Any]:
         for keys, value in leaves(point.get(key), (key,)):
             is_records = isinstance(value, list) and value and all(isinstance(item, dict) for item in value)
             cells.update(leaves(dict(enumerate(value)), keys) if is_records else [(keys, value)])
+    _, *later = stages_of(point)
+    for depth, stage in enumerate(later, 1):
+        for key in _OF_LATER_STAGES:
+            cells.update(leaves(stage.get(key), (*["then"] * depth, key)))
     return cells
 
 

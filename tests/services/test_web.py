@@ -10,6 +10,7 @@ import pytest
 
 from tests.harness import ROOT, Service, until
 from tests.scenarios import DECAY, ENDLESS
+from tests.tasks.test_chains import CONTROL, FIT
 
 pytestmark = pytest.mark.browser
 playwright = pytest.importorskip("playwright.sync_api")
@@ -173,6 +174,16 @@ def test_the_curl_command_runs_as_it_is(page):
         check=True,
     )
     assert json.loads(sent.stdout)["name"] == name
+
+
+def test_a_chain_is_shown_a_stage_at_a_time(page):
+    page.get_by_text("The whole scenario, as JSON").click()
+    page.locator("#json").fill(json.dumps(FIT | {"then": CONTROL}))
+    run(page)
+    page.get_by_role("button", name="Next stage").click()
+    expect(page.locator("#status")).to_contain_text("own model: control. Converged:")
+    page.get_by_role("button", name="Previous stage").click()
+    expect(page.locator("#status")).to_contain_text("own model: fit. Converged:")
 
 
 def test_it_fits_a_phone(page):

@@ -117,7 +117,9 @@ def test_a_later_stage_may_be_a_sweep_whose_points_are_chains():
 def test_a_variant_patches_the_later_stage_and_its_nulls_last():
     variants = {"twice": {}, "no cost": {"then": {"cost": None}}, "alone": {"then": None}, "bad": {"then": BLOWS_UP}}
     whole = FIT | {"cost": {"terminal": "y"}, "then": {"initial": {"y": 2}}, "variants": variants}
-    twice, no_cost, alone, bad = fraccore.run(whole).points
+    result = fraccore.run(whole)
+    twice, no_cost, alone, bad = result.points
+    assert result.to_dataframe()["then.cost.total"][0] == twice["then"]["cost"]["total"]
     assert twice["then"]["cost"]["total"] == pytest.approx(2 * math.exp(-3))
     assert "cost" not in no_cost["then"]
     assert no_cost["then"]["summary"] == twice["then"]["summary"]

@@ -80,6 +80,12 @@ async function showFigures(job, titles, gallery) {
   }
 }
 
+// Shows the next stage of a chain as if it were a job, which remembers the one before it.
+async function showNextStage(job) {
+  const { convergence } = await get(job.links.then.result);
+  if (showing === job) await showJob({ ...job, links: job.links.then, convergence, before: job });
+}
+
 export async function showJob(job) {
   fade();
   if (job.status !== "succeeded") return showStatus("bad", job.error ? `Failed. ${job.error.detail}` : "The job was cancelled.");
@@ -93,9 +99,11 @@ export async function showJob(job) {
   const policy = result?.policy_scenario && button("Simulate this policy", () => load(result.policy_scenario));
   const files = [download("CSV", links.csv, "result.csv"), download("JSON", links.result, "result.json"), download("Report", links.report, "report.html")];
   if (links.forecast) files.push(download("Forecast", links.forecast, "forecast.csv"));
+  const before = job.before && button("Previous stage", () => showJob(job.before));
+  const next = links.then && button("Next stage", () => showNextStage(job));
   const tables = summary.sections.flatMap((section) => [html("h3", {}, section.title), table(section.header, section.rows)]);
   const gallery = html("div", { class: "gallery" });
   const parts = byId("charts").firstChild ? [...tables, gallery] : [...tables.slice(0, 2), gallery, ...tables.slice(2)];
-  byId("details").replaceChildren(html("div", { class: "actions" }, "Download", files, fitted, policy), ...parts);
+  byId("details").replaceChildren(html("div", { class: "actions" }, "Download", files, fitted, policy, before, next), ...parts);
   await showFigures(job, summary.figures, gallery);
 }
