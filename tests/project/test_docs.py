@@ -16,6 +16,7 @@ import pytest
 
 import fraccore
 from examples.outbreak import make_data
+from examples.weekly import make_data as make_beds
 from fraccore.core.codes.page import codes_page
 from fraccore.model.catalogue import examples
 from fraccore.tasks.registry import FullScenario
@@ -26,7 +27,7 @@ from tests.harness import ROOT, Service, until
 from tests.marks import slow_if
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-LONG_PAGES = ("delays", "policy", "groups", "fitting")
+LONG_PAGES = ("delays", "policy", "groups", "fitting", "weekly-plan")
 CLAIM = re.compile(r"\*\*([-−]?[\d,]+\.(\d+))\*\*(?:<!-- (\S+): (\S+) -->)?")
 
 
@@ -124,6 +125,7 @@ def test_files_that_the_project_makes_are_up_to_date():
     assert json.loads((ROOT / "docs/scenario.schema.json").read_text()) == scenario_schema()
     assert (ROOT / "docs/codes.md").read_text() == codes_page()
     assert (ROOT / "examples/outbreak/cases.csv").read_text() == make_data.table()
+    assert (ROOT / "examples/weekly/made-up-beds.csv").read_text() == make_beds.table()
 
 
 @pytest.mark.slow

@@ -1,6 +1,9 @@
 """Chains on the queue: their stages, their links, and what is left of one that is cut short."""
 
+import csv
 import json
+import math
+import signal
 from itertools import cycle
 
 import pytest
@@ -13,7 +16,7 @@ from services.shared import transitions
 from services.worker import watch
 from tests.scenarios import codes
 from tests.services.in_process import api, drain, worker
-from tests.tasks.test_chains import BLOWS_UP, CONTROL, FIT
+from tests.tasks.test_chains import BLOWS_UP, CONTROL, FIT, GAIN
 
 
 @pytest.fixture
@@ -89,3 +92,17 @@ def test_the_client_and_the_command_give_every_stage(service, tmp_path, capsys):
     (tmp_path / "chain.json").write_text(json.dumps(whole))
     assert main(["run", str(tmp_path / "chain.json"), "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["then"]["then"]["states"]["y"][-1] == pytest.approx(2**-6)
+
+
+def test_a_batch_plans_from_each_weeks_last_row_with_no_edit(tmp_path, monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    fit = FIT["fit"] | {"data": {"file": "rows.csv"}}
+    (tmp_path / "plan.json").write_text(json.dumps(FIT | {"horizon": "today + 2", "fit": fit, "then": CONTROL}))
+    for today in (4, 11):
+        rows = [f"{time},{math.exp(-time / 2)}" for time in range(1, today + 1)]
+        (tmp_path / "rows.csv").write_text("\n".join(["time,y", *rows]))
+        assert main(["batch", str(tmp_path), "--out", str(tmp_path / "out")]) == 0
+        plan = json.loads((tmp_path / "out/plan/then/result.json").read_text())
+        assert (plan["policy"]["u"]["times"], plan["time"][-1]) == ([0, today], today + 2)
+        (row,) = csv.DictReader((tmp_path / "out/summary.csv").read_text().splitlines())
+        assert float(row["cost"]) == pytest.approx(-(GAIN**2) / 8 - math.exp(-(today + 2) / 2), rel=1e-5)

@@ -139,6 +139,12 @@ def test_a_fits_horizon_follows_its_last_row():
     assert (whole["horizon"], whole["outputs"]["later"]) == (6.5, "if(t > 4, y, 0)")
 
 
+def test_today_counts_from_the_start_of_a_backtests_window():
+    fit = FIT["fit"] | {"forecast": {"ahead": 1, "backtest": {"from": 3, "every": 1, "window": 3}}}
+    result = fraccore.run(FIT | {"fit": fit, "horizon": "today + 2", "then": {"horizon": "today"}})
+    assert (result.time[-1], result.then.time[-1]) == (5, 3)
+
+
 def test_a_fit_keeps_a_parameter_called_today():
     whole = fraccore.validate(FIT | {"parameters": {"k": 1, "today": 3}, "outputs": {"since": "t - today"}})
     assert whole["outputs"]["since"] == "t - today"
