@@ -104,6 +104,15 @@ def curves_of(problem: Problem, box: UnitBox, columns: Sequence[ObservedColumn],
     return ModelCurves(_until_the_last_row(problem, columns), box, [column.readings for column in columns], monitor)
 
 
+def last_fitted_time(columns: Sequence[ObservedColumn]) -> float:
+    return max(float(column.readings.times[column.fitted].max(initial=0.0)) for column in columns)
+
+
+def likelihood_of(curves: ModelCurves, columns: Sequence[ObservedColumn]) -> Likelihood:
+    pooled = FIT_KEY.of(curves.problem.scenario).noise == "pooled"
+    return Likelihood.of(columns, Prior.of(curves.box, last_fitted_time(columns)), pooled=pooled)
+
+
 def search_of(
     name: str,
     curves: ModelCurves,
@@ -116,8 +125,7 @@ def search_of(
     start_count, iterations = starts_and_iterations(curves.problem, columns)
     allowance = Allowance(iterations, deadline, findings.monitor.journal.clock)
     fit = FIT_KEY.of(curves.problem.scenario)
-    last_row = max(float(column.readings.times[column.fitted].max(initial=0.0)) for column in columns)
-    likelihood = Likelihood.of(columns, Prior.of(curves.box, last_row), pooled=fit.noise == "pooled")
+    likelihood = likelihood_of(curves, columns)
     timing = None  # A parameter that varies in time takes up what another optimum would, so it needs no restarts.
     if not curves.box.knots:
         row_times = np.unique(np.concatenate([column.readings.times for column in columns]))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from fraccore.core.verdict import Notice, judge, notice
 from fraccore.data.selection import Tables
 from fraccore.model.problem import Problem, bind
 from fraccore.scenario.paths import Keys, lookup, replaced
+from fraccore.scenario.results import Interval
 from fraccore.simulation.machine import output_times
 from fraccore.simulation.readout import number
 from fraccore.simulation.simulate import simulate
@@ -24,13 +26,14 @@ from fraccore.tasks.fit.estimation import (
     Estimation,
     curves_of,
     estimation_of,
+    last_fitted_time,
     search_from,
     search_of,
     starts_and_iterations,
 )
 from fraccore.tasks.fit.forecasts.ahead import targets_of
 from fraccore.tasks.fit.forecasts.result import ForecastRow
-from fraccore.tasks.fit.inference.bands import confidence_bands
+from fraccore.tasks.fit.inference.bands import confidence_bands, varying_bands
 from fraccore.tasks.fit.inference.draws import draws_by_path, joint_draws
 from fraccore.tasks.fit.inference.memory import memory_verdict
 from fraccore.tasks.fit.inference.predictions import prediction_bands
@@ -201,12 +204,14 @@ class Fitting(Staged):
             document = self._curves(fitted, asked, monitor)
             self._add_draws(document, asked, monitor)
 
-        document["estimates"] = asked.estimates.intervals
+        document["estimates"] = self._intervals(asked)
+        if self.box.is_knot.any():
+            document["varying"] = varying_bands(asked, document["time"])
         document["goodness"] = asked.goodness
         if estimations.integer_order is not None:
             document["memory"] = memory_verdict(asked, estimations.integer_order, self._is_order)
             document["integer_order"] = {
-                "estimates": estimations.integer_order.estimates.intervals,
+                "estimates": self._intervals(estimations.integer_order),
                 "goodness": estimations.integer_order.goodness,
             }
         document["fitted_scenario"] = fitted_scenario(fitted)
@@ -222,6 +227,11 @@ class Fitting(Staged):
         document["warnings"] += self._warnings(estimations)
         judge(document)
         return document
+
+    def _intervals(self, estimation: Estimation) -> dict[str, Interval]:
+        """Return the estimates, without the knots that lie past the data."""
+        unseen = estimation.box.past(last_fitted_time(self.observations.columns))
+        return dict(compress(estimation.estimates.intervals.items(), ~unseen))
 
     def _estimate(self, findings: Findings) -> _Estimations:
         monitor = findings.monitor

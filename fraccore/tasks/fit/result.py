@@ -44,6 +44,7 @@ class FitResult(ResultDocument, FitScalars, total=False):
     observed: dict[str, Series]
     fitted: dict[str, Series]
     bands: dict[str, Band]
+    varying: dict[str, Band]
     predictions: dict[str, Band]
     draws: dict[str, list[float]]
     forecast: list[ForecastRow]

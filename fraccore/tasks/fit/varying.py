@@ -18,13 +18,11 @@ from fraccore.model.schedules import schedule_at
 from fraccore.scenario.paths import Keys, locate, replaced
 from fraccore.studies.unknowns import locate_unknowns
 from fraccore.tasks.fit.keys import Fit, Unknown
-from fraccore.tasks.fit.objective.box import UnitBox
+from fraccore.tasks.fit.objective.box import KNOT_ROUNDING, UnitBox
 
 _ESTIMATE = ("fit", "estimate")
 _MOST_KNOTS = 400
 """In all. The work of one iteration grows with their cube."""
-_KNOT_ROUNDING = 1e-9
-"""A horizon this share of an interval past a knot needs no further one."""
 
 
 def _varying_parameters(problem: Problem, fit: Fit, whole: Mapping[str, Any]) -> dict[str, str]:
@@ -50,7 +48,7 @@ def _varying_parameters(problem: Problem, fit: Fit, whole: Mapping[str, Any]) ->
 def _first_guess(problem: Problem, name: str, unknown: Unknown) -> dict[str, Any]:
     """Return a parameter's schedule, with the scenario's own number or schedule at the knots, within the bounds."""
     assert unknown.every is not None
-    intervals = max(1, math.ceil(problem.scenario.horizon / unknown.every - _KNOT_ROUNDING))
+    intervals = max(1, math.ceil(problem.scenario.horizon / unknown.every - KNOT_ROUNDING))
     times = unknown.every * np.arange(intervals + 1)
     middle = math.sqrt(unknown.min) * math.sqrt(unknown.max)
     values = np.full(len(times), problem.values.get(problem.model.parameters[name], middle))

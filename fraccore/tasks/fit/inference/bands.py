@@ -58,3 +58,21 @@ def confidence_bands(
         if name not in bands:
             bands[name] = _band(median, margin, starts)
     return bands
+
+
+def varying_bands(estimation: Estimation, times: Floats) -> dict[str, Band]:
+    """Return the band of each parameter that varies in time. It is symmetric in the logarithm, within the bounds."""
+    box = estimation.box
+    bands: dict[str, Band] = {}
+    for name, axes in box.knots.items():
+        unknown = box.bounds[box.paths[axes[0]]]
+        assert unknown.every is not None
+        knot_times = unknown.every * np.arange(len(axes))
+        shares = np.zeros((len(times), len(box.paths)))
+        shares[:, axes] = np.transpose([np.interp(times, knot_times, own) for own in np.eye(len(axes))])
+        centres = shares @ estimation.best.point
+        margins = estimation.covariance.margins(shares)
+        coordinates = np.clip([centres - margins, centres, centres + margins], 0, 1)
+        low, median, high = unknown.min * (unknown.max / unknown.min) ** coordinates
+        bands[name] = {"low": low, "median": median, "high": high}
+    return bands

@@ -99,7 +99,7 @@ def estimate_intervals(
     on_a_bound = (point < ON_A_BOUND) | (point > 1 - ON_A_BOUND)
     pressing_step = np.maximum(_PRESSING_MARGINS * margins, _SMALLEST_PRESSING_STEP)
     pressed = on_a_bound & (np.abs(covariance.unbounded_step) > pressing_step)
-    vague = covariance.unidentifiable | (margins > WIDEST_MARGIN)
+    vague = covariance.unidentifiable | ((margins > WIDEST_MARGIN) & ~box.is_knot)
     low = np.where(vague | pressed, 0.0, point - margins)
     high = np.where(vague | pressed, 1.0, point + margins)
     for axis, ends in (profiled or {}).items():

@@ -10,6 +10,7 @@ from fraccore.model.problem import Problem
 from fraccore.scenario.results import Band
 from fraccore.tasks.fit.estimation import Estimation
 from fraccore.tasks.fit.inference.bands import BAND_ACCURACY, starts_of_increases
+from fraccore.tasks.fit.inference.carrying import given_last_row, with_last_row
 from fraccore.tasks.fit.inference.draws import Draws, noise_scales, solver_tolerance
 from fraccore.tasks.fit.inference.scatter import scattered
 from fraccore.tasks.fit.inference.shortcuts import Tolerances, values_at_all
@@ -82,24 +83,25 @@ def new_observations(
     These may lie anywhere up to the problem's horizon. The samples give the distribution at each time by itself: a
     row of them is no path. Draws for which the model has no solution are left out. If all are, the samples are NaN.
     """
+    terms = estimation.covariance.likelihood.terms
+    readings = [with_last_row(term, own) for term, own in zip(terms, readings, strict=True)]
     sizes = [len(own.times) for own in readings]
     curves = ModelCurves(problem, estimation.box, readings, monitor)
     means = _drawn_means(curves, sizes, estimation, draws, len(draws.points) if most_solves is None else most_solves)
     solvable = np.flatnonzero(np.isfinite(means).all(axis=1))
     if len(solvable) == 0:
-        return [np.full((1, size), np.nan) for size in sizes]
+        return [np.full((1, size - bool(term.correlation)), np.nan) for term, size in zip(terms, sizes, strict=True)]
     chosen = np.tile(solvable, -(-_FEWEST_SAMPLES // len(solvable)))
 
     covariance = estimation.covariance
     random = np.random.default_rng(len(chosen))
     by_column = np.split(means[chosen], np.cumsum(sizes)[:-1], axis=1)
     samples = []
-    for term, overdispersion, own in zip(
-        covariance.likelihood.terms, covariance.overdispersions, by_column, strict=True
-    ):
+    for term, overdispersion, own, reading in zip(terms, covariance.overdispersions, by_column, readings, strict=True):
         share = len(term.rows) / len(covariance.likelihood.rows)
         scales = noise_scales(draws.noise_ranks[chosen], max(1.0, share * covariance.degrees_of_freedom))
-        samples.append(scattered(term.noise, overdispersion, own, scales, random))
+        centres, spreads = given_last_row(term, reading.times, own)
+        samples.append(scattered(term.noise, overdispersion, centres, np.outer(scales, spreads), random))
     return samples
 
 

@@ -39,11 +39,10 @@ def poisson_quantiles(means: Floats, ranks: Floats) -> Floats:
 def scattered(noise: Noise, overdispersion: float, means: Floats, scales: Floats, random: Generator) -> Floats:
     """Return one new observation about each of the means, which are [sample, time].
 
-    `scales` has the size of each sample's noise, relative to the estimate. Poisson counts whose variance is
+    `scales` has the size of the noise in each, relative to the estimate. Poisson counts whose variance is
     `overdispersion` times their mean are drawn from the negative binomial that has this variance.
     """
     ranks = even_ranks(len(means), random)[:, None]
-    scales = scales[:, None]
     if isinstance(noise, LogNormalNoise):
         factors = np.exp(noise.sigma * scales * ndtri(ranks))
         return np.maximum(np.maximum(means + noise.shift, 0) * factors - noise.shift, 0)

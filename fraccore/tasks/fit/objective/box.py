@@ -14,6 +14,8 @@ from fraccore.tasks.fit.keys import Unknown
 
 ON_A_BOUND = 1e-6
 """A coordinate this near to 0 or 1 counts as on its bound. The rough descent nears a bound but never reaches it."""
+KNOT_ROUNDING = 1e-9
+"""A time that is this share of an interval past a knot counts as on it."""
 _LOG_SCALE_RATIO = 20
 """Positive bounds further apart than this factor get a log scale, so that the starts cover each order of magnitude."""
 _SMALLEST_STEP_SCALE = 1e-2
@@ -42,6 +44,15 @@ class UnitBox:
         for axis in np.flatnonzero(self.is_knot):
             axes.setdefault(str(self.places[axis][1]), []).append(axis)
         return {name: np.array(own) for name, own in axes.items()}
+
+    def past(self, time: float) -> Flags:
+        """Return whether each unknown is a knot that has no effect until after a time."""
+        past = np.zeros(len(self.paths), dtype=bool)
+        for axis in np.flatnonzero(self.is_knot):
+            every = self.bounds[self.paths[axis]].every
+            assert every is not None
+            past[axis] = int(self.places[axis][-1]) - 1 >= time / every - KNOT_ROUNDING
+        return past
 
     def levelled(self, points: Floats) -> Floats:
         """Return points, as [point, unknown], with each parameter that varies held at the value of its first knot."""

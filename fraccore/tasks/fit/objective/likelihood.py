@@ -8,9 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
-from fraccore.tasks.fit.objective.noise import NOISE_OF_LOSS, Noise
+from fraccore.tasks.fit.objective.noise import NOISE_OF_LOSS, Noise, NormalNoise
 from fraccore.tasks.fit.objective.prior import Prior
-from fraccore.tasks.fit.observations import ObservedColumn
+from fraccore.tasks.fit.observations import ObservedColumn, Readings
 
 _LARGEST_MEAN = 1e140
 """A larger mean counts as no solution, since its square would soon overflow."""
@@ -39,8 +39,14 @@ class Term(NamedTuple):
     weight: float
     rows: Ints
     """Where the column's fitted rows are among the means, which also cover the rows that are held or left out."""
+    readings: Readings
+    """Those of the fitted rows."""
     correlation: float = 0.0
-    """Between the residuals of neighbouring rows. It is estimated only where a parameter varies in time."""
+    """Between the residuals of neighbouring rows. It is estimated for normal noise, if a parameter varies in time."""
+
+    @property
+    def may_correlate(self) -> bool:
+        return isinstance(self.noise, NormalNoise) and len(self.rows) > 1
 
     def whitened(self, per_row: Floats) -> Floats:
         """Return residuals, or their slopes, less what each shares with the row before. They are then independent."""
@@ -50,7 +56,7 @@ class Term(NamedTuple):
         return np.concatenate([per_row[:1], fresh])
 
     def negative_log_likelihood(self, means: Floats) -> float:
-        """Return it before weighting, given all the means. Correlated rows are joined by a Gaussian copula."""
+        """Return it before weighting, given all the means."""
         independent = self.noise.negative_log_likelihood(means[self.rows])
         if self.correlation == 0:
             return independent
@@ -85,7 +91,9 @@ class Likelihood:
         first_row = 0
         for column in columns:
             noise = NOISE_OF_LOSS[column.loss](column.values[column.fitted])
-            terms.append(Term(column.name, noise, column.weight, first_row + np.flatnonzero(column.fitted)))
+            times, since = column.readings
+            readings = Readings(times[column.fitted], None if since is None else since[column.fitted])
+            terms.append(Term(column.name, noise, column.weight, first_row + np.flatnonzero(column.fitted), readings))
             first_row += len(column.values)
         rows = np.concatenate([term.rows for term in terms])
         weights = np.concatenate([np.full(len(term.rows), term.weight) for term in terms])
@@ -102,7 +110,7 @@ class Likelihood:
     @property
     def noise_parameter_count(self) -> int:
         scales = [term.noise.parameter_count for term in self.terms]
-        correlations = 0 if self.smoothing is None else len(self.terms)
+        correlations = 0 if self.smoothing is None else sum(term.may_correlate for term in self.terms)
         return (scales[0] if self.pooled else sum(scales)) + correlations
 
     def with_noise_estimated(self, means: Floats, freedom: float | Floats = 1.0) -> Self:

@@ -46,6 +46,11 @@ class Noise(ABC):
     shapes_residuals: ClassVar[bool] = False
     """Whether estimating the noise changes the residuals by more than a common factor, and so moves their optimum."""
 
+    @property
+    def scale(self) -> float:
+        """The number to which the size of the estimated scatter is proportional."""
+        return 1.0
+
     def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
         """Return the noise that is likeliest about these means.
 
@@ -85,9 +90,21 @@ class NormalNoise(Noise):
 
     parameter_count = 1
 
+    @property
+    def scale(self) -> float:
+        return self.sigma
+
     def _transformed(self, values: Floats) -> Floats:
         """Return the values on the scale where the noise is normal."""
         return values
+
+    def _restored(self, transformed: Floats) -> Floats:
+        return transformed
+
+    def carried(self, means: Floats, last_means: Floats, shares: Floats) -> Floats:
+        """Return later means, moved by these shares of the last row's distance from `last_means`."""
+        distances = self._transformed(self.values[-1:]) - self._transformed(last_means)
+        return np.where(shares > 0, self._restored(self._transformed(means) + shares * distances), means)
 
     def _errors(self, means: Floats) -> Floats:
         return self._transformed(means) - self._transformed(self.values)
@@ -135,6 +152,9 @@ class LogNormalNoise(NormalNoise):
 
     def _transformed(self, values: Floats) -> Floats:
         return np.log(_softly_positive(values + self.shift, _LOG_FLOOR * self._least_positive))
+
+    def _restored(self, transformed: Floats) -> Floats:
+        return np.exp(transformed) - self.shift
 
     def negative_log_likelihood(self, means: Floats) -> float:
         change_of_variable = float(self._transformed(self.values).sum())
@@ -206,6 +226,10 @@ class NegativeBinomialNoise(CountNoise):
 
     parameter_count = 1
     shapes_residuals = True
+
+    @property
+    def scale(self) -> float:
+        return math.sqrt(self.dispersion)
 
     def _variances(self, means: Floats) -> Floats:
         return means + self.dispersion * means**2

@@ -15,6 +15,8 @@ _LOG_FLOOR = 1e-6
 """Relative to a log-normal belief's `low`. Below this the logarithm goes on as a line, for bounds that allow zero."""
 FIRST_STEP = 0.2
 """A walk's step until it is estimated: a parameter changes by about a fifth from knot to knot."""
+_STRONGEST_PULL = 0.5
+"""A few knots always look uncorrelated, which is no reason to forget the last one at once."""
 
 
 class Range(NamedTuple):
@@ -47,23 +49,44 @@ class Range(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """The random walk of one parameter's logarithm from knot to knot."""
+    """The random walk of one parameter's logarithm from knot to knot.
 
-    changes: Floats
-    """[interval, unknown]: times a point, it gives the random change of the logarithm over each interval."""
-    axes: Ints
+    Past the data it also drifts back towards its mean over the data, since an extreme rate seldom lasts: people react.
+    The drift does not narrow the walk's spread.
+    """
+
+    logarithms: Floats
+    """[knot, unknown]: times a point, it gives the logarithm at each knot, less that of the lower bound."""
     seen: int
-    """How many of the intervals begin before the last fitted row."""
+    """How many of the knots bear on the fitted rows."""
     step: float = FIRST_STEP
     """The standard deviation of each change."""
+    pull: float = 0.0
+    """The share of the way to the mean that the drift covers from one knot to the next."""
+
+    @property
+    def changes(self) -> Floats:
+        """[interval, unknown]: times a point, it gives the random part of each change of the logarithm."""
+        changes = np.diff(self.logarithms, axis=0)
+        distance = self.logarithms[self.seen - 1] - self.logarithms[: self.seen].mean(axis=0)
+        shares = self.pull * (1 - self.pull) ** np.arange(len(self.logarithms) - self.seen)
+        changes[self.seen - 1 :] += np.outer(shares, distance)
+        return changes
+
+    def with_pull_estimated(self, point: Floats) -> "Walk":
+        """Return the walk whose pull is 1 less the autocorrelation of neighbouring knots (Yule and Walker)."""
+        logarithms = self.logarithms[: self.seen] @ point
+        deviations = logarithms - logarithms.mean()
+        squares = float(deviations @ deviations)
+        if squares == 0:
+            return self
+        return self._replace(pull=min(1 - float(deviations[1:] @ deviations[:-1]) / squares, _STRONGEST_PULL))
 
 
 def _walk(box: UnitBox, axes: Ints, last_row: float) -> Walk:
     unknown = box.bounds[box.paths[axes[0]]]
-    assert unknown.every is not None
     logarithms = math.log(unknown.max / unknown.min) * np.eye(len(box.paths))[axes]
-    seen = min(math.ceil(last_row / unknown.every), len(axes) - 1)
-    return Walk(np.diff(logarithms, axis=0), axes, seen)
+    return Walk(logarithms, int(np.sum(~box.past(last_row)[axes])))
 
 
 @dataclass(frozen=True)

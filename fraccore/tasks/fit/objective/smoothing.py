@@ -16,10 +16,10 @@ from fraccore.tasks.fit.objective.box import ON_A_BOUND
 from fraccore.tasks.fit.objective.likelihood import Candidate, Likelihood, Smoothing
 from fraccore.tasks.fit.objective.prior import FIRST_STEP
 
-_LARGEST_CORRELATION = 0.99
-"""Nearer to 1, the noise would be a random walk too, and the level of the data would say nothing."""
-_SCALE_BOUNDS = (0.1, 10.0)
-"""Of the noise, relative to the residuals' own size."""
+_LARGEST_CORRELATION = 0.9
+"""Nearer to 1, the noise is a random walk too, and the fitted curves can lie far from all the data."""
+_SCALE_BOUNDS = (0.1, 100.0)
+"""Of the noise, relative to the residuals' own size, which is far less if there is a knot for each row."""
 _STEP_BOUNDS = (1e-4, 10.0)
 _STEP_PRIOR_SCALE = 1.0
 """A step has a gamma prior of shape 2 and this scale. It is weak, but keeps a quiet past from giving a step of zero."""
@@ -39,6 +39,9 @@ class _Evidence:
 
     These are the logarithm of each scale of noise, the inverse hyperbolic tangent of each column's correlation, and the
     logarithm of each walk's step. Every sum of squares is a quadratic form in (the point's move, 1).
+
+    Each scale has a prior density in proportion to itself. Without it, a walk with a knot for each row could go through
+    them all, and leave no noise. Counts are taken as independent.
     """
 
     def __init__(self, plain: Likelihood, point: Floats, means: Floats, slopes: Floats) -> None:
@@ -60,7 +63,7 @@ class _Evidence:
     def bounds(self) -> list[tuple[float, float]]:
         has_scale = [term.noise.parameter_count > 0 for term in self._terms[: self._scale_count]]
         scales = [np.log(_SCALE_BOUNDS) if own else (0.0, 0.0) for own in has_scale]
-        correlations = [(0.0, math.atanh(_LARGEST_CORRELATION))] * len(self._terms)
+        correlations = [(0.0, math.atanh(_LARGEST_CORRELATION) if term.may_correlate else 0.0) for term in self._terms]
         return [tuple(own) for own in (*scales, *correlations, *[np.log(_STEP_BOUNDS)] * len(self._walks))]
 
     def start(self) -> Floats:
@@ -83,7 +86,8 @@ class _Evidence:
         walk_forms = [form / step**2 for form, step in zip(self._walk_forms, steps, strict=True)]
         value, moments = self._integral(sum(column_forms) + sum(walk_forms) + self._range_form)
 
-        by_scale = np.zeros(self._scale_count)
+        value -= float(settings[: self._scale_count].sum())
+        by_scale = np.full(self._scale_count, -1.0)
         by_correlation = []
         for index, term in enumerate(self._terms):
             _, lagged, interior = self._column_forms[index]
@@ -97,8 +101,8 @@ class _Evidence:
             by_correlation.append(cross + correlation * (squares - pairs))
         by_step = []
         for walk, form, step in zip(self._walks, walk_forms, steps, strict=True):
-            value += _step_penalty(len(walk.changes), step)
-            by_step.append(len(walk.changes) - 1 + step / _STEP_PRIOR_SCALE - np.vdot(moments, form))
+            value += _step_penalty(len(walk.logarithms) - 1, step)
+            by_step.append(len(walk.logarithms) - 2 + step / _STEP_PRIOR_SCALE - np.vdot(moments, form))
         return value, np.concatenate([by_scale, by_correlation, by_step])
 
     def _integral(self, form: Floats) -> tuple[float, Floats]:
@@ -126,7 +130,9 @@ def _smoothing(likelihood: Likelihood, point: Floats, means: Floats, slopes: Flo
     hessian = _bounded(information + _gram(likelihood.prior.jacobian(point)))
     volume = np.linalg.slogdet(hessian / _BOX_PRECISION)[1] / 2
     steps = sum(_step_penalty(len(walk.changes), walk.step) for walk in likelihood.prior.walks)
-    return Smoothing(float(volume + steps), float(np.trace(np.linalg.solve(hessian, information))))
+    noises = likelihood.terms[:1] if likelihood.pooled else likelihood.terms
+    scales = sum(math.log(term.noise.scale) for term in noises)
+    return Smoothing(float(volume + steps - scales), float(np.trace(np.linalg.solve(hessian, information))))
 
 
 def smoothed(candidate: Candidate, slopes: Floats) -> Candidate:
@@ -134,7 +140,9 @@ def smoothed(candidate: Candidate, slopes: Floats) -> Candidate:
     point = candidate.point
     means = candidate.means
     independent = tuple(term._replace(correlation=0.0) for term in candidate.likelihood.terms)
-    plain = replace(candidate.likelihood, terms=independent, smoothing=None).with_noise_estimated(means)
+    prior = candidate.likelihood.prior
+    prior = replace(prior, walks=tuple(walk.with_pull_estimated(point) for walk in prior.walks))
+    plain = replace(candidate.likelihood, terms=independent, prior=prior, smoothing=None).with_noise_estimated(means)
     evidence = _Evidence(plain, point, means, slopes)
     best = scipy.optimize.minimize(
         evidence.value_and_gradient,
@@ -148,7 +156,7 @@ def smoothed(candidate: Candidate, slopes: Floats) -> Candidate:
 
     scaled = plain.with_noise_estimated(means, scales**-2)
     terms = [term._replace(correlation=own) for term, own in zip(scaled.terms, correlations.tolist(), strict=True)]
-    walks = [walk._replace(step=step) for walk, step in zip(plain.prior.walks, steps.tolist(), strict=True)]
-    likelihood = replace(scaled, terms=tuple(terms), prior=replace(plain.prior, walks=tuple(walks)))
+    walks = [walk._replace(step=step) for walk, step in zip(prior.walks, steps.tolist(), strict=True)]
+    likelihood = replace(scaled, terms=tuple(terms), prior=replace(prior, walks=tuple(walks)))
     likelihood = replace(likelihood, smoothing=_smoothing(likelihood, point, means, slopes))
     return Candidate(point, means, likelihood, likelihood.penalised_loss(point, means))

@@ -11,10 +11,10 @@ from fraccore.core.arrays import Floats
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.studies.unknowns import with_values
-from fraccore.tasks.fit.estimation import goodness_of
+from fraccore.tasks.fit.estimation import goodness_of, likelihood_of
 from fraccore.tasks.fit.objective.box import UnitBox
 from fraccore.tasks.fit.objective.curves import ROUGH, ModelCurves
-from fraccore.tasks.fit.objective.likelihood import Likelihood, score
+from fraccore.tasks.fit.objective.likelihood import score
 from fraccore.tasks.fit.observations import Observations
 from fraccore.tasks.fit.result import FitResult
 
@@ -43,7 +43,7 @@ class BestSoFar:
         """Return what one rough solve tells: no intervals, and only the observed curves at the data's times."""
         columns = self._observations.columns
         curves = copy.copy(searched)  # The search must not see this solve's number of steps.
-        best = score(Likelihood.of(columns), point, curves.means(point, ROUGH.tolerance))
+        best = score(likelihood_of(curves, columns), point, curves.means(point, ROUGH.tolerance))
         if not best.solved:
             return None
         values = self._box.values(point).tolist()
