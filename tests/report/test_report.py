@@ -25,6 +25,16 @@ MAP = examples()["r0-map"] | {"sweep": {"beta": [0.002, 0.01, 0.02], "controls.v
 SHOWN = {
     "fit": examples()["fit"],
     **dict.fromkeys(("forecast", "backtest", "scores"), BACKTESTED),
+    "varying": DECAY
+    | {
+        "task": "fit",
+        "fit": {
+            "data": {"time": [0.2, 0.4, 0.6, 0.8], "columns": {"y": [0.8, 0.7, 0.5, 0.3]}},
+            "observe": {"y": {"level": "y"}},
+            "estimate": {"k": {"min": 0.1, "max": 9, "every": 0.5}},
+            "draws": 8,
+        },
+    },
     "constraints": DECAY | {"constraints": {"floor": {"path": "y >= 0.5"}}},
     **dict.fromkeys(("curves", "sweep"), MAP),
     "strategies": LOCKDOWN | {"compare": {"harm": {"integral": "I"}, "spend": {"integral": "u"}}},

@@ -49,6 +49,17 @@ def _fit(document: Shown) -> Figure:
     return figure
 
 
+def _varying(document: Shown) -> Figure:
+    time = document["time"]
+    last_row = max(time[np.isfinite(observed)].max() for observed in document["observed"].values())
+    figure, axes_of = panels(list(document["varying"]), time_label(document), (3.8, 2.4))
+    for name, axes in axes_of.items():
+        draw_band(axes, time, document["varying"][name], "estimate", "95% band")
+        axes.axvline(last_row, color="black", linestyle=":", linewidth=1, label="last row of data")
+    legend(figure)
+    return figure
+
+
 PLOTS = (
     FORECAST,
     BACKTEST,
@@ -59,6 +70,7 @@ PLOTS = (
         lambda document: document.get("fitted"),
         _fit,
     ),
+    Plot("varying", "The parameters that vary in time", lambda document: document.get("varying"), _varying),
     TRAJECTORIES,
     CONSTRAINTS,
     PROGRESS.with_options(objective="negative log-likelihood"),

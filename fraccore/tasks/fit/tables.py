@@ -30,7 +30,7 @@ def goodness_section(document: Shown) -> Iterator[Section]:
 
 
 def table(document: Shown) -> TidyTable:
-    keys = ("observed", "fitted", "bands", "predictions")
+    keys = ("observed", "fitted", "bands", "predictions", "varying")
     columns = [column for key in keys for column in columns_under(document, key)]
     return series_table(document, columns)
 

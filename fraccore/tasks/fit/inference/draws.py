@@ -132,7 +132,7 @@ def _past_the_data(estimation: Estimation) -> Flags:
     """Return which unknowns are knots that no fitted row depends on."""
     unseen = np.zeros(len(estimation.best.point), bool)
     for walk in estimation.best.likelihood.prior.walks:
-        unseen[walk.axes[walk.seen + 1 :]] = True
+        unseen[walk.axes[walk.seen :]] = True
     return unseen
 
 

@@ -89,6 +89,7 @@ class ModelCurves:
         self.latest_steps = 0
         """How many steps the last successful solve took."""
         self._latest: _Solved | None = None
+        self._latest_slopes: tuple[tuple[bytes, Accuracy], Floats] | None = None
         self._with_states = with_states
         ends = [own.times for own in readings]
         starts = [own.since for own in readings if own.since is not None]
@@ -144,6 +145,9 @@ class ModelCurves:
         return self._step_if_small(("slopes", point.tobytes(), accuracy.tolerance), work)
 
     def _slopes(self, point: Floats, means: Floats, accuracy: Accuracy) -> Floats:
+        key = (point.tobytes(), accuracy)
+        if self._latest_slopes is not None and self._latest_slopes[0] == key:
+            return self._latest_slopes[1]
         slopes, known = self.sensitivities(point, accuracy.tolerance)
         rest = ~known
         if rest.any():
@@ -156,6 +160,7 @@ class ModelCurves:
             differences = second_order_differences if accuracy.second_order else first_order_differences
             steps = self.box.difference_steps(point, accuracy.difference_step)
             slopes[:, rest] = differences(means_at, point[rest], means, steps[rest])
+        self._latest_slopes = (key, slopes)
         return slopes
 
     def sensitivities(self, point: Floats, tolerance: float) -> tuple[Floats, Flags]:

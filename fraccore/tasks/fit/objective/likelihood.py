@@ -113,17 +113,16 @@ class Likelihood:
         correlations = 0 if self.smoothing is None else sum(term.may_correlate for term in self.terms)
         return (scales[0] if self.pooled else sum(scales)) + correlations
 
-    def with_noise_estimated(self, means: Floats, freedom: float | Floats = 1.0) -> Self:
+    def with_noise_estimated(self, means: Floats, freedom: float = 1.0) -> Self:
         """Return the likelihood with each column's noise estimated about these means. See `Noise.estimated`."""
         if self.smoothing is not None:
             return self
-        freedoms = np.broadcast_to(freedom, len(self.terms)).tolist()
         noises = [term.noise for term in self.terms]
         by_column = [means[term.rows] for term in self.terms]
         if self.pooled:
-            noises = noises[0].pooled(noises, by_column, [term.weight for term in self.terms], freedoms[0])
+            noises = noises[0].pooled(noises, by_column, [term.weight for term in self.terms], freedom)
         else:
-            noises = [noise.estimated(*own) for noise, *own in zip(noises, by_column, freedoms, strict=True)]
+            noises = [noise.estimated(own, freedom) for noise, own in zip(noises, by_column, strict=True)]
         terms = [term._replace(noise=noise) for term, noise in zip(self.terms, noises, strict=True)]
         return replace(self, terms=tuple(terms))
 

@@ -46,10 +46,9 @@ class Noise(ABC):
     shapes_residuals: ClassVar[bool] = False
     """Whether estimating the noise changes the residuals by more than a common factor, and so moves their optimum."""
 
-    @property
-    def scale(self) -> float:
-        """The number to which the size of the estimated scatter is proportional."""
-        return 1.0
+    def widened(self, factor: float, mean: float) -> Self:
+        """Return the noise whose standard deviation about this mean is `factor` times as large, as far as it can be."""
+        return self
 
     def estimated(self, means: Floats, freedom: float = 1.0) -> Self:
         """Return the noise that is likeliest about these means.
@@ -90,9 +89,8 @@ class NormalNoise(Noise):
 
     parameter_count = 1
 
-    @property
-    def scale(self) -> float:
-        return self.sigma
+    def widened(self, factor: float, mean: float) -> Self:
+        return replace(self, sigma=factor * self.sigma)
 
     def _transformed(self, values: Floats) -> Floats:
         """Return the values on the scale where the noise is normal."""
@@ -227,9 +225,9 @@ class NegativeBinomialNoise(CountNoise):
     parameter_count = 1
     shapes_residuals = True
 
-    @property
-    def scale(self) -> float:
-        return math.sqrt(self.dispersion)
+    def widened(self, factor: float, mean: float) -> Self:
+        dispersion = factor**2 * (self.dispersion + 1 / mean) - 1 / mean
+        return replace(self, dispersion=float(np.clip(dispersion, *np.exp(_LOG_DISPERSION_BOUNDS))))
 
     def _variances(self, means: Floats) -> Floats:
         return means + self.dispersion * means**2

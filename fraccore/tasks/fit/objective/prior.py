@@ -57,6 +57,7 @@ class Walk(NamedTuple):
 
     logarithms: Floats
     """[knot, unknown]: times a point, it gives the logarithm at each knot, less that of the lower bound."""
+    axes: Ints
     seen: int
     """How many of the knots bear on the fitted rows."""
     step: float = FIRST_STEP
@@ -86,7 +87,7 @@ class Walk(NamedTuple):
 def _walk(box: UnitBox, axes: Ints, last_row: float) -> Walk:
     unknown = box.bounds[box.paths[axes[0]]]
     logarithms = math.log(unknown.max / unknown.min) * np.eye(len(box.paths))[axes]
-    return Walk(logarithms, int(np.sum(~box.past(last_row)[axes])))
+    return Walk(logarithms, axes, int(np.sum(~box.past(last_row)[axes])))
 
 
 @dataclass(frozen=True)

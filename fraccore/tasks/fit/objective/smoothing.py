@@ -27,6 +27,8 @@ _BOX_PRECISION = 12
 """The inverse variance of a number spread evenly from 0 to 1, which is all that the bounds say of an unknown."""
 _RIDGE = 1e-12
 """Relative to the Hessian's diagonal. It outweighs rounding, where exact data make the Hessian nearly singular."""
+_DISPERSION_PASSES = 4
+"""A dispersion scales the residuals only roughly, so it is sought again from what each pass leaves."""
 _SEARCH_OPTIONS = {"ftol": 1e-14, "gtol": 1e-6, "maxiter": 200}
 
 
@@ -130,19 +132,14 @@ def _smoothing(likelihood: Likelihood, point: Floats, means: Floats, slopes: Flo
     hessian = _bounded(information + _gram(likelihood.prior.jacobian(point)))
     volume = np.linalg.slogdet(hessian / _BOX_PRECISION)[1] / 2
     steps = sum(_step_penalty(len(walk.changes), walk.step) for walk in likelihood.prior.walks)
-    noises = likelihood.terms[:1] if likelihood.pooled else likelihood.terms
-    scales = sum(math.log(term.noise.scale) for term in noises)
+    columns = zip(likelihood.terms, _typical_values(likelihood), strict=True)
+    log_scales = [-math.log(term.noise.root_information(np.array([size]))[0]) for term, size in columns]
+    scales = log_scales[0] if likelihood.pooled else sum(log_scales)
     return Smoothing(float(volume + steps - scales), float(np.trace(np.linalg.solve(hessian, information))))
 
 
-def smoothed(candidate: Candidate, slopes: Floats) -> Candidate:
-    """Return a solved point with the noise and the steps that are likeliest near it, given ∂means/∂point there."""
-    point = candidate.point
-    means = candidate.means
-    independent = tuple(term._replace(correlation=0.0) for term in candidate.likelihood.terms)
-    prior = candidate.likelihood.prior
-    prior = replace(prior, walks=tuple(walk.with_pull_estimated(point) for walk in prior.walks))
-    plain = replace(candidate.likelihood, terms=independent, prior=prior, smoothing=None).with_noise_estimated(means)
+def _likeliest(plain: Likelihood, point: Floats, means: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the factor on each column's noise, each column's correlation, and each walk's step."""
     evidence = _Evidence(plain, point, means, slopes)
     best = scipy.optimize.minimize(
         evidence.value_and_gradient,
@@ -152,11 +149,32 @@ def smoothed(candidate: Candidate, slopes: Floats) -> Candidate:
         bounds=evidence.bounds(),
         options=_SEARCH_OPTIONS,
     )
-    scales, correlations, steps = evidence.unpacked(best.x)
+    return evidence.unpacked(best.x)
 
-    scaled = plain.with_noise_estimated(means, scales**-2)
-    terms = [term._replace(correlation=own) for term, own in zip(scaled.terms, correlations.tolist(), strict=True)]
+
+def _typical_values(likelihood: Likelihood) -> list[float]:
+    """Return the size of each column's values. It is at least 1, and the same for columns that share their noise."""
+    sizes = [max(1.0, float(np.median(term.noise.values))) for term in likelihood.terms]
+    return [float(np.median(sizes))] * len(sizes) if likelihood.pooled else sizes
+
+
+def smoothed(candidate: Candidate, slopes: Floats) -> Candidate:
+    """Return a solved point with the noise and the walks that are likeliest near it, given ∂means/∂point there."""
+    point = candidate.point
+    means = candidate.means
+    independent = tuple(term._replace(correlation=0.0) for term in candidate.likelihood.terms)
+    prior = candidate.likelihood.prior
+    prior = replace(prior, walks=tuple(walk.with_pull_estimated(point) for walk in prior.walks))
+    plain = replace(candidate.likelihood, terms=independent, prior=prior, smoothing=None).with_noise_estimated(means)
+    passes = _DISPERSION_PASSES if any(term.noise.shapes_residuals for term in independent) else 1
+    for _ in range(passes):
+        factors, correlations, steps = _likeliest(plain, point, means, slopes)
+        columns = zip(plain.terms, factors.tolist(), _typical_values(plain), strict=True)
+        widened = [term._replace(noise=term.noise.widened(factor, size)) for term, factor, size in columns]
+        plain = replace(plain, terms=tuple(widened))
+
+    terms = [term._replace(correlation=own) for term, own in zip(plain.terms, correlations.tolist(), strict=True)]
     walks = [walk._replace(step=step) for walk, step in zip(prior.walks, steps.tolist(), strict=True)]
-    likelihood = replace(scaled, terms=tuple(terms), prior=replace(prior, walks=tuple(walks)))
+    likelihood = replace(plain, terms=tuple(terms), prior=replace(prior, walks=tuple(walks)))
     likelihood = replace(likelihood, smoothing=_smoothing(likelihood, point, means, slopes))
     return Candidate(point, means, likelihood, likelihood.penalised_loss(point, means))

@@ -176,6 +176,7 @@ def _descend(
 
 
 def _smoothed(curves: ModelCurves, candidate: Candidate, accuracy: Accuracy) -> Candidate:
+    """Estimate the noise and the walks anew. The slopes are those with which one descent ends and the next begins."""
     if not candidate.solved:
         return candidate
     return smoothed(candidate, curves.slopes(candidate.point, candidate.means, accuracy))
