@@ -54,12 +54,11 @@ class UnitBox:
             past[axis] = int(self.places[axis][-1]) - 1 >= time / every - KNOT_ROUNDING
         return past
 
-    def levelled(self, points: Floats) -> Floats:
-        """Return points, as [point, unknown], with each parameter that varies held at the value of its first knot."""
-        levelled = points.copy()
-        for axes in self.knots.values():
-            levelled[:, axes] = points[:, axes[:1]]
-        return levelled
+    @property
+    def entries(self) -> Ints:
+        """For each axis, the place of its entry in `estimate`. The knots of one parameter share theirs."""
+        is_later_knot = [knot and keys[-1] != 0 for knot, keys in zip(self.is_knot, self.places, strict=True)]
+        return np.cumsum(np.logical_not(is_later_knot)) - 1
 
     def _to_scale(self, values: Floats) -> Floats:
         return np.log(values, out=values.astype(float), where=self.logarithmic)

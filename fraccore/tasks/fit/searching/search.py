@@ -159,7 +159,8 @@ class Search:
 
     def _screen(self, given: Floats) -> Screening:
         """Score as many scattered points as there is time for, and choose the likeliest."""
-        points = scattered_points(len(given), self.start_count - 1, self.seed)
+        entries = self.curves.box.entries  # A parameter that varies in time starts level.
+        points = scattered_points(len(set(entries)), self.start_count - 1, self.seed)[:, entries]
         losses = []
         durations = []
         for point in points:
