@@ -18,7 +18,7 @@ from fraccore.studies.chain import Chain
 from fraccore.studies.study import OfProblem, Study
 from fraccore.studies.sweep import Sweep, SweepHooks
 from fraccore.tasks.chains.handover import Fitted, handover_of, stand_in_result
-from fraccore.tasks.chains.later import later_document, refuse_draws_past_their_knots, with_draws
+from fraccore.tasks.chains.later import later_document, refuse_draws_past_their_knots, with_draws, with_enough_draws
 from fraccore.tasks.chains.today import planned_with_today
 from fraccore.tasks.control.decisions.space import DecisionSpace
 from fraccore.tasks.fit.observations import start_of_data
@@ -95,7 +95,7 @@ class _Planning:
 
     def _one(self, whole: dict[str, Any]) -> OfProblem:
         own = {key: value for key, value in whole.items() if key != "then"}
-        own = with_draws(own, self.fitted, self.limits)
+        own = with_draws(with_enough_draws(own, whole.get("then")), self.fitted, self.limits)
         first = planned_with_today(own, self.tables, partial(_plan_task, limits=self.limits, tables=self.tables))
         refuse_draws_past_their_knots(first.problem.scenario, self.fitted)
         first.model = model_name(whole) or None

@@ -7,12 +7,14 @@ import signal
 from itertools import cycle
 
 import pytest
+from sqlalchemy import update
 
 import fraccore
 from fraccore.client import Client
 from fraccore.core import checkpoints
+from fraccore.tasks.fit.fitting import Fitting
 from services.cli.main import main
-from services.shared import transitions
+from services.shared import tables, transitions
 from services.worker import watch
 from tests.scenarios import codes
 from tests.services.in_process import api, drain, worker
@@ -82,6 +84,21 @@ def test_a_cancelled_chain_keeps_its_stages_so_far(http, settings, database, mon
     assert codes(so_far)[0] == "partial"
     assert [stage["convergence"]["converged"] for stage in stages] == [False, turns == 4][: len(tasks)]
     assert "then" not in stages[-1]
+
+
+def test_a_worker_that_is_lost_in_a_later_stage_costs_no_earlier_one(http, settings, database, monkeypatch):
+    job = submit(http, CONTROL)
+    with worker(settings) as lost:
+        for _ in range(2):
+            lost.work_on(transitions.claim(database, 60))
+    assert transitions.claim(database, 60).start == 1
+    with database.write() as connection:
+        connection.execute(update(tables.parts).values(due_at=0))
+    assert list(transitions.reap(database))
+    monkeypatch.setattr(Fitting, "_go_on", lambda *_: pytest.fail("The fit ran again."))
+    drain(settings)
+    total = http.get(f"{job}/result").json()["then"]["cost"]["total"]
+    assert total == pytest.approx(-(GAIN**2) / 8 - math.exp(-3), rel=1e-5)
 
 
 def test_the_client_and_the_command_give_every_stage(service, tmp_path, capsys):

@@ -98,6 +98,13 @@ def test_from_fit_runs_the_fits_own_draws():
     assert result.then.bands["y"]["low"][-1] < 0.99 * np.median(finals)
 
 
+@pytest.mark.parametrize(("own", "made"), [({}, 800), ({"draws": 900}, 900)])
+def test_a_fit_makes_the_draws_that_a_later_stage_needs(own, made):
+    fit = {key: value for key, value in FIT["fit"].items() if key != "draws"} | own
+    later = CONTROL | {"then": {"uncertainty": {"from": "fit", "samples": 400}}}
+    assert fraccore.validate(FIT | {"fit": fit, "then": later})["fit"]["draws"] == made
+
+
 def test_an_estimate_that_a_stage_replaces_is_not_drawn():
     fit = NOISY["fit"] | {"estimate": FIT["fit"]["estimate"] | {"initial.y": {"min": 0.5, "max": 2}}}
     result = fraccore.run(FIT | {"fit": fit, "then": {"parameters": {"k": 1}, "uncertainty": {"from": "fit"}}})

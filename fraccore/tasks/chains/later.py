@@ -13,10 +13,13 @@ from fraccore.scenario.groups.expansion import Expansion
 from fraccore.scenario.paths import GRID_KEYS, locate, lookup, replaced
 from fraccore.scenario.reading import plain
 from fraccore.tasks.chains.handover import Fitted, Handover
+from fraccore.tasks.fit.keys import DEFAULT_DRAWS, MAX_DRAWS
 from fraccore.tasks.registry import FullScenario
 
 MAX_STAGES = 8
 """Each stage checks all those after it again, once it knows its own numbers."""
+_DRAWS_PER_SAMPLE = 2
+"""For each draw that an optimiser sees, one is kept back to test its policy."""
 
 
 def _patches(patch: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Mapping[str, Any]]]:
@@ -69,6 +72,19 @@ def later_document(patch: Any, handover: Handover, model: str | None, number: in
         base = replaced(base, ("uncertainty", "draws"), None)  # They are filled in again, for this stage's numbers.
     named = {"name": base.pop("name")} if "name" in base else {}
     return {**named, **_with_today_of(plain(patch), handover), "model": {"name": model or "", "scenario": base}}
+
+
+def with_enough_draws(whole: dict[str, Any], patch: Any) -> dict[str, Any]:
+    """Let a fit that names no number of `draws` make as many as the `samples` of the stages after it need."""
+    if not isinstance(whole.get("fit"), dict) or "draws" in whole["fit"]:
+        return whole
+    needed = 0
+    while isinstance(patch, Mapping) and patch.get("task") != "fit":
+        samples = lookup(patch, ("uncertainty", "samples"))
+        if isinstance(samples, int) and lookup(patch, ("uncertainty", "from")) == "fit":
+            needed = max(needed, _DRAWS_PER_SAMPLE * samples)
+        patch = patch.get("then")
+    return replaced(whole, ("fit", "draws"), min(needed, MAX_DRAWS)) if needed > DEFAULT_DRAWS else whole
 
 
 def _flat(whole: dict[str, Any], limits: Limits) -> Mapping[str, Any]:

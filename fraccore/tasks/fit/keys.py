@@ -11,6 +11,8 @@ from fraccore.scenario.traits import OwnKey, PlacedExpression
 from fraccore.tasks.fit.forecasts.keys import Forecast
 
 Loss = Literal["least-squares", "log", "poisson", "negative-binomial"]
+DEFAULT_DRAWS = 500
+MAX_DRAWS = 10_000
 
 
 class Observation(Document):
@@ -69,7 +71,7 @@ class Fit(Document):
     noise: Literal["separate", "pooled"] = Field("separate", description="One noise scale per column, or one for all.")
     holdout: int = Field(0, ge=0, description="How many of the last rows to keep out, and forecast.")
     starts: int | None = Field(None, ge=1, le=200, description="Starting points: 4 for each column, up to 16.")
-    draws: int = Field(500, ge=1, le=10_000, description="How many joint draws of the unknowns to return.")
+    draws: int = Field(DEFAULT_DRAWS, ge=1, le=MAX_DRAWS, description="How many joint draws of the unknowns to return.")
     seed: Seed = 0
     forecast: Forecast | None = None
 
