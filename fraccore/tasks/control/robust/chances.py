@@ -18,6 +18,11 @@ _NEARLY_ALWAYS = 0.98
 """However few the draws are, a constraint that must always hold is asked for this much."""
 
 
+def safe_rank(probability: float, count: int) -> int:
+    """Return the largest r for which a bound at the rth worst of `count` draws is likely to have this probability."""
+    return int(np.count_nonzero(bdtr(np.arange(count), count, 1 - probability) <= _RISK))
+
+
 def allowed_failures(probability: float, count: int, is_sample: bool, binding: int = 1) -> int:
     """Return in how many of the `count` draws that an optimiser sees it may break a constraint.
 
@@ -26,8 +31,7 @@ def allowed_failures(probability: float, count: int, is_sample: bool, binding: i
     """
     if not is_sample:
         return math.floor((1 - probability) * count + _ROUNDING)
-    rank = np.count_nonzero(bdtr(np.arange(count), count, 1 - probability) <= _RISK)
-    return max(int(rank) - max(binding, 1), 0)
+    return max(safe_rank(probability, count) - max(binding, 1), 0)
 
 
 def worst_that_counts(values: Floats, failures: int) -> float:

@@ -10,10 +10,8 @@ from fraccore.core.codes import WarningCode
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import Notice, distinct, judge, notice
-from fraccore.scenario.results import ConstraintValue
-from fraccore.simulation.readout import number
 from fraccore.studies.draws import Ensemble
-from fraccore.studies.spread import add_bands
+from fraccore.studies.spread import Spread, piece_of_draw
 from fraccore.tasks.control.method import NEARLY_FEASIBLE
 from fraccore.tasks.control.result import Baseline, ControlResult
 from fraccore.tasks.control.robust.chances import allowed_failures, falls_short, worst_that_counts
@@ -42,15 +40,11 @@ def holds_enough(ensemble: Ensemble, outcomes: Outcomes) -> list[bool]:
     return [failed <= allowed_failures(probability, count, is_sample=False) for failed, probability in pairs]
 
 
-def _set_constraints(constraints: dict[str, ConstraintValue], ensemble: Ensemble, outcomes: Outcomes) -> None:
-    """Give each constraint its share of the draws, and its violation in the worst draw in which it must hold."""
-    count = len(outcomes.runs)
-    enough = holds_enough(ensemble, outcomes)
-    for column, (name, constraint) in enumerate(constraints.items()):
-        failures = allowed_failures(ensemble.probabilities[name], count, is_sample=False)
-        constraint["violation"] = number(worst_that_counts(outcomes.violations[:, column], failures))
-        constraint["holds"] = enough[column]
-        constraint["probability"] = float(outcomes.holds[:, column].mean())
+def _spread(ensemble: Ensemble, outcomes: Outcomes) -> Spread:
+    spread = Spread(ensemble.probabilities)
+    for run in outcomes.runs:
+        spread.add(piece_of_draw(run.copy))
+    return spread
 
 
 def _broken_constraints(result: ControlResult, ensemble: Ensemble, outcomes: Outcomes) -> Iterator[Notice]:
@@ -64,14 +58,6 @@ def _broken_constraints(result: ControlResult, ensemble: Ensemble, outcomes: Out
                 f"and the best policy found keeps it in {outcomes.holds[:, column].sum()}."
             )
             yield notice(WarningCode.NEARLY_MET if excess <= NEARLY_FEASIBLE else WarningCode.INFEASIBLE, message)
-
-
-def _doubtful_runs(outcomes: Outcomes) -> Iterator[Notice]:
-    doubtful = outcomes.doubtful
-    if doubtful:
-        for warning in outcomes.runs[doubtful[0]]["warnings"]:
-            start = f"{len(doubtful)} of the draws did not converge under the policy. In draw {doubtful[0]}"
-            yield {"code": warning["code"], "message": f"{start}: {warning['message']}"}
 
 
 def _check_on_fresh_draws(result: ControlResult, ensemble: Ensemble, monitor: Monitor) -> list[Notice]:
@@ -104,11 +90,11 @@ def _mean_baseline(
         outcomes = simulate_draws(ensemble.seen, _tolerance(ensemble), monitor)
     except Failed as failure:
         return None, [notice(WarningCode.NO_BASELINE, f"There is no baseline. Without control: {failure}")]
+    spread = _spread(ensemble, outcomes)
     mean = baseline.copy()
-    mean["cost"] = outcomes.cost
+    mean["cost"] = spread.mean_cost()
     if "constraints" in baseline:
-        mean["constraints"] = {name: item.copy() for name, item in baseline["constraints"].items()}
-        _set_constraints(mean["constraints"], ensemble, outcomes)
+        mean["constraints"] = {name: spread.constraint(name) for name in baseline["constraints"]}
     if outcomes.doubtful:
         return mean, [notice(WarningCode.BASELINE_NOT_CONVERGED, "Without control, not every draw converged.")]
     return mean, []
@@ -120,15 +106,12 @@ def _with_uncertainty(policy_scenario: dict[str, Any], ensemble: Ensemble) -> di
 
 
 def over_draws(result: ControlResult, ensemble: Ensemble, outcomes: Outcomes) -> None:
-    """Put the mean cost and each constraint's share of the `outcomes` into a result, with the warnings that follow."""
-    result["cost"] = outcomes.cost
-    add_bands(result, outcomes.runs)
-    _set_constraints(result.get("constraints", {}), ensemble, outcomes)
-    result["warnings"] = [
-        *_broken_constraints(result, ensemble, outcomes),
-        *result["warnings"],
-        *_doubtful_runs(outcomes),
-    ]
+    """Put the bands, the mean cost and the probabilities of the `outcomes` into a result, with their warnings."""
+    multipliers = {name: item["multiplier"] for name, item in result.get("constraints", {}).items()}
+    _spread(ensemble, outcomes).annotate(result)
+    for name, multiplier in multipliers.items():
+        result["constraints"][name]["multiplier"] = multiplier
+    result["warnings"] = [*_broken_constraints(result, ensemble, outcomes), *result["warnings"]]
     judge(result)
 
 

@@ -99,7 +99,10 @@ class Cohort:
                 variables, self.no_probes, variables.box, base, plan.resolution, accuracy, self.is_large(plan)
             )
             self._bare[draw] = bare
-        own = bare if probes is None else replace(bare, probes=probes)
+        own = bare
+        if probes is not None:
+            margins = (plan.margins * probes.kinds.sizes)[probes.owners]
+            own = replace(bare, probes=replace(probes, offsets=probes.offsets + margins))
         own.binding(own.base)
         return own
 
@@ -120,7 +123,11 @@ class Cohort:
         return forward
 
     def screen(self, plan: Plan) -> Screening:
-        """Solve every draw under a plan's control."""
+        """Solve every draw under a plan's control, and measure it against the plan's tightened bounds."""
+        costs, values = self._screen(plan)
+        return Screening(costs, values + np.reshape(plan.margins, (-1, 1)))
+
+    def _screen(self, plan: Plan) -> Screening:
         self.variables(plan.edges)
         if self._screened and self._screened[0] is plan.z and self._screened[1] == plan.resolution:
             return self._screened[2]

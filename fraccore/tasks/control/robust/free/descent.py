@@ -103,7 +103,7 @@ class Descender:
         for member, own in zip(programme.members, end.backward, strict=True):
             self.cohort.remember(member.draw, own.price.forward)
             if member.draw in plan.held:
-                probes = member.transcription.probes
+                probes = plan.held[member.draw].probes
                 multipliers = member.weight * own.multipliers
                 held[member.draw] = Hold(probes, multipliers)
                 prices += np.bincount(probes.owners, multipliers * probes.scaling(own.price.rows)[0], len(prices))

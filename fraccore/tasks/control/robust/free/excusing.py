@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fraccore.core.arrays import Flags, Ints
-from fraccore.tasks.control.robust.chances import allowed_failures
+from fraccore.core.arrays import Flags, Floats, Ints
+from fraccore.tasks.control.method import NEARLY_FEASIBLE
+from fraccore.tasks.control.robust.chances import allowed_failures, safe_rank
 from fraccore.tasks.control.robust.free.descent import ROUGH_TARGET, Descender
 from fraccore.tasks.control.robust.free.plan import Plan
-from fraccore.tasks.control.robust.free.working_set import binding, narrowed
+from fraccore.tasks.control.robust.free.working_set import binding, narrowed, widened
 
 _GAIN = 3e-3
 """About what share of the cost one round saves."""
@@ -89,6 +90,45 @@ class Excuser:
             best = min([*beam, best], key=lambda item: item.rank)
         return best
 
+    def _excess_if_unseen(self, plan: Plan, draw: int, constraint: int) -> float:
+        """Return by how much one draw would break a constraint, had the optimiser not seen it."""
+        excused = plan.excused.copy()
+        excused[draw, constraint] = True
+        without = self.descender.descend(replace(plan, excused=excused), ROUGH_TARGET, _GAIN, is_exact=False)
+        return float(without.plan.excess[draw, constraint])
+
+    def _margins(self, plan: Plan) -> Floats:
+        """Return margins within which enough of the binding draws would hold, even if each had been left out."""
+        cohort = self.descender.cohort
+        constraints = cohort.nominal.problem.model.constraints.values()
+        binds = binding(plan)
+        margins = np.zeros(len(self.probabilities))
+        for constraint, (probability, nodes) in enumerate(zip(self.probabilities, constraints, strict=True)):
+            rank = safe_rank(probability, len(cohort))
+            draws = np.flatnonzero(binds[:, constraint]).tolist()
+            if 0 < rank < len(draws) and not nodes.equal:
+                # The next worst draws limit what leaving one out can gain.
+                others = replace(plan, excused=plan.excused | binds)
+                wider = replace(plan, held=widened(cohort, others, cohort.screen(plan)).held)
+                excesses = sorted((self._excess_if_unseen(wider, draw, constraint) for draw in draws), reverse=True)
+                margins[constraint] = max(excesses[rank], 0.0)
+        return margins
+
+    def _with_margins(self, plan: Plan) -> Plan:
+        """Tighten each constraint that binds in more draws than may fail.
+
+        A draw that binds would have failed had it been fresh, so such a policy misses its probability even though it
+        holds in every draw that it saw.
+        """
+        search = self.descender.search
+        if plan.violation > NEARLY_FEASIBLE or search.is_spent:
+            return plan
+        margins = search.step("margins", lambda: self._margins(plan))
+        if np.all(margins == plan.margins):
+            return plan
+        tighter = self.descender.roughly(replace(plan, margins=margins), _GAIN)
+        return tighter if tighter.violation <= NEARLY_FEASIBLE else plan
+
     def excuse(self, plan: Plan) -> Plan:
         """Return the cheapest plan found that fails in no more draws than it may."""
         if all(probability == 1 for probability in self.probabilities):
@@ -96,4 +136,5 @@ class Excuser:
         is_small = len(plan.excused) <= _FEW_DRAWS and self._spare(plan).sum() <= _FEW_FAILURES
         if is_small and not self.is_sample:
             plan = self._in_turn(plan)
-        return self._greedily(plan)
+        plan = self._greedily(plan)
+        return self._with_margins(plan) if self.is_sample else plan

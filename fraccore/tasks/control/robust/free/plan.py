@@ -32,12 +32,14 @@ class Plan:
     resolution: float
     excused: Flags
     """Where a constraint need not hold."""
+    margins: Floats | float = 0.0
+    """By what share of its size each constraint is tightened in every draw."""
     held: dict[int, Hold] = field(default_factory=dict)
     """The working set: the draws whose constraints the optimiser sees."""
     cost: float = math.inf
     """The mean over all the draws."""
     excess: Floats = field(default_factory=lambda: np.empty((0, 0)))
-    """Over the constraint's size. It is negative where there is room."""
+    """Over the tightened bound, as a share of the constraint's size. It is negative where there is room."""
     gap: float = math.inf
     violation: float = math.inf
     """The worst of the working set's rows."""
