@@ -16,7 +16,7 @@ from fraccore.tasks.fit.estimation import starts_and_iterations
 from fraccore.tasks.fit.forecasts.ahead import targets_of
 from fraccore.tasks.fit.forecasts.result import ForecastRow
 from fraccore.tasks.fit.inference.draws import joint_draws
-from fraccore.tasks.fit.keys import FIT_KEY
+from fraccore.tasks.fit.keys import DEFAULT_DRAWS, FIT_KEY
 from fraccore.tasks.fit.observations import read_observations
 from fraccore.tasks.fit.readout import Readout
 from fraccore.tasks.fit.searching.estimator import Estimator
@@ -68,7 +68,7 @@ class Fitting(Staged):
         fit = FIT_KEY.of(self.problem.scenario)
         with np.errstate(all="ignore"):
             estimations = self._estimator.estimate(Findings(monitor, {}, may_spread=False))
-            draws = joint_draws(estimations.asked, fit.draws, fit.seed)
+            draws = joint_draws(estimations.asked, max(fit.draws, DEFAULT_DRAWS), fit.seed)
             rows = self._targets.forecast(self.problem, estimations.asked, draws, monitor)
         return rows, list(self._estimator.warnings(estimations))
 

@@ -24,7 +24,7 @@ from fraccore.tasks.fit.inference.draws import draws_by_path, joint_draws
 from fraccore.tasks.fit.inference.memory import memory_verdict
 from fraccore.tasks.fit.inference.predictions import prediction_bands
 from fraccore.tasks.fit.inference.profile import with_profiles
-from fraccore.tasks.fit.keys import FIT_KEY
+from fraccore.tasks.fit.keys import DEFAULT_DRAWS, FIT_KEY
 from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, warnings_about_levels
 from fraccore.tasks.fit.result import FitResult
 from fraccore.tasks.fit.searching.best import fitted_scenario
@@ -121,15 +121,17 @@ class Readout:
         return document
 
     def _add_draws(self, document: FitResult, estimation: Estimation, monitor: Monitor) -> None:
-        """Add `draws`, `correlations` and `predictions` to a result that has its curves."""
+        """Add `draws`, `correlations`, `forecast` and `predictions` to a result that has its curves."""
         fit = FIT_KEY.of(self._problem.scenario)
         draws = joint_draws(estimation, fit.draws, fit.seed)
-        if self._targets is not None:
-            document["forecast"] = self._targets.forecast(self._problem, estimation, draws, monitor)
         document["draws"] = draws_by_path(estimation, draws)
         paths = estimation.box.paths
         rows = zip(paths, estimation.covariance.correlations.tolist(), strict=True)
         document["correlations"] = {path: dict(zip(paths, row, strict=True)) for path, row in rows}
+        if fit.draws < DEFAULT_DRAWS:  # Too few for the predictions.
+            draws = joint_draws(estimation, DEFAULT_DRAWS, fit.seed)
+        if self._targets is not None:
+            document["forecast"] = self._targets.forecast(self._problem, estimation, draws, monitor)
         document["predictions"] = prediction_bands(
             self._problem, self._columns, estimation, draws, document["time"], document["fitted"], monitor
         )

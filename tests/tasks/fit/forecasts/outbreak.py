@@ -14,7 +14,7 @@ ESTIMATE = {"k": {"min": 0.01, "max": 1}, "initial.y": {"min": 10, "max": 10_000
 def scenario(forecast, values=BEDS, time=DATES, observed=None, data=None, **fit):
     rows = {"time": list(time), "columns": {"n": np.asarray(values).tolist()}} | (data or {})
     keys = {"data": rows, "observe": {"n": observed or {"level": "y"}}, "estimate": ESTIMATE, "loss": "log"}
-    return MODEL | {"task": "fit", "fit": keys | {"starts": 1, "draws": 50, "forecast": forecast} | fit}
+    return MODEL | {"task": "fit", "fit": keys | {"starts": 1, "forecast": forecast} | fit}
 
 
 def backtest(start=DATES[20], every=4, ahead=(2, 4), **more):

@@ -84,7 +84,7 @@ def test_the_scores_are_those_of_the_definition(backtested):
 
 
 def test_an_origin_forecasts_as_a_fit_of_its_own_rows_does(backtested):
-    alone = fraccore.run(scenario({"ahead": [2, 4]}, data={"to": DATES[24]}))
+    alone = fraccore.run(scenario({"ahead": [2, 4]}, data={"to": DATES[24]}, draws=1))  # Few draws must not narrow it.
     assert alone["forecast"] == [row for row in backtested["forecast"] if row["origin"] == DATES[24]]
 
 
