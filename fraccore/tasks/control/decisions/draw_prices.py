@@ -1,6 +1,6 @@
 """The price of a choice of decisions under `uncertainty`: its mean cost, and its violation where that counts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.errors import Failed
 from fraccore.core.monitor import Monitor
-from fraccore.studies.draws import Ensemble
+from fraccore.studies.draws import Draws, Ensemble
 from fraccore.tasks.control.decisions.budget import Budget
 from fraccore.tasks.control.decisions.prices import DecisionPrice, DecisionPricer, SimulationPricer
 from fraccore.tasks.control.decisions.residuals import Residuals
@@ -16,6 +16,9 @@ from fraccore.tasks.control.decisions.space import DecisionSpace
 from fraccore.tasks.control.result import ControlResult
 from fraccore.tasks.control.robust.chances import allowed_failures, worst_that_counts
 from fraccore.tasks.control.robust.conclusion import simulate_policy
+
+_PRESSING = 6
+"""How many draws guide a descent along each constraint. All of them decide whether a point is feasible."""
 
 PolicyFinder = Callable[[Ensemble, Monitor], ControlResult]
 """Optimises the free controls for all draws, and returns that policy's result, not yet checked on fresh draws."""
@@ -32,19 +35,27 @@ def _worst(violations: Floats, failures: Sequence[int]) -> float:
     return max(map(worst_that_counts, violations.T, failures), default=0.0)
 
 
-def _worst_residuals(of_draws: Sequence[Residuals], failures: Sequence[int]) -> Residuals:
-    """Return each entry from the draw in which it is worst. Each constraint leaves out the draws that it may fail."""
+def _pressing_draws(of_draws: Sequence[Residuals], failures: Sequence[int]) -> list[list[int]]:
+    """Return for each constraint the few draws that press on it hardest, after those in which it may fail."""
     first = of_draws[0]
     values = np.array([residuals.values for residuals in of_draws])
-    sizes = np.array([residuals.sizes for residuals in of_draws])
     excesses = np.where(first.equal, np.abs(values), values)
-    sources = np.zeros(len(first.values), int)
-    for owner, allowed in enumerate(failures):
-        own = excesses[:, first.owners == owner]
-        kept = np.argsort(own.max(axis=1), kind="stable")[: len(own) - allowed]
-        sources[first.owners == owner] = kept[own[kept].argmax(axis=0)]
-    entries = sources, np.arange(len(sources))
-    return first._replace(values=values[entries], sizes=sizes[entries])
+    rankings = [np.argsort(-excesses[:, first.owners == owner].max(axis=1)) for owner in range(len(failures))]
+    return [ranking[skipped:][:_PRESSING].tolist() for ranking, skipped in zip(rankings, failures, strict=True)]
+
+
+def _worst_residuals(of_draws: Mapping[int, Residuals], pressing: Sequence[Sequence[int]]) -> Residuals:
+    """Return each entry from the draw in which it is worst, among those that press on its constraint."""
+    first = next(iter(of_draws.values()))
+    values = first.values.copy()
+    sizes = first.sizes.copy()
+    for entry, owner in enumerate(first.owners):
+        rivals = [of_draws[draw] for draw in pressing[owner]]
+        own = np.array([rival.values[entry] for rival in rivals])
+        worst = rivals[int(np.argmax(np.abs(own) if first.equal[entry] else own))]
+        values[entry] = worst.values[entry]
+        sizes[entry] = worst.sizes[entry]
+    return first._replace(values=values, sizes=sizes)
 
 
 class DrawSimulationPricer(SimulationPricer):
@@ -55,25 +66,40 @@ class DrawSimulationPricer(SimulationPricer):
         self.draws = ensemble.seen
         self.failures = _failures(ensemble)
 
+    def _price_in(
+        self, draws: Draws, index: int, point: Floats, cuts: Sequence[float]
+    ) -> tuple[DecisionPrice, list[float]]:
+        try:
+            return self._price_of(draws.problem(index), point, cuts)
+        except Failed as failure:
+            raise Failed(failure.code, f"In draw {index}: {failure}") from failure
+
+    def _residuals(self, draws: Draws, prices: Sequence[DecisionPrice]) -> Residuals | None:
+        """Return the worst residuals. Windows slow a simulation down, so only the pressing draws get them."""
+        whole = [price.residuals for price in prices if price.residuals is not None]
+        if len(whole) < len(prices):
+            return None
+        if not self.failures:
+            return whole[0]
+        pressing = _pressing_draws(whole, self.failures)
+        of_draws = {}
+        for index in sorted(set().union(*pressing)):
+            price = self._price_in(draws, index, prices[index].point, self.cuts)[0] if self.cuts else prices[index]
+            if price.residuals is None:
+                return None
+            of_draws[index] = price.residuals
+        return _worst_residuals(of_draws, pressing)
+
     def _simulate(self, point: Floats) -> DecisionPrice:
         draws = replace(self.draws, base=self.space.problem_at(point, times=2, task="simulate"))
-        prices = []
-        violations = []
-        for index in range(len(draws)):
-            try:
-                price, own_violations = self._price_of(draws.problem(index), point)
-            except Failed as failure:
-                raise Failed(failure.code, f"In draw {index}: {failure}") from failure
-            prices.append(price)
-            violations.append(own_violations)
-        residuals = [price.residuals for price in prices if price.residuals is not None]
+        prices, violations = zip(*(self._price_in(draws, index, point, ()) for index in range(len(draws))), strict=True)
         return DecisionPrice(
             point,
             float(np.mean([price.cost for price in prices])),
             _worst(np.array(violations), self.failures),
             trusted=all(price.trusted for price in prices),
             steps=max(price.steps for price in prices),
-            residuals=_worst_residuals(residuals, self.failures) if len(residuals) == len(prices) else None,
+            residuals=self._residuals(draws, prices),
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -141,12 +141,12 @@ class SimulationPricer(DecisionPricer):
         return self.budget.monitor.journal.step(self._key(point), lambda: self._simulate(point))
 
     def _simulate(self, point: Floats) -> DecisionPrice:
-        return self._price_of(self.space.problem_at(point, times=2), point)[0]
+        return self._price_of(self.space.problem_at(point, times=2), point, self.cuts)[0]
 
-    def _price_of(self, problem: Problem, point: Floats) -> tuple[DecisionPrice, list[float]]:
+    def _price_of(self, problem: Problem, point: Floats, cuts: Sequence[float]) -> tuple[DecisionPrice, list[float]]:
         """Return the price of a point's problem, and each constraint's violation over its size."""
         ends = np.array([0.0, problem.scenario.horizon])
-        edges = [cut * problem.scenario.horizon for cut in self.cuts]
+        edges = [cut * problem.scenario.horizon for cut in cuts]
         signals = signals_of(problem, edges)
         solution, trajectory = Integrator(problem, ends, self.budget.monitor).solve(signals, self.accuracy)
         measured = measure_constraints(problem, solution, self.tolerance)
