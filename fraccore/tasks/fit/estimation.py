@@ -50,6 +50,8 @@ class Estimation:
     best: Candidate
     slopes: Floats
     """∂means/∂point at the best point."""
+    last_row: float
+    """The time of the last row that was fitted."""
 
     @property
     def values(self) -> Floats:
@@ -158,4 +160,5 @@ def estimation_of(search: Search, searched: SearchResult, columns: Sequence[Obse
         curves=curves,
         best=best,
         slopes=slopes,
+        last_row=last_fitted_time(columns),
     )

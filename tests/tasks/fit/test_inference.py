@@ -40,6 +40,7 @@ def test_draws_and_predictions_of_a_straight_line_are_the_classic_ones():
 
 def test_draws_follow_their_seed():
     first, same, other = (fit(COUNTS, draws=20, seed=seed).draws["k"] for seed in (1, 1, 2))
+    assert fit(COUNTS, draws=1).predictions["n"]["high"] == pytest.approx(fit(COUNTS).predictions["n"]["high"])
     assert len(first) == 20
     assert list(first) == list(same) != list(other)
 
@@ -60,6 +61,15 @@ def test_draws_of_unknowns_that_cannot_be_told_apart_spread_along_their_bent_rid
     assert k * c == pytest.approx(np.full(100, 0.1), rel=0.05)
     assert 0.5 <= c.min() < 1
     assert 2.2 < c.max() <= 3
+
+
+def test_draws_reach_both_ends_of_a_ridge_whose_optimum_lies_at_one():
+    """Only k − c is known. With c on a log scale the ridge is bent, and its tangent leaves the box early."""
+    model = MODEL | {"equations": {"y": "(c - k)*y"}, "parameters": {"k": 1.09, "c": 0.99}}
+    estimate = BOTH | {"k": {"min": 0.1, "max": 1.5}, "c": {"min": 0.01, "max": 1}}
+    draws = fit(MEANS + 3 * WIGGLE, model, estimate=estimate, starts=1).draws
+    assert np.quantile(np.log10(draws["c"]), [0.1, 0.5, 0.9]) == pytest.approx([-1.8, -1, -0.2], abs=0.15)
+    assert np.subtract(draws["k"], draws["c"]) == pytest.approx(np.full(500, 0.1), rel=0.05)
 
 
 def test_a_pressed_estimate_has_its_profile_interval_and_draws_within_bounds():

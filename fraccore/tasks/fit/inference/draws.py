@@ -13,10 +13,11 @@ from scipy.special import chdtri
 
 from fraccore.core.arrays import Flags, Floats
 from fraccore.tasks.fit.estimation import Estimation
+from fraccore.tasks.fit.inference.profile import solver_tolerance
 from fraccore.tasks.fit.inference.shortcuts import Tolerances, values_at_all
+from fraccore.tasks.fit.inference.tracing import traced_draws
 from fraccore.tasks.fit.inference.truncated import normal_in_the_cube
 from fraccore.tasks.fit.objective.box import ON_A_BOUND
-from fraccore.tasks.fit.objective.curves import FINE, ROUGH
 
 _FLAT_DEVIATION = 3.0
 """That of a direction which the data do not resolve. Within the box, such a normal density is as good as flat."""
@@ -32,8 +33,6 @@ _HALVINGS = 6
 """A proposal that cannot reach the ridge is tried again at half its distance from the optimum, this often."""
 _RARE = 1e-3
 """The ridge is reached if the squares that no move removes are as few as a draw itself adds with this probability."""
-_LOOSE_SOLVES_ERROR = 1e-4
-"""Rough solves will do where an error of this share of each mean is lost in the noise."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Draws:
     points: Floats
     """[draw, unknown], in the box."""
     proposals: Floats
-    """The same draws, for a model that is linear in the unknowns."""
+    """The same draws as a linear model takes them. Its curves are a first guess at theirs."""
     noise_ranks: Floats
     """For each draw, the probability that the noise is smaller than it is in that draw."""
 
@@ -54,13 +53,6 @@ def even_ranks(count: int, random: Generator) -> Floats:
 def noise_scales(ranks: Floats, degrees_of_freedom: float) -> Floats:
     """Return the quantiles of a true standard deviation over its estimate. They turn normal draws into Student's."""
     return np.sqrt(degrees_of_freedom / chdtri(degrees_of_freedom, ranks))
-
-
-def solver_tolerance(estimation: Estimation) -> float:
-    """Return a tolerance for the solves of draws: a rough one, unless the data have almost no noise."""
-    best = estimation.best
-    errors = best.likelihood.residuals(best.means * (1 + _LOOSE_SOLVES_ERROR)) - best.likelihood.residuals(best.means)
-    return ROUGH.tolerance if np.mean(errors**2) < 1 else FINE.tolerance
 
 
 class _Ridge:
@@ -148,6 +140,9 @@ def joint_draws(estimation: Estimation, count: int, seed: int) -> Draws:
     if estimation.searched.timed_out:
         return Draws(proposals, proposals, ranks)
 
+    traced = estimation.curves.step("tracing", lambda: traced_draws(estimation, scales, random))
+    if traced is not None:
+        return Draws(traced, traced, ranks)
     ridge = _Ridge(estimation)
 
     def on_the_ridge() -> Floats:

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fraccore.core.arrays import Floats
+from fraccore.core.arrays import Flags, Floats
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.scenario.results import Band
 from fraccore.tasks.fit.estimation import Estimation
 from fraccore.tasks.fit.inference.bands import BAND_ACCURACY, starts_of_increases
 from fraccore.tasks.fit.inference.carrying import given_last_row, with_last_row
-from fraccore.tasks.fit.inference.draws import Draws, noise_scales, solver_tolerance
+from fraccore.tasks.fit.inference.draws import Draws, noise_scales
+from fraccore.tasks.fit.inference.profile import solver_tolerance
 from fraccore.tasks.fit.inference.scatter import scattered
 from fraccore.tasks.fit.inference.shortcuts import Tolerances, values_at_all
 from fraccore.tasks.fit.objective.curves import ModelCurves
@@ -24,6 +25,8 @@ _FEWEST_SAMPLES = 1000
 """Fewer curves are each given several samples of the noise, which cost no solve."""
 _MOST_SOLVES = 200
 """For the 95% predictions, where no shortcut is accurate. They fix the coverage to about a percentage point."""
+_MOST_CURVES = 4000
+"""For the 95% predictions. More would only take memory."""
 _MOST_TIMES = 1000
 """With more output times, the predictions' distances from the fitted curve are interpolated."""
 _QUANTILES = (0.025, 0.5, 0.975)
@@ -38,14 +41,24 @@ def _unit(noise: Noise) -> float:
     return noise.sigma if isinstance(noise, NormalNoise) else 1.0
 
 
+def _in_doubt(estimation: Estimation, readings: Sequence[Readings]) -> Flags:
+    """Return which means may be far from linear in the unknowns.
+
+    Where a parameter varies in time, the curves follow the data closely, so only the means after the data may be.
+    """
+    times = np.concatenate([own.times for own in readings])
+    return times > estimation.last_row if estimation.box.is_knot.any() else np.ones(len(times), bool)
+
+
 def _drawn_means(
-    curves: ModelCurves, sizes: Sequence[int], estimation: Estimation, draws: Draws, most_solves: int
+    curves: ModelCurves, readings: Sequence[Readings], estimation: Estimation, draws: Draws, most_solves: int
 ) -> Floats:
-    """Return the means of some draws as [draw, mean], without those for which the model has no solution.
+    """Return the means of some draws as [draw, mean]. They are NaN where the model has no solution.
 
     The shortcuts work on asinh(mean / unit). That is a logarithm for large means, whose growth is exponential.
     """
     point = estimation.best.point
+    sizes = [len(own.times) for own in readings]
     noises = [term.noise for term in estimation.covariance.likelihood.terms]
     means = curves.means(point, BAND_ACCURACY.tolerance)
     units = np.repeat([_unit(noise) for noise in noises], sizes)
@@ -55,17 +68,18 @@ def _drawn_means(
 
     by_column = zip(noises, np.split(np.maximum(np.abs(means), units), np.cumsum(sizes)[:-1]), strict=True)
     noise_deviations = 1 / np.concatenate([noise.root_information(own) for noise, own in by_column]) / stretches
-    deviations = np.hypot(noise_deviations, guesses.std(axis=0))
     tolerance = solver_tolerance(estimation)
 
     def solved(index: int) -> Floats:
         return np.arcsinh(curves.means(draws.points[index], tolerance) / units)
 
     def error_of(approximate: Floats, exact: Floats) -> float:
-        return float(np.max(np.sqrt(np.mean((approximate - exact) ** 2, axis=0)) / deviations))
+        errors = np.sqrt(np.mean((approximate - exact) ** 2, axis=0)) / np.hypot(noise_deviations, exact.std(axis=0))
+        return float(np.max(errors[checked]))
 
     values = guesses
-    if not estimation.searched.timed_out:
+    checked = _in_doubt(estimation, readings)
+    if checked.any() and not estimation.searched.timed_out:
         values = values_at_all(solved, draws.proposals, guesses, error_of, _TOLERANCES, most_solves)
     return units * np.sinh(values)
 
@@ -87,7 +101,7 @@ def new_observations(
     readings = [with_last_row(term, own) for term, own in zip(terms, readings, strict=True)]
     sizes = [len(own.times) for own in readings]
     curves = ModelCurves(problem, estimation.box, readings, monitor)
-    means = _drawn_means(curves, sizes, estimation, draws, len(draws.points) if most_solves is None else most_solves)
+    means = _drawn_means(curves, readings, estimation, draws, len(draws.points) if most_solves is None else most_solves)
     solvable = np.flatnonzero(np.isfinite(means).all(axis=1))
     if len(solvable) == 0:
         return [np.full((1, size - bool(term.correlation)), np.nan) for term, size in zip(terms, sizes, strict=True)]
@@ -131,7 +145,8 @@ def prediction_bands(
     sampled_times = times[np.linspace(0, len(times) - 1, min(len(times), _MOST_TIMES)).round().astype(int)]
     all_starts = [starts_of_increases(column.readings, sampled_times) for column in columns]
     readings = [Readings(sampled_times, None if starts is None else np.maximum(starts, 0)) for starts in all_starts]
-    samples = new_observations(problem, estimation, readings, draws, monitor, _MOST_SOLVES)
+    first = Draws(draws.points[:_MOST_CURVES], draws.proposals[:_MOST_CURVES], draws.noise_ranks[:_MOST_CURVES])
+    samples = new_observations(problem, estimation, readings, first, monitor, _MOST_SOLVES)
     return {
         term.name: _band(own, term.noise, sampled_times, times, fitted[term.name])
         for term, own in zip(estimation.covariance.likelihood.terms, samples, strict=True)

@@ -12,14 +12,13 @@ import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
 from fraccore.tasks.fit.estimation import Estimation
-from fraccore.tasks.fit.inference.draws import solver_tolerance
 from fraccore.tasks.fit.inference.intervals import WIDEST_MARGIN, estimate_intervals
 from fraccore.tasks.fit.objective.box import ON_A_BOUND
-from fraccore.tasks.fit.objective.curves import ROUGH
+from fraccore.tasks.fit.objective.curves import FINE, ROUGH
 
 _NEAR = 1.25
 """An estimate within this many margins of a bound is near it."""
-_CHI_SQUARED = 3.841458820694124
+CHI_SQUARED = 3.841458820694124
 """Its 95% quantile at one degree of freedom. The robust variance needs no Student's t: it allows for few rows."""
 _MOST_PROFILES = 6
 """Each costs about as much as a start of the search. The unknowns nearest to a bound go first."""
@@ -34,11 +33,20 @@ _LEAST_GAIN = 0.005
 """Relative to the rise that is sought. A step that promises less is not taken."""
 _DAMPING = 0.1
 """It keeps a step finite in a direction that the data do not resolve."""
+_LOOSE_SOLVES_ERROR = 1e-4
+"""Rough solves will do where an error of this share of each mean is lost in the noise."""
 _POWERS = (0.5, 2.0)
 """The rise grows as a power of the distance, in this range: 2 about a free optimum, and 1 from a pressed bound."""
 
 
-class _Trial(NamedTuple):
+def solver_tolerance(estimation: Estimation) -> float:
+    """Return a tolerance for the solves of draws and profiles: a rough one, unless the data have almost no noise."""
+    best = estimation.best
+    errors = best.likelihood.residuals(best.means * (1 + _LOOSE_SOLVES_ERROR)) - best.likelihood.residuals(best.means)
+    return ROUGH.tolerance if np.mean(errors**2) < 1 else FINE.tolerance
+
+
+class Trial(NamedTuple):
     point: Floats
     means: Floats
     residuals: Floats
@@ -46,7 +54,7 @@ class _Trial(NamedTuple):
     """Of the sum of squares, over the optimum's. It is vast if the model has no solution here."""
 
 
-class _Profile:
+class Profile:
     """That of one unknown, with the noise held at its estimate."""
 
     def __init__(self, estimation: Estimation, axis: int, margin: float) -> None:
@@ -59,13 +67,13 @@ class _Profile:
         self._likelihood = covariance.likelihood
         self._optimum = best.point
         self._least = float(np.sum(self._likelihood.penalised_residuals(best.point, best.means) ** 2))
-        self._jacobian = self._likelihood.penalised_jacobian(best.point, best.means, estimation.slopes)
+        self.jacobian = self._likelihood.penalised_jacobian(best.point, best.means, estimation.slopes)
         self._others = np.arange(len(best.point)) != axis
         unit_move = np.where(self._others, 0.0, 1.0)
-        self._tangent = unit_move + self._step(self._jacobian, self._jacobian[:, axis], self._others)
-        curvature = float(np.sum((self._jacobian @ self._tangent) ** 2))
+        self.tangent = unit_move + self._step(self.jacobian, self.jacobian[:, axis], self._others)
+        curvature = float(np.sum((self.jacobian @ self.tangent) ** 2))
         model_based = covariance.quantile**2 * max(1.0, curvature * covariance.model_based[axis, axis])
-        self._rise_sought = max(model_based, _CHI_SQUARED * curvature * covariance.robust[axis, axis])
+        self.rise_sought = max(model_based, CHI_SQUARED * curvature * covariance.robust[axis, axis])
 
     @staticmethod
     def _step(jacobian: Floats, residuals: Floats, free: Flags) -> Floats:
@@ -75,20 +83,23 @@ class _Profile:
         step[free] = np.linalg.lstsq(system, np.pad(-residuals, (0, free.sum())))[0]
         return step
 
-    def _tried(self, point: Floats) -> _Trial:
+    def _tried(self, point: Floats) -> Trial:
         point = np.clip(point, 0, 1)
         means = self._curves.means(point, self._accuracy.tolerance)
         residuals = self._likelihood.penalised_residuals(point, means)
-        return _Trial(point, means, residuals, float(np.nan_to_num(residuals @ residuals, nan=math.inf)) - self._least)
+        return Trial(point, means, residuals, float(np.nan_to_num(residuals @ residuals, nan=math.inf)) - self._least)
 
-    def _improved(self, trial: _Trial) -> _Trial | None:
-        """Return a better fit with the unknown held where it is, or None if there is little to gain."""
+    def jacobian_at(self, trial: Trial) -> Floats:
         slopes = self._curves.slopes(trial.point, trial.means, self._accuracy)
-        jacobian = self._likelihood.penalised_jacobian(trial.point, trial.means, slopes)
+        return self._likelihood.penalised_jacobian(trial.point, trial.means, slopes)
+
+    def _improved(self, trial: Trial) -> Trial | None:
+        """Return a better fit with the unknown held where it is, or None if there is little to gain."""
+        jacobian = self.jacobian_at(trial)
         gradient = jacobian.T @ trial.residuals
         pinned = ((trial.point <= 0) & (gradient > 0)) | ((trial.point >= 1) & (gradient < 0))
         step = self._step(jacobian, trial.residuals, self._others & ~pinned)
-        if np.sum((jacobian @ step) ** 2) < _LEAST_GAIN * self._rise_sought:
+        if np.sum((jacobian @ step) ** 2) < _LEAST_GAIN * self.rise_sought:
             return None
         for halvings in range(_SHORTENINGS):
             better = self._tried(trial.point + step / 2**halvings)
@@ -96,7 +107,7 @@ class _Profile:
                 return better
         return None
 
-    def _held(self, start: Floats) -> _Trial:
+    def held(self, start: Floats) -> Trial:
         """Return the best fit near a start, with the unknown held as it is there."""
         trial = self._tried(start)
         if not np.isfinite(trial.residuals).all():
@@ -115,15 +126,15 @@ class _Profile:
         if room < ON_A_BOUND:
             return bound
         sign = math.copysign(1.0, bound - start)
-        heading = sign * self._tangent
+        heading = sign * self.tangent
         inside = 0.0
         outside = math.inf
         distance = min(self._margin, room)
         power = _POWERS[1]
         previous: tuple[float, float] | None = None
         for _ in range(_MOST_HOLDS):
-            trial = self._held(self._optimum + distance * heading)
-            share = max(trial.rise / self._rise_sought, _RISE_TOLERANCE)
+            trial = self.held(self._optimum + distance * heading)
+            share = max(trial.rise / self.rise_sought, _RISE_TOLERANCE)
             if share <= 1 and distance == room:
                 return bound
             if abs(share - 1) < _RISE_TOLERANCE:
@@ -162,6 +173,6 @@ def with_profiles(estimation: Estimation) -> Estimation:
     axes = sorted(np.flatnonzero(wanted).tolist(), key=lambda axis: room[axis] / margins[axis])[:_MOST_PROFILES]
     profiled = {}
     for axis in axes:
-        profile = _Profile(estimation, axis, float(margins[axis]))
+        profile = Profile(estimation, axis, float(margins[axis]))
         profiled[axis] = estimation.curves.step(("profile", axis), profile.interval)
     return replace(estimation, estimates=estimate_intervals(estimation.box, estimation.searched, covariance, profiled))
