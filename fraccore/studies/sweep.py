@@ -285,7 +285,7 @@ class Sweep(Study):
             checked = check(self.hooks.read_tables(whole), self.limits, self.hooks.scenario_type).scenario
         except Refused:
             return {key: value for key, value in whole.items() if key != "model"}
-        return checked.to_dict() | {key: whole[key] for key in GRID_KEYS if key in whole}
+        return checked.to_dict() | {key: whole[key] for key in (*GRID_KEYS, "then") if key in whole}
 
     def run(self, index: int, monitor: Monitor) -> Piece:
         variant, values = self._point(index)

@@ -119,6 +119,7 @@ def test_a_later_stage_may_be_a_sweep_whose_points_are_chains():
     assert [point["values"] for point in result.then.points] == [{"controls.u.from": 4}, {"controls.u.from": 5}]
     assert result.then.point(1).then.states["y"][-1] == pytest.approx(math.exp(-3) + gain**2 / 2, rel=1e-4)
     assert len(result.then.to_dataframe()) == 2
+    assert result.then.provenance["scenario"]["then"] == {}
 
 
 def test_a_variant_patches_the_later_stage_and_its_nulls_last():
