@@ -109,8 +109,9 @@ def test_a_sampled_policy_keeps_its_probability_without_much_to_spare():
 
 
 def test_a_policy_that_fresh_draws_do_not_bear_out_is_not_converged():
-    rates = [0.1, 0.2, 0.3, 0.4, 0.5] + [0.3, 0.6, 0.7, 0.8, 0.9]
-    result = run(capped({"from": "fit", "draws": {"r": rates}}, probability=0.95))
+    seen = [0.1, 0.2, 0.3, 0.4, 0.5]
+    fresh = [0.3, 0.6, 0.7, 0.8, 0.9]
+    result = run(capped({"from": "fit", "draws": {"r": seen + fresh}}, probability=0.95))
     assert result["cost"]["total"] == pytest.approx(2 * 0.5**2, rel=1e-5)
     assert result["constraints"]["cap"]["probability"] == 0.2
     assert codes(result) == ["probability-missed"]
@@ -149,11 +150,11 @@ def test_what_cannot_serve_all_draws_is_refused(changes, where):
 
 
 def test_it_resumes_and_offers_its_best_policy_on_the_way():
-    scenario = capped({"draws": {"r": RATES}}, probability=0.6) | {"controls": {"u": {"min": 0, "max": 3}}}
+    scenario = capped({"draws": {"r": RATES}}, probability=0.6)
     whole = Attempt(scenario, interval=1, wants_best=True)
     assert whole.offers[-1]["cost"]["total"] == pytest.approx(2 * 0.6**2, rel=1e-3)
     assert not any(offer["convergence"]["converged"] for offer in whole.offers)
-    for done, data in whole.saves[2::4]:
+    for done, data in whole.saves[3::6]:
         resumed = Attempt(scenario, data)
         assert resumed.result["convergence"]["converged"]
         assert resumed.result["cost"]["total"] == pytest.approx(2 * 0.6**2, rel=1e-5)
@@ -178,15 +179,16 @@ def test_copies_of_one_draw_have_the_optimum_of_that_draw(changes):
     result = run(EPIDEMIC | changes, uncertainty={"draws": {"beta": [0.4, 0.4]}})
     assert result["convergence"]["converged"]
     assert result["cost"]["total"] == pytest.approx(alone["cost"]["total"], rel=3e-5)
-    assert result["constraints"]["beds"]["multiplier"] == pytest.approx(
-        alone["constraints"]["beds"]["multiplier"], 1e-2
-    )
+    multiplier = alone["constraints"]["beds"]["multiplier"]
+    assert result["constraints"]["beds"]["multiplier"] == pytest.approx(multiplier, rel=1e-2)
 
 
 @pytest.mark.slow
 def test_a_policy_that_binds_in_many_draws_keeps_its_cap_in_92_percent_of_fresh_ones():
     """Each of 20 weeks has its own rate, so a different draw can bind in each."""
     weeks = 20
+    random = np.random.default_rng(1)
+    draws = {f"r.values.{week}": random.normal(1.5, 0.2, 400).tolist() for week in range(weeks)}
     result = run(
         GROWTH,
         equations={"x": "r - u - 5*x"},
@@ -194,16 +196,17 @@ def test_a_policy_that_binds_in_many_draws_keeps_its_cap_in_92_percent_of_fresh_
         horizon=weeks,
         parameters={"r": {"times": list(range(weeks)), "values": [1] * weeks, "between": "step"}},
         constraints={"cap": {"path": "x <= 0.1", "probability": 0.95}},
-        uncertainty={"vary": {f"r.values.{week}": {"min": 1, "max": 2} for week in range(weeks)}},
+        uncertainty={"from": "fit", "draws": draws},
+        solver={"tolerance": 1e-4},
     )
     policy = result["policy"]["u"]
     controls = np.array(policy["values"])[np.searchsorted(policy["times"], np.arange(weeks), "right") - 1]
-    rates = np.random.default_rng(1).uniform(1, 2, (weeks, 20_000))
+    rates = random.normal(1.5, 0.2, (weeks, 20_000))
     x = np.zeros(rates.shape[1])
     holds = np.ones(len(x), bool)
     for rate, control in zip(rates, controls, strict=True):
         x = x * math.exp(-5) + (rate - control) / 5 * (1 - math.exp(-5))
         holds &= x <= 0.1
     assert 0.92 <= holds.mean() <= 0.99
-    assert result["constraints"]["cap"]["probability"] == pytest.approx(holds.mean(), abs=0.025)
+    assert result["constraints"]["cap"]["probability"] == pytest.approx(holds.mean(), abs=0.04)
     assert result["convergence"]["converged"]

@@ -35,6 +35,8 @@ class Screening(NamedTuple):
     costs: Floats
     values: Floats
     """[draw, constraint, time]: the excess over the bound, over the constraint's size."""
+    sizes: Floats
+    """[draw, constraint]."""
 
     @property
     def excess(self) -> Floats:
@@ -101,7 +103,7 @@ class Cohort:
             self._bare[draw] = bare
         own = bare
         if probes is not None:
-            margins = (plan.margins * probes.kinds.sizes)[probes.owners]
+            margins = np.broadcast_to(plan.margins, len(probes.times))[probes.owners]
             own = replace(bare, probes=replace(probes, offsets=probes.offsets + margins))
         own.binding(own.base)
         return own
@@ -124,8 +126,8 @@ class Cohort:
 
     def screen(self, plan: Plan) -> Screening:
         """Solve every draw under a plan's control, and measure it against the plan's tightened bounds."""
-        costs, values = self._screen(plan)
-        return Screening(costs, values + np.reshape(plan.margins, (-1, 1)))
+        costs, values, sizes = self._screen(plan)
+        return Screening(costs, values + (plan.margins / sizes)[..., None], sizes)
 
     def _screen(self, plan: Plan) -> Screening:
         self.variables(plan.edges)
@@ -135,13 +137,16 @@ class Cohort:
         times = subdivided(plan.edges, np.full(pieces, _SCREENED_TIMES // pieces + 2))
         costs = np.empty(len(self))
         values = np.empty((*plan.excused.shape, len(times)))
+        sizes = np.empty(plan.excused.shape)
         for draw in range(len(self)):
             self.nominal.monitor.advance()
             forward = self.solve(draw, plan)
             costs[draw] = forward.cost
             if values.size:
-                values[draw] = _excesses(forward, times)
-        self._screened = (plan.z, plan.resolution, Screening(costs, values))
+                kinds = kinds_of(forward)
+                sizes[draw] = kinds.sizes
+                values[draw] = _excesses(forward, kinds, times)
+        self._screened = (plan.z, plan.resolution, Screening(costs, values, sizes))
         return self._screened[2]
 
     def policy(self, plan: Plan, machinery: Machinery) -> Policy:
@@ -151,9 +156,8 @@ class Cohort:
         return chords(mesh, variables.to_nodes(variables.place(mesh), plan.z), machinery.tolerance)
 
 
-def _excesses(forward: Forward, times: Floats) -> Floats:
+def _excesses(forward: Forward, kinds: Kinds, times: Floats) -> Floats:
     """Return each constraint's excess over its size, as [constraint, time]. One that is no path has one value."""
-    kinds = kinds_of(forward)
     values = forward.mesh.read(forward.along[:, 1:], times)
     if not kinds.on_path.all():
         values = np.where(kinds.on_path[:, None], values, totals_of(forward)[:, None])

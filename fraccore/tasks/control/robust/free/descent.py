@@ -134,11 +134,12 @@ class Descender:
 
         for _ in range(_MAX_WIDENINGS):
             plan = self.search.step("descend", descend_once)
-            if is_complete(plan, plan.excess, max(target, ROUGH_TARGET)) or self.search.is_spent:
+            if is_complete(plan, max(target, ROUGH_TARGET)):
+                return plan
+            if self.search.is_spent:
                 break
             gain = min(gain, ROUGH_TARGET)
-        unseen = np.delete(np.where(plan.excused, 0.0, plan.excess), list(plan.held), axis=0).max(initial=0.0)
-        return replace(plan, violation=max(plan.violation, float(unseen))) if unseen > ROUGH_TARGET else plan
+        return replace(plan, violation=float(plan.excess.max(where=~plan.excused, initial=plan.violation)))
 
     def roughly(self, plan: Plan, gain: float) -> Plan:
         """Settle far enough to compare one plan with another."""

@@ -95,7 +95,8 @@ class Excuser:
         excused = plan.excused.copy()
         excused[draw, constraint] = True
         without = self.descender.descend(replace(plan, excused=excused), ROUGH_TARGET, _GAIN, is_exact=False)
-        return float(without.plan.excess[draw, constraint])
+        screening = self.descender.cohort.screen(without.plan)
+        return float(screening.excess[draw, constraint] * screening.sizes[draw, constraint])
 
     def _margins(self, plan: Plan) -> Floats:
         """Return margins within which enough of the binding draws would hold, even if each had been left out."""

@@ -33,7 +33,7 @@ class Plan:
     excused: Flags
     """Where a constraint need not hold."""
     margins: Floats | float = 0.0
-    """By what share of its size each constraint is tightened in every draw."""
+    """By how much each constraint is tightened in every draw, in its own units."""
     held: dict[int, Hold] = field(default_factory=dict)
     """The working set: the draws whose constraints the optimiser sees."""
     cost: float = math.inf

@@ -30,11 +30,11 @@ def _outside(plan: Plan) -> Flags:
     return outside
 
 
-def is_complete(plan: Plan, excess: Floats, tolerance: float) -> bool:
+def is_complete(plan: Plan, tolerance: float) -> bool:
     """Return whether no draw outside the working set breaks a constraint by more than those inside."""
     outside = _outside(plan)
-    worst_inside = excess.max(axis=0, where=~outside & ~plan.excused, initial=0.0)
-    return not np.any(outside & (excess > worst_inside + tolerance))
+    worst_inside = plan.excess.max(axis=0, where=~outside & ~plan.excused, initial=0.0)
+    return not np.any(outside & (plan.excess > worst_inside + tolerance))
 
 
 def holding(cohort: Cohort, plan: Plan, draws: Iterable[int]) -> Plan:
