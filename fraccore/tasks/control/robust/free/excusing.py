@@ -12,6 +12,7 @@ import numpy as np
 from fraccore.core.arrays import Flags, Floats, Ints
 from fraccore.tasks.control.method import NEARLY_FEASIBLE
 from fraccore.tasks.control.robust.chances import allowed_failures, safe_rank
+from fraccore.tasks.control.robust.free.cohort import Screening
 from fraccore.tasks.control.robust.free.descent import ROUGH_TARGET, Descender
 from fraccore.tasks.control.robust.free.plan import Plan
 from fraccore.tasks.control.robust.free.working_set import binding, narrowed, widened
@@ -90,13 +91,14 @@ class Excuser:
             best = min([*beam, best], key=lambda item: item.rank)
         return best
 
-    def _excess_if_unseen(self, plan: Plan, draw: int, constraint: int) -> float:
+    def _excess_if_unseen(self, plan: Plan, screening: Screening, draw: int, constraint: int) -> float:
         """Return by how much one draw would break a constraint, had the optimiser not seen it."""
         excused = plan.excused.copy()
         excused[draw, constraint] = True
-        without = self.descender.descend(replace(plan, excused=excused), ROUGH_TARGET, _GAIN, is_exact=False)
-        screening = self.descender.cohort.screen(without.plan)
-        return float(screening.excess[draw, constraint] * screening.sizes[draw, constraint])
+        cohort = self.descender.cohort
+        wider = widened(cohort, narrowed(replace(plan, excused=excused)), screening)
+        after = cohort.screen(self.descender.descend(wider, ROUGH_TARGET, _GAIN, is_exact=False).plan)
+        return float(after.excess[draw, constraint] * after.sizes[draw, constraint])
 
     def _margins(self, plan: Plan) -> Floats:
         """Return margins within which enough of the binding draws would hold, even if each had been left out."""
@@ -108,10 +110,9 @@ class Excuser:
             rank = safe_rank(probability, len(cohort))
             draws = np.flatnonzero(binds[:, constraint]).tolist()
             if 0 < rank < len(draws) and not nodes.equal:
-                # The next worst draws limit what leaving one out can gain.
-                others = replace(plan, excused=plan.excused | binds)
-                wider = replace(plan, held=widened(cohort, others, cohort.screen(plan)).held)
-                excesses = sorted((self._excess_if_unseen(wider, draw, constraint) for draw in draws), reverse=True)
+                screening = cohort.screen(plan)
+                excesses = [self._excess_if_unseen(plan, screening, draw, constraint) for draw in draws]
+                excesses.sort(reverse=True)
                 margins[constraint] = max(excesses[rank], 0.0)
         return margins
 
