@@ -149,6 +149,9 @@ def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:
     smoothing = best.likelihood.smoothing
     unknowns = len(best.point) if smoothing is None else min(smoothing.effective_unknowns, row_count - 1)
     freedom = 1 - unknowns / row_count
+    # A walk's steps are scatter that the data measure, like the noise. So only its level uses up a degree of freedom.
+    steps = sum(len(walk.axes) - 1 for walk in best.likelihood.prior.walks)
+    degrees_of_freedom = row_count - len(best.point) + steps
     likelihood = best.likelihood.with_noise_estimated(best.means, freedom)
     regression = _linearise(likelihood, best.point, best.means, slopes)
 
@@ -176,13 +179,13 @@ def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:
     return Covariance(
         model_based=_propagate(regression, assumed),
         robust=_propagate(regression, seen),
-        quantile=float(stdtrit(row_count - unknowns, _UPPER_PROBABILITY)),
+        quantile=float(stdtrit(degrees_of_freedom, _UPPER_PROBABILITY)),
         unidentifiable=np.linalg.norm(regression.unresolved, axis=0) > _UNIDENTIFIABLE_SHARE,
         unbounded_step=-regression.influence @ weighted_residuals,
         warnings=tuple(warnings),
         root=_wider_root(regression, assumed, seen),
         unresolved=regression.unresolved,
-        degrees_of_freedom=row_count - unknowns,
+        degrees_of_freedom=degrees_of_freedom,
         likelihood=likelihood,
         overdispersions=tuple(overdispersions),
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from fraccore.tasks.fit.objective.box import UnitBox
 from fraccore.tasks.fit.observations import Observations
 from fraccore.tasks.fit.searching.best import BestSoFar
 from fraccore.tasks.fit.searching.findings import Ending, Findings
-from fraccore.tasks.fit.searching.search import Search
+from fraccore.tasks.fit.searching.search import Search, SearchResult
 
 _ORDER_KEYS = ("order", "orders")
 _ASKED = "asked"
@@ -116,9 +117,21 @@ class Estimator:
             if repeated.best.negative_log_likelihood < fractional.best.negative_log_likelihood:
                 search = second_search
                 fractional = repeated
+        if self.box.is_knot.any():
+            fractional = self._with_rival_at_order_one(fractional, integer)
         columns = self.observations.columns
         asked = estimation_of(search, fractional, columns)
         return Estimations(asked, estimation_of(integer_search, integer, columns), timed_out)
+
+    def _with_rival_at_order_one(self, fractional: SearchResult, integer: SearchResult) -> SearchResult:
+        """Let the fit at order 1 widen the intervals, unless its marginal likelihood is clearly lower.
+
+        A parameter that varies can do the work of an order. The likeliest point overlooks how much more freedom the
+        knots have at one order than at another, so its own interval may leave out order 1 for no good reason.
+        """
+        point = self.box.point(np.ones(len(self.is_order)))
+        point[~self.is_order] = integer.best.point
+        return replace(fractional, rivals=(*fractional.rivals, integer.best._replace(point=point)))
 
     def warnings(self, estimations: Estimations) -> Iterator[Notice]:
         scenario = self.problem.scenario
