@@ -63,6 +63,8 @@ class Ensemble:
     def __init__(self, problem: Problem) -> None:
         scenario = problem.scenario
         assert scenario.uncertainty is not None
+        self.scenario = scenario
+        """As it was given, with `uncertainty`."""
         self.asked = scenario.uncertainty
         self.base = without_uncertainty(problem)
         self.probabilities = {name: item.probability or 1.0 for name, item in scenario.constraints.items()}

@@ -119,7 +119,7 @@ def _frame_band(axes: Axes, cap: Shown) -> None:
         room = _HEADROOM * np.ptp(shown)
         low = max(axes.dataLim.ymin, shown.min() - room)
         high = min(axes.dataLim.ymax, shown.max() + room)
-        margin = axes.margins()[1] * (high - low)
+        margin = axes.get_ymargin() * (high - low)
         axes.set_ylim(low - margin, high + margin)
 
 

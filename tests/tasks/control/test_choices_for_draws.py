@@ -8,6 +8,7 @@ from scipy.optimize import minimize_scalar
 
 import fraccore
 from fraccore.core.errors import Refused
+from tests.tasks.control.test_resuming import Attempt, written
 
 LEVELS = [0, 0.3, 0.7]
 BLOCKS = 5
@@ -101,6 +102,7 @@ def test_a_decision_meets_the_cap_in_the_last_draw_that_must_keep_it():
     assert result.converged
     assert result["decisions"]["u"] == pytest.approx(0.6 - np.log(2.5) / BLOCKS, rel=1e-5)
     assert result["constraints"]["cap"]["probability"] == 0.75
+    assert fraccore.run(result["policy_scenario"])["constraints"]["cap"]["holds"]
 
 
 @pytest.mark.slow
@@ -134,3 +136,20 @@ def test_a_decision_beside_a_free_control(control):
     assert result["cost"]["total"] == pytest.approx(0.2 if "levels" in control else 0.25, rel=1e-3)
     assert result["constraints"]["end"]["probability"] == 1
     assert result.converged
+
+
+FEW = {"uncertainty": {"draws": {"k": [0.4, 0.6, 0.5]}}, "constraints": {"cap": CAP | {"probability": 0.6}}}
+MANY_PLANS = GROWTH | FEW | {"controls": {"u": {"levels": LEVELS, "every": 0.45}}, "cost": {"running": "u^2 + y/50"}}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:Part of a checkpoint")
+@pytest.mark.parametrize(
+    "scenario", [MANY_PLANS, DECIDED | FEW | {"cost": {"running": "u"}}], ids=["levels", "decided"]
+)
+def test_an_interrupted_search_gives_the_same_result(scenario):
+    whole = Attempt(scenario, interval=20)
+    assert whole.result["convergence"]["converged"]
+    for share in (0.05, 0.5, 0.95):
+        _, saved = whole.saves[int(share * len(whole.saves))]
+        assert written(Attempt(scenario, saved).result) == written(whole.result)

@@ -131,9 +131,9 @@ class DrawPricer(PlanPricer):
         race.add_violations(number, list(prices[..., VIOLATION]))
         if self._tariff is None:
             race.add_costs(prices[0, :, COST], prices[0, :, MASS])
-            race.keep(np.isfinite(prices[..., COST]).all(axis=0))
+            race.keep(np.isfinite(prices[..., COST].sum(axis=0)))
         else:
-            race.keep(~np.isnan(prices[..., COST]).any(axis=0))
+            race.keep(~np.isnan(prices[..., COST].sum(axis=0)))
 
     def _prune(self, race: Race, chosen: int, incumbent: Priced) -> Ints:
         """Drop the plans that cannot beat the incumbent, and return the others' places, the most promising first."""

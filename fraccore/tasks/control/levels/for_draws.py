@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -70,11 +71,12 @@ class _DrawChooser:
         """Improve the roundings of one draw's relaxed optima, and return the best plan so far."""
         machinery = Machinery(problem, self.search.monitor)
         try:
-            constants = survey(machinery, self.search)
+            constants = self.search.step("survey", lambda: survey(machinery, self.search))
         except Failed:
             return best
         explorer = Explorer(machinery.with_reaches(constants.reaches), self.search, constants)
-        for optimum in local_optima(explorer, self.space, _RELAXING):
+        relax = partial(local_optima, explorer, self.space, _RELAXING)
+        for optimum in self.search.step("relax", relax, explorer.machinery, problem.scenario):
             starts = roundings(self.space, self.space.read(optimum.policy))
             rival = improve_nearby(self.pricer, self.pricer.best(starts, self.pricer.price(starts[0])))
             if self.pricer.beats(rival, best):
@@ -116,7 +118,8 @@ def choose_for_draws(ensemble: Ensemble, monitor: Monitor) -> ControlResult:
         baseline, warnings = monitor.journal.step("baseline", lambda: simulate_baseline(machinery))
     search.reference = (abs(baseline["cost"]["total"]) if baseline else 0.0) or 1.0
     with np.errstate(all="ignore"):
-        choice = search.step("plans", lambda: _DrawChooser(ensemble, machinery, search).choose(), machinery)
+        chooser = partial(_DrawChooser, ensemble, machinery, search)
+        choice = search.step("plans", lambda: chooser().choose(), machinery, ensemble.base.scenario)
     result = report_outcome(machinery, search, choice.outcome)
     choice.annotate(result)
     del result["costates"]

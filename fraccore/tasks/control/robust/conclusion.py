@@ -101,8 +101,9 @@ def _mean_baseline(
 
 
 def _with_uncertainty(policy_scenario: dict[str, Any], ensemble: Ensemble) -> dict[str, Any]:
-    """Return a policy's scenario with the draws put back, so that simulating it gives bands."""
-    return policy_scenario | {"uncertainty": ensemble.asked.model_dump(mode="json", by_alias=True, exclude_none=True)}
+    """Return a policy's scenario with the draws and the probabilities put back, so that simulating it gives bands."""
+    written = ensemble.scenario.to_dict()
+    return policy_scenario | {key: written[key] for key in ("uncertainty", "constraints") if key in written}
 
 
 def over_draws(result: ControlResult, ensemble: Ensemble, outcomes: Outcomes) -> None:
