@@ -22,7 +22,7 @@ _HEADROOM = 2
 
 def _keep_the_data_in_sight(axes: Axes, highest: float) -> None:
     if 0 < _HEADROOM * highest < axes.get_ylim()[1]:
-        margin = axes.margins()[1] * _HEADROOM * highest
+        margin = axes.get_ymargin() * _HEADROOM * highest
         axes.set_ylim(axes.dataLim.ymin - margin, _HEADROOM * highest)
 
 

@@ -40,7 +40,7 @@ class _Place(NamedTuple):
 
 def _root_of_others(jacobian: Floats, axis: int) -> Floats:
     others = np.delete(jacobian, axis, axis=1)
-    triangle = np.linalg.qr(np.vstack([others, _FLAT * np.eye(others.shape[1])]), mode="r")
+    triangle = np.linalg.qr(np.vstack([others, _FLAT * np.eye(others.shape[1])])).R
     return np.insert(np.linalg.inv(triangle), axis, 0.0, axis=0)
 
 

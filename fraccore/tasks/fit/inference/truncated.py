@@ -42,7 +42,7 @@ def normal_in_the_cube(centre: Floats, root: Floats, scales: Floats, clipped: Fl
     deviations = np.maximum(np.linalg.norm(root, axis=1), _SMALLEST_DEVIATION)
     clearances = np.where(clipped, np.inf, np.minimum(centre, 1 - centre) / deviations)
     order = np.argsort(clearances, kind="stable")
-    triangle = np.linalg.qr(root[order].T, mode="r").T
+    triangle = np.linalg.qr(root[order].T).R.T
 
     rivals = 1
     if np.sum(clearances < _FAR_FROM_A_FACE * scales.max()) > 1:
