@@ -149,6 +149,7 @@ def test_what_cannot_serve_all_draws_is_refused(changes, where):
     assert [fault.pointer for fault in refusal.value.faults] == [where]
 
 
+@pytest.mark.slow
 def test_it_resumes_and_offers_its_best_policy_on_the_way():
     scenario = capped({"draws": {"r": RATES}}, probability=0.6)
     whole = Attempt(scenario, interval=1, wants_best=True)

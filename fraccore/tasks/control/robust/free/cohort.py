@@ -58,8 +58,12 @@ class Cohort:
         """Whether every draw has the same cost, as where only the controls cost anything."""
         self._is_large = nominal.has_variable_order or any(map(is_too_large, self.machineries))
         count = len(model.constraints)
-        kinds = Kinds(*np.ones((3, count), bool), np.ones(count), np.zeros(count, bool))
+        everywhere = np.ones(count, bool)
+        kinds = Kinds(
+            on_path=everywhere, equal=~everywhere, jumps=~everywhere, sizes=np.ones(count), logarithmic=~everywhere
+        )
         self.no_probes = Probes(kinds, (np.empty(0),) * count, nominal.horizon)
+        """Takes every constraint for a path, which then has no rows without times."""
         self._variables: LinearVariables | None = None
         self._latest: dict[int, Forward] = {}
         self._bare: dict[int, LinearTranscription] = {}

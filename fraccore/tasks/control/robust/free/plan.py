@@ -57,5 +57,5 @@ class Plan:
         """Return the sum of the multipliers of each constraint in each draw."""
         worths = np.zeros(self.excused.shape)
         for draw, hold in self.held.items():
-            worths[draw] = np.bincount(hold.probes.owners, np.abs(hold.multipliers), worths.shape[1])
+            worths[draw] = np.bincount(hold.probes.owners, np.abs(hold.multipliers), len(hold.probes.times))
         return np.where(self.excused, 0.0, worths)

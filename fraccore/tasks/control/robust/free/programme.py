@@ -74,7 +74,7 @@ class JointProgramme:
         curvature = np.zeros(len(price.z))
         first = 0
         for place, member in enumerate(self.members):
-            stop = first + np.count_nonzero(member.kept)
+            stop = first + int(member.kept.sum())
             own = np.zeros(len(member.kept))
             own[member.kept] = multipliers[first:stop] / member.weight
             first = stop

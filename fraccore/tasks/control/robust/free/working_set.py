@@ -70,8 +70,8 @@ def binding(plan: Plan) -> Flags:
 
 def narrowed(plan: Plan) -> Plan:
     """Take out of the working set the draws that have room under every constraint that they must keep."""
-    is_near = ((plan.excess > -_NEAR) & ~plan.excused).any(axis=1)
-    return replace(plan, held={draw: hold for draw, hold in plan.held.items() if is_near[draw]})
+    is_near = (plan.excess > -_NEAR) & ~plan.excused
+    return replace(plan, held={draw: hold for draw, hold in plan.held.items() if is_near[draw].any()})
 
 
 def representatives(costs: Floats, others: list[int], count: int) -> dict[int, int]:
