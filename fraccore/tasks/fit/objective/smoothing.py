@@ -25,6 +25,9 @@ _STEP_PRIOR_SCALE = 1.0
 """A step has a gamma prior of shape 2 and this scale. It is weak, but keeps a quiet past from giving a step of zero."""
 _BOX_PRECISION = 12
 """The inverse variance of a number spread evenly from 0 to 1, which is all that the bounds say of an unknown."""
+_TRUSTED_MOVE = 0.02
+"""In the box. Longer moves are held back, or the linear model promises optima that are not there, and the search
+jumps between them for ever. An optimum needs no move, so this does not shift it."""
 _RIDGE = 1e-12
 """Relative to the Hessian's diagonal. It outweighs rounding, where exact data make the Hessian nearly singular."""
 _DISPERSION_PASSES = 4
@@ -111,7 +114,8 @@ class _Evidence:
         """Return −log ∫ exp(−form/2), and the second moments of (move, 1). An unknown on a bound stays there."""
         hessian = _bounded(form[:-1, :-1])
         move = np.append(np.zeros(len(hessian)), 1.0)
-        move[self._free] = -np.linalg.solve(hessian[np.ix_(self._free, self._free)], form[self._free, -1])
+        damped = hessian[np.ix_(self._free, self._free)] + np.eye(len(self._free)) / _TRUSTED_MOVE**2
+        move[self._free] = -np.linalg.solve(damped, form[self._free, -1])
         moments = np.outer(move, move)
         moments[:-1, :-1] += np.linalg.inv(hessian)
         return float(form[-1] @ move + np.linalg.slogdet(hessian)[1]) / 2, moments
