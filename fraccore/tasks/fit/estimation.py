@@ -148,7 +148,7 @@ def estimation_of(search: Search, searched: SearchResult, columns: Sequence[Obse
     best = score(search.likelihood, point, curves.means(point, FINE.tolerance))
     slopes = curves.slopes(best.point, best.means, FINE)
     if best.likelihood.prior.walks:
-        best = smoothed(best, slopes)
+        best = smoothed(best, slopes, cautious=True)
     covariance = estimate_covariance(best, slopes)
     return Estimation(
         box=box,

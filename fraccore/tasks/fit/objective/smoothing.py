@@ -26,8 +26,8 @@ _STEP_PRIOR_SCALE = 1.0
 _BOX_PRECISION = 12
 """The inverse variance of a number spread evenly from 0 to 1, which is all that the bounds say of an unknown."""
 _TRUSTED_MOVE = 0.02
-"""In the box. Longer moves are held back, or the linear model promises optima that are not there, and the search
-jumps between them for ever. An optimum needs no move, so this does not shift it."""
+"""In the box. A `cautious` estimate holds longer moves back, since the linear model may promise optima that are not
+there. An optimum needs no move, so this does not shift it."""
 _RIDGE = 1e-12
 """Relative to the Hessian's diagonal. It outweighs rounding, where exact data make the Hessian nearly singular."""
 _DISPERSION_PASSES = 4
@@ -49,7 +49,8 @@ class _Evidence:
     them all, and leave no noise. Counts are taken as independent.
     """
 
-    def __init__(self, plain: Likelihood, point: Floats, means: Floats, slopes: Floats) -> None:
+    def __init__(self, plain: Likelihood, point: Floats, means: Floats, slopes: Floats, damping: float) -> None:
+        self._damping = damping
         self._free = np.flatnonzero((point > ON_A_BOUND) & (point < 1 - ON_A_BOUND))
         self._terms = plain.terms
         self._walks = plain.prior.walks
@@ -114,7 +115,7 @@ class _Evidence:
         """Return −log ∫ exp(−form/2), and the second moments of (move, 1). An unknown on a bound stays there."""
         hessian = _bounded(form[:-1, :-1])
         move = np.append(np.zeros(len(hessian)), 1.0)
-        damped = hessian[np.ix_(self._free, self._free)] + np.eye(len(self._free)) / _TRUSTED_MOVE**2
+        damped = hessian[np.ix_(self._free, self._free)] + self._damping * np.eye(len(self._free))
         move[self._free] = -np.linalg.solve(damped, form[self._free, -1])
         moments = np.outer(move, move)
         moments[:-1, :-1] += np.linalg.inv(hessian)
@@ -142,9 +143,11 @@ def _smoothing(likelihood: Likelihood, point: Floats, means: Floats, slopes: Flo
     return Smoothing(float(volume + steps - scales), float(np.trace(np.linalg.solve(hessian, information))))
 
 
-def _likeliest(plain: Likelihood, point: Floats, means: Floats, slopes: Floats) -> tuple[Floats, Floats, Floats]:
+def _likeliest(
+    plain: Likelihood, point: Floats, means: Floats, slopes: Floats, damping: float
+) -> tuple[Floats, Floats, Floats]:
     """Return the factor on each column's noise, each column's correlation, and each walk's step."""
-    evidence = _Evidence(plain, point, means, slopes)
+    evidence = _Evidence(plain, point, means, slopes, damping)
     best = scipy.optimize.minimize(
         evidence.value_and_gradient,
         evidence.start(),
@@ -162,7 +165,7 @@ def _typical_values(likelihood: Likelihood) -> list[float]:
     return [float(np.median(sizes))] * len(sizes) if likelihood.pooled else sizes
 
 
-def smoothed(candidate: Candidate, slopes: Floats) -> Candidate:
+def smoothed(candidate: Candidate, slopes: Floats, *, cautious: bool = False) -> Candidate:
     """Return a solved point with the noise and the walks that are likeliest near it, given ∂means/∂point there."""
     point = candidate.point
     means = candidate.means
@@ -172,7 +175,7 @@ def smoothed(candidate: Candidate, slopes: Floats) -> Candidate:
     plain = replace(candidate.likelihood, terms=independent, prior=prior, smoothing=None).with_noise_estimated(means)
     passes = _DISPERSION_PASSES if any(term.noise.shapes_residuals for term in independent) else 1
     for _ in range(passes):
-        factors, correlations, steps = _likeliest(plain, point, means, slopes)
+        factors, correlations, steps = _likeliest(plain, point, means, slopes, _TRUSTED_MOVE**-2 if cautious else 0.0)
         columns = zip(plain.terms, factors.tolist(), _typical_values(plain), strict=True)
         widened = [term._replace(noise=term.noise.widened(factor, size)) for term, factor, size in columns]
         plain = replace(plain, terms=tuple(widened))

@@ -19,6 +19,8 @@ Report = Callable[[Floats, float], None]
 """Is told of each point that a descent reaches, with its negative log-likelihood."""
 _TRIALS_PER_DESCENT = 60
 """The most points that one descent tries after its first, so that a bad start cannot use up the whole budget."""
+_BOLD_ROUNDS = 10
+"""Most walks settle in fewer rounds. The rest jump between two estimates, and go on with slower, cautious ones."""
 _PINNED = 1e-9
 """In the optimality gap, a coordinate this near to a bound cannot move towards it."""
 _GAP_RESOLUTION = 10 * RESOLUTION
@@ -68,7 +70,7 @@ POLISH = DescentSettings(
     cost_tolerance=1e-11,
     step_tolerance=1e-10,
     gradient_tolerance=None,
-    rounds=30,
+    rounds=40,
     least_gain=1e-8,
     starts_near=True,
 )
@@ -175,11 +177,11 @@ def _descend(
     return LocalOptimum(score(start.likelihood, end, squares.means(end)), tuple(squares.history), timed_out)
 
 
-def _smoothed(curves: ModelCurves, candidate: Candidate, accuracy: Accuracy) -> Candidate:
+def _smoothed(curves: ModelCurves, candidate: Candidate, accuracy: Accuracy, *, cautious: bool = False) -> Candidate:
     """Estimate the noise and the walks anew. The slopes are those with which one descent ends and the next begins."""
     if not candidate.solved:
         return candidate
-    return smoothed(candidate, curves.slopes(candidate.point, candidate.means, accuracy))
+    return smoothed(candidate, curves.slopes(candidate.point, candidate.means, accuracy), cautious=cautious)
 
 
 def find_local_optimum(
@@ -198,13 +200,13 @@ def find_local_optimum(
     smooths = bool(likelihood.prior.walks) and likelihood.smoothing is None
     if smooths and settings.starts_near:
         current = _smoothed(curves, current, settings.accuracy)
-    for _ in range(rounds):
+    for done in range(rounds):
         work = partial(_descend, curves, current, settings, allowance.less(len(history)), report)
         descent = curves.step("descent", work)
         gain = current.negative_log_likelihood - descent.candidate.negative_log_likelihood
         current = descent.candidate
         if smooths:
-            current = _smoothed(curves, current, settings.accuracy)
+            current = _smoothed(curves, current, settings.accuracy, cautious=done >= _BOLD_ROUNDS)
         report(current.point, current.negative_log_likelihood)
         history += descent.history
         timed_out |= descent.timed_out
