@@ -49,7 +49,7 @@ def _first_guess(problem: Problem, name: str, unknown: Unknown) -> dict[str, Any
     """Return a parameter's schedule, with the scenario's own number or schedule at the knots, within the bounds."""
     assert unknown.every is not None
     intervals = max(1, math.ceil(problem.scenario.horizon / unknown.every - KNOT_ROUNDING))
-    times = unknown.every * np.arange(intervals + 1)
+    times = np.arange(intervals + 1, dtype=np.float64) * unknown.every
     middle = math.sqrt(unknown.min) * math.sqrt(unknown.max)
     values = np.full(len(times), problem.values.get(problem.model.parameters[name], middle))
     for nodes, schedule in zip(problem.model.schedule_nodes.values(), problem.schedules, strict=False):

@@ -42,7 +42,7 @@ class UnitBox:
         """The axes of each parameter that varies in time, from its first knot to its last."""
         axes: dict[str, list[int]] = {}
         for axis in np.flatnonzero(self.is_knot):
-            axes.setdefault(str(self.places[axis][1]), []).append(axis)
+            axes.setdefault(str(self.places[axis][1]), []).append(int(axis))
         return {name: np.array(own) for name, own in axes.items()}
 
     def past(self, time: float) -> Flags:

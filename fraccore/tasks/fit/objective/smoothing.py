@@ -70,7 +70,7 @@ class _Evidence:
         has_scale = [term.noise.parameter_count > 0 for term in self._terms[: self._scale_count]]
         scales = [np.log(_SCALE_BOUNDS) if own else (0.0, 0.0) for own in has_scale]
         correlations = [(0.0, math.atanh(_LARGEST_CORRELATION) if term.may_correlate else 0.0) for term in self._terms]
-        return [tuple(own) for own in (*scales, *correlations, *[np.log(_STEP_BOUNDS)] * len(self._walks))]
+        return [(low, high) for low, high in (*scales, *correlations, *[np.log(_STEP_BOUNDS)] * len(self._walks))]
 
     def start(self) -> Floats:
         """Return settings that do not depend on earlier ones, so that a point has one answer."""
