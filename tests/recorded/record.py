@@ -19,11 +19,13 @@ LONG = 12
 UNRECORDED = {"provenance", "history", "iterations", "steps", "error_estimate", "optimality_gap", "violation"}
 UNRECORDED |= {"observed_order", "policy", "policy_scenario"}
 """How a result was reached, which may change freely. So may a policy's knots: `controls` records its values."""
+RESTS_ON_DRAWS = {"weekly/plan.yaml"}
+"""Rounding decides whether a draw near a limit is kept, so these may differ by machine. The docs' tests run them."""
 
 
 def example_names():
     files = [file for file in EXAMPLES.rglob("*") if file.suffix in (".json", ".yaml")]
-    return sorted(file.relative_to(EXAMPLES).as_posix() for file in files)
+    return sorted({file.relative_to(EXAMPLES).as_posix() for file in files} - RESTS_ON_DRAWS)
 
 
 def record_file(name):
