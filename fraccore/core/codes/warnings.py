@@ -269,6 +269,12 @@ class WarningCode(Code):
         "Look for what the model misses.",
         Effect.HARMLESS,
     )
+    NARROW_DRAWS = (
+        "narrow-draws",
+        "Many draws had to be moved towards the estimate to fit the data, so they may spread too little.",
+        "Hold an unknown at a known value, or give it a prior.",
+        Effect.HARMLESS,
+    )
 
     # Analysis
     NO_TRAJECTORY = (

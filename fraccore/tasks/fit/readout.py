@@ -18,6 +18,7 @@ from fraccore.simulation.readout import number
 from fraccore.simulation.simulate import simulate
 from fraccore.studies.unknowns import with_values
 from fraccore.tasks.fit.estimation import Estimation, last_fitted_time
+from fraccore.tasks.fit.forecasts.agreement import through_forecast
 from fraccore.tasks.fit.forecasts.ahead import Targets
 from fraccore.tasks.fit.inference.bands import confidence_bands, varying_bands
 from fraccore.tasks.fit.inference.draws import draws_by_path, joint_draws
@@ -130,8 +131,14 @@ class Readout:
         document["correlations"] = {path: dict(zip(paths, row, strict=True)) for path, row in rows}
         if fit.draws < DEFAULT_DRAWS:  # Too few for the predictions.
             draws = joint_draws(estimation, DEFAULT_DRAWS, fit.seed)
-        if self._targets is not None:
-            document["forecast"] = self._targets.forecast(self._problem, estimation, draws, monitor)
+        document["warnings"] += draws.warnings
         document["predictions"] = prediction_bands(
             self._problem, self._columns, estimation, draws, document["time"], document["fitted"], monitor
         )
+        if self._targets is not None:
+            rows_ahead = self._targets.forecast(self._problem, estimation, draws, monitor)
+            document["forecast"] = rows_ahead
+            for column in self._columns:
+                band = document["predictions"][column.name]
+                band = through_forecast(band, document["time"], column, self._targets, rows_ahead)
+                document["predictions"][column.name] = band

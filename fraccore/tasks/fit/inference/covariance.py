@@ -30,7 +30,7 @@ _OVERDISPERSION_LEVEL = 0.01
 """The significance level of the chi-squared test of Poisson counts."""
 _FEWEST_ROWS_FOR_CORRELATION = 10
 _CORRELATION_STANDARD_ERRORS = 3
-"""Neighbouring residuals count as alike if their correlation is this many standard errors, of 1/√rows, above zero."""
+"""Neighbouring residuals are alike if Fisher's z of their correlation is this many standard errors, of 1/√rows."""
 _TINY = 1e-300
 """Keeps a divisor from being zero."""
 
@@ -114,7 +114,7 @@ def _residual_warnings(name: str, residuals: Floats, overdispersion: float) -> I
     if len(residuals) < _FEWEST_ROWS_FOR_CORRELATION or squares == 0:
         return
     correlation = float(residuals[1:] @ residuals[:-1]) / squares
-    if correlation > _CORRELATION_STANDARD_ERRORS / len(residuals) ** 0.5:
+    if correlation > np.tanh(_CORRELATION_STANDARD_ERRORS / len(residuals) ** 0.5):
         yield notice(
             WarningCode.CORRELATED_RESIDUALS,
             f"Neighbouring residuals of '{name}' are alike (correlation {correlation:.2f}). "

@@ -12,6 +12,8 @@ from numpy.random import Generator
 from scipy.special import chdtri
 
 from fraccore.core.arrays import Flags, Floats
+from fraccore.core.codes import WarningCode
+from fraccore.core.verdict import Notice, notice
 from fraccore.tasks.fit.estimation import Estimation
 from fraccore.tasks.fit.inference.profile import solver_tolerance
 from fraccore.tasks.fit.inference.shortcuts import Tolerances, values_at_all
@@ -33,6 +35,10 @@ _HALVINGS = 6
 """A proposal that cannot reach the ridge is tried again at half its distance from the optimum, this often."""
 _RARE = 1e-3
 """The ridge is reached if the squares that no move removes are as few as a draw itself adds with this probability."""
+_SOUND_IN_A_ROW = 12
+"""Draws are checked from the furthest inwards, until this many in a row were on the ridge already."""
+_MOST_SHORTENED = 0.1
+"""If a larger share of the draws could not reach the ridge at their full distance, they understate the doubt."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Draws:
     """The same draws as a linear model takes them. Its curves are a first guess at theirs."""
     noise_ranks: Floats
     """For each draw, the probability that the noise is smaller than it is in that draw."""
+    warnings: tuple[Notice, ...] = ()
 
 
 def even_ranks(count: int, random: Generator) -> Floats:
@@ -64,6 +71,9 @@ class _Ridge:
         self._tolerance = solver_tolerance(estimation)
         self._likelihood = best.likelihood
         self._optimum = best.point
+        self._solved: set[bytes] = set()
+        self.shortened: set[bytes] = set()
+        """The proposals that could not reach the ridge at their full distance."""
         self._residuals = best.likelihood.residuals(best.means)
         self._jacobian = best.likelihood.jacobian(best.means, estimation.slopes)
         self._movable = (best.point > ON_A_BOUND) & (best.point < 1 - ON_A_BOUND)
@@ -80,19 +90,38 @@ class _Ridge:
 
     def nearest(self, proposal: Floats) -> Floats:
         """Return the point of the ridge that stands for a proposal."""
+        self._solved.add(proposal.tobytes())
         step = proposal - self._optimum
         for _ in range(_HALVINGS):
-            point = self._reach(step)
+            point = self._reach(step, self._optimum + step)
             if point is not None:
                 return point
+            self.shortened.add(proposal.tobytes())
             step = step / 2
         return self._optimum
 
-    def _reach(self, step: Floats) -> Floats | None:
-        """Return the point whose residuals are those promised for a step, by Broyden's method, or None."""
+    def mended(self, proposals: Floats, guesses: Floats, distances: Floats) -> Floats:
+        """Return the guesses at the proposals' points, with those that are off the ridge moved onto it.
+
+        A shortcut that is right for typical draws can be far out for distant ones, which decide the outer quantiles.
+        """
+        if all(proposal.tobytes() in self._solved for proposal in proposals):
+            return guesses
+        points = guesses.copy()
+        sound = 0
+        for index in np.argsort(-distances):
+            point = self._reach(proposals[index] - self._optimum, np.clip(guesses[index], 0, 1))
+            points[index] = self.nearest(proposals[index]) if point is None else point
+            is_sound = point is not None and self.error(guesses[[index]], points[[index]]) <= self.tolerances.coarse
+            sound = sound + 1 if is_sound else 0
+            if sound == _SOUND_IN_A_ROW:
+                break
+        return points
+
+    def _reach(self, step: Floats, point: Floats) -> Floats | None:
+        """Return the point whose residuals are those promised for a step, by Broyden's method from `point`, or None."""
         promised = self._residuals + self._jacobian @ step
         jacobian = self._jacobian
-        point = self._optimum + step
         move = np.zeros(len(point))
         remaining = np.zeros(len(promised))
         for _ in range(_MOVES):
@@ -128,6 +157,16 @@ def _past_the_data(estimation: Estimation) -> Flags:
     return unseen
 
 
+def _warnings(shortened: float) -> tuple[Notice, ...]:
+    if shortened <= _MOST_SHORTENED:
+        return ()
+    message = (
+        f"{shortened:.0%} of the draws contradicted the data, and were moved towards the estimate. So the draws and "
+        "predictions may spread too little. Hold an unknown at a known value, or give it a prior."
+    )
+    return (notice(WarningCode.NARROW_DRAWS, message),)
+
+
 def joint_draws(estimation: Estimation, count: int, seed: int) -> Draws:
     """Return independent draws that lie within the bounds. The same seed gives the same draws."""
     random = np.random.default_rng([seed, count])
@@ -145,13 +184,16 @@ def joint_draws(estimation: Estimation, count: int, seed: int) -> Draws:
         return Draws(traced, traced, ranks)
     ridge = _Ridge(estimation)
 
-    def on_the_ridge() -> Floats:
+    def on_the_ridge() -> tuple[Floats, float]:
         seen = proposals[:, ~unseen]
-        return values_at_all(
+        guesses = values_at_all(
             lambda index: ridge.nearest(proposals[index]), seen, proposals, ridge.error, ridge.tolerances, count
         )
+        distances = np.linalg.norm(seen - estimation.best.point[~unseen], axis=1)
+        return ridge.mended(proposals, guesses, distances), len(ridge.shortened) / count
 
-    return Draws(np.clip(estimation.curves.step("draws", on_the_ridge), 0, 1), proposals, ranks)
+    points, shortened = estimation.curves.step("draws on the ridge", on_the_ridge)
+    return Draws(np.clip(points, 0, 1), proposals, ranks, _warnings(shortened))
 
 
 def draws_by_path(estimation: Estimation, draws: Draws) -> dict[str, list[float]]:

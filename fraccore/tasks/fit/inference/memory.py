@@ -35,12 +35,20 @@ def _short(order: float) -> str:
     return f"{order:.12g}" if text == "1" else text
 
 
-def _described(orders: Mapping[str, Interval]) -> str:
+def _described(orders: Mapping[str, Interval], bounds: Mapping[str, Bounds]) -> list[str]:
+    """Return sentences on the orders' intervals. One that only repeats the bounds is no finding of the data."""
     parts = []
+    sentences = []
     for path, interval in orders.items():
         low, high = _ends(interval)
-        parts.append(f"{'the order' if path == 'order' else path} between {_short(low)} and {_short(high)}")
-    return f"The data put {', '.join(parts)}, with 95% confidence."
+        name = "the order" if path == "order" else path
+        if low <= bounds[path].min and high >= bounds[path].max:
+            sentences.append(f"The data do not narrow {name} within its bounds, {_short(low)} to {_short(high)}.")
+        else:
+            parts.append(f"{name} between {_short(low)} and {_short(high)}")
+    if parts:
+        sentences.insert(0, f"The data put {', '.join(parts)}, with 95% confidence.")
+    return sentences
 
 
 def _compared(aic_gain: float) -> str:
@@ -72,7 +80,7 @@ def memory_verdict(asked: Estimation, integer_order: Estimation, is_order: Flags
     else:
         answer = "The data cannot say whether memory is needed: order 1 fits, and so do others."
 
-    sentences = [answer, _described(orders)]
+    sentences = [answer, *_described(orders, asked.box.bounds)]
     if aic_gain is not None:
         sentences.append(_compared(aic_gain))
     if needed and any(own["code"] == WarningCode.CORRELATED_RESIDUALS for own in asked.covariance.warnings):

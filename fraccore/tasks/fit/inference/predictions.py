@@ -29,7 +29,7 @@ _MOST_CURVES = 4000
 """For the 95% predictions. More would only take memory."""
 _MOST_TIMES = 1000
 """With more output times, the predictions' distances from the fitted curve are interpolated."""
-_QUANTILES = (0.025, 0.5, 0.975)
+BAND_QUANTILES = (0.025, 0.5, 0.975)
 _LOG_UNIT = 1e-3
 """Under the loss `log`, means count as small below this share of the smallest observation."""
 
@@ -121,7 +121,9 @@ def new_observations(
 
 def _band(samples: Floats, noise: Noise, sampled_times: Floats, times: Floats, fitted: Floats) -> Band:
     """Return the samples' quantiles at all the times. They are negative only if the data or the fitted curve are."""
-    quantiles = np.quantile(samples, _QUANTILES, axis=0, method="nearest" if isinstance(noise, CountNoise) else "hazen")
+    quantiles = np.quantile(
+        samples, BAND_QUANTILES, axis=0, method="nearest" if isinstance(noise, CountNoise) else "hazen"
+    )
     if len(sampled_times) < len(times):
         known = np.nan_to_num(fitted)
         distances = quantiles - known[np.searchsorted(times, sampled_times)]
