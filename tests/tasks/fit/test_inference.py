@@ -157,7 +157,7 @@ def test_poisson_quantiles_are_scipys():
     ],
 )
 def test_new_observations_scatter_as_their_loss_says(noise, overdispersion, known):
-    samples = scattered(noise, overdispersion, np.full((5000, 1), 50.0), np.ones(5000), np.random.default_rng(0))
+    samples = scattered(noise, overdispersion, np.full((5000, 1), 50.0), np.ones((5000, 1)), np.random.default_rng(0))
     levels = [0.025, 0.5, 0.975]
     assert np.quantile(samples, levels) == pytest.approx(known.ppf(levels), abs=1.5)
 
