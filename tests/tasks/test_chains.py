@@ -198,3 +198,13 @@ def test_every_stage_is_checked_before_any_runs(whole, pointer, code):
     with pytest.raises(fraccore.Refused) as refusal:
         fraccore.validate(whole)
     assert [(fault.pointer, fault.code) for fault in refusal.value.faults] == [(pointer, code)]
+
+
+@pytest.mark.parametrize("more", [{}, {"forecast": {"ahead": [2], "backtest": {"from": 4, "every": 2}}}])
+def test_today_is_the_last_row_though_its_block_is_incomplete(more):
+    days = range(1, 8)
+    data = {"time": list(days), "columns": {"y": [math.exp(-day / 2) for day in days]}, "every": 2}
+    dated = {"start_date": "2020-03-01", "horizon": "today + 2", "fit": FIT["fit"] | {"data": data} | more}
+    result = fraccore.run(FIT | dated | {"then": {"horizon": "today"}})
+    assert (result["today"], result["time"][-1], result.then["time"][-1]) == ("2020-03-08", 9, 7)
+    assert "last rows are on 2020-03-08." in str(result["warnings"])

@@ -36,10 +36,6 @@ class Handover(NamedTuple):
     fitted: Fitted | None
 
 
-def last_row_time(fitting: Fitting) -> float:
-    return max(float(column.readings.times[-1]) for column in fitting.observations.columns)
-
-
 def _last_knots(fitting: Fitting) -> dict[str, float]:
     whole = fitting.problem.scenario.to_flat_dict()
     box = fitting.box
@@ -50,7 +46,7 @@ def handover_of(study: OfProblem, result: Mapping[str, Any], fitted: Fitted | No
     """Return what a stage's result hands on. `fitted` is what the stage itself was handed."""
     if isinstance(study, Fitting):
         scenario = result["fitted_scenario"]
-        return Handover(scenario, Fitted(scenario, last_row_time(study), result.get("draws"), _last_knots(study)))
+        return Handover(scenario, Fitted(scenario, study.observations.today, result.get("draws"), _last_knots(study)))
     return Handover(result["policy_scenario"], fitted)
 
 

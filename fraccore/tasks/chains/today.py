@@ -14,7 +14,6 @@ from fraccore.scenario.paths import lookup
 from fraccore.scenario.reading import plain, shape_faults
 from fraccore.scenario.studies import Bounds
 from fraccore.studies.study import OfProblem
-from fraccore.tasks.chains.handover import last_row_time
 from fraccore.tasks.fit.fitting import Fitting
 from fraccore.tasks.fit.keys import Fit
 from fraccore.tasks.fit.observations import read_observations
@@ -40,7 +39,7 @@ def _last_row_of_file(whole: dict[str, Any], tables: Tables) -> float:
         start_date=calendar.start if calendar else None,
         time_unit=unit if unit in SECONDS else "day",  # type: ignore[arg-type]
     )
-    return max(float(column.readings.times[-1]) for column in read_observations(clock, fit, tables).columns)
+    return read_observations(clock, fit, tables).today
 
 
 def planned_with_today(whole: dict[str, Any], tables: Tables, plan: Callable[[dict[str, Any]], OfProblem]) -> OfProblem:
@@ -53,7 +52,7 @@ def planned_with_today(whole: dict[str, Any], tables: Tables, plan: Callable[[di
     if isinstance(window, (int, float)) and window > 0:
         today = min(today, window)
     study = plan(with_today(whole, today))
-    if isinstance(study, Fitting) and last_row_time(study) != today:
+    if isinstance(study, Fitting) and study.observations.today != today:
         # A window moves time 0, and only planning the fit tells exactly where to.
-        return plan(with_today(whole, last_row_time(study)))
+        return plan(with_today(whole, study.observations.today))
     return study

@@ -16,7 +16,7 @@ from fraccore.data.dates import month_numbers
 from fraccore.data.selection import ColumnRefused, SelectedRows, Tables, select
 from fraccore.data.table import Column
 from fraccore.model.problem import Problem
-from fraccore.scenario.calendar import EPOCH, SECONDS, seconds_of
+from fraccore.scenario.calendar import EPOCH, SECONDS, Calendar, seconds_of
 from fraccore.scenario.document import Scenario
 from fraccore.scenario.reading import shape_faults
 from fraccore.scenario.studies import Data, ReadAs
@@ -44,6 +44,8 @@ class ObservedColumn:
     held_out: Flags
     loss: str
     weight: float
+    last_row: float | None = None
+    """The time of the last row with a value, even if its block is incomplete. By default, that of the last reading."""
 
     def on_times(self, per_reading: Floats, times: Floats) -> Floats:
         """Return one number per reading as a series at `times`, which include the column's own. The rest are NaN."""
@@ -63,6 +65,11 @@ class Observations:
     warnings: list[Notice]
     block_lengths: dict[Place, float] = field(default_factory=dict)
     """The `every` of each `data` that has one."""
+
+    @property
+    def today(self) -> float:
+        """The time of the last row."""
+        return max(column.last_row or float(column.readings.times[-1]) for column in self.columns)
 
     def inline(self, place: Place) -> dict[str, Any]:
         """Return the rows of one source as a `data` that needs no file."""
@@ -221,8 +228,10 @@ def _observed_column(
     if entry.increase is not None and not entry.cumulative:
         warnings += increase_warnings(name, _heading_of(fit, name), values[np.isfinite(values)])
     place, data = _data_of(fit, name)
+    row_times = readings.times[np.isfinite(values)]
     if data.every is not None:
-        readings, values, left_out = in_blocks(name, readings, values, data.every, pointer(*place, "every"))
+        calendar = None if start_date is None else Calendar(start_date, scenario.time_unit)
+        readings, values, left_out = in_blocks(name, readings, values, data.every, pointer(*place, "every"), calendar)
         warnings += left_out
     readings, values = without_blanks(readings, values)
 
@@ -250,6 +259,7 @@ def _observed_column(
         held_out=held_out,
         loss=loss,
         weight=1.0 if entry.weight is None else entry.weight,
+        last_row=float(row_times[-1]),
     )
     return column, [*warnings, *_column_warnings(entry, column)]
 

@@ -20,6 +20,7 @@ from fraccore.studies.unknowns import with_values
 from fraccore.tasks.fit.estimation import Estimation, last_fitted_time
 from fraccore.tasks.fit.forecasts.agreement import through_forecast
 from fraccore.tasks.fit.forecasts.ahead import Targets
+from fraccore.tasks.fit.forecasts.timeline import Timeline
 from fraccore.tasks.fit.inference.bands import confidence_bands, varying_bands
 from fraccore.tasks.fit.inference.draws import draws_by_path, joint_draws
 from fraccore.tasks.fit.inference.memory import memory_verdict
@@ -83,6 +84,8 @@ class Readout:
         if self._box.is_knot.any():
             document["varying"] = varying_bands(asked, document["time"])
         document["goodness"] = asked.goodness
+        timeline = Timeline(fitted.scenario.start_date, fitted.scenario.time_unit)
+        document["today"] = timeline.label(self._estimator.observations.today)
         if estimations.integer_order is not None:
             document["memory"] = memory_verdict(asked, estimations.integer_order, self._estimator.is_order)
             document["integer_order"] = {

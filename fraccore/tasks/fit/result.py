@@ -31,6 +31,7 @@ class Memory(TypedDict):
 
 
 class FitScalars(TypedDict, total=False):
+    today: str | float
     memory: Memory
     estimates: dict[str, Interval]
     correlations: dict[str, dict[str, float]]

@@ -26,7 +26,9 @@ def estimate_sections(document: Shown) -> Iterator[Section]:
 def goodness_section(document: Shown) -> Iterator[Section]:
     fits = {"as fitted": document, "at order 1": document.get("integer_order", {})}
     rows = {name: fit["goodness"] for name, fit in fits.items() if "goodness" in fit}
-    return keyed_section("Goodness of fit", "model", rows, "rmse", "holdout_rmse", "aic")
+    yield from keyed_section("Goodness of fit", "model", rows, "rmse", "holdout_rmse", "aic")
+    if "today" in document:
+        yield Section("Data", ["time", "is"], [['"today", the last row', str(document["today"])]])
 
 
 def table(document: Shown) -> TidyTable:

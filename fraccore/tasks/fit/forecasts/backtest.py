@@ -87,7 +87,8 @@ class Backtesting(Fitting):
         self._tables = tables
         self._ahead = ahead
         self._history = History(problem, tables, backtest.window, ahead[-1])
-        own, self._own_start = self._history.seen_from(last_time(self._history.as_fitted.columns))
+        rows = self._history.as_fitted
+        own, self._own_start = self._history.seen_from(last_time(rows.columns), rows.today)
         super().__init__(own, tables)
         self._origins = self._scored_origins(backtest)
 

@@ -67,8 +67,12 @@ class History:
             whole = replaced(whole, keys, part)
         return whole
 
-    def seen_from(self, origin: float) -> tuple[Problem, float]:
-        """Return the problem of the rows up to an origin, and when its time 0 is. It may raise `Refused`."""
+    def seen_from(self, origin: float, until: float | None = None) -> tuple[Problem, float]:
+        """Return the problem of the rows up to an origin, and when its time 0 is. It may raise `Refused`.
+
+        `until` keeps later rows too, such as those of an incomplete block.
+        """
+        until = origin if until is None else until
         start = 0.0
         if self._window is not None:
             start = max(self.timeline.later(origin, -self._window), 0.0)
@@ -82,7 +86,7 @@ class History:
             end = self.timeline.later(origin, self._furthest) - start
             scenario = replaced(scenario, ("horizon",), max(scenario.horizon, end))
         seen = replace(
-            self.as_fitted, sources={place: self._between(place, start, origin) for place in self.as_fitted.sources}
+            self.as_fitted, sources={place: self._between(place, start, until) for place in self.as_fitted.sources}
         )
         for place in seen.sources:
             scenario = replaced(scenario, place, Data.model_validate(seen.inline(place)))

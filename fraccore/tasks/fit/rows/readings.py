@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraccore.core.arrays import Flags, Floats
+from fraccore.core.arrays import Flags, Floats, Ints
 from fraccore.core.codes import FaultCode, WarningCode
 from fraccore.core.errors import Fault, Refused
 from fraccore.core.verdict import Notice, notice
 from fraccore.data.blocks import find_blocks, usual_step
 from fraccore.data.series import list_rows
 from fraccore.data.table import Column
+from fraccore.scenario.calendar import SECONDS, Calendar, seconds_of
 from fraccore.tasks.fit.keys import Observation
 
 _SHORTEST_BLOCK = 0.9
@@ -56,8 +57,16 @@ def rows_in_range(entry: Observation, times: Floats, values: Floats, in_range: F
     return _kept(Readings(times, since), increases, kept)
 
 
+def _listed(rows: Ints, times: Floats, calendar: Calendar | None) -> str:
+    """Say when some rows are, by their dates if there is a calendar."""
+    if calendar is None:
+        return f"at time {list_rows(rows, Column('number', times))}"
+    seconds = np.round(seconds_of(calendar.start) + times * SECONDS[calendar.unit])
+    return f"on {list_rows(rows, Column('date', seconds))}"
+
+
 def in_blocks(
-    name: str, readings: Readings, values: Floats, length: float, where: str
+    name: str, readings: Readings, values: Floats, length: float, where: str, calendar: Calendar | None
 ) -> tuple[Readings, Floats, list[Notice]]:
     """Return one reading per block, whose value is NaN if the block is incomplete. `where` points to `every`."""
     if len(values) == 0:
@@ -80,7 +89,7 @@ def in_blocks(
     warnings = []
     left_out = np.flatnonzero(np.isnan(gathered))
     if len(left_out):
-        listed = list_rows(left_out, Column("number", times))
-        message = f"Incomplete blocks of '{name}' are left out. Their last rows are at time {listed}."
+        listed = _listed(left_out, times, calendar)
+        message = f"Incomplete blocks of '{name}' are left out. Their last rows are {listed}."
         warnings.append(notice(WarningCode.INCOMPLETE_BLOCK, message))
     return Readings(times, since), gathered, warnings
