@@ -28,14 +28,26 @@ def band_of(trajectories: list[Floats]) -> Band:
     return {"low": low, "median": median, "high": high}
 
 
+def series_bands(runs: Sequence[ResultDocument]) -> dict[str, Band]:
+    """Return the band of each state and output."""
+    series = [run["states"] | run["outputs"] for run in runs]
+    return {name: band_of([own[name] for own in series]) for name in series[0]}
+
+
+def cap_bands(result: ResultDocument, runs: Sequence[ResultDocument]) -> dict[str, Band]:
+    """Return the band of each cap. Each draw is placed by its distance from its own bound, which may be uncertain."""
+    bands = {}
+    for name, cap in result.get("caps", {}).items():
+        sides = [run["caps"][name] for run in runs]
+        bands[name] = band_of([np.subtract(own["value"], own["bound"]) + cap["bound"] for own in sides])
+    return bands
+
+
 def add_bands(result: ResultDocument, runs: Sequence[ResultDocument]) -> None:
     """Add the bands of the draws' runs to the result at the scenario's own values: those of its series and caps."""
-    series = [run["states"] | run["outputs"] for run in runs]
-    result["bands"] = {name: band_of([own[name] for own in series]) for name in series[0]}
-    for name, cap in result.get("caps", {}).items():
-        # Each draw is placed by its distance from its own bound, which may be uncertain too.
-        sides = [run["caps"][name] for run in runs]
-        cap["band"] = band_of([np.subtract(own["value"], own["bound"]) + cap["bound"] for own in sides])
+    result["bands"] = series_bands(runs)
+    for name, band in cap_bands(result, runs).items():
+        result["caps"][name]["band"] = band
 
 
 def harmless_messages(warnings: list[Notice]) -> dict[str, str]:

@@ -15,7 +15,7 @@ from fraccore.studies.spread import Spread, piece_of_draw
 from fraccore.tasks.control.method import NEARLY_FEASIBLE
 from fraccore.tasks.control.result import Baseline, ControlResult
 from fraccore.tasks.control.robust.chances import allowed_failures, falls_short, worst_that_counts
-from fraccore.tasks.control.robust.outcomes import Outcomes, count_held, simulate_draws, under_policy
+from fraccore.tasks.control.robust.outcomes import Outcomes, simulate_draws, survey, under_policy
 from fraccore.tasks.control.tolerances import TIGHTEST_TOLERANCE
 
 _SEEN_END = 0.3
@@ -61,14 +61,17 @@ def _broken_constraints(result: ControlResult, ensemble: Ensemble, outcomes: Out
 
 
 def _check_on_fresh_draws(result: ControlResult, ensemble: Ensemble, monitor: Monitor) -> list[Notice]:
-    """Measure each probability on draws that the optimiser never saw, and warn of those that fall short."""
-    fresh = ensemble.fresh() if ensemble.probabilities else None
+    """Take the bands and the probabilities from draws that the optimiser never saw, and warn of any shortfall."""
+    fresh = ensemble.fresh()
     if fresh is None:
         return []
     draws = under_policy(fresh, result["policy_scenario"])
-    counts = monitor.journal.step("fresh", lambda: count_held(draws, monitor))
+    found = monitor.journal.step("survey", lambda: survey(draws, result, monitor))
+    result["bands"] = found.bands or result["bands"]
+    for name, band in found.cap_bands.items():
+        result["caps"][name]["band"] = band
     warnings = []
-    for (name, constraint), held in zip(result["constraints"].items(), counts, strict=True):
+    for (name, constraint), held in zip(result.get("constraints", {}).items(), found.held, strict=True):
         asked = ensemble.probabilities[name]
         constraint["probability"] = held / len(fresh)
         message = f"The constraint '{name}' holds in {held} of {len(fresh)} fresh draws"

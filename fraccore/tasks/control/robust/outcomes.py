@@ -12,12 +12,13 @@ from fraccore.core.monitor import Monitor
 from fraccore.core.verdict import is_converged
 from fraccore.model.checking import check
 from fraccore.model.problem import Problem
-from fraccore.scenario.results import CostValue, ResultDocument
+from fraccore.scenario.results import Band, CostValue, ResultDocument
 from fraccore.simulation.constraints import constraint_rows, measure_constraints, signed_excess
 from fraccore.simulation.readout import describe
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
 from fraccore.studies.draws import Draws, without_uncertainty
+from fraccore.studies.spread import cap_bands, series_bands
 
 _ROUGH_TOLERANCE = 1e-3
 _CLOSE_CALL = 10 * _ROUGH_TOLERANCE
@@ -69,27 +70,45 @@ def simulate_draws(draws: Draws, tolerance: float, monitor: Monitor) -> Outcomes
     return Outcomes(runs, table[..., 0], table[..., 1], table[..., 2] > 0)
 
 
-def _holds_in(problem: Problem, monitor: Monitor) -> list[bool]:
-    """Return whether each constraint holds, from as rough a solve as can tell."""
+def _rough_run(problem: Problem, monitor: Monitor) -> tuple[list[bool], ResultDocument]:
+    """Return whether each constraint holds, and the run, from as rough a solve as can tell."""
     signals = signals_of(problem)
     tolerance = problem.scenario.constraint_tolerance
     solution = solve(problem, signals, max(_ROUGH_TOLERANCE, tolerance), monitor)
     measured = measure_constraints(problem, solution, tolerance)
     for name, item, rows in constraint_rows(problem.model):
         if abs(signed_excess(item, rows, solution)) < _CLOSE_CALL * measured[name].size:
-            measured = measure_constraints(problem, solve(problem, signals, tolerance, monitor), tolerance)
+            solution = solve(problem, signals, tolerance, monitor)
+            measured = measure_constraints(problem, solution, tolerance)
             break
-    return [item.holds for item in measured.values()]
+    return [item.holds for item in measured.values()], describe(problem, solution)
 
 
-def count_held(draws: Draws, monitor: Monitor) -> list[int]:
-    """Return in how many draws each constraint holds. None holds in a draw that has no solution."""
+class Survey(NamedTuple):
+    """What many draws show of a policy. The bands are empty if no draw has a solution."""
+
+    held: list[int]
+    """In how many draws each constraint holds. None holds in a draw that has no solution."""
+    bands: dict[str, Band]
+    cap_bands: dict[str, Band]
+
+
+def survey(draws: Draws, result: ResultDocument, monitor: Monitor) -> Survey:
+    """Solve each draw roughly. The bands are of as many as may be stored. `result` is at the scenario's own values."""
     held = np.zeros(len(draws.base.model.constraints), int)
+    series_count = len(result["states"]) + len(result["outputs"]) + len(result.get("caps", {}))
+    most_runs = max(draws.base.limits.max_stored_numbers // (series_count * len(result["time"])), 1)
+    runs: list[ResultDocument] = []
     for index in range(len(draws)):
         monitor.advance(index / len(draws))
         try:
             with monitor.stage(0, 0):
-                held += _holds_in(draws.problem(index), monitor)
+                holds, run = _rough_run(draws.problem(index), monitor)
         except (Failed, Refused):
             continue
-    return [int(count) for count in held]
+        held += np.array(holds, int)
+        if len(runs) < most_runs:
+            runs.append(run)
+    if not runs:
+        return Survey(held.tolist(), {}, {})
+    return Survey(held.tolist(), series_bands(runs), cap_bands(result, runs))
