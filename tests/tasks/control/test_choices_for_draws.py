@@ -153,3 +153,27 @@ def test_an_interrupted_search_gives_the_same_result(scenario):
     for share in (0.05, 0.5, 0.95):
         _, saved = whole.saves[int(share * len(whole.saves))]
         assert written(Attempt(scenario, saved).result) == written(whole.result)
+
+
+def test_bands_come_from_fresh_draws():
+    # Two draws cannot span the range of k, but the fresh ones do.
+    sampled = {"uncertainty": {"vary": {"k": {"min": 0.3, "max": 0.7}}, "samples": 2}}
+    result = fraccore.run(GROWTH | sampled | {"cost": {"running": "u"}, "constraints": {"cap": {"path": "y <= 99"}}})
+    for band in (result["bands"]["y"], result["caps"]["cap"]["band"]):
+        rates = np.log([band["low"][-1], band["high"][-1]]) / BLOCKS
+        assert rates == pytest.approx([0.31, 0.69], abs=0.006)
+
+
+def test_draws_that_bind_only_at_the_optimum_join_the_search():
+    # The rate is k − w·u, so a draw needs u = k/w. The last needs the most, but is the mildest at u = 0.5.
+    draws = {"k": [*np.linspace(0.6, 0.7, 11), 0.09], "w": [1.0] * 11 + [0.1]}
+    changes = {
+        "equations": {"y": "(k - w*u)*y"},
+        "parameters": {"k": 0.5, "w": 1, "u": 0},
+        "cost": {"running": "u"},
+        "constraints": {"end": {"final": "y <= 1"}},
+        "uncertainty": {"draws": draws},
+    }
+    result = fraccore.run(DECIDED | changes)
+    assert result.converged
+    assert result["decisions"]["u"] == pytest.approx(0.9, rel=1e-5)

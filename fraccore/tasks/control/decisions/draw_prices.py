@@ -1,12 +1,13 @@
 """The price of a choice of decisions under `uncertainty`: its mean cost, and its violation where that counts."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.core.errors import Failed
+from fraccore.core.errors import Failed, Refused
 from fraccore.core.monitor import Monitor
 from fraccore.studies.draws import Draws, Ensemble
 from fraccore.tasks.control.decisions.budget import Budget
@@ -59,12 +60,38 @@ def _worst_residuals(of_draws: Mapping[int, Residuals], pressing: Sequence[Seque
 
 
 class DrawSimulationPricer(SimulationPricer):
-    """Prices by one simulation of each draw, for a problem with no free control."""
+    """Prices by one simulation of each draw, for a problem with no free control.
 
-    def __init__(self, ensemble: Ensemble, space: DecisionSpace, tolerance: float, budget: Budget) -> None:
+    With `working`, it knows only those draws, but lets as many of them fail as may fail of all.
+    """
+
+    def __init__(
+        self, ensemble: Ensemble, working: Sequence[int] | None, space: DecisionSpace, tolerance: float, budget: Budget
+    ) -> None:
         super().__init__(space, tolerance, budget)
         self.draws = ensemble.seen
+        self.working = range(len(self.draws)) if working is None else working
         self.failures = _failures(ensemble)
+
+    def excesses(self, point: Floats) -> Floats:
+        """Return how far past each bound every draw goes, as [draw, constraint]. Without a result, infinitely far."""
+        excesses = np.full((len(self.draws), len(self.failures)), np.inf)
+        try:
+            draws = self._draws_at(point)
+        except Refused:
+            return excesses
+        for index in range(len(draws)):
+            with suppress(Failed, Refused), self.budget.monitor.stage(0, 0):
+                price, violations = self._price_in(draws, index, point, ())
+                excesses[index] = violations
+                if price.residuals is not None:
+                    for owner in np.flatnonzero(excesses[index] == 0):
+                        shares = price.residuals.values / price.residuals.sizes
+                        excesses[index, owner] = min(shares[price.residuals.owners == owner].max(), 0)
+        return excesses
+
+    def _draws_at(self, point: Floats) -> Draws:
+        return replace(self.draws, base=self.space.problem_at(point, times=2, task="simulate"))
 
     def _price_in(
         self, draws: Draws, index: int, point: Floats, cuts: Sequence[float]
@@ -84,15 +111,17 @@ class DrawSimulationPricer(SimulationPricer):
         pressing = _pressing_draws(whole, self.failures)
         of_draws = {}
         for index in sorted(set().union(*pressing)):
-            price = self._price_in(draws, index, prices[index].point, self.cuts)[0] if self.cuts else prices[index]
+            price = prices[index]
+            if self.cuts:
+                price = self._price_in(draws, self.working[index], price.point, self.cuts)[0]
             if price.residuals is None:
                 return None
             of_draws[index] = price.residuals
         return _worst_residuals(of_draws, pressing)
 
     def _simulate(self, point: Floats) -> DecisionPrice:
-        draws = replace(self.draws, base=self.space.problem_at(point, times=2, task="simulate"))
-        prices, violations = zip(*(self._price_in(draws, index, point, ()) for index in range(len(draws))), strict=True)
+        draws = self._draws_at(point)
+        prices, violations = zip(*(self._price_in(draws, index, point, ()) for index in self.working), strict=True)
         return DecisionPrice(
             point,
             float(np.mean([price.cost for price in prices])),

@@ -19,6 +19,7 @@ from fraccore.tasks.control.decisions.draw_prices import DrawOptimumPricer, Draw
 from fraccore.tasks.control.decisions.rivals import BASELINE_CODES, alternative_of, baseline_of
 from fraccore.tasks.control.decisions.search import DecisionSearch, Pricing, SearchEffort, pricing_of
 from fraccore.tasks.control.decisions.space import DecisionSpace
+from fraccore.tasks.control.decisions.working_set import has_one_cost, search_with_working_set
 from fraccore.tasks.control.result import Alternative, ControlResult
 from fraccore.tasks.control.robust.conclusion import conclude, over_draws, simulate_policy
 
@@ -34,10 +35,20 @@ def _pricing(ensemble: Ensemble, find_policy: PolicyFinder) -> Pricing:
     usual = pricing_of(scenario)
     if scenario.free_controls:
         return usual._replace(pricer=partial(DrawOptimumPricer, ensemble, find_policy))
-    pricer = partial(DrawSimulationPricer, ensemble)
+    pricer = partial(DrawSimulationPricer, ensemble, None)
     if len(ensemble.seen) <= _FEW_DRAWS:
         return usual._replace(pricer=pricer)
     return Pricing(pricer, _BY_MANY_SIMULATIONS, is_dear=True)
+
+
+def _searched(
+    ensemble: Ensemble, space: DecisionSpace, pricing: Pricing, monitor: Monitor
+) -> tuple[DecisionSearch, Descent]:
+    is_simulated = not ensemble.base.scenario.free_controls
+    if is_simulated and len(ensemble.seen) > _FEW_DRAWS and ensemble.probabilities and has_one_cost(ensemble):
+        return search_with_working_set(ensemble, space, pricing, monitor)
+    search = DecisionSearch(space, monitor, pricing)
+    return search, best_decisions(search)
 
 
 def _own_result(best: Descent, monitor: Monitor) -> ControlResult:
@@ -67,9 +78,8 @@ def decide_for_draws(ensemble: Ensemble, find_policy: PolicyFinder, monitor: Mon
     """Return the whole result, checked on fresh draws. `find_policy` is called only if some control is free."""
     scenario = ensemble.base.scenario
     space = DecisionSpace(ensemble.base)
-    search = DecisionSearch(space, monitor, _pricing(ensemble, find_policy))
     with monitor.stage(0, _SEARCH_END):
-        best = best_decisions(search)
+        search, best = _searched(ensemble, space, _pricing(ensemble, find_policy), monitor)
     with monitor.stage(_SEARCH_END, _SEARCH_END):
         result = _own_result(best, monitor)
         result["decisions"] = space.values_at(best.price.point)

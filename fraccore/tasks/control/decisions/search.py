@@ -67,7 +67,8 @@ class DecisionSearch:
     `rough` prices the samples and the lesser minima, and `fine` whatever may be the best.
     """
 
-    def __init__(self, space: DecisionSpace, monitor: Monitor, pricing: Pricing) -> None:
+    def __init__(self, space: DecisionSpace, monitor: Monitor, pricing: Pricing, budget: Budget | None = None) -> None:
+        """`budget` is what an earlier search has left."""
         scenario = space.problem.scenario
         effort = pricing.effort
         column = min(space.dimension, len(effort.samples)) - 1
@@ -75,7 +76,7 @@ class DecisionSearch:
         self.sample_count = effort.samples[column]
         self.start_count = effort.starts[column]
         self.spacing = min(float(self.sample_count ** (-1 / space.dimension)), _LARGEST_RADIUS)
-        self.budget = Budget(scenario.solver, effort.iterations, monitor)
+        self.budget = budget or Budget(scenario.solver, effort.iterations, monitor)
         self.fine = pricing.pricer(space, scenario.tolerance, self.budget)
         self.rough = self.fine
         if pricing.is_dear and scenario.tolerance < _LOOSE:
