@@ -9,6 +9,7 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
+from fraccore.scenario.calendar import SECONDS
 from fraccore.simulation.readout import number
 from fraccore.studies.unknowns import with_values
 from fraccore.tasks.fit.inference.covariance import Covariance, estimate_covariance
@@ -112,7 +113,9 @@ def last_fitted_time(columns: Sequence[ObservedColumn]) -> float:
 
 def likelihood_of(curves: ModelCurves, columns: Sequence[ObservedColumn]) -> Likelihood:
     pooled = FIT_KEY.of(curves.problem.scenario).noise == "pooled"
-    return Likelihood.of(columns, Prior.of(curves.box, last_fitted_time(columns)), pooled=pooled)
+    prior = Prior.of(curves.box, last_fitted_time(columns))
+    day = SECONDS["day"] / SECONDS[curves.problem.scenario.time_unit] if prior.walks else None
+    return Likelihood.of(columns, prior, pooled=pooled, day=day)
 
 
 def search_of(
@@ -148,7 +151,9 @@ def estimation_of(search: Search, searched: SearchResult, columns: Sequence[Obse
     best = score(search.likelihood, point, curves.means(point, FINE.tolerance))
     slopes = curves.slopes(best.point, best.means, FINE)
     if best.likelihood.prior.walks:
-        best = smoothed(best, slopes, cautious=True)
+        # The descents ended with one of these estimates. The other may be a different mode, with another optimum.
+        estimates = [smoothed(best, slopes, cautious=cautious) for cautious in (True, False)]
+        best = min(estimates, key=lambda own: optimality_gap(own, slopes, searched.kinks))
     covariance = estimate_covariance(best, slopes)
     return Estimation(
         box=box,

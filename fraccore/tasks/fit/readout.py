@@ -21,7 +21,7 @@ from fraccore.tasks.fit.estimation import Estimation, last_fitted_time
 from fraccore.tasks.fit.forecasts.agreement import through_forecast
 from fraccore.tasks.fit.forecasts.ahead import Targets
 from fraccore.tasks.fit.forecasts.timeline import Timeline
-from fraccore.tasks.fit.inference.bands import confidence_bands, varying_bands
+from fraccore.tasks.fit.inference.bands import bands_past_the_data, confidence_bands, varying_bands
 from fraccore.tasks.fit.inference.draws import draws_by_path, joint_draws
 from fraccore.tasks.fit.inference.memory import memory_verdict
 from fraccore.tasks.fit.inference.predictions import prediction_bands
@@ -125,7 +125,7 @@ class Readout:
         return document
 
     def _add_draws(self, document: FitResult, estimation: Estimation, monitor: Monitor) -> None:
-        """Add `draws`, `correlations`, `forecast` and `predictions` to a result that has its curves."""
+        """Add `draws`, `correlations`, `forecast` and `predictions` to a result, and finish its `bands`."""
         fit = FIT_KEY.of(self._problem.scenario)
         draws = joint_draws(estimation, fit.draws, fit.seed)
         document["draws"] = draws_by_path(estimation, draws)
@@ -135,6 +135,9 @@ class Readout:
         if fit.draws < DEFAULT_DRAWS:  # Too few for the predictions.
             draws = joint_draws(estimation, DEFAULT_DRAWS, fit.seed)
         document["warnings"] += draws.warnings
+        document["bands"] = bands_past_the_data(
+            self._problem, self._columns, estimation, draws, document["time"], document["bands"], monitor
+        )
         document["predictions"] = prediction_bands(
             self._problem, self._columns, estimation, draws, document["time"], document["fitted"], monitor
         )

@@ -1,4 +1,4 @@
-"""The fitted curves out to the horizon, with 95% bands by the delta method."""
+"""The fitted curves out to the horizon, with 95% bands by the delta method or from the draws."""
 
 from collections.abc import Sequence
 
@@ -9,11 +9,18 @@ from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.scenario.results import Band
 from fraccore.tasks.fit.estimation import Estimation
+from fraccore.tasks.fit.inference.draws import Draws
+from fraccore.tasks.fit.inference.profile import solver_tolerance
 from fraccore.tasks.fit.objective.curves import FINE, Accuracy, ModelCurves
-from fraccore.tasks.fit.observations import ObservedColumn, Readings
+from fraccore.tasks.fit.observations import TIME_ROUNDING, ObservedColumn, Readings
 
 BAND_ACCURACY = Accuracy(tolerance=FINE.tolerance, difference_step=1e-5, second_order=False)
 """A band's width needs few digits, so first-order differences do, with a shorter step."""
+MOST_SOLVES = 200
+"""For a 95% band from draws, where no shortcut is accurate. They fix the coverage to about a percentage point."""
+_MOST_DRAWN_TIMES = 200
+"""With more times past the data, the draws' quantiles are interpolated."""
+_ENDS = (0.025, 0.975)
 
 
 def starts_of_increases(readings: Readings, times: Floats) -> Floats | None:
@@ -37,14 +44,24 @@ def _band(median: Floats, margin: Floats, starts: Floats | None) -> Band:
     return {"low": np.maximum(median - margin, floor), "median": median, "high": median + margin}
 
 
+def _starts_by_curve(
+    problem: Problem, columns: Sequence[ObservedColumn], times: Floats
+) -> list[tuple[str, Floats | None]]:
+    model = problem.model
+    of_columns = [(column.name, starts_of_increases(column.readings, times)) for column in columns]
+    return [*of_columns, *((name, None) for name in (*model.without_hidden(model.states), *model.outputs))]
+
+
+def _readings(times: Floats, starts: Floats | None) -> Readings:
+    return Readings(times, None if starts is None else np.maximum(starts, 0))
+
+
 def confidence_bands(
     problem: Problem, columns: Sequence[ObservedColumn], estimation: Estimation, times: Floats, monitor: Monitor
 ) -> dict[str, Band]:
     """Return the band of each column, state and output at `times`. A column hides a state or output of its name."""
-    model = problem.model
-    starts_by_curve = [(column.name, starts_of_increases(column.readings, times)) for column in columns]
-    starts_by_curve += [(name, None) for name in (*model.without_hidden(model.states), *model.outputs)]
-    readings = [Readings(times, None if starts is None else np.maximum(starts, 0)) for _, starts in starts_by_curve]
+    starts_by_curve = _starts_by_curve(problem, columns, times)
+    readings = [_readings(times, starts) for _, starts in starts_by_curve]
     curves = ModelCurves(problem, estimation.box, readings, monitor, with_states=True)
 
     point = estimation.searched.best.point
@@ -58,6 +75,45 @@ def confidence_bands(
         if name not in bands:
             bands[name] = _band(median, margin, starts)
     return bands
+
+
+def bands_past_the_data(
+    problem: Problem,
+    columns: Sequence[ObservedColumn],
+    estimation: Estimation,
+    draws: Draws,
+    times: Floats,
+    bands: dict[str, Band],
+    monitor: Monitor,
+) -> dict[str, Band]:
+    """Return the `bands` with the draws' quantiles as their ends after the last row, if a parameter varies in time.
+
+    The curves are far from linear in a rate that wanders, and their spread is skewed.
+    """
+    later = times > estimation.last_row * (1 + TIME_ROUNDING)
+    if not (later.any() and estimation.box.is_knot.any()) or estimation.searched.timed_out:
+        return bands
+    sampled_times = np.unique(np.quantile(times[later], np.linspace(0, 1, _MOST_DRAWN_TIMES), method="nearest"))
+    starts_by_curve = _starts_by_curve(problem, columns, sampled_times)
+    readings = [_readings(sampled_times, starts) for _, starts in starts_by_curve]
+    curves = ModelCurves(problem, estimation.box, readings, monitor, with_states=True)
+    tolerance = solver_tolerance(estimation)
+    means = np.array([curves.means(point, tolerance) for point in draws.points[:MOST_SOLVES]])
+    means = means[np.isfinite(means).all(axis=1)]
+    if len(means) == 0:
+        return bands
+
+    names = [name for name, _ in starts_by_curve]
+    ends = np.quantile(means, _ENDS, axis=0, method="hazen").reshape(len(_ENDS), len(names), -1)
+    drawn: dict[str, Band] = {}
+    for name, band in bands.items():
+        low, high = (np.interp(times, sampled_times, own) for own in ends[:, names.index(name)])
+        drawn[name] = {
+            "low": np.where(later, np.minimum(low, band["median"]), band["low"]),
+            "median": band["median"],
+            "high": np.where(later, np.maximum(high, band["median"]), band["high"]),
+        }
+    return drawn
 
 
 def varying_bands(estimation: Estimation, times: Floats) -> dict[str, Band]:

@@ -83,7 +83,7 @@ class _Regression(NamedTuple):
 
 
 def _linearise(likelihood: Likelihood, point: Floats, means: Floats, slopes: Floats) -> _Regression:
-    root_information = np.concatenate([term.noise.root_information(means[term.rows]) for term in likelihood.terms])
+    root_information = np.concatenate([term.root_information(means) for term in likelihood.terms])
     of_data = likelihood.whitened((np.sqrt(likelihood.weights) * root_information)[:, None] * slopes[likelihood.rows])
     of_prior = likelihood.prior.jacobian(point)
     left, singular_values, right = np.linalg.svd(np.vstack([of_data, of_prior]), full_matrices=False)
@@ -161,7 +161,7 @@ def estimate_covariance(best: Candidate, slopes: Floats) -> Covariance:
     warnings: list[Notice] = []
     overdispersions: list[float] = []
     for term in likelihood.terms:
-        own_residuals = term.whitened(term.noise.pearson_residuals(best.means[term.rows]))
+        own_residuals = term.whitened(term.noise.pearson_residuals(term.expected(best.means)))
         overdispersion = _overdispersion(term, own_residuals, freedom)
         overdispersions.append(overdispersion)
         warnings += _residual_warnings(term.name, own_residuals, overdispersion)

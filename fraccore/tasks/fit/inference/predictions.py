@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fraccore.core.arrays import Flags, Floats
+from fraccore.core.arrays import Floats
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.scenario.results import Band
 from fraccore.tasks.fit.estimation import Estimation
-from fraccore.tasks.fit.inference.bands import BAND_ACCURACY, starts_of_increases
+from fraccore.tasks.fit.inference.bands import BAND_ACCURACY, MOST_SOLVES, starts_of_increases
 from fraccore.tasks.fit.inference.carrying import given_last_row, with_last_row
 from fraccore.tasks.fit.inference.draws import Draws, noise_scales
 from fraccore.tasks.fit.inference.profile import solver_tolerance
@@ -23,8 +23,6 @@ _TOLERANCES = Tolerances(fine=0.12, coarse=0.25)
 """For a shortcut's typical error at its worst time, in standard deviations of a new observation."""
 _FEWEST_SAMPLES = 1000
 """Fewer curves are each given several samples of the noise, which cost no solve."""
-_MOST_SOLVES = 200
-"""For the 95% predictions, where no shortcut is accurate. They fix the coverage to about a percentage point."""
 _MOST_CURVES = 4000
 """For the 95% predictions. More would only take memory."""
 _MOST_TIMES = 1000
@@ -41,21 +39,15 @@ def _unit(noise: Noise) -> float:
     return noise.sigma if isinstance(noise, NormalNoise) else 1.0
 
 
-def _in_doubt(estimation: Estimation, readings: Sequence[Readings]) -> Flags:
-    """Return which means may be far from linear in the unknowns.
-
-    Where a parameter varies in time, the curves follow the data closely, so only the means after the data may be.
-    """
-    times = np.concatenate([own.times for own in readings])
-    return times > estimation.last_row if estimation.box.is_knot.any() else np.ones(len(times), bool)
-
-
 def _drawn_means(
     curves: ModelCurves, readings: Sequence[Readings], estimation: Estimation, draws: Draws, most_solves: int
 ) -> Floats:
     """Return the means of some draws as [draw, mean]. They are NaN where the model has no solution.
 
     The shortcuts work on asinh(mean / unit). That is a logarithm for large means, whose growth is exponential.
+
+    Where a parameter varies in time, the curves follow the data closely, so they are linear up to the last row. Later
+    ones are solved: a shortcut's check would miss the rare draws that run out of people, which set the upper quantiles.
     """
     point = estimation.best.point
     sizes = [len(own.times) for own in readings]
@@ -75,11 +67,15 @@ def _drawn_means(
 
     def error_of(approximate: Floats, exact: Floats) -> float:
         errors = np.sqrt(np.mean((approximate - exact) ** 2, axis=0)) / np.hypot(noise_deviations, exact.std(axis=0))
-        return float(np.max(errors[checked]))
+        return float(np.max(errors))
 
-    values = guesses
-    checked = _in_doubt(estimation, readings)
-    if checked.any() and not estimation.searched.timed_out:
+    varies = estimation.box.is_knot.any()
+    last_time = max(float(own.times.max()) for own in readings)
+    if estimation.searched.timed_out or (varies and last_time <= estimation.last_row):
+        values = guesses
+    elif varies:
+        values = np.array([solved(index) for index in range(min(most_solves, len(draws.points)))])
+    else:
         values = values_at_all(solved, draws.proposals, guesses, error_of, _TOLERANCES, most_solves)
     return units * np.sinh(values)
 
@@ -114,7 +110,7 @@ def new_observations(
     for term, overdispersion, own, reading in zip(terms, covariance.overdispersions, by_column, readings, strict=True):
         share = len(term.rows) / len(covariance.likelihood.rows)
         scales = noise_scales(draws.noise_ranks[chosen], max(1.0, share * covariance.degrees_of_freedom))
-        centres, spreads = given_last_row(term, reading.times, own)
+        centres, spreads = given_last_row(term, reading.times, own * term.reported_shares(reading))
         samples.append(scattered(term.noise, overdispersion, centres, np.outer(scales, spreads), random))
     return samples
 
@@ -148,7 +144,7 @@ def prediction_bands(
     all_starts = [starts_of_increases(column.readings, sampled_times) for column in columns]
     readings = [Readings(sampled_times, None if starts is None else np.maximum(starts, 0)) for starts in all_starts]
     first = Draws(draws.points[:_MOST_CURVES], draws.proposals[:_MOST_CURVES], draws.noise_ranks[:_MOST_CURVES])
-    samples = new_observations(problem, estimation, readings, first, monitor, _MOST_SOLVES)
+    samples = new_observations(problem, estimation, readings, first, monitor, MOST_SOLVES)
     return {
         term.name: _band(own, term.noise, sampled_times, times, fitted[term.name])
         for term, own in zip(estimation.covariance.likelihood.terms, samples, strict=True)

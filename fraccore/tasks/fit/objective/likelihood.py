@@ -8,8 +8,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
-from fraccore.tasks.fit.objective.noise import NOISE_OF_LOSS, Noise, NormalNoise
+from fraccore.tasks.fit.objective.noise import NOISE_OF_LOSS, Noise
 from fraccore.tasks.fit.objective.prior import Prior
+from fraccore.tasks.fit.objective.weekdays import Weekdays, find_weekdays
 from fraccore.tasks.fit.observations import ObservedColumn, Readings
 
 _LARGEST_MEAN = 1e140
@@ -42,11 +43,25 @@ class Term(NamedTuple):
     readings: Readings
     """Those of the fitted rows."""
     correlation: float = 0.0
-    """Between the residuals of neighbouring rows. It is estimated for normal noise, if a parameter varies in time."""
+    """Between the residuals of neighbouring rows. It is estimated if a parameter varies in time."""
+    weekdays: Weekdays | None = None
+    """It is sought in daily increases, if a parameter varies in time."""
+
+    def reported_shares(self, readings: Readings) -> Floats | float:
+        """Return the factor that the weekday puts on the mean of each reading."""
+        return 1.0 if self.weekdays is None else self.weekdays.at(readings)
+
+    def expected(self, means: Floats) -> Floats:
+        """Return the means of the column's fitted rows as they are reported, given all the model's means."""
+        return means[self.rows] * self.reported_shares(self.readings)
+
+    def root_information(self, means: Floats) -> Floats:
+        """Return the square root of the information that each fitted row has about the model's mean."""
+        return self.noise.root_information(self.expected(means)) * self.reported_shares(self.readings)
 
     @property
     def may_correlate(self) -> bool:
-        return isinstance(self.noise, NormalNoise) and len(self.rows) > 1
+        return self.noise.is_nearly_normal and len(self.rows) > 1
 
     def whitened(self, per_row: Floats) -> Floats:
         """Return residuals, or their slopes, less what each shares with the row before. They are then independent."""
@@ -57,10 +72,10 @@ class Term(NamedTuple):
 
     def negative_log_likelihood(self, means: Floats) -> float:
         """Return it before weighting, given all the means."""
-        independent = self.noise.negative_log_likelihood(means[self.rows])
+        independent = self.noise.negative_log_likelihood(self.expected(means))
         if self.correlation == 0:
             return independent
-        residuals = self.noise.residuals(means[self.rows])
+        residuals = self.noise.residuals(self.expected(means))
         squares = float(np.sum(self.whitened(residuals) ** 2 - residuals**2))
         return independent + (squares + (len(residuals) - 1) * math.log(1 - self.correlation**2)) / 2
 
@@ -85,15 +100,27 @@ class Likelihood:
     """Set once the noise and the walks' steps have been estimated together. The noise then stays as it is."""
 
     @classmethod
-    def of(cls, columns: Sequence[ObservedColumn], prior: Prior | None = None, *, pooled: bool = False) -> Self:
-        """Return the likelihood of these columns, whose noise has yet to be estimated."""
+    def of(
+        cls,
+        columns: Sequence[ObservedColumn],
+        prior: Prior | None = None,
+        *,
+        pooled: bool = False,
+        day: float | None = None,
+    ) -> Self:
+        """Return the likelihood of these columns, whose noise has yet to be estimated.
+
+        Given the length of a `day`, it allows for a weekly pattern in daily increases.
+        """
         terms = []
         first_row = 0
         for column in columns:
             noise = NOISE_OF_LOSS[column.loss](column.values[column.fitted])
             times, since = column.readings
             readings = Readings(times[column.fitted], None if since is None else since[column.fitted])
-            terms.append(Term(column.name, noise, column.weight, first_row + np.flatnonzero(column.fitted), readings))
+            weekdays = None if day is None else find_weekdays(readings, noise.values, day)
+            own_rows = first_row + np.flatnonzero(column.fitted)
+            terms.append(Term(column.name, noise, column.weight, own_rows, readings, weekdays=weekdays))
             first_row += len(column.values)
         rows = np.concatenate([term.rows for term in terms])
         weights = np.concatenate([np.full(len(term.rows), term.weight) for term in terms])
@@ -111,14 +138,15 @@ class Likelihood:
     def noise_parameter_count(self) -> int:
         scales = [term.noise.parameter_count for term in self.terms]
         correlations = 0 if self.smoothing is None else sum(term.may_correlate for term in self.terms)
-        return (scales[0] if self.pooled else sum(scales)) + correlations
+        factors = sum(len(term.weekdays.factors) - 1 for term in self.terms if term.weekdays is not None)
+        return (scales[0] if self.pooled else sum(scales)) + correlations + factors
 
     def with_noise_estimated(self, means: Floats, freedom: float = 1.0) -> Self:
         """Return the likelihood with each column's noise estimated about these means. See `Noise.estimated`."""
         if self.smoothing is not None:
             return self
         noises = [term.noise for term in self.terms]
-        by_column = [means[term.rows] for term in self.terms]
+        by_column = [term.expected(means) for term in self.terms]
         if self.pooled:
             noises = noises[0].pooled(noises, by_column, [term.weight for term in self.terms], freedom)
         else:
@@ -145,7 +173,7 @@ class Likelihood:
         return self.whitened(self._deviance_residuals(means))
 
     def _deviance_residuals(self, means: Floats) -> Floats:
-        residuals = np.concatenate([term.noise.residuals(means[term.rows]) for term in self.terms])
+        residuals = np.concatenate([term.noise.residuals(term.expected(means)) for term in self.terms])
         return np.sqrt(self.weights) * residuals
 
     def jacobian(self, means: Floats, slopes: Floats) -> Floats:

@@ -21,6 +21,8 @@ _COUNT_FLOOR = 1e-6
 """An expected count is kept positive below this, so that every count stays possible."""
 _SMALLEST_PEARSON_MEAN = 0.1
 """A Pearson residual has at least the variance of this mean, or one stray count would pass for overdispersion."""
+_HALF_A_COUNT = 0.5
+"""Added to a count and to its mean, so that their ratio has a logarithm."""
 _LOG_DISPERSION_BOUNDS = (-16, 7)
 """From about 1e-7, which is as good as Poisson's noise, to about 1000."""
 
@@ -45,6 +47,11 @@ class Noise(ABC):
     """How many numbers `pooled` estimates. The AIC counts them."""
     shapes_residuals: ClassVar[bool] = False
     """Whether estimating the noise changes the residuals by more than a common factor, and so moves their optimum."""
+
+    @property
+    def is_nearly_normal(self) -> bool:
+        """Whether the residuals can be taken as normal with a free size, which their correlation needs."""
+        return False
 
     def widened(self, factor: float, mean: float) -> Self:
         """Return the noise whose standard deviation about this mean is `factor` times as large, as far as it can be."""
@@ -88,6 +95,10 @@ class NormalNoise(Noise):
     sigma: float = 1.0
 
     parameter_count = 1
+
+    @property
+    def is_nearly_normal(self) -> bool:
+        return True
 
     def widened(self, factor: float, mean: float) -> Self:
         return replace(self, sigma=factor * self.sigma)
@@ -225,9 +236,19 @@ class NegativeBinomialNoise(CountNoise):
     parameter_count = 1
     shapes_residuals = True
 
+    @property
+    def is_nearly_normal(self) -> bool:
+        """Zeros come from small counts or from days without a report. Either makes the residuals skewed."""
+        return bool(self.values.min() > 0)
+
     def widened(self, factor: float, mean: float) -> Self:
         dispersion = factor**2 * (self.dispersion + 1 / mean) - 1 / mean
         return replace(self, dispersion=float(np.clip(dispersion, *np.exp(_LOG_DISPERSION_BOUNDS))))
+
+    def carried(self, means: Floats, last_means: Floats, shares: Floats) -> Floats:
+        """Return later means, moved by these shares of the last row's distance from `last_means`, in the logarithm."""
+        ratios = (self.values[-1] + _HALF_A_COUNT) / (np.maximum(last_means, 0) + _HALF_A_COUNT)
+        return means * ratios**shares
 
     def _variances(self, means: Floats) -> Floats:
         return means + self.dispersion * means**2

@@ -46,7 +46,7 @@ class _Evidence:
     logarithm of each walk's step. Every sum of squares is a quadratic form in (the point's move, 1).
 
     Each scale has a prior density in proportion to itself. Without it, a walk with a knot for each row could go through
-    them all, and leave no noise. Counts are taken as independent.
+    them all, and leave no noise.
     """
 
     def __init__(self, plain: Likelihood, point: Floats, means: Floats, slopes: Floats, damping: float) -> None:
