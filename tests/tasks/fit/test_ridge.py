@@ -69,3 +69,12 @@ def test_an_interval_that_repeats_the_bounds_is_not_called_a_finding():
     result = fit(MEANS + 30 * (-1) ** DAYS, estimate=BOTH | {"order": {"min": 0.98, "max": 1}}, starts=1)
     assert "do not narrow the order within its bounds, 0.98 to 1" in result.memory["detail"]
     assert "95% confidence" not in result.memory["detail"]
+
+
+def test_past_the_data_a_vague_fit_has_the_band_of_its_draws():
+    model = {"equations": {"y": "-k*c*y"}, "parameters": {"k": 0.5, "c": 1}, "initial": {"y": 300}, "horizon": 120}
+    result = fit(MEANS + 30 * (-1) ** DAYS, model, estimate=BOTH | {"c": {"min": 0.5, "max": 3}})
+    k, c, start = (np.array(result.draws[path]) for path in ("k", "c", "initial.y"))
+    ends = [result.bands["n"][end][-1] for end in ("low", "high")]
+    assert "not-identifiable" in codes(result)
+    assert np.log(ends) == pytest.approx(np.quantile(np.log(start) - 120 * k * c, [0.025, 0.975]), abs=0.6)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fraccore.core.arrays import Floats
+from fraccore.core.codes import WarningCode
 from fraccore.core.monitor import Monitor
 from fraccore.model.problem import Problem
 from fraccore.scenario.results import Band
@@ -86,12 +87,13 @@ def bands_past_the_data(
     bands: dict[str, Band],
     monitor: Monitor,
 ) -> dict[str, Band]:
-    """Return the `bands` with the draws' quantiles as their ends after the last row, if a parameter varies in time.
+    """Return the `bands` with the draws' quantiles as their ends after the last row, where the delta method fails.
 
-    The curves are far from linear in a rate that wanders, and their spread is skewed.
+    The curves are far from linear in a rate that wanders or an unknown that the data cannot fix.
     """
     later = times > estimation.last_row * (1 + TIME_ROUNDING)
-    if not (later.any() and estimation.box.is_knot.any()) or estimation.searched.timed_out:
+    is_vague = any(own["code"] == WarningCode.NOT_IDENTIFIABLE for own in estimation.estimates.warnings)
+    if not (later.any() and (is_vague or estimation.box.is_knot.any())) or estimation.searched.timed_out:
         return bands
     sampled_times = np.unique(np.quantile(times[later], np.linspace(0, 1, _MOST_DRAWN_TIMES), method="nearest"))
     starts_by_curve = _starts_by_curve(problem, columns, sampled_times)
