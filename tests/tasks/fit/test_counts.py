@@ -56,15 +56,12 @@ def test_a_forecast_follows_the_weekdays_and_does_not_take_them_for_noise():
     assert np.all(quantiles(result, 0.975) < 1.3 * expected)
 
 
-def test_a_forecast_of_correlated_counts_starts_from_the_last_row():
+def test_the_curve_runs_through_counts_whose_noise_is_correlated():
     random = np.random.default_rng(0)
-    shocks = 0.1 * random.normal(size=len(DAYS))
-    shocks[-3:] = 0.2
-    counts = random.poisson(MEANS * np.exp(scipy.signal.lfilter([1], [1, -0.7], shocks)))
-    result = fit(counts, forecast={"ahead": [1]})
-    curve = np.interp([84, 85], result["time"], np.array(result["fitted"]["cases"], float))
-    carried = np.log(quantiles(result, 0.5)[0] / curve[1]) / np.log(counts[-1] / curve[0])
-    assert carried == pytest.approx(0.7, abs=0.3)
+    counts = random.poisson(MEANS * np.exp(scipy.signal.lfilter([1], [1, -0.8], 0.3 * random.normal(size=len(DAYS)))))
+    result = fit(counts)
+    curve = np.interp(DAYS, result["time"], np.array(result["fitted"]["cases"], float))
+    assert np.nanmean(counts / curve) == pytest.approx(1, abs=0.05)
 
 
 def test_bands_far_ahead_are_the_quantiles_of_a_skewed_spread():

@@ -4,7 +4,7 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.tasks.fit.objective.likelihood import Term
-from fraccore.tasks.fit.objective.noise import NegativeBinomialNoise, NormalNoise
+from fraccore.tasks.fit.objective.noise import NormalNoise
 from fraccore.tasks.fit.observations import TIME_ROUNDING, Readings
 
 
@@ -25,7 +25,7 @@ def given_last_row(term: Term, times: Floats, means: Floats) -> tuple[Floats, Fl
     """
     if term.correlation == 0:
         return means, np.ones(len(times))
-    assert isinstance(term.noise, NormalNoise | NegativeBinomialNoise)
+    assert isinstance(term.noise, NormalNoise)
     ahead = times[:-1] - times[-1]
     rows_ahead = np.maximum(ahead, 0) / np.median(np.diff(term.readings.times))
     shares = np.where(ahead > TIME_ROUNDING * times[-1], term.correlation**rows_ahead, 0.0)

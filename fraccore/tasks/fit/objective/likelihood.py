@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
-from fraccore.tasks.fit.objective.noise import NOISE_OF_LOSS, Noise
+from fraccore.tasks.fit.objective.noise import NOISE_OF_LOSS, Noise, NormalNoise
 from fraccore.tasks.fit.objective.prior import Prior
 from fraccore.tasks.fit.objective.weekdays import Weekdays, find_weekdays
 from fraccore.tasks.fit.observations import ObservedColumn, Readings
@@ -43,7 +43,7 @@ class Term(NamedTuple):
     readings: Readings
     """Those of the fitted rows."""
     correlation: float = 0.0
-    """Between the residuals of neighbouring rows. It is estimated if a parameter varies in time."""
+    """Between the residuals of neighbouring rows. It is estimated for normal noise, if a parameter varies in time."""
     weekdays: Weekdays | None = None
     """It is sought in daily increases, if a parameter varies in time."""
 
@@ -61,7 +61,8 @@ class Term(NamedTuple):
 
     @property
     def may_correlate(self) -> bool:
-        return self.noise.is_nearly_normal and len(self.rows) > 1
+        """Counts may not: their residuals level off far from the data, so a curve high above them would seem likely."""
+        return isinstance(self.noise, NormalNoise) and len(self.rows) > 1
 
     def whitened(self, per_row: Floats) -> Floats:
         """Return residuals, or their slopes, less what each shares with the row before. They are then independent."""

@@ -48,11 +48,6 @@ class Noise(ABC):
     shapes_residuals: ClassVar[bool] = False
     """Whether estimating the noise changes the residuals by more than a common factor, and so moves their optimum."""
 
-    @property
-    def is_nearly_normal(self) -> bool:
-        """Whether the residuals can be taken as normal with a free size, which their correlation needs."""
-        return False
-
     def widened(self, factor: float, mean: float) -> Self:
         """Return the noise whose standard deviation about this mean is `factor` times as large, as far as it can be."""
         return self
@@ -95,10 +90,6 @@ class NormalNoise(Noise):
     sigma: float = 1.0
 
     parameter_count = 1
-
-    @property
-    def is_nearly_normal(self) -> bool:
-        return True
 
     def widened(self, factor: float, mean: float) -> Self:
         return replace(self, sigma=factor * self.sigma)
@@ -235,11 +226,6 @@ class NegativeBinomialNoise(CountNoise):
 
     parameter_count = 1
     shapes_residuals = True
-
-    @property
-    def is_nearly_normal(self) -> bool:
-        """Zeros come from small counts or from days without a report. Either makes the residuals skewed."""
-        return bool(self.values.min() > 0)
 
     def widened(self, factor: float, mean: float) -> Self:
         dispersion = factor**2 * (self.dispersion + 1 / mean) - 1 / mean
