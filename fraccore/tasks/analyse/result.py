@@ -5,6 +5,7 @@ from typing import Literal, NotRequired
 from typing_extensions import TypedDict
 
 from fraccore.scenario.results import Matrix, Number, ResultDocument, Series
+from fraccore.tasks.analyse.bifurcation.result import Diagram
 
 
 class NextGeneration(TypedDict):
@@ -63,3 +64,4 @@ class AnalysisScalars(TypedDict, total=False):
 
 class AnalysisResult(ResultDocument, AnalysisScalars, total=False):
     r_effective: Series | None
+    bifurcation: Diagram

@@ -1,8 +1,9 @@
-"""Declares the task `analyse`. Its keys describe the model, so they are shared, and any task accepts them."""
+"""Declares the task `analyse`. The keys that describe the model are shared, and any task accepts them."""
 
 from fraccore.report import runs
 from fraccore.report.presentation import Presentation
 from fraccore.tasks.analyse import figures, tables
+from fraccore.tasks.analyse.bifurcation.keys import BIFURCATION_KEY, bad_range
 from fraccore.tasks.analyse.result import AnalysisResult, AnalysisScalars
 from fraccore.tasks.task import Planner, Task
 
@@ -17,6 +18,8 @@ TASK = Task(
     name="analyse",
     aliases=("analyze",),
     title="Analyse: R0, equilibria",
+    keys=(BIFURCATION_KEY,),
+    rules=bad_range,
     is_dense=lambda _: True,
     load_planner=_load_planner,
     result=AnalysisResult,

@@ -1,0 +1,1 @@
+"""Follows the branches of equilibria along one number of a scenario."""
