@@ -32,6 +32,10 @@ def _result_links(job_home: str, figures: list[list[str]], stage: int = 1) -> St
     }
     if "forecast" in links["plots"]:
         links["forecast"] = f"{home}/forecast.csv"
+    if "equilibria" in links["plots"]:
+        links["equilibria"] = f"{home}/equilibria.csv"
+    if "bifurcation" in links["plots"]:
+        links["bifurcation"] = f"{home}/bifurcation.csv"
     if stage < len(figures):
         links["then"] = _result_links(job_home, figures, stage + 1)
     return links

@@ -23,6 +23,11 @@ from .schemas import Digest
 _SMALL_BYTES = 200_000
 SMALL_RUNS = 200
 """A table of so much takes some tens of milliseconds."""
+_NO_TABLE = {
+    "forecast": "The job has no forecast. Ask for one with `fit.forecast`, outside a sweep.",
+    "equilibria": "The job has no equilibria. The task `analyse` seeks them, outside a sweep.",
+    "bifurcation": "The job has no branch of equilibria. Ask for them with `bifurcation`, outside a sweep.",
+}
 
 
 def is_small(stored: Stored, run: int = WHOLE) -> bool:
@@ -44,11 +49,12 @@ def table(result: Stored | dict[str, Any]) -> Iterator[bytes]:
     return tables.csv_of(*showing.table_of(document))
 
 
-def forecast_table(stored: Stored) -> Iterator[bytes]:
-    forecast = showing.more_tables_of(stored.document()).get("forecast")
-    if forecast is None:
-        raise HttpProblem(404, "The job has no forecast. Ask for one with `fit.forecast`, outside a sweep.")
-    return tables.csv_of(*forecast)
+def other_table(stored: Stored, name: str) -> Iterator[bytes]:
+    """Return one of the CSV files beside `result.csv`."""
+    table = showing.more_tables_of(stored.document()).get(name)
+    if table is None:
+        raise HttpProblem(404, _NO_TABLE[name])
+    return tables.csv_of(*table)
 
 
 def digest(stored: Stored) -> Digest:

@@ -37,6 +37,8 @@ class StageLinks(TypedDict):
     result: str
     csv: str
     forecast: NotRequired[str]
+    equilibria: NotRequired[str]
+    bifurcation: NotRequired[str]
     summary: str
     report: str
     plots: dict[str, str]
@@ -53,6 +55,8 @@ class Links(TypedDict):
     result: NotRequired[str]
     csv: NotRequired[str]
     forecast: NotRequired[str]
+    equilibria: NotRequired[str]
+    bifurcation: NotRequired[str]
     summary: NotRequired[str]
     report: NotRequired[str]
     plots: NotRequired[dict[str, str]]

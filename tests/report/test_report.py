@@ -47,7 +47,9 @@ SHOWN = {
             "sensitivity": {"vary": {"k": {"min": 1, "max": 2}}, "of": ["summary.y.final"], "samples": 9},
         },
     ),
-    **dict.fromkeys(("r-effective", "eigenvalues"), {"task": "analyse", "model": "seir-general-incidence"}),
+    **dict.fromkeys(
+        ("r-effective", "eigenvalues", "equilibria"), {"task": "analyse", "model": "seir-general-incidence"}
+    ),
 }
 
 

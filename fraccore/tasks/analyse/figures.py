@@ -10,13 +10,14 @@ from fraccore.report.figures.charts import ranked_bars
 from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
 from fraccore.report.figures.style import BLUE, GREY, RED, legend, panels, time_label
 from fraccore.report.presentation import Plot, Shown, scenario_of
+from fraccore.tasks.analyse.shown import STABILITY
+from fraccore.tasks.analyse.steady.presentation import EQUILIBRIA
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-_STABILITY = {True: "stable", False: "unstable", None: "undecided"}
 _MAX_EQUILIBRIA = 6
 _REACH = 1.25
 """The axes reach this many times as far as the furthest eigenvalue."""
@@ -62,7 +63,7 @@ def _eigenvalues(document: Shown) -> Figure:
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.axvline(0, color=GREY, linewidth=0.6)
         axes.plot(real, imaginary, "x", color=BLUE, markeredgewidth=1.6, label="eigenvalues")
-        title = f"{name}: {_STABILITY[equilibria[name]['stable']]}"
+        title = f"{name}: {STABILITY[equilibria[name]['stable']]}"
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), ylabel="imaginary part", title=title)
     legend(figure)
     return figure
@@ -73,7 +74,7 @@ def _mark_equilibria(axes: Axes, document: Shown, across: str, up: str) -> None:
         place = item["state"][across], item["state"][up]
         if None not in place:
             fill = "full" if item["stable"] else "none"
-            axes.plot(*place, "D", color="black", fillstyle=fill, label=f"{_STABILITY[item['stable']]} equilibrium")
+            axes.plot(*place, "D", color="black", fillstyle=fill, label=f"{STABILITY[item['stable']]} equilibrium")
 
 
 def _has_r_effective(document: Shown) -> bool:
@@ -89,6 +90,7 @@ PLOTS = (
     CONSTRAINTS,
     Plot("sensitivity", "Sensitivity", _elasticities, _sensitivity),
     Plot("r-effective", "The effective reproduction number", _has_r_effective, _r_effective),
+    EQUILIBRIA,
     Plot("eigenvalues", "Eigenvalues and the unstable region", _has_eigenvalues, _eigenvalues),
     PHASE.with_options(mark=_mark_equilibria),
     DIAGRAM,

@@ -62,7 +62,7 @@ async def get_forecast(aside: SetAside, job: OwnJob, stored: Result) -> Response
     """A fit's `forecast`, in the forecast hubs' format: one row per origin, column, time ahead and quantile."""
     headers = {"Content-Disposition": f'attachment; filename="{job.id}-forecast.csv"'}
     is_small = await run_in_threadpool(renditions.is_small, stored)
-    table = functools.partial(renditions.forecast_table, stored)
+    table = functools.partial(renditions.other_table, stored, "forecast")
     return await aside.send(table, "text/csv", headers, is_small=is_small)
 
 

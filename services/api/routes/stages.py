@@ -50,7 +50,7 @@ async def get_stage_table(aside: SetAside, job: OwnJob, stored: Stage, stage: Nu
 async def get_stage_forecast(aside: SetAside, job: OwnJob, stored: Stage, stage: Number) -> Response:
     """The `forecast` of a stage that is a fit."""
     headers = {"Content-Disposition": f'attachment; filename="{job.id}-{stage}-forecast.csv"'}
-    return await aside.send(functools.partial(renditions.forecast_table, stored), "text/csv", headers)
+    return await aside.send(functools.partial(renditions.other_table, stored, "forecast"), "text/csv", headers)
 
 
 @router.get("/summary")

@@ -99,6 +99,8 @@ export async function showJob(job) {
   const policy = result?.policy_scenario && button("Simulate this policy", () => load(result.policy_scenario));
   const files = [download("CSV", links.csv, "result.csv"), download("JSON", links.result, "result.json"), download("Report", links.report, "report.html")];
   if (links.forecast) files.push(download("Forecast", links.forecast, "forecast.csv"));
+  if (links.equilibria) files.push(download("Equilibria", links.equilibria, "equilibria.csv"));
+  if (links.bifurcation) files.push(download("Branches", links.bifurcation, "bifurcation.csv"));
   const before = job.before && button("Previous stage", () => showJob(job.before));
   const next = links.then && button("Next stage", () => showNextStage(job));
   const tables = summary.sections.flatMap((section) => [html("h3", {}, section.title), table(section.header, section.rows)]);
