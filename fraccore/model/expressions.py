@@ -6,7 +6,7 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, pointer
 from fraccore.core.limits import Limits
 from fraccore.model.delays.shifting import Shifter
-from fraccore.model.graph import Node
+from fraccore.model.graph import Node, ancestry, substitute
 from fraccore.model.lowering import Lowering
 from fraccore.model.model import Model
 from fraccore.model.syntax import Call, ExpressionError, Name, Tree, is_name, parse, walk
@@ -91,3 +91,22 @@ class ExpressionReader:
         if text is None:
             return None
         return self.read(keys, text)
+
+    def _at_equilibrium(self, function: str, node: Node) -> Node:
+        """Return an expression with each state, present or past, as its value at the equilibrium of that name."""
+        model = self.model
+        used = set(ancestry([node]))
+        swaps: dict[Node, Node] = {}
+        for name, state in model.states.items():
+            readings = [state, *(past.value for past in model.delays.states if past.state is state)]
+            if not used.isdisjoint(readings):
+                slot = model.at_equilibria.setdefault((function, name), model.graph.slot(f"{function}({name})"))
+                swaps |= dict.fromkeys(readings, slot)
+        return substitute([node], swaps)[0]
+
+    def read_with_equilibria(self, keys: Keys, text: str | None) -> Node | None:
+        """Read a text that may use `endemic(X)` and `disease_free(X)`."""
+        self._lowering.at_equilibrium = self._at_equilibrium
+        node = self.read_optional(keys, text)
+        self._lowering.at_equilibrium = None
+        return node

@@ -1,7 +1,7 @@
 """From a syntax tree to graph nodes: what names, functions and signs mean."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import pairwise
 
@@ -25,6 +25,7 @@ from fraccore.model.syntax import (
 
 _SIGNS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
 _ARITIES = {name: function.arity for name, function in (FUNCTIONS | COMPOSITES).items()}
+_EQUILIBRIA = ("endemic", "disease_free")
 _LONGEST_PRODUCT = 4
 """An unknown name of up to this many letters, such as SI, may be a product written without its signs."""
 
@@ -39,6 +40,8 @@ class Lowering:
         self.scope = scope
         self.states = states
         self.shifter = shifter
+        self.at_equilibrium: Callable[[str, Node], Node] | None = None
+        """Gives `endemic(X)` and `disease_free(X)` their meaning, in a text that may use them."""
         self.errors: list[ExpressionError] = []
 
     def lower(self, tree: Tree) -> Node:
@@ -113,6 +116,8 @@ class Lowering:
         is_surely_a_function = name == "gammafn" or (count > 1 and name in _ARITIES)
         if name in self.scope and not is_surely_a_function:
             return self._declared_name_called(tree)
+        if name in _EQUILIBRIA:
+            return self._equilibrium_called(tree)
         if name not in _ARITIES:
             hint = "The natural logarithm is log." if name == "ln" else suggest(name, _ARITIES)
             return self._refuse(FaultCode.UNKNOWN_FUNCTION, f"'{name}' is not a function. {hint}", tree.position)
@@ -129,6 +134,15 @@ class Lowering:
         if folds:
             return reduce(lambda left, right: self.graph.apply(operation.name, left, right), nodes)
         return self.graph.apply(operation.name, *nodes)
+
+    def _equilibrium_called(self, tree: Call) -> Node:
+        if self.at_equilibrium is None:
+            detail = f"{tree.name}(…) can be used only in the text of `lyapunov`."
+            return self._refuse(FaultCode.UNKNOWN_FUNCTION, detail, tree.position)
+        if len(tree.arguments) != 1:
+            detail = f"{tree.name} takes 1 argument, not {len(tree.arguments)}."
+            return self._refuse(FaultCode.ARGUMENTS, detail, tree.position)
+        return self.at_equilibrium(tree.name, self.lower(tree.arguments[0]))
 
     def _declared_name_called(self, tree: Call) -> Node:
         """Read S(t) as S, and S(t - tau) as a delay. Refuse anything else, as a product without its sign."""

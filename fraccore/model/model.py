@@ -99,6 +99,8 @@ class Model:
     running: Node | None = None
     terminal: Node | None = None
     lyapunov: Node | None = None
+    at_equilibria: dict[tuple[str, str], Node] = field(default_factory=dict)
+    """The values that `lyapunov` reads, such as ("endemic", "S"). Each is a slot that only an analysis can fill."""
     normalisation: Node | None = None
     denominator: tuple[Node, Node] | None = None
     """The step h, and φ(h)."""

@@ -48,7 +48,7 @@ def _read_expressions(model: Model, blueprint: Blueprint, expressions: Expressio
     model.events = {shape.name: read_event(expressions, shape) for shape in blueprint.events}
     model.running = expressions.read_optional(("cost", "running"), blueprint.running)
     model.terminal = expressions.read_optional(("cost", "terminal"), blueprint.terminal)
-    model.lyapunov = expressions.read_optional(("lyapunov",), blueprint.lyapunov)
+    model.lyapunov = expressions.read_with_equilibria(("lyapunov",), blueprint.lyapunov)
 
 
 def _state_values(values: ValueReader, section: str, entries: Named) -> dict[str, Node]:

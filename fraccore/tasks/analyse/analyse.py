@@ -17,7 +17,7 @@ from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
 from fraccore.tasks.analyse.delays import reporting
 from fraccore.tasks.analyse.field import varies_in_time
-from fraccore.tasks.analyse.result import AnalysisResult, Check
+from fraccore.tasks.analyse.result import AnalysisResult, Check, Equilibrium
 from fraccore.tasks.analyse.steady.equilibria import describe_search, find_equilibria
 from fraccore.tasks.analyse.steady.stability import (
     as_matrix,
@@ -30,7 +30,9 @@ from fraccore.tasks.analyse.subject import Subject
 from fraccore.tasks.analyse.theorems import checks
 from fraccore.tasks.analyse.theorems.attraction import attraction
 from fraccore.tasks.analyse.theorems.checks import Trajectory
+from fraccore.tasks.analyse.theorems.existence import existence_checks
 from fraccore.tasks.analyse.theorems.incidence import incidence_h1, incidence_h2, sample_incidence
+from fraccore.tasks.analyse.theorems.lyapunov import lyapunov
 from fraccore.tasks.analyse.theorems.region import find_region
 from fraccore.tasks.analyse.threshold.disease_free import DiseaseFree, find_disease_free
 from fraccore.tasks.analyse.threshold.elasticities import elasticities
@@ -95,7 +97,11 @@ def _add_r0(
 
 
 def _run_checks(
-    subject: Subject, equilibria: list[Floats], stable: list[Floats], trajectory: Trajectory | None, monitor: Monitor
+    subject: Subject,
+    equilibria: list[Floats],
+    listed: list[Equilibrium],
+    trajectory: Trajectory | None,
+    monitor: Monitor,
 ) -> dict[str, Check]:
     field = subject.field
     region = find_region(field, equilibria, monitor)
@@ -117,12 +123,14 @@ def _run_checks(
         "bounded": if_it_applies(checks.bounded, trajectory),
         "lipschitz": if_it_applies(checks.lipschitz),
     }
+    verdicts |= existence_checks(subject, region, verdicts)
     if field.problem.model.lyapunov:
-        verdicts["lyapunov"] = if_it_applies(checks.lyapunov, equilibria)
+        verdicts["lyapunov"] = if_it_applies(lyapunov, equilibria, listed)
     if field.infected.any():
         incidence = sample_incidence(field, region)
         verdicts["incidence_h1"] = incidence_h1(field, region, incidence)
         verdicts["incidence_h2"] = incidence_h2(field, region, incidence)
+    stable = [point for point, entry in zip(equilibria, listed, strict=True) if entry["stable"]]
     verdicts["attraction"] = if_it_applies(attraction, equilibria, stable, monitor)
     return verdicts
 
@@ -199,8 +207,7 @@ def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS)
         if "equilibria" in wanted or "checks" in wanted:
             points = _add_equilibria(result, subject, disease_free, monitor)
             if "checks" in wanted:
-                stable = [point for point, entry in zip(points, result["equilibria"], strict=True) if entry["stable"]]
-                result["checks"] = _run_checks(subject, points, stable, trajectory, monitor)
+                result["checks"] = _run_checks(subject, points, result["equilibria"], trajectory, monitor)
     if "formulas" in wanted:
         _add_formulas(result, subject, disease_free)
 

@@ -50,6 +50,9 @@ class Check(TypedDict):
     detail: str
     value: NotRequired[Number]
     counter_example: NotRequired[dict[str, float]]
+    by_state: NotRequired[dict[str, Number]]
+    horizon: NotRequired[Number]
+    horizon_by_state: NotRequired[dict[str, Number]]
 
 
 class AnalysisScalars(TypedDict, total=False):

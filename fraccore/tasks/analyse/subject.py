@@ -66,6 +66,17 @@ class Subject:
         return self.why_no_comparison
 
     @property
+    def why_no_integral_form(self) -> str | None:
+        """The feature under which no one equation y = y₀ + a·f(y) + b·I^ν f(y) holds throughout, if there is one."""
+        if self.problem.model.operator.phases:
+            return "`phases`"
+        if self._is_fractal:
+            return "`fractal_dimension`"
+        if self.problem.model.events:
+            return "`events`"
+        return self.why_no_comparison
+
+    @property
     def why_no_comparison(self) -> str | None:
         """The feature under which the rates at one state do not bound a solution, if there is one."""
         nodes = self.problem.model.operator

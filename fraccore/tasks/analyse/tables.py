@@ -33,7 +33,14 @@ def equilibria_section(document: Shown) -> Iterator[Section]:
 
 def checks_section(document: Shown) -> Iterator[Section]:
     title = "Checks: numerical evidence, not proofs"
-    return keyed_section(title, "check", document.get("checks"), "holds", "detail")
+    checks = document.get("checks") or {}
+    yield from keyed_section(title, "check", checks, "holds", "detail")
+    contraction = checks.get("contraction", {})
+    if "by_state" in contraction:
+        columns = (checks["lipschitz"]["by_state"], contraction["by_state"], contraction["horizon_by_state"])
+        rows = [[name, *(column[name] for column in columns)] for name in contraction["by_state"]]
+        header = ["state", "Lipschitz constant", "contraction value", "longest horizon"]
+        yield section("Each equation in its own state", header, rows, len(rows))
 
 
 def _group(title: str, named: Mapping[str, Any] | None, left_side: Callable[[str], str]) -> EquationGroup:

@@ -34,7 +34,8 @@ def builtin(name):
 
 
 def verdicts(result):
-    return {name: check["holds"] for name, check in result.checks.items()}
+    """But for those that depend on the horizon."""
+    return {name: check["holds"] for name, check in result.checks.items() if name not in ("contraction", "ulam_hyers")}
 
 
 def evaluate(texts, scenario, **more):

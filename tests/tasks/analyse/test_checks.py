@@ -144,7 +144,7 @@ def test_seir_with_the_susceptible_eliminated():
     new = "0.5*(1000 - E - I - R)*I/1000"
     equations = {"E": f"{new} - 0.2*E", "I": "0.2*E - 0.1*I", "R": "0.1*I - 0.01*R"}
     result = checks(equations, {"I": 1}, infections={"E": new, "I": "0"})
-    assert {check["holds"] for check in result.values()} == {True}
+    assert [name for name, check in result.items() if not check["holds"]] == ["contraction"]
 
 
 def test_h1_holds_the_total_population():

@@ -44,7 +44,8 @@ def test_the_delayed_logistic_equation_has_its_critical_lag_and_order():
 def test_theorems_that_need_no_delay_are_not_claimed():
     result = analyse(HUTCHINSON | {"lyapunov": "y", "cost": {"running": "y^2"}})
     holds = {name: check["holds"] for name, check in result.checks.items()}
-    assert holds == {"non_negative": True, "bounded": None, "lipschitz": None, "lyapunov": None, "attraction": None}
+    unclaimed = ["bounded", "lipschitz", "contraction", "ulam_hyers", "lyapunov", "attraction"]
+    assert holds == {"non_negative": True} | dict.fromkeys(unclaimed)
     assert result.formulas["adjoint"] is None
     assert "not-analysed" in codes(result)
 

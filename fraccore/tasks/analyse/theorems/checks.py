@@ -1,19 +1,20 @@
 """Tests the usual theorems at scattered states. This is evidence, and never a proof.
 
 A check is a function that returns `passed`, `broken` or `untested`. `analyse.py` gives each its key in the result.
-It is `broken` only by a counter-example. Where it cannot tell, it is `untested`.
+It is false only by a counter-example or a computed value. Where it cannot tell, it is `untested`.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fraccore.core.arrays import Flags, Floats
-from fraccore.tasks.analyse.field import Expressions, Field, varies_in_time
+from fraccore.tasks.analyse.field import Field, varies_in_time
 from fraccore.tasks.analyse.result import Check
 from fraccore.tasks.analyse.theorems.bounds import is_one_order, runaway_start
 from fraccore.tasks.analyse.theorems.jumps import find_jump
-from fraccore.tasks.analyse.theorems.region import Region, with_conserved_sums
+from fraccore.tasks.analyse.theorems.region import Region
 
 EVIDENCE = "This is numerical evidence, not a proof."
 ROUNDING = 1e-11
@@ -24,10 +25,6 @@ _STEEPEST_POINTS = 50
 _SHRINKINGS = (1e-20, 1e-40)
 _UNBOUNDED_GROWTH = 10
 """The Jacobian has no bound if it grows this much between those two shrinkings of a steep point's small states."""
-_NEIGHBOURS = 50
-"""How many more points a Lyapunov function is tried at near each equilibrium, where its fall is slightest."""
-_NEIGHBOURHOOD = 0.01
-"""How far those points lie from the equilibrium at most, as a share of the way to a scattered state."""
 _CLEAR = 1e-6
 _CLEAR_TOLERANCES = 100
 """A trajectory clearly passes a limit by the larger of this share of its size, and this many times its tolerance."""
@@ -148,6 +145,20 @@ def _ever_steeper_point(field: Field, points: Floats, norms: Floats) -> Floats |
     return steepest[:, np.argmax(grows)] if grows.any() else None
 
 
+def _slopes_at_other_times(field: Field, points: Floats, slopes: Floats) -> Iterator[Floats]:
+    """Yield the Jacobians' magnitudes up to the horizon: all points at some time, and the steepest at every time."""
+    if not varies_in_time(field.problem):
+        return
+    scattered = np.abs(field.rates.jacobians(points, field.scattered_clock(points.shape[1])))
+    yield scattered
+    steepest = {int(np.argmax(sample.sum(axis=1).max(axis=1))) for sample in (slopes, scattered)}
+    corners = range(min(len(points), _STEEPEST_POINTS))
+    clock = field.telling_clock
+    clock = clock[:, :: 1 + clock.shape[1] // points.shape[1]]
+    for place in steepest.union(corners):
+        yield np.abs(field.rates.jacobians(points[:, [place]].repeat(clock.shape[1], axis=1), clock))
+
+
 def lipschitz(field: Field, region: Region) -> Check:
     """Check that the rates do not jump, and that the Jacobian's 1-norm is bounded, in the region and on its faces."""
     faces = np.where(region.points < _NEAR_A_FACE * region.points.max(axis=0), 0.0, region.points)
@@ -169,43 +180,12 @@ def lipschitz(field: Field, region: Region) -> Check:
     if steep is not None:
         return broken(field, "The Jacobian grows without bound as the smallest of the states given go to 0.", steep)
     norm = float(norms.max())
-    return passed(f"The Jacobian's 1-norm was at most {norm:.6g}, at {region} and on the faces nearest them.", norm)
-
-
-def _with_neighbours(region: Region, equilibria: list[Floats]) -> Floats:
-    """Return the region's points, and more near each equilibrium."""
-    random = np.random.default_rng(0)
-    groups = [region.points]
-    for equilibrium in equilibria:
-        centre = equilibrium[:, None]
-        directions = region.points[:, -_NEIGHBOURS:] - centre
-        groups.append(centre + _NEIGHBOURHOOD * random.random(_NEIGHBOURS) * directions)
-    return np.hstack(groups)
-
-
-def _is_convex(function: Expressions, points: Floats) -> bool:
-    """Return whether a function lies below its chord, midway between each point and the next."""
-    others = np.roll(points, 1, axis=1)
-    bulge = 2 * function((points + others) / 2) - function(points) - function(others)
-    rounding = ROUNDING * (function.magnitudes(points) + function.magnitudes(others))
-    return not (bulge > rounding).any()
-
-
-def lyapunov(field: Field, region: Region, equilibria: list[Floats]) -> Check:
-    """Check that ∇V·f ≤ 0. Below order 1, that makes V's own derivative of that order negative only if V is convex."""
-    assert field.problem.model.lyapunov is not None
-    function = Expressions(field, [field.problem.model.lyapunov])
-    points = with_conserved_sums(field, _with_neighbours(region, equilibria))
-    points = points[:, np.isfinite(function(points)[0]) & (points[~field.sinks] >= 0).all(axis=0)]
-    if not points.size:
-        return untested(f"The expression has no finite value at {region}.")
-    gradients = function.jacobians(points)[:, 0].T
-    rise = (gradients * field.rates(points)).sum(axis=0)
-    rounding = ROUNDING * (np.abs(gradients) * field.rates.magnitudes(points)).sum(axis=0)
-    excess = rise - rounding
-    if (excess > 0).any():
-        return broken(field, "The expression rises along the flow at the state given.", points[:, np.nanargmax(excess)])
-    orders = set(field.problem.orders)
-    if orders == {1} or (len(orders) == 1 and _is_convex(function, points)):
-        return passed(f"∇V·f was never positive, at {region} and near each equilibrium.")
-    return untested("∇V·f was never positive. Below order 1 that shows a fall only for a convex V and one order.")
+    own = slopes.diagonal(axis1=1, axis2=2).max(axis=0)
+    for later in _slopes_at_other_times(field, points, slopes):
+        if not np.isfinite(later).all():
+            return untested("The Jacobian could not be worked out at every time tried.")
+        norm = max(norm, float(later.sum(axis=1).max()))
+        own = np.maximum(own, later.diagonal(axis1=1, axis2=2).max(axis=0))
+    check = passed(f"The Jacobian's 1-norm was at most {norm:.6g}, at {region} and on the faces nearest them.", norm)
+    check["by_state"] = {**field.named(own)}
+    return check
