@@ -18,9 +18,9 @@ lint: .venv/.installed-ci
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# What `test` leaves out. It needs PostgreSQL, PgBouncer, Redis, OpenSSL, Chromium and docker-compose as programs.
+# What `test` leaves out. It needs PostgreSQL, PgBouncer, Redis, OpenSSL, Chromium, pdflatex and docker-compose as programs.
 test-all: .venv/.installed-ci
-	$(BIN)/python -m pytest --quiet -m "deployed or browser or slow"
+	$(BIN)/python -m pytest --quiet -m "deployed or browser or latex or slow"
 
 benchmark: .venv/.installed-benchmark
 	$(BIN)/python -m benchmarks

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+SAVED_FILES = ("result.json", "result.csv", "forecast.csv", "curves.csv", "tables.tex", "report.html")
+"""What `save` may write, apart from figures."""
 _Converter = Callable[[Any], Any]
 
 
@@ -69,7 +71,7 @@ def _later_with_arrays(document: dict[str, Any]) -> ResultDocument:
 def _remove_saved(folder: Path) -> None:
     """Remove an earlier run's later stages, which could be taken for those of a chain that has now failed."""
     while folder.is_dir():
-        for name in ("result.json", "result.csv", "forecast.csv", "report.html"):
+        for name in SAVED_FILES:
             (folder / name).unlink(missing_ok=True)
         folder = folder / "then"
 
@@ -139,7 +141,7 @@ class Result(Mapping[str, Any]):
         return showing.draw(self._document, name or self.figures[0], self._points)
 
     def save(self, folder: Path | str, *, figures: bool = True) -> None:
-        """Write result.json and each CSV file, and unless `figures` is false, report.html and each figure.
+        """Write result.json, tables.tex and each CSV file, and unless `figures` is false, report.html and each figure.
 
         The next stage of a chain goes likewise into the folder `then`, unless it failed.
         """
@@ -148,6 +150,8 @@ class Result(Mapping[str, Any]):
         (folder / "result.csv").write_bytes(b"".join(csv_of(*showing.table_of(self._document))))
         for name, table in showing.more_tables_of(self._document).items():
             (folder / f"{name}.csv").write_bytes(b"".join(csv_of(*table)))
+        self._save_curves(folder / "curves.csv")
+        (folder / "tables.tex").write_text(showing.as_latex(self._document), encoding="utf-8")
         if figures:
             self._save_figures(folder)
         if "then" in self and "error" not in self["then"]:
@@ -155,6 +159,12 @@ class Result(Mapping[str, Any]):
         elif "then" in self:
             _remove_saved(folder / "then")
         (folder / "result.json").write_bytes(to_json(self._document))
+
+    def _save_curves(self, path: Path) -> None:
+        curves = showing.curves_of(self._document, self._points) if self._points else None
+        if curves:
+            with path.open("wb") as file:
+                file.writelines(csv_of(*curves))
 
     def _save_figures(self, folder: Path) -> None:
         from fraccore.report.drawing import render

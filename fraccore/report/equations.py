@@ -5,7 +5,7 @@ from typing import Any
 
 from fraccore.operators import CAPUTO
 from fraccore.report import mathml
-from fraccore.report.presentation import EquationGroup
+from fraccore.report.presentation import EquationGroup, Notation
 from fraccore.scenario.groups.labels import base_name
 
 _MAX_TIMES_LISTED = 8
@@ -23,26 +23,26 @@ def _order_of(state: str, scenario: Mapping[str, Any]) -> float | str:
     return "α" if state in orders or scenario.get("phases") else "α(t)"
 
 
-def _equations(scenario: Mapping[str, Any]) -> Iterator[EquationGroup]:
+def _equations(scenario: Mapping[str, Any], notation: Notation) -> Iterator[EquationGroup]:
     operator = None if scenario.get("phases") else scenario.get("operator", CAPUTO.name)
     dimension = scenario.get("fractal_dimension")
     equations = [
-        (mathml.derivative(state, operator, _order_of(state, scenario), dimension), text)
+        (notation.derivative(state, operator, _order_of(state, scenario), dimension), text)
         for state, text in scenario.get("equations", {}).items()
     ]
     yield EquationGroup("Equations", equations)
     named = {**scenario.get("definitions", {}), **scenario.get("outputs", {})}
-    where = [(mathml.name(name), text) for name, text in named.items()]
+    where = [(notation.name(name), text) for name, text in named.items()]
     if isinstance(scenario.get("order"), str):
-        where.append((mathml.at_time("alpha", "t"), scenario["order"]))
+        where.append((notation.at_time("alpha", "t"), scenario["order"]))
     yield EquationGroup("where", where)
 
 
-def _phases(scenario: Mapping[str, Any]) -> Iterator[EquationGroup]:
+def _phases(scenario: Mapping[str, Any], notation: Notation) -> Iterator[EquationGroup]:
     for phase in scenario.get("phases") or ():
         operator = phase.get("operator", scenario.get("operator", CAPUTO.name))
         title = f"Phase from t = {_time(phase['from'])} ({operator}), with no memory of what came before"
-        yield EquationGroup(title, [(mathml.name("alpha"), phase.get("order", scenario.get("order", 1)))])
+        yield EquationGroup(title, [(notation.name("alpha"), phase.get("order", scenario.get("order", 1)))])
 
 
 def _time(time: float | str) -> str:
@@ -62,19 +62,19 @@ def _trigger(event: Mapping[str, Any]) -> str:
     return f"at t = {', '.join(map(_time, times[:_MAX_TIMES_LISTED]))}{more}"
 
 
-def equation_groups(scenario: Mapping[str, Any]) -> Iterator[EquationGroup]:
+def equation_groups(scenario: Mapping[str, Any], notation: Notation = mathml) -> Iterator[EquationGroup]:
     """Yield the model's equations under their headings. A heading may have none."""
-    yield from _equations(scenario)
-    yield from _phases(scenario)
+    yield from _equations(scenario, notation)
+    yield from _phases(scenario, notation)
     history = scenario.get("history", {}).items()
-    yield EquationGroup("Before t = 0", [(mathml.at_time(state, "t"), text) for state, text in history])
+    yield EquationGroup("Before t = 0", [(notation.at_time(state, "t"), text) for state, text in history])
     slopes = scenario.get("initial_rates", {}).items()
-    yield EquationGroup("At t = 0", [(mathml.derivative(state, None, 1), text) for state, text in slopes])
+    yield EquationGroup("At t = 0", [(notation.derivative(state, None, 1), text) for state, text in slopes])
     for name, event in scenario.get("events", {}).items():
-        jumps = [(mathml.at_time(state, "t⁺"), text) for state, text in event["set"].items()]
+        jumps = [(notation.at_time(state, "t⁺"), text) for state, text in event["set"].items()]
         yield EquationGroup(f"Event '{name}', {_trigger(event)}", jumps)
     cost = scenario.get("cost", {})
-    yield EquationGroup("Cost", [(mathml.name(key), text) for key, text in cost.items() if key != "from"])
+    yield EquationGroup("Cost", [(notation.name(key), text) for key, text in cost.items() if key != "from"])
     for name, constraint in scenario.get("constraints", {}).items():
         for kind, text in constraint.items():
             yield EquationGroup(f"Constraint '{name}' ({kind})", [("", text)])

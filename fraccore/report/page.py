@@ -58,7 +58,7 @@ def report(document: Shown, presentation: Presentation, figures: Mapping[str, by
     scenario = scenario_of(document)
     groups = list(equation_groups(scenario))
     for formulas in presentation.formulas:
-        groups += formulas(document)
+        groups += formulas(document, mathml)
     return _TEMPLATES.get_template("report.html").render(
         _shared(document, presentation, figures),
         policy=POLICY,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from fraccore.core.limits import NO_LIMITS
 from fraccore.scenario.groups.expansion import Expansion
@@ -29,10 +29,22 @@ class Section(NamedTuple):
 
 
 class EquationGroup(NamedTuple):
-    """Equations for the report, each from the MathML of its left side to the text of its right."""
+    """Equations for the report, each from its typeset left side to the text of its right."""
 
     title: str
     equations: list[tuple[str, str]]
+
+
+class Notation(Protocol):
+    """Typesets the left sides of equations. The modules `mathml` and `latex.notation` each do."""
+
+    def name(self, text: str) -> str: ...
+
+    def at_time(self, state: str, time: str) -> str: ...
+
+    def derivative(self, state: str, operator: str | None, order: float | str, dimension: Any = None) -> str: ...
+
+    def costate_derivative(self, state: str) -> str: ...
 
 
 class Plot(NamedTuple):
@@ -55,6 +67,8 @@ class Presentation:
     """How the results of one task are shown."""
 
     sections: tuple[Callable[[Shown], Iterable[Section]], ...]
+    paper_sections: tuple[Callable[[Shown], Iterable[Section]], ...] = ()
+    """In `tables.tex`, each takes the place of the section with its title, which leaves columns out."""
     plots: tuple[Plot, ...]
     """The most telling comes first."""
     table: Callable[[Shown], TidyTable]
@@ -65,7 +79,7 @@ class Presentation:
     """The keys of a point whose numbers are columns of a sweep's `result.csv`."""
     headlines: tuple[Callable[[Shown, Mapping[str, Any]], Iterable[Keys]], ...] = ()
     """From a point and the scenario to the keys of the numbers that tell points apart, the most telling first."""
-    formulas: tuple[Callable[[Shown], Iterable[EquationGroup]], ...] = ()
+    formulas: tuple[Callable[[Shown, Notation], Iterable[EquationGroup]], ...] = ()
     error_name: str = "the relative error"
     """What the verdict calls `error_estimate`."""
 

@@ -1,7 +1,7 @@
 """The main numbers of a result, for people: the terminal, the notebook and the report all show these."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from fraccore.core.codes import WarningCode
@@ -33,9 +33,18 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
+class FirstRows(list[list[str]]):
+    """The first rows of a table, as text. `whole` gives the values of all its rows, once, and reads them only then."""
+
+    whole: Iterator[Iterable[Any]]
+
+
 def section(title: str, header: list[str], rows: Iterable[Iterable[Any]], count: int | None = None) -> Section:
     """Return a section with the first of `count` rows, and a last one that says how many are left out."""
-    shown = [[show(cell) for cell in row] for row in islice(rows, _MAX_ROWS + 1)]
+    remaining = iter(rows)
+    first = [list(row) for row in islice(remaining, _MAX_ROWS + 1)]
+    shown = FirstRows([show(cell) for cell in row] for row in first)
+    shown.whole = chain(first, remaining)
     if len(shown) > _MAX_ROWS:
         shown[-1] = [""] * len(header)
         shown[-1][0] = f"… {count - _MAX_ROWS:,} more" if count else "…"

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from fraccore.core.errors import suggest
 from fraccore.report import summary
+from fraccore.report.curves import curves_table
 from fraccore.report.figures.points import WholePoint
 from fraccore.report.points import sweep_presentation
 from fraccore.report.presentation import Presentation, Section, Shown, TidyTable, scenario_of
@@ -75,6 +76,18 @@ def more_tables_of(document: Shown) -> dict[str, TidyTable]:
     """Return the tables of a result's other CSV files, by name."""
     tables = {name: make(document) for name, make in _presentation(document).more_tables.items()}
     return {name: table for name, table in tables.items() if table is not None}
+
+
+def curves_of(document: Shown, whole_point: WholePoint) -> TidyTable | None:
+    """Return the table of `curves.csv`, if the result is a sweep whose points kept their series."""
+    return curves_table(document, whole_point) if "curves" in figure_names(document) else None
+
+
+def as_latex(document: Shown) -> str:
+    """Return the text of `tables.tex`."""
+    from fraccore.report.latex.file import tables_tex
+
+    return tables_tex(document, _presentation(document))
 
 
 def report(document: Shown, figures: Mapping[str, bytes]) -> str:

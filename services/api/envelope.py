@@ -26,6 +26,7 @@ def _result_links(job_home: str, figures: list[list[str]], stage: int = 1) -> St
     links: StageLinks = {
         "result": f"{home}/result",
         "csv": f"{home}/result.csv",
+        "tables": f"{home}/tables.tex",
         "report": f"{home}/report",
         "summary": f"{home}/summary",
         "plots": {name: f"{home}/plots/{name}.svg" for name in figures[stage - 1]},
@@ -36,6 +37,8 @@ def _result_links(job_home: str, figures: list[list[str]], stage: int = 1) -> St
         links["equilibria"] = f"{home}/equilibria.csv"
     if "bifurcation" in links["plots"]:
         links["bifurcation"] = f"{home}/bifurcation.csv"
+    if "curves" in links["plots"]:
+        links["curves"] = f"{home}/curves.csv"
     if stage < len(figures):
         links["then"] = _result_links(job_home, figures, stage + 1)
     return links

@@ -7,8 +7,9 @@ from typing import Any
 from sqlalchemy import func, select
 
 from fraccore.core.errors import suggest
-from fraccore.core.limits import NO_LIMITS
+from fraccore.core.limits import KEPT_WHOLE, NO_LIMITS
 from fraccore.report import summary, tables
+from fraccore.report.figures.points import WholePoint
 from fraccore.scenario.writing import to_json
 from fraccore.studies.sweep import Sweep
 from fraccore.tasks import showing
@@ -64,7 +65,7 @@ def digest(stored: Stored) -> Digest:
         "verdict": showing.verdict(document),
         "warnings": document["warnings"],
         "sections": [
-            {"title": title, "header": header, "rows": rows} for title, header, rows in showing.sections(document)
+            {"title": title, "header": header, "rows": list(rows)} for title, header, rows in showing.sections(document)
         ],
         "figures": showing.figure_titles(document),
     }
@@ -86,12 +87,28 @@ def point(owner: str, stored: Stored, index: int) -> Iterator[bytes]:
     yield to_json(_whole_point(owner, stored, index))
 
 
+def _points_of(owner: str, stored: Stored, document: Any) -> WholePoint:
+    if isinstance(stored, StoredStage):
+        return lambda index: document["points"][index]
+    return partial(_whole_point, owner, stored)
+
+
+def curves_table(owner: str, stored: Stored) -> Iterator[bytes]:
+    document = stored.document()
+    curves = showing.curves_of(document, _points_of(owner, stored, document))
+    if curves is None:
+        raise HttpProblem(404, f"The job has no curves. Only a sweep of at most {KEPT_WHOLE:,} points keeps them.")
+    return tables.csv_of(*curves)
+
+
+def latex(stored: Stored) -> Iterator[bytes]:
+    yield showing.as_latex(stored.document()).encode()
+
+
 def _drawn(owner: str, stored: Stored, document: Any, name: str, suffix: str) -> bytes:
     from fraccore.report.drawing import render  # Matplotlib takes half a second to import.
 
-    if isinstance(stored, StoredStage):
-        return render(showing.draw(document, name, lambda index: document["points"][index]), suffix)
-    return render(showing.draw(document, name, partial(_whole_point, owner, stored)), suffix)
+    return render(showing.draw(document, name, _points_of(owner, stored, document)), suffix)
 
 
 def figure(owner: str, stored: Stored, name: str, suffix: str) -> Iterator[bytes]:

@@ -36,6 +36,8 @@ class StageLinks(TypedDict):
 
     result: str
     csv: str
+    tables: str
+    curves: NotRequired[str]
     forecast: NotRequired[str]
     equilibria: NotRequired[str]
     bifurcation: NotRequired[str]
@@ -54,6 +56,8 @@ class Links(TypedDict):
     cancel: NotRequired[str]
     result: NotRequired[str]
     csv: NotRequired[str]
+    tables: NotRequired[str]
+    curves: NotRequired[str]
     forecast: NotRequired[str]
     equilibria: NotRequired[str]
     bifurcation: NotRequired[str]

@@ -21,7 +21,7 @@ from fraccore.core.errors import Cancelled, Failed, Refused
 from fraccore.model.own import model_names, with_model_files
 from fraccore.report.summary import printable
 from fraccore.report.tables import csv_of
-from fraccore.result import Result
+from fraccore.result import SAVED_FILES, Result
 from fraccore.scenario.files import SUFFIXES, ScenarioFile
 from fraccore.scenario.groups.values import named_files
 from fraccore.scenario.results import stages_of
@@ -137,7 +137,7 @@ class _BatchItem:
         if self.finished:
             return dict(self.note["row"])
         row: dict[str, Any] = {"file": self.file.path.name, "status": "failed", "converged": False}
-        for stale in ("result.json", "result.csv", "forecast.csv", "report.html"):
+        for stale in SAVED_FILES:
             (self.out / stale).unlink(missing_ok=True)
         try:
             result = self._result()

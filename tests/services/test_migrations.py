@@ -163,6 +163,8 @@ def test_what_a_release_stored_still_opens(settings, empty_database, revision):
                 point = http.get(f"{job['links']['self']}/points/{index}").json()
                 assert point["states"]["y"] == pytest.approx(np.exp([0, -k / 2, -k]))
         assert http.get(jobs["many"]["links"]["report"]).is_success
+        assert "{tab:points}" in http.get(jobs["many"]["links"]["tables"]).text
+        assert ",state,y," in http.get(jobs["many"]["links"]["curves"]).text
         dataset = empty_database.row(tables.datasets.select()).id
         rows = http.get(f"/v1/datasets/{dataset}/rows").json()
         assert rows == {"date": ["2020-03-12", "2020-03-13"], "place": ["Köln", None], "n": [1.5, None]}

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from fraccore.report.presentation import EquationGroup, Section, Shown, TidyTable
+from fraccore.report.presentation import EquationGroup, Notation, Section, Shown, TidyTable
 from fraccore.report.summary import keyed_section, section
 from fraccore.report.tables import columns_under, series_table
 from fraccore.scenario.paths import Keys
@@ -31,6 +31,18 @@ def equilibria_section(document: Shown) -> Iterator[Section]:
     yield section("Equilibria", [*(key.replace("_", " ") for key in keys), *names], rows)
 
 
+def equilibria_in_full(document: Shown) -> Iterator[Section]:
+    """Yield the equilibria as papers print them: one column each, and one row per state."""
+    equilibria = document.get("equilibria")
+    if not equilibria:
+        return
+    rows = [[name, *(item["state"][name] for item in equilibria)] for name in equilibria[0]["state"]]
+    for key in ("stable", "critical_order", "critical_delay"):
+        if key in equilibria[0]:
+            rows.append([key.replace("_", " "), *(item.get(key) for item in equilibria)])
+    yield section("Equilibria", ["", *(item["kind"] for item in equilibria)], rows)
+
+
 def checks_section(document: Shown) -> Iterator[Section]:
     title = "Checks: numerical evidence, not proofs"
     checks = document.get("checks") or {}
@@ -47,14 +59,12 @@ def _group(title: str, named: Mapping[str, Any] | None, left_side: Callable[[str
     return EquationGroup(title, [(left_side(name), item["text"]) for name, item in (named or {}).items() if item])
 
 
-def formulas(document: Shown) -> Iterator[EquationGroup]:
-    from fraccore.report import mathml  # The registry must load without the compiler, whose parser this uses.
-
+def formulas(document: Shown, notation: Notation) -> Iterator[EquationGroup]:
     known = document.get("formulas", {})
-    yield _group("R0", {"R0": known.get("r0")}, mathml.name)
-    yield _group("The disease-free state", known.get("disease_free"), mathml.name)
-    yield _group("The adjoint system, back from the horizon", known.get("adjoint"), mathml.costate_derivative)
-    yield _group("The control law", known.get("controls"), mathml.name)
+    yield _group("R0", {"R0": known.get("r0")}, notation.name)
+    yield _group("The disease-free state", known.get("disease_free"), notation.name)
+    yield _group("The adjoint system, back from the horizon", known.get("adjoint"), notation.costate_derivative)
+    yield _group("The control law", known.get("controls"), notation.name)
 
 
 def table(document: Shown) -> TidyTable:

@@ -35,6 +35,7 @@ TASK = Task(
             tables.checks_section,
             runs.series_section,
         ),
+        paper_sections=(tables.equilibria_in_full,),
         plots=figures.PLOTS,
         table=tables.table,
         more_tables={"equilibria": equilibria_table, "bifurcation": branches_table},

@@ -23,6 +23,7 @@ from ..transfer import JSON, send, send_json
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 409, 429))
 Suffix = Literal["svg", "png", "pdf"]
 MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "pdf": "application/pdf"}
+TEX = "text/x-tex"
 INERT = {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
 }
@@ -64,6 +65,20 @@ async def get_forecast(aside: SetAside, job: OwnJob, stored: Result) -> Response
     is_small = await run_in_threadpool(renditions.is_small, stored)
     table = functools.partial(renditions.other_table, stored, "forecast")
     return await aside.send(table, "text/csv", headers, is_small=is_small)
+
+
+@router.get("/curves.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+async def get_curves(aside: SetAside, caller: Calling, job: OwnJob, stored: Result) -> Response:
+    """A sweep's series: one row per point, series and output time."""
+    headers = {"Content-Disposition": f'attachment; filename="{job.id}-curves.csv"'}
+    return await aside.send(functools.partial(renditions.curves_table, caller.owner, stored), "text/csv", headers)
+
+
+@router.get("/tables.tex", response_class=Response, responses={200: {"content": {TEX: {}}}})
+async def get_latex(aside: SetAside, job: OwnJob, stored: Result) -> Response:
+    """The model and the tables, in LaTeX."""
+    headers = {"Content-Disposition": f'attachment; filename="{job.id}-tables.tex"'}
+    return await aside.send(functools.partial(renditions.latex, stored), TEX, headers)
 
 
 @router.get("/summary")

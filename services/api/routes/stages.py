@@ -17,7 +17,7 @@ from ..pool.aside import SetAside
 from ..problems import HttpProblem, documented
 from ..schemas import Digest
 from ..transfer import JSON
-from .results import INERT, MEDIA_TYPES, Result, Suffix
+from .results import INERT, MEDIA_TYPES, TEX, Result, Suffix
 
 router = APIRouter(prefix="/v1/jobs/{id}/stages/{stage}", tags=["results"], responses=documented(404, 409, 429))
 Number = Annotated[int, Path(description="The job's own task is stage 1, and its `then` is stage 2.")]
@@ -51,6 +51,20 @@ async def get_stage_forecast(aside: SetAside, job: OwnJob, stored: Stage, stage:
     """The `forecast` of a stage that is a fit."""
     headers = {"Content-Disposition": f'attachment; filename="{job.id}-{stage}-forecast.csv"'}
     return await aside.send(functools.partial(renditions.other_table, stored, "forecast"), "text/csv", headers)
+
+
+@router.get("/curves.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+async def get_stage_curves(aside: SetAside, caller: Calling, job: OwnJob, stored: Stage, stage: Number) -> Response:
+    """A sweep's series: one row per point, series and output time."""
+    headers = {"Content-Disposition": f'attachment; filename="{job.id}-{stage}-curves.csv"'}
+    return await aside.send(functools.partial(renditions.curves_table, caller.owner, stored), "text/csv", headers)
+
+
+@router.get("/tables.tex", response_class=Response, responses={200: {"content": {TEX: {}}}})
+async def get_stage_latex(aside: SetAside, job: OwnJob, stored: Stage, stage: Number) -> Response:
+    """The model and the tables, in LaTeX."""
+    headers = {"Content-Disposition": f'attachment; filename="{job.id}-{stage}-tables.tex"'}
+    return await aside.send(functools.partial(renditions.latex, stored), TEX, headers)
 
 
 @router.get("/summary")

@@ -98,6 +98,8 @@ export async function showJob(job) {
   const fitted = result?.fitted_scenario && button("Use the fitted model", () => load(result.fitted_scenario));
   const policy = result?.policy_scenario && button("Simulate this policy", () => load(result.policy_scenario));
   const files = [download("CSV", links.csv, "result.csv"), download("JSON", links.result, "result.json"), download("Report", links.report, "report.html")];
+  files.push(download("LaTeX", links.tables, "tables.tex"));
+  if (links.curves) files.push(download("Curves", links.curves, "curves.csv"));
   if (links.forecast) files.push(download("Forecast", links.forecast, "forecast.csv"));
   if (links.equilibria) files.push(download("Equilibria", links.equilibria, "equilibria.csv"));
   if (links.bifurcation) files.push(download("Branches", links.bifurcation, "bifurcation.csv"));

@@ -1,0 +1,1 @@
+"""A result as LaTeX: `tables.tex`. It is plain pdflatex, whatever names users chose."""
