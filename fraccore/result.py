@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-SAVED_FILES = ("result.json", "result.csv", "forecast.csv", "curves.csv", "tables.tex", "report.html")
+_CSV_FILES = ("result.csv", "forecast.csv", "curves.csv", "equilibria.csv", "bifurcation.csv")
+SAVED_FILES = ("result.json", *_CSV_FILES, "tables.tex", "report.html")
 """What `save` may write, apart from figures."""
 _Converter = Callable[[Any], Any]
 

@@ -36,7 +36,7 @@ def _entries(document: Shown, key: str) -> Iterator[tuple[str, Any]]:
         flat = flat_scenario_of(document).get(key, {})
     except Refused:  # Only its variants complete this scenario.
         flat = {}
-    elements = defaultdict(dict[str, Any])
+    elements: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     for name, value in flat.items():
         elements[base_name(name)][name] = value
     written = scenario_of(document).get(key, {})

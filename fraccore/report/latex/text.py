@@ -62,7 +62,7 @@ def _character(character: str) -> Typeset:
         return Typeset(f"${SYMBOLS[character]}$", width)
     if character in _WRITTEN or character.isascii():
         return Typeset(_WRITTEN.get(character, character), width)
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and all(mark in _ACCENTS for mark in marks):
         for mark in marks:
             letter = f"\\{_ACCENTS[mark]}{{{letter}}}"
