@@ -123,7 +123,7 @@ def _run_checks(
         "bounded": if_it_applies(checks.bounded, trajectory),
         "lipschitz": if_it_applies(checks.lipschitz),
     }
-    verdicts |= existence_checks(subject, region, verdicts)
+    verdicts |= existence_checks(subject, region, verdicts, trajectory)
     if field.problem.model.lyapunov:
         verdicts["lyapunov"] = if_it_applies(lyapunov, equilibria, listed)
     if field.infected.any():

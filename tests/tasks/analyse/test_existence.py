@@ -96,3 +96,12 @@ def test_neither_is_claimed_where_the_theorem_does_not_apply(more, reason):
     found = checks(DECAY | more)
     for check in (found["contraction"], found["ulam_hyers"]):
         assert (check["holds"], check["value"], reason in check["detail"]) == (None, None, True)
+
+
+def test_without_a_bound_the_constant_must_hold_along_the_trajectory(monkeypatch):
+    """y = 1/(1 − t). The region reaches y = 2, where the slope is 4."""
+    monkeypatch.setattr(study, "PARTS", ("r_effective", "checks"))
+    explosive = DECAY | {"equations": {"y": "k*y^2"}, "parameters": {"k": 1}, "order": 1}
+    early = checks(explosive, horizon=0.2)["contraction"]
+    assert (early["value"], "along this trajectory" in early["detail"]) == (pytest.approx(0.8), True)
+    assert checks(explosive, horizon=0.9)["ulam_hyers"]["holds"] is None

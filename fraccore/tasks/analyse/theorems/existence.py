@@ -14,13 +14,15 @@ from fraccore.simulation.readout import number
 from fraccore.tasks.analyse.field import Field, varies_in_time
 from fraccore.tasks.analyse.result import Check
 from fraccore.tasks.analyse.subject import Subject
-from fraccore.tasks.analyse.theorems.checks import EVIDENCE, passed, untested
+from fraccore.tasks.analyse.theorems.checks import EVIDENCE, Trajectory, passed, untested
 from fraccore.tasks.analyse.theorems.region import Region
 
 _FAR = 1e3
 """Where solutions may leave the region, the Lipschitz constant is tried at states this many times as large."""
 _SAMPLING_SLACK = 1.01
 """Out there it may be larger by this factor, and still count as the same."""
+_TRAJECTORY_POINTS = 200
+"""At most this many of the output times are tried, since each costs a Jacobian."""
 _LARGEST_EXPONENT = math.log(np.finfo(float).max)
 _TAIL = 60
 _PAST_THE_PEAK = 3
@@ -136,20 +138,39 @@ def _is_steeper_outside(field: Field, region: Region, verdicts: Mapping[str, Che
     return False
 
 
-def existence_checks(subject: Subject, region: Region, verdicts: Mapping[str, Check]) -> dict[str, Check]:
-    """Return `contraction` and `ulam_hyers`, given the verdicts `non_negative`, `bounded` and `lipschitz`."""
-    field = subject.field
-    constant = verdicts["lipschitz"].get("value")
-    if subject.why_no_integral_form:
-        reason = f"This check does not apply to a model with {subject.why_no_integral_form}."
-    elif constant is None:
-        reason = "This check needs a Lipschitz constant, and `lipschitz` found none."
-    elif _is_steeper_outside(field, region, verdicts, constant):
-        reason = "Solutions may leave the region in which the Lipschitz constant was found, and it fails outside."
-    else:
-        by_state = {name: own for name, own in verdicts["lipschitz"]["by_state"].items() if own is not None}
-        return {"contraction": contraction(field, constant, by_state), "ulam_hyers": ulam_hyers(field, constant)}
+def _covers(field: Field, trajectory: Trajectory | None, constant: float) -> bool:
+    """Return whether there is a converged trajectory, along which the Lipschitz constant holds."""
+    if trajectory is None or not trajectory.converged:
+        return False
+    kept = np.unique(np.linspace(0, len(trajectory.times) - 1, _TRAJECTORY_POINTS).astype(int))
+    clock = field.clock_at(np.asarray(trajectory.times)[kept])
+    norms = np.abs(field.rates.jacobians(trajectory.states[:, kept], clock)).sum(axis=1)
+    return bool((norms <= _SAMPLING_SLACK * constant).all())
+
+
+def _neither(reason: str) -> dict[str, Check]:
     return {
         "contraction": {**untested(reason), "value": None, "horizon": None},
         "ulam_hyers": {**untested(reason), "value": None},
     }
+
+
+def existence_checks(
+    subject: Subject, region: Region, verdicts: Mapping[str, Check], trajectory: Trajectory | None
+) -> dict[str, Check]:
+    """Return `contraction` and `ulam_hyers`, given the verdicts `non_negative`, `bounded` and `lipschitz`."""
+    field = subject.field
+    if subject.why_no_integral_form:
+        return _neither(f"This check does not apply to a model with {subject.why_no_integral_form}.")
+    constant = verdicts["lipschitz"].get("value")
+    if constant is None:
+        return _neither("This check needs a Lipschitz constant, and `lipschitz` found none.")
+    is_local = _is_steeper_outside(field, region, verdicts, constant)
+    if is_local and not _covers(field, trajectory, constant):
+        return _neither("Solutions may leave the region in which the Lipschitz constant holds.")
+    by_state = {name: own for name, own in verdicts["lipschitz"]["by_state"].items() if own is not None}
+    checks = {"contraction": contraction(field, constant, by_state), "ulam_hyers": ulam_hyers(field, constant)}
+    if is_local:
+        for check in checks.values():
+            check["detail"] += " L holds along this trajectory, but other solutions may reach states where it fails."
+    return checks
