@@ -47,6 +47,10 @@ STUDIES = {
         "sensitivity": {"vary": {"k": {"min": 1, "max": 2}}, "of": ["summary.y.final"], "samples": 9},
     },
 }
+CHOSEN_ORDER = {
+    "task": "sensitivity",
+    "sensitivity": {"vary": {"order": {"min": 0.7, "max": 0.9}}, "of": ["summary.y.final"], "samples": 9},
+}
 TABLES = {
     "variants": "points",
     "analyse": "equilibria",
@@ -85,6 +89,7 @@ def test_it_compiles_with_the_packages_that_it_names_and_fits_the_page(name, tmp
         ("x*2^y", r"x \cdot 2^{y}"),
         ("(a^b)^c", "(a^{b})^{c}"),
         ("sum(b, C[a, b]*I[b-1](t - tau))*S", r"(\sum_{b} C_{a,b}\,I_{b-1}(t - {\tau}))\,S"),
+        ("lambda_I_A", r"{\lambda}_{I_{A}}"),
         ("2.5e-9", r"2.5\times 10^{-9}"),
     ],
 )
@@ -101,6 +106,11 @@ def test_a_table_has_the_rows_that_the_summary_leaves_out(tmp_path):
     assert r"{}^{\text{C}}\!D_t^{0.8} y &=" in source
     assert "\n$39$ & $40$ & " in source
     assert re.search(r"^\$k\$ & .* & swept", source, re.MULTILINE)
+
+
+@pytest.mark.parametrize("study", [{"sweep": {"order": [0.7, 0.9]}}, CHOSEN_ORDER])
+def test_an_order_that_the_study_chooses_is_a_symbol(study, tmp_path):
+    assert r"D_t^{{\alpha}} y &=" in saved(DECAY | {"order": 0.8} | study, tmp_path)
 
 
 def test_the_curves_are_tidy_and_names_stay_text(tmp_path):

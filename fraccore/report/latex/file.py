@@ -11,7 +11,7 @@ from typing import Any
 from fraccore.report import summary
 from fraccore.report.equations import equation_groups
 from fraccore.report.latex import layout, notation
-from fraccore.report.latex.inputs import FullTable, Given, input_tables
+from fraccore.report.latex.inputs import FullTable, Given, input_tables, with_symbolic_orders
 from fraccore.report.latex.text import Typeset, escaped, missing_characters
 from fraccore.report.presentation import Presentation, Shown, scenario_of
 from fraccore.scenario.groups.labels import base_name
@@ -78,7 +78,8 @@ def _tables(document: Shown, presentation: Presentation) -> Iterator[str]:
 
 
 def _model(document: Shown, presentation: Presentation) -> Iterator[str]:
-    groups = list(equation_groups(scenario_of(document), notation))
+    scenario = with_symbolic_orders(document, scenario_of(document))
+    groups = list(equation_groups(scenario, notation))
     for formulas in presentation.formulas:
         groups += formulas(document, notation)
     for group in groups:

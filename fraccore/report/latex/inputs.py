@@ -10,6 +10,8 @@ from fraccore.scenario.groups.labels import base_name
 from fraccore.scenario.paths import lookup
 
 _SETTINGS = ("order", "fractal_dimension", "time_scale", "horizon")
+_DIGITS = 15
+"""Any more would show the rounding of a value that a program computed."""
 
 
 class Given(NamedTuple):
@@ -60,8 +62,20 @@ def _replaced(document: Shown) -> dict[str, str]:
     return {path.removeprefix("parameters."): fate for fate, paths in sources.items() for path in paths or ()}
 
 
+def with_symbolic_orders(document: Shown, scenario: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return the scenario with a symbol for each order that the study chooses, whose given value would mislead."""
+    replaced = {base_name(path) for path in _replaced(document)}
+    orders = dict(scenario.get("orders", {}))
+    for state in scenario.get("equations", {}):
+        if f"orders.{base_name(state)}" in replaced or ("order" in replaced and state not in orders):
+            orders[state] = "alpha"
+    return {**scenario, "orders": orders}
+
+
 def _cell(value: Any) -> Any:
-    if isinstance(value, (int, float, str)):
+    if isinstance(value, float):
+        return Given(float(f"{value:.{_DIGITS}g}"))
+    if isinstance(value, (int, str)):
         return Given(value)
     if isinstance(value, dict):
         return ", ".join(f"{key}: {item}" for key, item in value.items())

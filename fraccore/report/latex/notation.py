@@ -59,10 +59,15 @@ def _word(word: str) -> Typeset:
     return Typeset(rf"\textit{{{text.source}}}", text.width)
 
 
+def _own_subscript(text: str) -> Typeset:
+    """Typeset what follows an underscore. That may be a name with a subscript itself, as in lambda_I_A."""
+    return _word(text) if text.count("_") > 1 else _subscripted(text, ())
+
+
 def _subscripted(text: str, subscripts: Sequence[Typeset]) -> Typeset:
     letter, own = split_name(text)
     source, width = _word(letter)
-    below = [_word(split_name(own)[0] if own.isalpha() else own)] if own else []
+    below = [_own_subscript(own)] if own else []
     below += subscripts
     if below:
         source += f"_{{{','.join(part.source for part in below)}}}"

@@ -47,6 +47,7 @@ _WRITTEN = {
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327", "`'^~=u.\"rHvdc", strict=True)
 )
+_BELOW = "\u0323\u0327"
 _WIDTHS = {**dict.fromkeys(" .,:;'!iljft()[]", 0.4), **dict.fromkeys("mwMW—…%@", 1.05)}
 _NARROW = 0.55
 _WIDE = 0.8
@@ -63,8 +64,10 @@ def _character(character: str) -> Typeset:
     if character in _WRITTEN or character.isascii():
         return Typeset(_WRITTEN.get(character, character), width)
     letter, *marks = list(unicodedata.normalize("NFD", character))
-    if letter.isascii() and letter.isalpha() and all(mark in _ACCENTS for mark in marks):
-        for mark in marks:
+    above = [mark for mark in marks if mark not in _BELOW]
+    # TeX can put an accent above a plain letter only, but one below anything.
+    if letter.isascii() and letter.isalpha() and len(above) <= 1 and all(mark in _ACCENTS for mark in marks):
+        for mark in sorted(marks, key=lambda mark: mark in _BELOW):
             letter = f"\\{_ACCENTS[mark]}{{{letter}}}"
         return Typeset(letter, width)
     return Typeset(f"{{[U+{ord(character):04X}]}}", _CODE_POINT_WIDTH)
