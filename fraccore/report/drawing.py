@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from fraccore.report.figures.fonts import MISSING_FONT, supply_fonts
 from fraccore.report.figures.style import SETTINGS
 from fraccore.report.presentation import Plot, Shown
 
@@ -20,7 +21,7 @@ _LOCK = threading.RLock()
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    """Apply the project's style. A missing glyph or an empty axis makes a plainer figure, and needs no warning."""
+    """Apply the project's style. An empty axis needs no warning, and a missing glyph has one in the figure."""
     quiet = warnings.catch_warnings(action="ignore", category=UserWarning)
     with _LOCK, matplotlib.rc_context(SETTINGS), quiet, np.errstate(all="ignore"):
         yield
@@ -28,12 +29,19 @@ def _styled() -> Iterator[None]:
 
 def draw_plot(plot: Plot, document: Shown) -> Figure:
     with _styled():
-        return plot.draw(document)
+        figure = plot.draw(document)
+        supply_fonts(figure)
+    return figure
 
 
 def render(figure: Figure, suffix: str) -> bytes:
     """Return a figure as svg, png or pdf. The same result gives the same bytes."""
     buffer = io.BytesIO()
     with _styled():
+        notes = [text for text in figure.texts if text.get_gid() == MISSING_FONT]
+        for note in notes:
+            note.set_visible(suffix != "svg")
         figure.savefig(buffer, format=suffix, metadata=_UNDATED[suffix])
+        for note in notes:
+            note.set_visible(True)
     return buffer.getvalue()

@@ -6,6 +6,7 @@ from typing import Any
 from fraccore.operators import CAPUTO
 from fraccore.report import mathml
 from fraccore.report.presentation import EquationGroup, Notation
+from fraccore.report.varied import VARIES
 from fraccore.scenario.groups.labels import base_name
 
 _MAX_TIMES_LISTED = 8
@@ -20,11 +21,13 @@ def _order_of(state: str, scenario: Mapping[str, Any]) -> float | str:
     order = orders.get(state, shared)
     if isinstance(order, (int, float)):
         return order
-    return "α" if state in orders or scenario.get("phases") else "α(t)"
+    return "α" if state in orders or scenario.get("phases") or order == VARIES else "α(t)"
 
 
 def _equations(scenario: Mapping[str, Any], notation: Notation) -> Iterator[EquationGroup]:
     operator = None if scenario.get("phases") else scenario.get("operator", CAPUTO.name)
+    if operator == VARIES:
+        operator = None
     dimension = scenario.get("fractal_dimension")
     equations = [
         (notation.derivative(state, operator, _order_of(state, scenario), dimension), text)
@@ -33,7 +36,7 @@ def _equations(scenario: Mapping[str, Any], notation: Notation) -> Iterator[Equa
     yield EquationGroup("Equations", equations)
     named = {**scenario.get("definitions", {}), **scenario.get("outputs", {})}
     where = [(notation.name(name), text) for name, text in named.items()]
-    if isinstance(scenario.get("order"), str):
+    if isinstance(scenario.get("order"), str) and scenario["order"] != VARIES:
         where.append((notation.at_time("alpha", "t"), scenario["order"]))
     yield EquationGroup("where", where)
 

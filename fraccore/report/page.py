@@ -11,6 +11,7 @@ from markupsafe import Markup
 from fraccore.report import mathml, summary
 from fraccore.report.equations import equation_groups
 from fraccore.report.presentation import EquationGroup, Presentation, Section, Shown, scenario_of
+from fraccore.report.varied import shared_by_points, varied_section
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LONGEST_VALUE = 300
@@ -56,7 +57,8 @@ def card(document: Shown, presentation: Presentation, figures: Mapping[str, byte
 def report(document: Shown, presentation: Presentation, figures: Mapping[str, bytes]) -> str:
     """Return the whole page. `figures` maps names to SVG."""
     scenario = scenario_of(document)
-    groups = list(equation_groups(scenario))
+    shared = shared_by_points(scenario)
+    groups = list(equation_groups(shared))
     for formulas in presentation.formulas:
         groups += formulas(document, mathml)
     return _TEMPLATES.get_template("report.html").render(
@@ -65,6 +67,6 @@ def report(document: Shown, presentation: Presentation, figures: Mapping[str, by
         provenance=document["provenance"],
         description=scenario.get("description"),
         model=[(group.title, _typeset(group)) for group in groups if group.equations],
-        values=list(_values(scenario)),
+        values=[*varied_section(scenario), *_values(shared)],
         scenario=json.dumps(scenario, indent=2, ensure_ascii=False),
     )

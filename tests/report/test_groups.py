@@ -29,7 +29,7 @@ def test_a_state_has_one_panel_with_a_curve_for_each_group_and_its_events():
 
 def test_a_second_index_has_a_panel_for_each_label():
     figure = decay({"a": 3, "p": ["north", "south"]}, "a, p").plot("trajectories")
-    assert {axes.get_ylabel(): len(axes.lines) for axes in figure.axes} == {"y[·, north]": 3, "y[·, south]": 3}
+    assert {axes.get_ylabel(): len(axes.lines) for axes in figure.axes} == {"y (north)": 3, "y (south)": 3}
 
 
 def test_of_many_groups_a_stated_sample_is_drawn_and_no_diagram():

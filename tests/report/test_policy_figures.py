@@ -74,7 +74,7 @@ def test_the_table_has_caps_and_alternatives(decided):
 
 def test_a_broken_cap_is_marked_and_its_name_stays_text():
     result = fraccore.run(SIR | {"constraints": {HOSTILE: {"path": "I <= 0.1"}}})
-    assert "I <= 0.1 (broken)" in texts_in(render(result.plot("constraints"), "svg"))
+    assert "I ≤ 0.1 (broken)" in texts_in(render(result.plot("constraints"), "svg"))
     assert tables(result)["Constraints"][1][1] == "no"
     assert "<script" not in result._repr_html_()
 

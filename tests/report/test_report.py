@@ -64,7 +64,7 @@ def test_each_figure_is_drawn_with_labelled_axes(name):
     figure = fraccore.run(SHOWN[name]).plot(name)
     panels = [axes for axes in figure.axes if axes.axison and axes.get_label() != "<colorbar>"]
     assert all(axes.get_xlabel() and axes.get_ylabel() and axes.has_data() for axes in panels)
-    assert {"sweep": "R0 = 1", "diagram": "γ"}.get(name, panels and panels[0].get_xlabel()) in texts_in(
+    assert {"sweep": "R₀ = 1", "diagram": "γ"}.get(name, panels and panels[0].get_xlabel()) in texts_in(
         render(figure, "svg")
     )
 

@@ -71,6 +71,8 @@ def test_an_output_named_like_a_path_leaves_a_sweep_its_numbers():
     drawn = {axes.get_ylabel(): axes.lines[0].get_ydata() for axes in result.plot("sweep").axes}
     (table,) = showing.sections(result)
     printed = {name: [float(row[place]) for row in table.rows] for place, name in enumerate(table.header[:-1])}
+    assert list(drawn) == ["final value of y", "final value of y.final"]
+    drawn = dict(zip(["summary.y.final", "summary.y.final.final"], drawn.values(), strict=True))
     for shown in (drawn, printed, result.to_dataframe()):
         assert list(shown["summary.y.final"]) == pytest.approx(finals, rel=1e-6)
         assert list(shown["summary.y.final.final"]) == pytest.approx([10 * final for final in finals], rel=1e-6)

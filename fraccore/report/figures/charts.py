@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fraccore.core.arrays import Floats
-from fraccore.report.figures.style import BLUE, GREY, ORANGE, label, legend, panels
+from fraccore.report.figures.lettering import path_label
+from fraccore.report.figures.style import BLUE, GREY, ORANGE, legend, panels
 from fraccore.report.presentation import Plot, Shown
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def _draw_ranking(axes: Axes, indices: Mapping[str, Any]) -> None:
         _draw_bars(axes, shown, ("total", "total_low", "total_high"), -0.2, height=0.38, color=ORANGE, label="total")
     else:
         _draw_bars(axes, shown, ("value", "low", "high"), 0, height=0.7, color=BLUE, label=None)
-    axes.set_yticks(range(len(paths)), [label(path, 24) for path in paths])
+    axes.set_yticks(range(len(paths)), [path_label(path, is_input=True, longest=28) for path in paths])
     axes.axvline(0, color="black", linewidth=0.6)
     axes.grid(axis="y", visible=False)
 
@@ -53,7 +54,7 @@ def ranked_bars(targets: Mapping[str, Mapping[str, Any]], across: str) -> Figure
     figure, axes_of = panels(list(targets), across)
     for target, axes in axes_of.items():
         _draw_ranking(axes, targets[target])
-        axes.set(ylabel="input", title=label(target))
+        axes.set(ylabel="input", title=path_label(target))
     legend(figure)
     return figure
 

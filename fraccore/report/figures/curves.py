@@ -6,8 +6,10 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from fraccore.report.figures.lettering import typeset
 from fraccore.report.figures.style import COLOURS, GREY, MAX_PANELS, label, legend, panels, time_label
 from fraccore.report.presentation import Shown, scenario_of
+from fraccore.report.wording import Name
 from fraccore.scenario.groups.labels import Labels, split_name
 
 if TYPE_CHECKING:
@@ -39,9 +41,9 @@ def _members_by_panel(names: Iterable[str], *, splits: bool) -> dict[str, _Membe
             by_panel[name] = {name: None}
             continue
         first, *rest = part.subscripts
-        title = f"{part.name}[·]" if part.name in parts else part.name
+        title = f"{part.name}[by group]" if part.name in parts else part.name
         if rest and splits and len(others[part.name]) <= _MAX_SPLIT:
-            title = f"{part.name}[·, {', '.join(rest)}]"
+            title = f"{part.name}[{', '.join(rest)}]"
         by_panel.setdefault(title, {})[name] = first
     return by_panel
 
@@ -58,7 +60,9 @@ class Curves:
 
     def __init__(self, names: Iterable[str], document: Shown, prefix: str = "") -> None:
         layout = _layout(list(names), document)
-        self.figure, by_title = panels([prefix + title for title in layout], time_label(document))
+        self.figure, by_title = panels(list(layout), time_label(document))
+        for title, axes in by_title.items():
+            axes.set_ylabel(typeset([prefix, Name(title)]))
         self.axes_of: dict[str, Axes] = {}
         self._colours: dict[str, Any] = {}
         self._labels: dict[str, str] = {}

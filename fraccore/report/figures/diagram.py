@@ -16,9 +16,10 @@ from fraccore.model.graph import Node, ancestry
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
 from fraccore.report.figures.canvas import ShownFigure
+from fraccore.report.figures.lettering import name_label, printed_length, typeset
 from fraccore.report.figures.style import GREY, label
 from fraccore.report.stored import stored_problem
-from fraccore.report.symbols import symbol
+from fraccore.report.wording import expression_in_words
 from fraccore.scenario.groups.labels import base_name
 
 Ends = tuple[str | None, str | None]
@@ -45,6 +46,10 @@ _MAX_RATE_NAMES = 4
 _MAX_LARGE_NAME = 6
 
 
+def _typeset(line: str) -> str:
+    return typeset(expression_in_words(line))
+
+
 def _written_out(rate: Terms, symbols: dict[Node, str]) -> str:
     text = ""
     for factors, coefficient in rate.items():
@@ -58,12 +63,12 @@ def _written_out(rate: Terms, symbols: dict[Node, str]) -> str:
 
 def _rate_text(rates: list[Terms], model: Model) -> str:
     """Return the rate if it is short, and else the names in it."""
-    symbols = {node: symbol(base_name(name)) for name, node in model.parameters.items()}
-    symbols |= {control.value: symbol(base_name(name)) for name, control in model.controls.items()}
+    symbols = {node: base_name(name) for name, node in model.parameters.items()}
+    symbols |= {control.value: base_name(name) for name, control in model.controls.items()}
     factors = [factor for rate in rates for term in rate for factor in term]
     if len(rates) == 1 and all(factor in symbols for factor in factors):
         text = _written_out(rates[0], symbols)
-        if len(text.removeprefix(" − ")) <= _MAX_RATE_LENGTH:
+        if printed_length(_typeset(text.removeprefix(" − "))) <= _MAX_RATE_LENGTH:
             return text.strip()
     used = []
     for factor in factors:
@@ -119,9 +124,10 @@ class _Sketch:
         box = FancyBboxPatch(tuple(self.places[name] - _HALF_BOX), width, height, "round,pad=0.04", facecolor=fill)
         self.axes.add_patch(box)
         # A group's label stands under the state's name.
-        lines = name.removesuffix("]").split("[")
-        size = 12 if len(name) <= _MAX_LARGE_NAME and len(lines) == 1 else 7.5
-        self.axes.text(x, y, "\n".join(label(line, 12) for line in lines), ha="center", va="center", fontsize=size)
+        state, *group = name.removesuffix("]").split("[")
+        lines = [name_label(state, 12), *(label(line, 12) for line in group)]
+        size = 12 if printed_length(lines[0]) <= _MAX_LARGE_NAME and not group else 7.5
+        self.axes.text(x, y, "\n".join(lines), ha="center", va="center", fontsize=size)
         return box
 
     def span(self, ends: Ends) -> float:
@@ -147,7 +153,7 @@ class _Sketch:
 
     def _label(self, place: Floats, text: str, colour: str) -> None:
         backing = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-        lines = "\n".join(map(label, text.split("\n")))
+        lines = "\n".join(map(_typeset, text.split("\n")))
         self.axes.text(place[0], place[1], lines, ha="center", va="center", color=colour, bbox=backing)
         self.taken.append(place)
 
@@ -164,7 +170,7 @@ class _Sketch:
 
     def _label_stub(self, home: Floats, tip: Floats, text: str) -> None:
         lines = text.split("\n")
-        half_label = (0.1 + 0.04 * max(map(len, lines)), 0.12 * len(lines))
+        half_label = (0.1 + 0.04 * max(printed_length(_typeset(line)) for line in lines), 0.12 * len(lines))
         place = tip + np.sign(tip - home) * half_label
         self._label(place, text, GREY)
         self.taken.append((home + tip + place) / 3)

@@ -9,9 +9,11 @@ import numpy as np
 
 from fraccore.core.arrays import Floats, Ints
 from fraccore.core.errors import Refused
+from fraccore.report.figures.lettering import path_label, short_text, typeset
 from fraccore.report.figures.runs import DIAGRAM, curves_of
 from fraccore.report.figures.style import BLUE, COLOURS, DASHES, GREY, RED, label, legend, panels, time_label
 from fraccore.report.presentation import Shown, scenario_of
+from fraccore.report.wording import in_words
 from fraccore.scenario.paths import Keys, dotted, lookup
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ _MAX_CURVES = 8
 _MAX_NUMBERS = 6
 _MAX_MARKERS = 30
 _MAX_TICKS = 12
+_LONGEST_NAME = 90
 _CONTOUR_LEVELS = 12
 _THRESHOLD = "r0"
 """The number whose level 1 is marked, if the points have it."""
@@ -36,10 +39,10 @@ def _spread(count: int, most: int) -> list[int]:
 
 
 def _name(variant: str | None, values: Mapping[str, Any]) -> str:
-    parts = [f"{label(path)} = {label(value, 20)}" for path, value in values.items()]
-    if variant is not None:
-        parts.insert(0, label(variant))
-    return ", ".join(parts)
+    phrase = [] if variant is None else [", ", short_text(variant)]
+    for path, value in values.items():
+        phrase += [", ", *in_words(path, is_input=True), " = ", short_text(value, 20)]
+    return typeset(phrase[1:], _LONGEST_NAME)
 
 
 def _series_of(run: Shown) -> dict[str, Floats]:
@@ -79,6 +82,7 @@ class _PointGrid:
     """The points of a sweep as lines, each of which runs along the last swept path, or else along the variants."""
 
     def __init__(self, document: Shown, numbers: dict[str, Keys]) -> None:
+        self.labels = {name: path_label(keys) for name, keys in numbers.items()}
         self.variants = []
         self.values = []
         rows = []
@@ -126,15 +130,15 @@ def _draw_map(axes: Axes, grid: _PointGrid, name: str) -> None:
     heights = grid.lines[name]
     if np.isfinite(heights).any():
         filled = axes.contourf(*places, np.ma.masked_invalid(heights[order]), _CONTOUR_LEVELS, cmap="cividis")
-        axes.figure.colorbar(filled, ax=axes, label=label(name))
+        axes.figure.colorbar(filled, ax=axes, label=grid.labels[name])
     r0 = grid.lines.get(_THRESHOLD)
     if r0 is not None and np.nanmin(r0, initial=np.inf) < 1 < np.nanmax(r0, initial=-np.inf):
         line = axes.contour(*places, np.ma.masked_invalid(r0[order]), [1.0], colors="white", linewidths=2)
-        axes.clabel(line, fmt="R0 = %g")
+        axes.clabel(line, fmt="R₀ = %g")
     rows, columns = np.nonzero(grid.is_unconverged)
     _cross_out(axes, across[columns], up[rows])
     axes.grid(visible=False)
-    axes.set(ylabel=label(grid.paths[0]), yscale=grid.scales[0])
+    axes.set(ylabel=path_label(grid.paths[0], is_input=True), yscale=grid.scales[0])
 
 
 def _draw_lines(axes: Axes, grid: _PointGrid, name: str) -> None:
@@ -155,15 +159,17 @@ def _draw_lines(axes: Axes, grid: _PointGrid, name: str) -> None:
         is_unconverged = grid.is_unconverged[line][order]
         _cross_out(axes, places[is_unconverged], lines[line][order][is_unconverged])
     if name == _THRESHOLD:
-        axes.axhline(1, color=GREY, linestyle=":", label="R0 = 1")
+        axes.axhline(1, color=GREY, linestyle=":", label="R₀ = 1")
 
 
 def sweep(document: Shown, headline: Callable[[Shown], list[Keys]]) -> Figure:
     """Draw a contour map over two paths; else lines along the last path, or bars for variants alone."""
     chosen = headline(document)[:_MAX_NUMBERS] or [("convergence", "error_estimate")]
     grid = _PointGrid(document, {dotted(keys): keys for keys in chosen})
-    figure, axes_of = panels(list(grid.lines), label(grid.paths[-1]) if grid.paths else "variant", (3.4, 2.5))
+    across = path_label(grid.paths[-1], is_input=True) if grid.paths else "variant"
+    figure, axes_of = panels(list(grid.lines), across, (3.4, 2.5))
     for name, axes in axes_of.items():
+        axes.set_ylabel(grid.labels[name])
         if grid.is_plane:
             _draw_map(axes, grid, name)
         elif grid.paths:

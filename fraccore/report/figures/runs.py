@@ -9,8 +9,10 @@ import numpy as np
 
 from fraccore.core.arrays import Floats
 from fraccore.report.figures.curves import Curves
+from fraccore.report.figures.lettering import name_label, typeset
 from fraccore.report.figures.style import BLUE, GREY, RED, label, legend, panels
 from fraccore.report.presentation import Plot, Shown, flat_scenario_of, scenario_of
+from fraccore.report.wording import expression_in_words
 from fraccore.scenario.groups.labels import base_name, split_name
 
 if TYPE_CHECKING:
@@ -38,6 +40,12 @@ class StyledRun(NamedTuple):
 
 RunsOf = Callable[[Shown], list[StyledRun]]
 """From a result to the runs to draw, its own first."""
+DrawsOf = Callable[[Shown], str]
+"""From a result to what its figures call the draws behind its bands."""
+
+
+def _the_draws(document: Shown) -> str:
+    return "the draws"
 
 
 def _own_run(document: Shown) -> list[StyledRun]:
@@ -103,11 +111,11 @@ def _trajectories(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
     return curves.finish()
 
 
-def _shade(curves: Curves, name: str, time: Floats, band: Shown) -> None:
+def _shade(curves: Curves, name: str, time: Floats, band: Shown, draws: str) -> None:
     """Draw the middle 95% of the draws behind a series, in its colour."""
     colour = curves.style(name, {"color": BLUE})["color"]
     style: dict[str, Any] = {"color": colour, "alpha": _BAND_OPACITY, "linewidth": 0}
-    text = None if curves.is_of_a_group(name) else "middle 95% of the draws"
+    text = None if curves.is_of_a_group(name) else f"middle 95% of {draws}"
     curves.axes_of[name].fill_between(time, band["low"], band["high"], label=text, **style)
 
 
@@ -123,13 +131,13 @@ def _frame_band(axes: Axes, cap: Shown) -> None:
         axes.set_ylim(low - margin, high + margin)
 
 
-def _bands(document: Shown) -> Figure:
+def _bands(document: Shown, draws_of: DrawsOf = _the_draws) -> Figure:
     time = document["time"]
     own = curves_of(document)
     curves = Curves(document["bands"], document)
     for name, axes in curves.axes_of.items():
         band = document["bands"][name]
-        _shade(curves, name, time, band)
+        _shade(curves, name, time, band, draws_of(document))
         axes.plot(time, band["median"], **curves.style(name, {"color": BLUE, "label": "median"}))
         own_style = {"color": GREY, "linestyle": "--", "label": "at the scenario's values"}
         axes.plot(time, own[name], **curves.style(name, own_style, is_own=False))
@@ -138,7 +146,7 @@ def _bands(document: Shown) -> Figure:
     return curves.finish()
 
 
-def _constraints(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
+def _constraints(document: Shown, runs_of: RunsOf = _own_run, draws_of: DrawsOf = _the_draws) -> Figure:
     """Draw both sides of each path constraint. Another run has a bound of its own only where that differs."""
     time = document["time"]
     curves = Curves(document["caps"], document)
@@ -149,7 +157,7 @@ def _constraints(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
     for name, axes in curves.axes_of.items():
         bound = document["caps"][name]["bound"]
         if "band" in document["caps"][name]:
-            _shade(curves, name, time, document["caps"][name]["band"])
+            _shade(curves, name, time, document["caps"][name]["band"], draws_of(document))
         for run in runs:
             cap = run.parts["caps"][name]
             axes.plot(time, cap["value"], **curves.style(name, _labelled(run, "value"), is_own=run.parts is document))
@@ -158,10 +166,10 @@ def _constraints(document: Shown, runs_of: RunsOf = _own_run) -> Figure:
         axes.plot(time, bound, label="bound", **_BOUND_STYLE)
         if "band" in document["caps"][name] and not curves.is_of_a_group(name):
             _frame_band(axes, document["caps"][name])
-        title = label(written[name]["path"], 30)
+        title = typeset(expression_in_words(written[name]["path"]), 30)
         probability = document["constraints"][name].get("probability")
         if probability is not None and not curves.is_of_a_group(name):
-            title += f"\nin {probability:.1%} of the draws"
+            title += f"\nholds in {probability:.1%} of {draws_of(document)}"
         if name in broken or (curves.is_of_a_group(name) and base_name(name) in broken_groups):
             title += " (broken)"
         axes.set_title(title)
@@ -179,7 +187,7 @@ def _phase(
     infections = flat_scenario_of(document).get("infections", {})
     infected = [name for name in others if name in infections]
     up = max(infected or others[:1], key=lambda name: np.nanmax(states[name]))
-    figure, axes_of = panels([up], label(across), (3.1, 2.5))
+    figure, axes_of = panels([up], name_label(across), (3.1, 2.5))
     axes = axes_of[up]
     for run in runs_of(document):
         axes.plot(run.parts["states"][across], run.parts["states"][up], **_labelled(run, "trajectory"))

@@ -6,8 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from fraccore.report.figures.lettering import label as label
+from fraccore.report.figures.lettering import name_label, printed_length
 from fraccore.report.presentation import Shown, scenario_of
-from fraccore.report.summary import show
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,16 +47,6 @@ SETTINGS: dict[Any, Any] = {
 }
 
 
-def label(value: Any, longest: int = 40) -> str:
-    """Return a user's text so that it is short, and never read as mathematics or as a hidden label."""
-    text = f"{value:.4g}" if isinstance(value, float) else show(value)
-    if len(text) > longest:
-        text = text[: longest - 1] + "…"
-    if text.startswith("_"):
-        text = f" {text}"
-    return text.replace("$", r"\$")
-
-
 def _count_columns(count: int) -> int:
     """Return how many columns `count` panels stand in: one row of up to three, and else a grid that is near square."""
     if count <= 3:
@@ -75,7 +66,7 @@ def panels(names: Sequence[str], across: str, size: tuple[float, float] = (3.1, 
     figure = ShownFigure((scale * width * columns, scale * height * rows + _LEGEND_HEIGHT), layout="constrained")
     axes_of = {name: figure.add_subplot(rows, columns, place) for place, name in enumerate(shown, 1)}
     for name, axes in axes_of.items():
-        axes.set(xlabel=across, ylabel=label(name))
+        axes.set(xlabel=across, ylabel=name_label(name))
     if len(names) > len(shown):
         figure.supxlabel(f"The first {len(shown)} of {len(names)}", fontsize=9, color=GREY)
     return figure, axes_of
@@ -86,7 +77,7 @@ def time_label(document: Shown) -> str:
     # A result that hands on a scenario may have moved time 0.
     start_date = document.get("fitted_scenario", scenario).get("start_date")
     start = f" from {start_date}" if start_date else ""
-    return f"time ({scenario.get('time_unit', 'day')}s{start})"
+    return label(f"time ({scenario.get('time_unit', 'day')}s{start})")
 
 
 def legend(figure: Figure) -> None:
@@ -96,6 +87,6 @@ def legend(figure: Figure) -> None:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
             handles[text] = handle
     if handles:
-        entry_width = _LEGEND_HANDLE_WIDTH + _CHARACTER_WIDTH * max(map(len, handles))
+        entry_width = _LEGEND_HANDLE_WIDTH + _CHARACTER_WIDTH * max(map(printed_length, handles))
         columns = max(1, min(len(handles), int(figure.get_figwidth() / entry_width)))
         figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=columns)

@@ -29,7 +29,7 @@ def _elasticities(document: Shown) -> dict[str, Any]:
 
 
 def _sensitivity(document: Shown) -> Figure:
-    return ranked_bars({"R0": _elasticities(document)}, "∂R0/∂p · p/R0")
+    return ranked_bars({"R0": _elasticities(document)}, "∂R₀/∂p · p/R₀")
 
 
 def _r_effective(document: Shown) -> Figure:

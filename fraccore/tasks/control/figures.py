@@ -10,9 +10,11 @@ import numpy as np
 from fraccore.core.arrays import Floats
 from fraccore.report.figures.charts import PROGRESS
 from fraccore.report.figures.curves import Curves
+from fraccore.report.figures.lettering import typeset
 from fraccore.report.figures.runs import BANDS, CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES, StyledRun
-from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, label, legend, panels
-from fraccore.report.presentation import Plot, Shown, flat_scenario_of
+from fraccore.report.figures.style import BLUE, COLOURS, GREY, RED, legend, panels
+from fraccore.report.presentation import Plot, Shown, flat_scenario_of, scenario_of
+from fraccore.report.wording import expression_in_words
 from fraccore.tasks.control.tables import DECIDED_NAMES
 
 if TYPE_CHECKING:
@@ -39,6 +41,13 @@ _MAX_NAMED_STRATEGIES = 16
 def _run_names(document: Shown) -> tuple[str, str]:
     """Return what legends call the optimum and the baseline."""
     return DECIDED_NAMES if document.get("decisions") else ("with optimal control", "without")
+
+
+def _draws_name(document: Shown) -> str:
+    """Say which draws the bands are of. Only draws that are written out leave none to check the policy on."""
+    uncertainty = scenario_of(document).get("uncertainty", {})
+    is_checked = uncertainty.get("vary") or uncertainty.get("from")
+    return "fresh draws" if is_checked else "the draws planned for"
 
 
 def _cost_labels(document: Shown) -> list[str]:
@@ -128,7 +137,7 @@ def _name_strategies(axes: Axes, strategies: list[Any], key: str) -> None:
     if len(strategies) > _MAX_NAMED_STRATEGIES:
         strategies = [strategy for strategy in strategies if strategy["dominated"] is False]
     for number, strategy in enumerate(strategies):
-        text = label(" + ".join(strategy["controls"]) or "none")
+        text = typeset(expression_in_words(" + ".join(strategy["controls"]) or "none"))
         place = strategy[key], strategy["spend"]
         if number % 2:
             axes.annotate(text, place, (6, -12), textcoords="offset points", ha="left")
@@ -157,8 +166,8 @@ PLOTS = (
     Plot("strategies", "The cost-effectiveness plane", lambda document: document.get("strategies"), _strategies),
     TRAJECTORIES.with_options(runs_of=_all_runs),
     Plot("controls", "Controls and their bounds", lambda document: document.get("controls"), _controls),
-    CONSTRAINTS.with_options(runs_of=_all_runs),
-    BANDS,
+    CONSTRAINTS.with_options(runs_of=_all_runs, draws_of=_draws_name),
+    BANDS.with_options(draws_of=_draws_name),
     Plot("costates", "Costates", lambda document: document.get("costates"), _costates),
     PROGRESS,
     PHASE.with_options(runs_of=_optimum_and_baseline),

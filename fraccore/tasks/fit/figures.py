@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fraccore.report.figures.charts import PROGRESS, draw_band
+from fraccore.report.figures.lettering import path_label
 from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
 from fraccore.report.figures.style import BLUE, RED, legend, panels, time_label
 from fraccore.report.presentation import Plot, Shown, scenario_of
@@ -54,6 +55,7 @@ def _varying(document: Shown) -> Figure:
     last_row = max(time[np.isfinite(observed)].max() for observed in document["observed"].values())
     figure, axes_of = panels(list(document["varying"]), time_label(document), (3.8, 2.4))
     for name, axes in axes_of.items():
+        axes.set_ylabel(path_label(name, is_input=True))
         draw_band(axes, time, document["varying"][name], "estimate", "95% band")
         axes.axvline(last_row, color="black", linestyle=":", linewidth=1, label="last row of data")
     legend(figure)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fraccore.report.figures.style import BLUE, COLOURS, DASHES, GREY, ORANGE, label, legend, panels
+from fraccore.report.figures.lettering import name_label
+from fraccore.report.figures.style import BLUE, COLOURS, DASHES, GREY, ORANGE, legend, panels
 from fraccore.report.presentation import Plot, Shown, scenario_of
 from fraccore.tasks.fit.forecasts.result import Label
 from fraccore.tasks.fit.forecasts.scoring import INTERVALS, MEDIAN
@@ -126,7 +127,7 @@ def _scores(document: Shown) -> Figure:
             values = np.array([score[key] for score in scores], dtype=float)
             dashes = DASHES[count // len(COLOURS) % len(DASHES)]
             style: dict[str, Any] = {"color": COLOURS[count % len(COLOURS)], "linestyle": dashes, "marker": "o"}
-            axes.plot([score["horizon"] for score in scores], values, markersize=4, label=label(target), **style)
+            axes.plot([score["horizon"] for score in scores], values, markersize=4, label=name_label(target), **style)
         axes.set_ylim(0, 1.05 * max(1.0, axes.dataLim.y1))
     legend(figure)
     return figure
