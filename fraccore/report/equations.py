@@ -29,6 +29,8 @@ def _equations(scenario: Mapping[str, Any], notation: Notation) -> Iterator[Equa
     if operator == VARIES:
         operator = None
     dimension = scenario.get("fractal_dimension")
+    if dimension == VARIES:
+        dimension = "q"
     equations = [
         (notation.derivative(state, operator, _order_of(state, scenario), dimension), text)
         for state, text in scenario.get("equations", {}).items()

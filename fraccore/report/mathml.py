@@ -133,14 +133,18 @@ def at_time(state: str, time: str) -> str:
     return name(state) + _bracketed(f"<mi>{time}</mi>")
 
 
-def derivative(state: str, operator: str | None, order: float | str, dimension: float | None = None) -> str:
+def _number_or_symbol(value: float | str) -> str:
+    return f"<mi>{escape(value)}</mi>" if isinstance(value, str) else f"<mn>{value:g}</mn>"
+
+
+def derivative(state: str, operator: str | None, order: float | str, dimension: float | str | None = None) -> str:
     """Return the operator on a state. An order that is not one number is given as its symbol."""
     if order == 1 and dimension is None:
         return f"<mfrac><mrow><mi>d</mi>{name(state)}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>"
-    above = f"<mi>{escape(order)}</mi>" if isinstance(order, str) else f"<mn>{order:g}</mn>"
+    above = _number_or_symbol(order)
     kind = OPERATORS[operator].symbol if operator else ""
     if dimension is not None:
-        above = f"<mrow>{above}<mo>,</mo><mn>{dimension:g}</mn></mrow>"
+        above = f"<mrow>{above}<mo>,</mo>{_number_or_symbol(dimension)}</mrow>"
         kind = f"FF-{kind}"
     scripts = f"<mrow/>{above}<mprescripts/><mrow/><mtext>{kind}</mtext>"
     return f"<mmultiscripts><mi>D</mi>{scripts}</mmultiscripts>{name(state)}"

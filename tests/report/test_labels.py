@@ -84,7 +84,7 @@ def model_in_report(changes):
         ({"sweep": {"order": [0.5, 0.6]}}, "D α C y"),
         ({"parameters": {"k": 0.77}, "sweep": {"k": [1, 2]}}, "k varies"),
         ({"initial": {"y": 0.77}, "sweep": {"initial.y": [1, 2]}}, "y varies"),
-        ({"order": 0.5, "fractal_dimension": 0.77, "sweep": {"fractal_dimension": [0.8, 0.9]}}, "D 0.5 , τ"),
+        ({"order": 0.5, "fractal_dimension": 0.77, "sweep": {"fractal_dimension": [0.8, 0.9]}}, "D 0.5 , q"),
         ({"order": 0.5, "sweep": {"operator": ["caputo", "caputo-fabrizio"]}}, "D 0.5 y"),
         ({"order": 0.77, "variants": {"a": {"order": 0.5}, "b": {"order": 0.6}}}, "a: 0.5; b: 0.6"),
         ({"order": 0.9, "variants": {"a": {"order": 0.5}, "b": {}}}, "a: 0.5; otherwise 0.9"),

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fraccore.report.figures.style import BLUE, GREY, RED, label, panels
+from fraccore.report.figures.lettering import name_label
+from fraccore.report.figures.style import BLUE, GREY, RED, panels
 from fraccore.report.presentation import Plot, Shown, TidyTable
 from fraccore.tasks.analyse.shown import STABILITY, state_headings, summed
 
@@ -39,7 +40,7 @@ def _bars(document: Shown) -> Figure:
         values = [np.array([item["state"][state] for state in own], dtype=float).sum() for own in shown.values()]
         bars = axes.barh(range(len(shown)), values, height=0.7, color=_COLOURS[item["stable"]])
         axes.bar_label(bars, fmt="{:.4g}", padding=3)
-        axes.set_yticks(range(len(shown)), [label(quantity, 24) for quantity in shown])
+        axes.set_yticks(range(len(shown)), [name_label(quantity, 24) for quantity in shown])
         axes.set(ylabel=side, title=f"{name}: {STABILITY[item['stable']]}")
         axes.invert_yaxis()
         axes.margins(x=_ROOM_FOR_NUMBERS)
