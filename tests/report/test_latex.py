@@ -108,7 +108,7 @@ def test_a_table_has_the_rows_that_the_summary_leaves_out(tmp_path):
     assert re.search(r"^\$k\$ & .* & swept", source, re.MULTILINE)
 
 
-@pytest.mark.parametrize("study", [{"sweep": {"order": [0.7, 0.9]}}, CHOSEN_ORDER])
+@pytest.mark.parametrize("study", [{"variants": {"a": {}, "b": {"order": 1}}}, CHOSEN_ORDER])
 def test_an_order_that_the_study_chooses_is_a_symbol(study, tmp_path):
     assert r"D_t^{{\alpha}} y &=" in saved(DECAY | {"order": 0.8} | study, tmp_path)
 

@@ -14,6 +14,7 @@ from fraccore.report.latex import layout, notation
 from fraccore.report.latex.inputs import FullTable, Given, input_tables, with_symbolic_orders
 from fraccore.report.latex.text import Typeset, escaped, missing_characters
 from fraccore.report.presentation import Presentation, Shown, scenario_of
+from fraccore.report.varied import shared_by_points
 from fraccore.scenario.groups.labels import base_name
 
 _PACKAGES = r"\usepackage{amsmath,array,booktabs,float,graphicx,longtable}"
@@ -78,7 +79,7 @@ def _tables(document: Shown, presentation: Presentation) -> Iterator[str]:
 
 
 def _model(document: Shown, presentation: Presentation) -> Iterator[str]:
-    scenario = with_symbolic_orders(document, scenario_of(document))
+    scenario = with_symbolic_orders(document, shared_by_points(scenario_of(document)))
     groups = list(equation_groups(scenario, notation))
     for formulas in presentation.formulas:
         groups += formulas(document, notation)
