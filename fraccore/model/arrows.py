@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from fraccore.model.flows import Terms, terms_of
 from fraccore.model.graph import Node, Varies, ancestry, evaluate, substitute
 from fraccore.model.problem import Problem
+from fraccore.model.products import Terms, terms_of
 
 _TYPICAL_SIGNAL = 0.3
 """Stands for every control and schedule. Between 0 and 1, it leaves both u and 1 − u positive."""

@@ -41,11 +41,13 @@ class Blueprint(NamedTuple):
     history: Named
     controls: tuple[tuple[str, Shape, Shape, Shape], ...]
     normalisation: Shape
+    period: Shape
     operator: OperatorShape
     equations: Texts
     definitions: Texts
     outputs: Texts
     infections: Texts
+    finds_infections: bool
     running: str | None
     terminal: str | None
     lyapunov: str | None
@@ -123,11 +125,13 @@ def split(scenario: Scenario) -> tuple[Blueprint, list[float], list[Schedule]]:
         history=shapes(scenario.history),
         controls=tuple([(name, shape(item.low), shape(item.high), shape(item.value)) for name, item in controls]),
         normalisation=shape(scenario.normalisation),
+        period=shape(scenario.period),
         operator=_operator_shape(scenario, shape),
         equations=tuple(scenario.equations.items()),
         definitions=tuple(scenario.definitions.items()),
         outputs=tuple(scenario.outputs.items()),
-        infections=tuple(scenario.infections.items()),
+        infections=() if scenario.infections == "auto" else tuple(scenario.infections.items()),
+        finds_infections=scenario.infections == "auto",
         running=cost.running if cost else None,
         terminal=cost.terminal if cost else None,
         lyapunov=scenario.lyapunov,

@@ -12,6 +12,7 @@ from fraccore.core.limits import Limits
 from fraccore.model.catalogue import builtin_models
 from fraccore.model.dates import without_dates
 from fraccore.model.delays.rules import bad_delays
+from fraccore.model.period import bad_period
 from fraccore.model.problem import Problem, bind
 from fraccore.model.rules import bad_numbers, broken_rules, over_limits
 from fraccore.scenario.document import Scenario
@@ -197,6 +198,7 @@ def _check_meaning(scenario: Scenario, limits: Limits) -> Problem:
         raise Refused(*faults, *refusal.faults) from None
     faults += bad_numbers(problem)
     faults += bad_delays(problem)
+    faults += bad_period(problem)
     faults += scenario.traits.model_rules(problem)
     if faults:
         raise Refused(*faults)

@@ -7,9 +7,9 @@ flow with another.
 import math
 from collections import defaultdict
 
-from fraccore.model.flows import terms_of
 from fraccore.model.graph import Node, Varies, ancestry, evaluate
 from fraccore.model.problem import Problem
+from fraccore.model.products import terms_of
 
 Factors = tuple[Node, ...]
 _TYPICAL = 0.37

@@ -92,6 +92,9 @@ class Model:
     initial: list[Node] = field(default_factory=list)
     outputs: dict[str, Node] = field(default_factory=dict)
     infections: dict[str, Node] = field(default_factory=dict)
+    found_infections: dict[str, str] = field(default_factory=dict)
+    """The texts of `infections`, if they were read off the equations."""
+    period: Node | None = None
     disease_free: dict[str, Node] = field(default_factory=dict)
     constraints: dict[str, ConstraintNodes] = field(default_factory=dict)
     measures: dict[str, Node] = field(default_factory=dict)

@@ -4,13 +4,14 @@ from functools import lru_cache
 
 from fraccore.core.codes import FaultCode
 from fraccore.core.collector import collector_paused
-from fraccore.core.errors import Refused, pointer, suggest
+from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.blueprint import Blueprint, Named, Texts
 from fraccore.model.events.reading import read_event
 from fraccore.model.expressions import ExpressionReader
 from fraccore.model.graph import Graph, Node, Varies, ancestry
 from fraccore.model.groups.reader import GroupReader
+from fraccore.model.infections.finding import as_pasted, read_infections, why_ambiguous
 from fraccore.model.model import ConstraintNodes, Model
 from fraccore.model.names import Namespace
 from fraccore.model.orders.reading import read_operator
@@ -58,8 +59,9 @@ def _state_values(values: ValueReader, section: str, entries: Named) -> dict[str
 
 
 def _read_constants(model: Model, blueprint: Blueprint, values: ValueReader) -> None:
-    """Read the normalisation, the disease-free state and the initial one."""
+    """Read the normalisation, the period, the disease-free state and the initial one."""
     model.normalisation = values.read(("normalisation",), timeless=True)
+    model.period = values.read(("period",), timeless=True)
     model.disease_free = _state_values(values, "disease_free", blueprint.disease_free)
     initial = _state_values(values, "initial", blueprint.initial)
     for name in model.states:
@@ -101,8 +103,10 @@ def _read_denominator(model: Model, expressions: ExpressionReader, text: str) ->
     """Read φ(h). Here, and only here, `h` is the step, so this must be read last."""
     keys = ("solver", "denominator")
     step = model.graph.slot("h")
+    outer = dict(expressions.scope)
     expressions.scope["h"] = step
     denominator = expressions.read(keys, text)
+    expressions.scope.update(outer)
     if denominator.varies:
         expressions.refuse(keys, FaultCode.NOT_CONSTANT, "φ(h) may use only h and constant parameters.")
     model.denominator = (step, denominator)
@@ -115,7 +119,8 @@ def _reader(model: Model, blueprint: Blueprint, limits: Limits) -> ExpressionRea
     return ExpressionReader(model, limits, states)
 
 
-def _build(blueprint: Blueprint, limits: Limits) -> Model:
+def _read(blueprint: Blueprint, limits: Limits) -> ExpressionReader:
+    """Read every expression into a new model, and return the reader that holds it."""
     graph = Graph()
     model = Model(graph, graph.input("t", Varies.TIME), graph.input("counting", Varies.SIGNAL))
     expressions = _reader(model, blueprint, limits)
@@ -131,6 +136,31 @@ def _build(blueprint: Blueprint, limits: Limits) -> Model:
         _read_denominator(model, expressions, blueprint.denominator)
     if expressions.faults:
         raise Refused(*expressions.faults)
+    return expressions
+
+
+def _find_infections(blueprint: Blueprint, expressions: ExpressionReader) -> None:
+    reading = read_infections(blueprint, expressions)
+    if reading.doubts:
+        raise Refused(Fault("/infections", FaultCode.BAD_VALUE, why_ambiguous(reading)))
+    expressions.model.infections = reading.nodes
+    expressions.model.found_infections = reading.texts
+
+
+@lru_cache(maxsize=_KEPT_MODELS)
+def advice_on_infections(blueprint: Blueprint, limits: Limits) -> str:
+    """Return what `"infections": "auto"` would take, in a form that can be pasted, or why it would be refused."""
+    reading = read_infections(blueprint, _read(blueprint, limits))
+    if reading.doubts:
+        return why_ambiguous(reading)
+    return f"Its value `auto` would take {as_pasted(reading.texts)}."
+
+
+def _build(blueprint: Blueprint, limits: Limits) -> Model:
+    expressions = _read(blueprint, limits)
+    model = expressions.model
+    if blueprint.finds_infections:
+        _find_infections(blueprint, expressions)
     # These were defined in the order of their use. Results list them in the scenario's.
     model.parameters = {name: expressions.scope[name] for name, _ in blueprint.parameters}
     model.controls = {name: model.controls[name] for name, *_ in blueprint.controls}

@@ -21,6 +21,7 @@ def _shapes(blueprint: Blueprint) -> dict[Keys, Shape]:
         shapes["controls", name, "max"] = high
         shapes["controls", name, "value"] = value
     shapes[("normalisation",)] = blueprint.normalisation
+    shapes[("period",)] = blueprint.period
     shapes.update(blueprint.operator.values)
 
     entries: dict[Keys, Shape] = {}

@@ -98,6 +98,12 @@ def scenario_of(document: Shown) -> Mapping[str, Any]:
     return document.get("provenance", {}).get("scenario", {})
 
 
+def stated_infected(scenario: Mapping[str, Any]) -> list[str]:
+    """Return the states that a stored scenario's `infections` names. `auto` names none."""
+    infections = scenario.get("infections")
+    return list(infections) if isinstance(infections, Mapping) else []
+
+
 def flat_scenario_of(document: Shown) -> Mapping[str, Any]:
     """Return a result's scenario with one entry per element of a group, named as the result's series are."""
     scenario = scenario_of(document)

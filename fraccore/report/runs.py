@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fraccore.report.figures.runs import BANDS, CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
-from fraccore.report.presentation import Presentation, Section, Shown, TidyTable
+from fraccore.report.presentation import Presentation, Section, Shown, TidyTable, stated_infected
 from fraccore.report.summary import keyed_section
 from fraccore.report.tables import columns_under, series_table
 from fraccore.scenario.paths import Keys
@@ -44,7 +44,7 @@ def cost_headline(point: Shown, scenario: Mapping[str, Any]) -> Iterator[Keys]:
 def series_headline(point: Shown, scenario: Mapping[str, Any]) -> Iterator[Keys]:
     """Yield the peaks that come after the start and then the final values, those of infected states first."""
     summary = point.get("summary", {})
-    infected = [name for name in scenario.get("infections", ()) if name in summary]
+    infected = [name for name in stated_infected(scenario) if name in summary]
     for names in (infected, summary):
         yield from (("summary", name, "peak") for name in names if summary[name]["peak_time"])
         yield from (("summary", name, "final") for name in names)

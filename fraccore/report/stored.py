@@ -15,7 +15,7 @@ from fraccore.model.resolve import resolve
 from fraccore.scenario.document import Control, Scenario, Schedule
 from fraccore.scenario.groups.expansion import Expansion
 
-_EXPRESSIONS = ("equations", "definitions", "outputs", "infections")
+_EXPRESSIONS = ("equations", "definitions", "outputs")
 _AS_THEY_ARE = ("orders", "operator", "time_scale", "horizon", "groups")
 _ANY_SCHEDULE = Schedule(times=[0.0], values=[0.0])
 """A drawing needs to know only that a value changes in time."""
@@ -41,6 +41,10 @@ def stored_problem(stored: Mapping[str, Any]) -> Problem:
     fields = {key: stored[key] for key in _AS_THEY_ARE if key in stored}
     for key in _EXPRESSIONS:
         fields[key] = {name: str(text) for name, text in stored.get(key, {}).items()}
+    infections = stored.get("infections", {})
+    fields["infections"] = (
+        infections if infections == "auto" else {name: str(text) for name, text in infections.items()}
+    )
     fields["parameters"] = {name: _value(value) for name, value in stored.get("parameters", {}).items()}
     fields["controls"] = {name: _control(control) for name, control in stored.get("controls", {}).items()}
     fields["order"] = _value(stored.get("order", 1))

@@ -76,6 +76,10 @@ OrderInTime = Annotated[
     Annotated[Order, Tag("<number>")] | Annotated[str, Tag("<text>")] | Annotated[Schedule, Tag("<schedule>")],
     Discriminator(_kind_of_value),
 ]
+Infections = Annotated[
+    Annotated[dict[str, Expression], Tag("<terms>")] | Annotated[Literal["auto"], Tag("<text>")],
+    Discriminator(lambda value: "<text>" if isinstance(value, str) else "<terms>"),
+]
 Times = Annotated[
     Annotated[int, Field(ge=2), Tag("<count>")] | Annotated[RisingTimes, Tag("<list>")],
     Discriminator(lambda value: "<list>" if isinstance(value, list) else "<count>"),
@@ -269,7 +273,8 @@ class Scenario(Document):
     cost: Cost | None = None
     constraints: dict[str, Constraint] = Field(default_factory=dict)
     uncertainty: Uncertainty | None = None
-    infections: dict[str, Expression] = Field(default_factory=dict, description="Infected state → inflow.")
+    infections: Infections = Field(default_factory=dict, description="Infected state → inflow, or `auto`.")
+    period: Constant | None = Field(None, description="`analyse`: the rates repeat with it, and R0 is periodic.")
     disease_free: dict[str, Constant] = Field(default_factory=dict)
     at: Time | None = Field(None, description="`analyse`: the time at which rates are read.")
     lyapunov: str | None = Field(None, description="`analyse`: an expression that should fall.")

@@ -289,9 +289,15 @@ class WarningCode(Code):
         "Give `disease_free`.",
         Effect.SPOILS,
     )
+    NO_INFECTIONS = (
+        "no-infections",
+        "The scenario has no `infections`, so there is no R0.",
+        "Give `infections`: `auto`, or the terms in the message.",
+        Effect.HARMLESS,
+    )
     NO_R0 = (
         "no-r0",
-        "The matrix V is singular or not finite, so there is no R0.",
+        "The matrix V is singular or not finite, or the periodic R0 did not settle, so there is no R0.",
         "Give every state in `infections` a way out.",
         Effect.SPOILS,
     )
@@ -321,8 +327,8 @@ class WarningCode(Code):
     )
     RATES_VARY = (
         "rates-vary",
-        "The rates vary in time, and were read at time 0.",
-        "Choose another time with `at`.",
+        "The rates vary in time, and some results read them at one time.",
+        "Give `period` if they repeat, or choose another time with `at`.",
         Effect.HARMLESS,
     )
     FORMULA_TOO_SLOW = (

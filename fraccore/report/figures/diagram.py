@@ -11,10 +11,10 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
 from fraccore.core.arrays import Floats
 from fraccore.model.arrows import arrows
-from fraccore.model.flows import Terms
 from fraccore.model.graph import Node, ancestry
 from fraccore.model.model import Model
 from fraccore.model.problem import Problem
+from fraccore.model.products import Terms
 from fraccore.report.figures.canvas import ShownFigure
 from fraccore.report.figures.lettering import name_label, printed_length, typeset
 from fraccore.report.figures.style import GREY, label

@@ -11,7 +11,7 @@ from fraccore.core.arrays import Floats
 from fraccore.report.figures.curves import Curves
 from fraccore.report.figures.lettering import name_label, typeset
 from fraccore.report.figures.style import BLUE, GREY, RED, label, legend, panels
-from fraccore.report.presentation import Plot, Shown, flat_scenario_of, scenario_of
+from fraccore.report.presentation import Plot, Shown, flat_scenario_of, scenario_of, stated_infected
 from fraccore.report.wording import expression_in_words
 from fraccore.scenario.groups.labels import base_name, split_name
 
@@ -184,7 +184,7 @@ def _phase(
     across, *others = states
     # With groups, the plane is that of the first state's own group.
     others = [name for name in others if name.partition("[")[2] == across.partition("[")[2]] or others
-    infections = flat_scenario_of(document).get("infections", {})
+    infections = stated_infected(flat_scenario_of(document))
     infected = [name for name in others if name in infections]
     up = max(infected or others[:1], key=lambda name: np.nanmax(states[name]))
     figure, axes_of = panels([up], name_label(across), (3.1, 2.5))

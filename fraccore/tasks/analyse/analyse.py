@@ -16,7 +16,6 @@ from fraccore.simulation.readout import describe, number
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
 from fraccore.tasks.analyse.delays import reporting
-from fraccore.tasks.analyse.field import varies_in_time
 from fraccore.tasks.analyse.result import AnalysisResult, Check, Equilibrium
 from fraccore.tasks.analyse.steady.equilibria import describe_search, find_equilibria
 from fraccore.tasks.analyse.steady.stability import (
@@ -36,6 +35,8 @@ from fraccore.tasks.analyse.theorems.lyapunov import lyapunov
 from fraccore.tasks.analyse.theorems.region import find_region
 from fraccore.tasks.analyse.threshold.disease_free import DiseaseFree, find_disease_free
 from fraccore.tasks.analyse.threshold.elasticities import elasticities
+from fraccore.tasks.analyse.threshold.found import add_found_infections
+from fraccore.tasks.analyse.threshold.periodic import add_periodic_r0, warn_of_one_time
 from fraccore.tasks.analyse.threshold.reproduction import effective_reproduction, is_threshold, next_generation
 from fraccore.tasks.analyse.written import as_written
 
@@ -195,21 +196,24 @@ def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS)
     with np.errstate(all="ignore"), monitor.stage(_TRAJECTORY_DONE, _NUMBERS_DONE):
         subject = Subject(problem)
         field = subject.generation_field
-        if problem.scenario.at is None and varies_in_time(field.problem):
-            message = "The rates vary in time, and were read at t = 0. Choose another time with `at`."
-            result["warnings"].append(notice(WarningCode.RATES_VARY, message))
+        warn_of_one_time(result, subject)
         disease_free = None
         if field.infected.any():
             disease_free = find_disease_free(field, subject.transit.arrivals() if subject.transit else None)
+        if problem.model.period:
+            add_periodic_r0(result, subject, monitor)
+        elif field.infected.any():
             _add_r0(result, subject, disease_free, wanted)
             if trajectory is not None and (result["r0"] is not None or not subject.lagged):
                 result["r_effective"] = effective_reproduction(field, trajectory.times, trajectory.states)
+        if "r0" in wanted:
+            add_found_infections(result, problem)
         if "equilibria" in wanted or "checks" in wanted:
             points = _add_equilibria(result, subject, disease_free, monitor)
             if "checks" in wanted:
                 result["checks"] = _run_checks(subject, points, result["equilibria"], trajectory, monitor)
     if "formulas" in wanted:
-        _add_formulas(result, subject, disease_free)
+        _add_formulas(result, subject, None if problem.model.period else disease_free)
 
     if "convergence" not in result:
         result["convergence"] = {

@@ -12,6 +12,15 @@ class NextGeneration(TypedDict):
     infected: list[str]
     F: Matrix
     V: Matrix
+    infections: NotRequired[dict[str, str]]
+
+
+class Periodic(TypedDict):
+    """`r0_error` is relative. `r0_of_means` is what the means of F and V would give, and is no threshold."""
+
+    period: float
+    r0_error: float
+    r0_of_means: float
 
 
 class Formula(TypedDict):
@@ -58,6 +67,7 @@ class Check(TypedDict):
 class AnalysisScalars(TypedDict, total=False):
     r0: Number
     next_generation: NextGeneration | None
+    periodic: Periodic
     r0_sensitivity: dict[str, Number] | None
     formulas: Formulas
     equilibria: list[Equilibrium]

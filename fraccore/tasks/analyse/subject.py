@@ -33,7 +33,7 @@ class Subject:
             self.generation_field = self.field
 
     @property
-    def _is_fractal(self) -> bool:
+    def is_fractal(self) -> bool:
         dimension = self.problem.model.operator.fractal_dimension
         return dimension is not None and self.problem.values[dimension] != 1
 
@@ -46,9 +46,9 @@ class Subject:
         nodes = self.problem.model.operator
         if nodes.varying:
             return "a variable order"
-        if self._is_fractal and self.lagged:
+        if self.is_fractal and self.lagged:
             return "`fractal_dimension` and a delay"
-        if self._is_fractal and set(self.field.problem.orders) != {1}:
+        if self.is_fractal and set(self.field.problem.orders) != {1}:
             return "`fractal_dimension` and an order other than 1"
         if any(self.problem.values[rate] for rate in nodes.initial_rates.values()) and self.field.conserved.any():
             return "`initial_rates` and a conserved total"
@@ -61,7 +61,7 @@ class Subject:
             return "a delay"
         if self.problem.model.operator.phases:
             return "`phases`"
-        if self._is_fractal:
+        if self.is_fractal:
             return "`fractal_dimension`"
         return self.why_no_comparison
 
@@ -70,7 +70,7 @@ class Subject:
         """The feature under which no one equation y = y₀ + a·f(y) + b·I^ν f(y) holds throughout, if there is one."""
         if self.problem.model.operator.phases:
             return "`phases`"
-        if self._is_fractal:
+        if self.is_fractal:
             return "`fractal_dimension`"
         if self.problem.model.events:
             return "`events`"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from fraccore.report.presentation import Section, Shown, TidyTable, flat_scenario_of
+from fraccore.report.presentation import Section, Shown, TidyTable, flat_scenario_of, stated_infected
 from fraccore.report.runs import compared_costs, constraint_rows
 from fraccore.report.summary import section, show
 from fraccore.report.tables import columns_under, run_columns, series_table
@@ -50,7 +50,7 @@ def _peaked(runs: list[Shown], scenario: Mapping[str, Any]) -> list[str]:
 
     def order(name: str) -> tuple[bool, bool]:
         only_rises = all(summary[name]["peak"] == summary[name]["final"] for summary in summaries)
-        return name not in scenario.get("infections", ()), only_rises
+        return name not in stated_infected(scenario), only_rises
 
     return sorted(rising, key=order)[:_MAX_PEAKS]
 

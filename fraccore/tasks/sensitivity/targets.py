@@ -33,6 +33,7 @@ def _numbers(problem: Problem, optimised: bool) -> Iterator[Keys]:
         yield from (("decisions", path) for path in problem.scenario.decisions)
     if problem.model.infections:
         yield ("r0",)
+    if problem.model.infections and problem.model.period is None:
         yield from (("r0_sensitivity", name) for name in problem.model.parameters)
 
 
@@ -42,7 +43,8 @@ def _series(problem: Problem) -> Iterator[Keys]:
     yield from (("states", name) for name in model.without_hidden(model.states))
     yield from (("outputs", name) for name in model.outputs)
     yield from (("controls", name) for name in model.controls)
-    yield ("r_effective",)
+    if model.period is None:
+        yield ("r_effective",)
 
 
 def _as_key(part: str) -> str | int:
@@ -70,6 +72,8 @@ def locate_targets(problem: Problem, targets: list[str], optimised: bool) -> lis
             located.append(tuple(map(_as_key, target.split("."))))
         else:
             hint = "R0 needs `infections`." if target == "r0" else suggest(target, numbers)
+            if problem.model.period and target.startswith(("r0_sensitivity", "r_effective")):
+                hint = "With `period` it is null."
             detail = f"'{target:.80}' is not a number in this scenario's result. {hint}"
             faults.append(Fault(pointer("sensitivity", "of", place), FaultCode.UNKNOWN_PATH, detail))
     if faults:

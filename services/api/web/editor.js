@@ -167,7 +167,7 @@ function chooseTask() {
   const task = byId("task").value;
   const numeric = Object.entries(draft.parameters ?? {}).filter(([, item]) => typeof item === "number" && item > 0).slice(0, 2);
   const around = (factor) => Object.fromEntries(numeric.map(([name, item]) => [name, { min: item / factor, max: item * factor }]));
-  const state = Object.keys(draft.infections ?? draft.equations ?? {}).at(-1);
+  const state = Object.keys((draft.infections === "auto" ? null : draft.infections) ?? draft.equations ?? {}).at(-1);
   if (task === "fit") draft.fit ??= { estimate: around(4) };
   if (task === "sensitivity") draft.sensitivity ??= { vary: around(2), of: [`summary.${state}.peak`], samples: 512 };
   write(["task"], task);

@@ -92,7 +92,7 @@ export const FIELDS = [
   { group: "more", keys: ["name"], label: "Name", single: expression },
   { group: "more", keys: ["definitions"], label: "Definitions", hint: "N = S + I + R", lines: expression },
   { group: "more", keys: ["outputs"], label: "Outputs", hint: "more curves to report", lines: expression },
-  { group: "more", keys: ["infections"], label: "New infections", hint: "for R0: I = beta*S*I", lines: expression },
+  { group: "more", keys: ["infections"], label: "New infections", hint: "for R0: auto, or I = beta*S*I", lines: expression, word: "auto" },
   { group: "more", keys: ["cost", "terminal"], label: "Terminal cost", single: expression },
   { group: "more", keys: ["sweep"], label: "Sweep", hint: "order = 0.7, 0.9, or beta = 0.1 to 1 in 20", lines: axis },
   { group: "more", keys: ["operator"], label: "Operator", choices: [] },
@@ -108,6 +108,7 @@ export function parseLine(field, line) {
 
 export function toText(field, item) {
   if (item === undefined || item === null) return field.choices?.[0] ?? "";
+  if (item === field.word) return item;
   if (field.lines) return Object.entries(item).map(([name, part]) => `${name} = ${field.lines.show(part)}`).join("\n");
   return field.single === list && !Array.isArray(item) ? show(item) : (field.single ?? expression).show(item);
 }
@@ -115,6 +116,7 @@ export function toText(field, item) {
 // Returns the key's value, and any names that stand twice.
 export function fromText(field, text) {
   if (!text.trim()) return [undefined, []];
+  if (text.trim() === field.word) return [field.word, []];
   if (!field.lines) return [(field.single ?? expression).read(text.trim()), []];
   const pairs = text.split("\n").filter((line) => line.trim()).map((line) => parseLine(field, line));
   const names = pairs.map(([name]) => name);

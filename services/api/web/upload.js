@@ -8,7 +8,8 @@ import { read, write } from "./editor.js";
 function suggest(dataset) {
   const numeric = dataset.columns.filter((name) => dataset.read_as.types[name] === "number");
   const column = numeric.find((name) => /case|confirm|infect|value|bed/i.test(name)) ?? numeric.at(-1);
-  const state = Object.keys(read(["infections"]) ?? read(["equations"]) ?? {}).at(-1);
+  const infections = read(["infections"]);
+  const state = Object.keys((infections === "auto" ? null : infections) ?? read(["equations"]) ?? {}).at(-1);
   const known = Object.keys(read(["fit", "observe"]) ?? {}).some((name) => dataset.columns.includes(name));
   if (column && state && !known) write(["fit", "observe"], { [column]: { level: state } });
 }

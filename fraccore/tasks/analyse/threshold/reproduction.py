@@ -25,7 +25,7 @@ class Generation(NamedTuple):
     transitions: Floats
 
 
-def _matrices(field: Field, points: Floats, clock: Floats | None = None) -> tuple[Floats, Floats]:
+def generation_matrices(field: Field, points: Floats, clock: Floats | None = None) -> tuple[Floats, Floats]:
     """Return F and V at each point."""
     infected = field.infected
     new_infections = field.infections.jacobians(points, clock)[:, :, infected]
@@ -33,7 +33,7 @@ def _matrices(field: Field, points: Floats, clock: Floats | None = None) -> tupl
     return new_infections, new_infections - jacobians
 
 
-def _spectral_radii(new_infections: Floats, transitions: Floats) -> Floats:
+def spectral_radii(new_infections: Floats, transitions: Floats) -> Floats:
     """Return ρ(F·V⁻¹) for each pair: NaN where a matrix is not finite, or the infected never leave."""
     usable = np.asarray(np.isfinite(new_infections + transitions).all(axis=(1, 2)))
     usable[usable] = np.linalg.cond(transitions[usable]) < _SINGULAR_CONDITION
@@ -44,8 +44,8 @@ def _spectral_radii(new_infections: Floats, transitions: Floats) -> Floats:
 
 
 def next_generation(field: Field, state: Floats) -> Generation:
-    new_infections, transitions = _matrices(field, state[:, None])
-    r0 = float(_spectral_radii(new_infections, transitions)[0])
+    new_infections, transitions = generation_matrices(field, state[:, None])
+    r0 = float(spectral_radii(new_infections, transitions)[0])
     return Generation(r0, new_infections[0], transitions[0])
 
 
@@ -58,11 +58,11 @@ def is_threshold(generation: Generation) -> bool:
 def _effective_radii(field: Field, times: Floats, states: Floats) -> Floats:
     infected = field.infected[:, None]
     clock = field.clock_at(times)
-    new_infections, transitions = _matrices(field, np.where(infected, 0.0, states), clock)
+    new_infections, transitions = generation_matrices(field, np.where(infected, 0.0, states), clock)
     seeded = np.where(infected, np.maximum(states, _TRACE * field.size), states)
     linear_incidence = np.einsum("kij,jk->ki", new_infections, seeded[field.infected])
     saturation = np.where(linear_incidence != 0, field.infections(seeded, clock).T / linear_incidence, 1.0)
-    return _spectral_radii(new_infections * saturation[:, :, None], transitions)
+    return spectral_radii(new_infections * saturation[:, :, None], transitions)
 
 
 def effective_reproduction(field: Field, times: Floats, states: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Reads the infected states and their new-infection terms off the equations."""
