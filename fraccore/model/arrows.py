@@ -97,6 +97,16 @@ def _arrows_of(flow: dict[str, Terms], problem: Problem) -> Iterator[Arrow]:
         yield from (Arrow(None, target, flow[target]) for target in targets)
 
 
+def _apart(flow: dict[str, Terms]) -> list[dict[str, Terms]]:
+    """Split the terms that hold no state, such as each group's doses, into flows that share no term."""
+    parts: list[dict[str, Terms]] = []
+    for name, terms in flow.items():
+        linked = [part for part in parts if any(terms.keys() & other.keys() for other in part.values())]
+        parts = [part for part in parts if part not in linked]
+        parts.append({state: own for part in linked for state, own in part.items()} | {name: terms})
+    return parts
+
+
 def _arrives_later(gains: dict[str, Terms], flow: dict[str, Terms], problem: Problem) -> bool:
     """Return whether delayed terms only add to other states what a present flow loses."""
     if gains.keys() & flow.keys() or any(_size(terms, problem) < 0 for terms in gains.values()):
@@ -117,5 +127,6 @@ def arrows(problem: Problem) -> list[Arrow]:
     return [
         arrow._replace(is_delayed=bool(carriers.delayed) or arrow.target in late_targets[carriers])
         for carriers, flow in flows.items()
-        for arrow in _arrows_of(flow, problem)
+        for part in ([flow] if carriers.present else _apart(flow))
+        for arrow in _arrows_of(part, problem)
     ]

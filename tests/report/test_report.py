@@ -82,6 +82,14 @@ def test_the_diagram_has_the_papers_arrows():
     assert found == {">S", "S>E", "S>R", "E>I", "I>H", "I>R", "H>R", "S>", "E>", "I>", "H>", "R>"}
 
 
+def test_doses_that_hold_no_state_stay_in_their_group():
+    equations = {"S1": "-v1", "R1": "v1", "S2": "-v2", "R2": "v2", "X": "c"}
+    parameters = {"v1": 2, "v2": 3, "c": 4}
+    scenario = {"equations": equations, "parameters": parameters, "initial": dict.fromkeys(equations, 1), "horizon": 1}
+    found = {(arrow.source, arrow.target) for arrow in arrows(check(expand(scenario), DEFAULT_LIMITS))}
+    assert found == {("S1", "R1"), ("S2", "R2"), (None, "X")}
+
+
 def test_mathematics_is_typeset():
     typeset = mathml.expression("-beta1*S/(1 + I_A^2)")
     assert re.sub("</?mrow>|<mspace[^>]*>", "", typeset) == (
