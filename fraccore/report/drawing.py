@@ -11,6 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
+from fraccore.report.figures.canvas import write_powers_of_ten
 from fraccore.report.figures.fonts import MISSING_FONT, supply_fonts
 from fraccore.report.figures.style import SETTINGS
 from fraccore.report.presentation import Plot, Shown
@@ -30,6 +31,7 @@ def _styled() -> Iterator[None]:
 def draw_plot(plot: Plot, document: Shown) -> Figure:
     with _styled():
         figure = plot.draw(document)
+        write_powers_of_ten(figure)
         supply_fonts(figure)
     return figure
 

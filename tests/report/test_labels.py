@@ -56,6 +56,16 @@ def test_a_sweep_is_labelled_in_words():
     assert "a\\, initial y = 2" in texts_in(render(result.plot("curves"), "svg"))
 
 
+def test_a_large_axis_is_headed_with_a_power_of_ten():
+    assert "×10⁷" in texts_in(render(fraccore.run(DECAY | {"initial": {"y": 3e7}}).plot(), "svg"))
+
+
+def test_a_control_that_one_point_leaves_at_zero_is_drawn_for_it_too():
+    controlled = {"equations": {"y": "-u*y"}, "controls": {"u": {"min": 0, "max": 1}}}
+    result = fraccore.run(DECAY | controlled | {"sweep": {"controls.u.value": [0, 1]}})
+    assert [line.get_label() for line in result.plot("curves").axes[1].lines] == ["u = 0", "u = 1"]
+
+
 def test_another_script_is_drawn_in_a_font_that_has_it():
     figure = fraccore.run(DECAY | {"outputs": {NOT_IN_THE_OWN_FONT: "y"}}).plot()
     own, fallback = figure.axes[1].yaxis.label.get_fontfamily()

@@ -130,5 +130,5 @@ class Curves:
         """Add the legend, and return the figure."""
         for style in self._run_styles.values():
             self.axes_of[next(reversed(self.axes_of))].plot([], [], **style)
-        legend(self.figure)
+        legend(self.figure, first=set(map(label, self._labels.values())))
         return self.figure

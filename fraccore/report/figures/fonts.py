@@ -48,9 +48,12 @@ def _add_note(figure: Figure, missing: set[str]) -> None:
     note = f"No installed font has {', '.join(codes)}.\nUse the SVG, or install one, such as Noto."
     figure.text(0.005, 0.005, note, color=RED, fontsize=7, va="bottom", gid=MISSING_FONT)
     engine = figure.get_layout_engine()
+    figure.set_figheight(figure.get_figheight() + _NOTE_HEIGHT)
+    share = _NOTE_HEIGHT / figure.get_figheight()
     if isinstance(engine, ConstrainedLayoutEngine):
-        share = _NOTE_HEIGHT / figure.get_figheight()
         engine.set(rect=(0, share, 1, 1 - share))
+    else:
+        figure.axes[0].set_position((0, share, 1, 1 - share))
 
 
 def supply_fonts(figure: Figure) -> None:

@@ -45,16 +45,17 @@ def _name(variant: str | None, values: Mapping[str, Any]) -> str:
     return typeset(phrase[1:], _LONGEST_NAME)
 
 
-def _series_of(run: Shown) -> dict[str, Floats]:
-    used_controls = {name: series for name, series in run["controls"].items() if np.any(series != 0)}
-    return curves_of(run) | used_controls
+def _series_of(runs: list[Shown]) -> list[dict[str, Floats]]:
+    """Return each run's states and outputs, and those of its controls that any of the runs uses."""
+    used = {name for run in runs for name, series in run["controls"].items() if np.any(series != 0)}
+    return [curves_of(run) | {name: series for name, series in run["controls"].items() if name in used} for run in runs]
 
 
 def curves(document: Shown, whole_point: WholePoint) -> Figure:
     """Draw the series of a few points that are evenly spread."""
     drawable = [point["index"] for point in document["points"] if "summary" in point]
     runs = [whole_point(drawable[place]) for place in _spread(len(drawable), _MAX_CURVES)]
-    all_series = [_series_of(run) for run in runs]
+    all_series = _series_of(runs)
     names = dict.fromkeys(name for series in all_series for name in series)
     figure, axes_of = panels(list(names), time_label(document))
     for number, (run, series) in enumerate(zip(runs, all_series, strict=True)):
@@ -153,7 +154,8 @@ def _draw_lines(axes: Axes, grid: _PointGrid, name: str) -> None:
         first = line * grid.width
         text = _name(grid.variants[first], dict(zip(grid.paths[:-1], grid.values[first], strict=False)))
         marks = "o" if grid.width <= _MAX_MARKERS else ""
-        if grid.is_numeric:
+        # A line through only two points would claim that the number is linear between them.
+        if grid.is_numeric and grid.width > 2:
             marks += DASHES[number % len(DASHES)]
         axes.plot(places, lines[line][order], marks or ".", color=COLOURS[number], markersize=4, label=text or None)
         is_unconverged = grid.is_unconverged[line][order]

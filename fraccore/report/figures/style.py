@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fraccore.report.figures.lettering import label as label
 from fraccore.report.figures.lettering import name_label, printed_length
@@ -80,13 +82,20 @@ def time_label(document: Shown) -> str:
     return label(f"time ({scenario.get('time_unit', 'day')}s{start})")
 
 
-def legend(figure: Figure) -> None:
-    """Put one legend above all the panels, with each label once."""
+def _legend_width(texts: list[str], rows: int) -> float:
+    """Return about how wide a legend is. It is filled column by column."""
+    columns = np.array_split([printed_length(text) for text in texts], math.ceil(len(texts) / rows))
+    return float(sum(_LEGEND_HANDLE_WIDTH + _CHARACTER_WIDTH * column.max() for column in columns))
+
+
+def legend(figure: Figure, first: Collection[str] = ()) -> None:
+    """Put one legend above all the panels, with each label once, in as few rows as fit. Those in `first` lead."""
     handles = {}
     for axes in figure.axes:
         for handle, text in zip(*axes.get_legend_handles_labels(), strict=True):
             handles[text] = handle
     if handles:
-        entry_width = _LEGEND_HANDLE_WIDTH + _CHARACTER_WIDTH * max(map(printed_length, handles))
-        columns = max(1, min(len(handles), int(figure.get_figwidth() / entry_width)))
-        figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=columns)
+        texts = sorted(handles, key=lambda text: text not in first)
+        fitting = (rows for rows in range(1, len(texts)) if _legend_width(texts, rows) <= figure.get_figwidth())
+        columns = math.ceil(len(texts) / next(fitting, len(texts)))
+        figure.legend([handles[text] for text in texts], texts, loc="outside upper center", ncols=columns)

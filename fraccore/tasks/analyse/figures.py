@@ -60,6 +60,7 @@ def _eigenvalues(document: Shown) -> Figure:
         if is_plain and len(orders) == 1:
             edge = problem.integral_form(min(orders)).unstable_region(reach)
             axes.fill(edge.real, edge.imag, color=RED, alpha=0.15, linewidth=0, label="unstable region")
+        axes.locator_params(nbins=5)
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.axvline(0, color=GREY, linewidth=0.6)
         axes.plot(real, imaginary, "x", color=BLUE, markeredgewidth=1.6, label="eigenvalues")

@@ -34,13 +34,15 @@ _STRATEGY_STYLES = {
     None: ("s", GREY, "infeasible"),
 }
 """By the value of `dominated`."""
+_NAME_GAP = 4
+"""Points between a strategy's mark and its name."""
 _MAX_NAMED_STRATEGIES = 16
 """Of more than these, only the efficient ones are named."""
 
 
 def _run_names(document: Shown) -> tuple[str, str]:
     """Return what legends call the optimum and the baseline."""
-    return DECIDED_NAMES if document.get("decisions") else ("with optimal control", "without")
+    return DECIDED_NAMES if document.get("decisions") else ("with optimal control", "without control")
 
 
 def _draws_name(document: Shown) -> str:
@@ -133,16 +135,17 @@ def _costates(document: Shown) -> Figure:
 
 
 def _name_strategies(axes: Axes, strategies: list[Any], key: str) -> None:
-    """Name the strategies on alternate sides, so that neighbours do not overlap."""
+    """Name the strategies clear of the frontier: its own below it, and the others above it."""
     if len(strategies) > _MAX_NAMED_STRATEGIES:
         strategies = [strategy for strategy in strategies if strategy["dominated"] is False]
-    for number, strategy in enumerate(strategies):
+    outward = 1 if key == "averted" else -1
+    for strategy in strategies:
         text = typeset(expression_in_words(" + ".join(strategy["controls"]) or "none"))
         place = strategy[key], strategy["spend"]
-        if number % 2:
-            axes.annotate(text, place, (6, -12), textcoords="offset points", ha="left")
-        else:
-            axes.annotate(text, place, (-6, 6), textcoords="offset points", ha="right")
+        up = -1 if strategy["dominated"] is False else 1
+        right = -up * outward
+        alignment: dict[str, Any] = {"ha": "left" if right > 0 else "right", "va": "bottom" if up > 0 else "top"}
+        axes.annotate(text, place, (_NAME_GAP * right, _NAME_GAP * up), textcoords="offset points", **alignment)
 
 
 def _strategies(document: Shown) -> Figure:

@@ -125,9 +125,10 @@ def _scores(document: Shown) -> Figure:
         axes.axhline(mark, color=GREY, linestyle=":", label="baseline, or stated share")
         for count, (target, scores) in enumerate(document["scores"].items()):
             values = np.array([score[key] for score in scores], dtype=float)
-            dashes = DASHES[count // len(COLOURS) % len(DASHES)]
+            dashes = DASHES[(count + count // len(COLOURS)) % len(DASHES)]
             style: dict[str, Any] = {"color": COLOURS[count % len(COLOURS)], "linestyle": dashes, "marker": "o"}
             axes.plot([score["horizon"] for score in scores], values, markersize=4, label=name_label(target), **style)
+        axes.locator_params(axis="x", integer=True)
         axes.set_ylim(0, 1.05 * max(1.0, axes.dataLim.y1))
     legend(figure)
     return figure
