@@ -66,6 +66,22 @@ def test_a_control_that_one_point_leaves_at_zero_is_drawn_for_it_too():
     assert [line.get_label() for line in result.plot("curves").axes[1].lines] == ["u = 0", "u = 1"]
 
 
+@pytest.mark.parametrize(
+    ("uncertainty", "draws"),
+    [
+        ({"vary": {"k": {"min": 1, "max": 2}}, "samples": 4}, "fresh draws"),
+        ({"draws": {"k": [1, 2]}}, "the draws planned for"),
+    ],
+)
+def test_the_band_of_a_plan_says_which_draws_it_is_of(uncertainty, draws):
+    spread = {"uncertainty": {"draws": {"k": [1, 2]}}, "constraints": {"cap": {"path": "y <= 2"}}}
+    document = dict(fraccore.run(DECAY | spread))
+    document["provenance"]["scenario"] |= {"task": "control", "uncertainty": uncertainty}
+    for name in ("constraints", "bands"):
+        texts = [text.get_text() for text in showing.draw(document, name, None).legends[0].texts]
+        assert f"middle 95% of {draws}" in texts
+
+
 def test_another_script_is_drawn_in_a_font_that_has_it():
     figure = fraccore.run(DECAY | {"outputs": {NOT_IN_THE_OWN_FONT: "y"}}).plot()
     own, fallback = figure.axes[1].yaxis.label.get_fontfamily()

@@ -27,6 +27,10 @@ _ALTERNATIVE_STYLES: list[dict[str, Any]] = [
     for colour, dashes in zip(COLOURS[2:5], ("-.", (0, (4, 1, 1, 1, 1, 1)), (0, (8, 2))), strict=True)
 ]
 """More alternatives than these would hide the optimum. The summary lists them all."""
+_FLATTENED = 0.1
+"""A control that uses less than this share of its range cannot be read beside its upper bound."""
+_UNUSED = 1e-4
+"""One that uses less than this is at its lower bound, but for the optimiser's error."""
 _COST_DIGITS = (4, 5, 6, 7)
 _STRATEGY_STYLES = {
     False: ("o-", BLUE, "efficient frontier"),
@@ -105,6 +109,16 @@ def _mark_limits(axes: Axes, document: Shown, name: str, control: Mapping[str, A
         axes.axhline(level, color=GREY, linewidth=3, alpha=0.2, zorder=1.8, label="allowed levels")
 
 
+def _leave_out_a_far_bound(axes: Axes, highest: float) -> None:
+    """Fit a panel to the `highest` value of its controls, if their upper bound would flatten them."""
+    lowest, bound = axes.dataLim.intervaly
+    used = highest - lowest
+    if _UNUSED * (bound - lowest) < used < _FLATTENED * (bound - lowest):
+        margin = axes.get_ymargin() * used
+        axes.set_ylim(lowest - margin, highest + margin)
+        axes.set_title(f"the upper bound, {bound:.4g}, is off the scale", color=GREY, fontsize=9)
+
+
 def _controls(document: Shown) -> Figure:
     """Draw the optimum from `policy` where there is one, since the output times would blunt its jumps."""
     time = document["time"]
@@ -123,7 +137,11 @@ def _controls(document: Shown) -> Figure:
         for run in others:
             style = curves.style(name, run.style, is_own=False)
             axes.plot(time, run.parts["controls"][name], drawstyle=drawstyle, **style)
+    used = {axes: axes.dataLim.ymax for axes in curves.axes_of.values()}
+    for name, axes in curves.axes_of.items():
         _mark_limits(axes, document, name, written[name])
+    for axes, highest in used.items():
+        _leave_out_a_far_bound(axes, highest)
     return curves.finish()
 
 
