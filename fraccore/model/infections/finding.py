@@ -5,7 +5,7 @@ be a remainder, as in β·I·(N − I). Every other gain is a transition, which 
 """
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +87,10 @@ class _Finder:
         """Return whether a term needs one state only, and falls as the state that it feeds fills."""
         if {len(states) for states in self._least(term)} != {1}:
             return False
+        gained = self.products[term.node].items()
+        for name in self._sources(term) - {term.state}:
+            if all(share * self.net[name].get(factors, 0) < 0 for factors, share in gained):
+                return False  # The source loses it, as in admissions to a hospital that fills.
         subtracted = [node.arguments[1] for node in ancestry([term.node]) if node.op == "sub"]
         return any(term.state in states for node in subtracted for states in self.supports[node])
 
@@ -172,6 +176,9 @@ class _Finder:
                 doubts[term] = "may count as new infections, or as the growth of a reservoir"
             elif donors and len(cycles) > 1 and not self.model.delays.states and not self._is_balanced(term):
                 doubts[term] = "is not what the susceptible lose, so it may be predation"
+        for term, count in Counter(contact.term for contact in contacts if contact.donors).items():
+            if count < len(self._least(term)):
+                doubts[term] = "holds both a contact and something else"
         for term in self.gains:
             if term.state in infected and term not in self.contact_terms:
                 doubt = self._doubt(term, infected, entries)

@@ -54,6 +54,10 @@ MODELS = {
         {"S": "m - b*S*W/(k + W) - m*S", "I": "b*S*W/(k + W) - g*I", "W": "c*I - p*W"},
         {"I": "b*S*W/(k + W)", "W": "0"},
     ),
+    "hospital that fills": (
+        {"S": "m - b*S*(I + H) - m*S", "I": "b*S*(I + H) - k*I*(1 - H) - g*I", "H": "k*I*(1 - H) - g*H"},
+        {"I": "b*S*(I + H)", "H": "0"},
+    ),
     "factored, with a counter": ({"S": "-b*S*I", "I": "I*(b*S - g)", "C": "b*S*I"}, {"I": "I*(b*S)"}),
     "delay": (
         {"S": "m - b*S*I - m*S", "E": "b*S*I - p*b*S(t - 2)*I(t - 2) - m*E", "I": "p*b*S(t - 2)*I(t - 2) - g*I"},
@@ -64,6 +68,7 @@ AMBIGUOUS = {
     "vertical": ({"S": "m - p*m*I - b*S*I - m*S", "I": "b*S*I + p*m*I - (g + m)*I"}, "`p*m*I`"),
     "imported": ({"S": "m - b*S*I - m*S", "I": "k + b*S*I - g*I"}, "`k`"),
     "predator": ({"S": "m - b*S*I - c*S*P", "I": "b*S*I - g*I", "P": "p*c*S*P - k*P"}, "`p*c*S*P`"),
+    "mixed": ({"S": "m - b*S*I", "I": "b*(S*I + k*R) - g*I", "R": "g*I - b*k*R"}, "`b*(S*I + k*R)`"),
     "linear": ({"I": "b*I - g*I"}, "`b*I`"),
 }
 
