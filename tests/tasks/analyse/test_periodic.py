@@ -91,3 +91,8 @@ def test_below_order_one_there_is_a_reason_and_no_r0():
     result = threshold(SEASONAL | {"order": 0.9})
     assert result["r0"] is None
     assert "order" in result["warnings"][codes(result).index("not-analysed")]["message"]
+
+
+def test_a_bifurcation_diagram_is_refused():
+    with pytest.raises(Refused, match=r"`bifurcation`.*`period`"):
+        fraccore.run(SEASONAL | {"task": "analyse", "bifurcation": {"over": "m", "from": 1, "to": 3}})

@@ -24,5 +24,8 @@ BIFURCATION_KEY = OwnKey("bifurcation", Bifurcation, required=False)
 
 def bad_range(scenario: Scenario) -> Iterator[Fault]:
     asked = BIFURCATION_KEY.get(scenario)
+    if asked is not None and scenario.period is not None:
+        detail = "`bifurcation` follows equilibria, which rates with a `period` do not have. Sweep `r0` instead."
+        yield Fault("/bifurcation", FaultCode.NOT_APPLICABLE, detail)
     if asked is not None and asked.to <= asked.start:
         yield Fault("/bifurcation/to", FaultCode.BAD_VALUE, f"`to` must be above `from`, which is {asked.start:g}.")
