@@ -54,8 +54,8 @@ _SPANS = (1, 2, 4, 10, 40)
 """An expansion is fitted over these multiples of the time that it must cover."""
 _NOISE_FLOOR = 0.03
 """No value is weighted as if it were better than this share of the allowed error."""
-_LIMIT_CAUTION = 2
-"""A limit's error is only estimated from its fit, and on random ratios has been up to three times that."""
+_LIMIT_CAUTION = 6
+"""A limit's error is only estimated from its fit, and on random ratios has been over twenty times that."""
 _USABLE_LIMIT = 1000
 """An expansion that is wrong by this many allowed errors is not worth having."""
 _INSTANT = 1e-5

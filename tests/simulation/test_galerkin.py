@@ -186,6 +186,10 @@ def test_a_threshold_that_is_crossed_just_after_the_start_or_by_a_jump(level, cr
     assert result.states["x"][-1] == pytest.approx(math.exp(5 + crossing / 2), rel=1e-7)
 
 
+def test_a_limit_whose_fit_flatters_its_error_is_not_called_converged():
+    assert not trial("ratios", 247).is_false
+
+
 @pytest.mark.parametrize("seed", [677, 700, 1900])
 def test_an_extreme_just_after_the_initial_jump_is_not_missed(seed):
     assert not trial("manufactured solutions", seed).is_false
