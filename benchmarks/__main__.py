@@ -13,6 +13,7 @@ PARTS = (
     "precision",
     "scaling",
     "language",
+    "analysis",
     "trust",
     "planners",
     "race",

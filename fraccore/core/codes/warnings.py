@@ -319,6 +319,18 @@ class WarningCode(Code):
         "Raise the order, or use the Caputo operator.",
         Effect.HARMLESS,
     )
+    BRANCH_LOST = (
+        "branch-lost",
+        "A branch of equilibria could not be followed to its end, so the bifurcation diagram is incomplete.",
+        "Narrow the range of `bifurcation`, or smooth a rate that jumps.",
+        Effect.SPOILS,
+    )
+    POINT_NOT_LOCATED = (
+        "point-not-located",
+        "A threshold, a fold or a Hopf point was detected, but not located to the tolerance.",
+        "Narrow the range of `bifurcation` around it, or loosen `solver.tolerance`.",
+        Effect.SPOILS,
+    )
     NOT_ANALYSED = (
         "not-analysed",
         "A part of the analysis is not defined for this model, or could not be decided. The message says which.",

@@ -15,6 +15,8 @@ from fraccore.model.problem import Problem
 from fraccore.simulation.readout import describe, number
 from fraccore.simulation.signals import signals_of
 from fraccore.simulation.simulate import solve
+from fraccore.tasks.analyse.bifurcation.diagram import follow_branches
+from fraccore.tasks.analyse.bifurcation.keys import BIFURCATION_KEY
 from fraccore.tasks.analyse.delays import reporting
 from fraccore.tasks.analyse.result import AnalysisResult, Check, Equilibrium
 from fraccore.tasks.analyse.steady.equilibria import describe_search, find_equilibria
@@ -40,7 +42,7 @@ from fraccore.tasks.analyse.threshold.periodic import add_periodic_r0, warn_of_o
 from fraccore.tasks.analyse.threshold.reproduction import effective_reproduction, is_threshold, next_generation
 from fraccore.tasks.analyse.written import as_written
 
-PARTS = ("r0", "next_generation", "r0_sensitivity", "r_effective", "equilibria", "checks", "formulas")
+PARTS = ("r0", "next_generation", "r0_sensitivity", "r_effective", "equilibria", "checks", "formulas", "bifurcation")
 """The keys of a result that are worked out only if wanted."""
 
 _TRAJECTORY_DONE = 0.3
@@ -212,6 +214,9 @@ def analyse(problem: Problem, monitor: Monitor, wanted: Collection[str] = PARTS)
             points = _add_equilibria(result, subject, disease_free, monitor)
             if "checks" in wanted:
                 result["checks"] = _run_checks(subject, points, result["equilibria"], trajectory, monitor)
+        if "bifurcation" in wanted and BIFURCATION_KEY.get(problem.scenario):
+            result["bifurcation"], warnings = follow_branches(problem, monitor)
+            result["warnings"] += warnings
     if "formulas" in wanted:
         _add_formulas(result, subject, None if problem.model.period else disease_free)
 

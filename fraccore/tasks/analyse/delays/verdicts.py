@@ -50,7 +50,14 @@ class DelayedEquilibrium:
         return count_unstable_roots(system, degenerate=self._degenerate, most_points=most_points)
 
     def _is_stable(self, system: Characteristic, most_points: int = MOST_POINTS) -> bool | None:
-        count = self._count(system, most_points)
+        return self._verdict(system, self._count(system, most_points))
+
+    def count_and_verdict(self) -> tuple[float | None, bool | None]:
+        """Return the number of unstable roots, and what `is_stable` would."""
+        count = self._count(self.system)
+        return count, self._verdict(self.system, count)
+
+    def _verdict(self, system: Characteristic, count: float | None) -> bool | None:
         if count is None or (count == 0 and self._may_drift(system)):
             return None
         return count == 0

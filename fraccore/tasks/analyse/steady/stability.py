@@ -151,7 +151,7 @@ def _count_unstable_roots(matrix: Floats, orders: Floats) -> int | None:
     return None
 
 
-def _is_stable(field: Field, jacobian: Floats, reduced_eigenvalues: np.ndarray) -> bool | None:
+def is_stable(field: Field, jacobian: Floats, reduced_eigenvalues: np.ndarray) -> bool | None:
     """Return whether an equilibrium is stable, or None where linearisation cannot tell."""
     moving = ~field.counters
     a, b, orders = field.integral_forms
@@ -249,7 +249,7 @@ def describe_equilibrium(field: Field, point: Floats) -> Equilibrium:
     if not np.isfinite(jacobian).all():
         return equilibrium
     reduced_eigenvalues, _ = spectrum(reduced_jacobian(field, jacobian))
-    equilibrium["stable"] = _is_stable(field, jacobian, reduced_eigenvalues)
+    equilibrium["stable"] = is_stable(field, jacobian, reduced_eigenvalues)
     if equilibrium["stable"] and is_ill_posed(field, point):
         equilibrium["stable"] = None
     if len(set(field.problem.orders)) == 1:
