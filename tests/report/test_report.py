@@ -18,6 +18,7 @@ from fraccore.report.drawing import render
 from fraccore.report.tables import csv_of
 from fraccore.tasks.registry import REGISTERED
 from tests.scenarios import DECAY, LOCKDOWN
+from tests.tasks.analyse.treated import BACKWARD
 from tests.tasks.fit.forecasts.outbreak import BACKTESTED
 
 HOSTILE = "<script>alert(1)</script> $\\frac{$ & \x07"
@@ -50,6 +51,7 @@ SHOWN = {
     **dict.fromkeys(
         ("r-effective", "eigenvalues", "equilibria"), {"task": "analyse", "model": "seir-general-incidence"}
     ),
+    **dict.fromkeys(("bifurcation", "bifurcation-r0"), BACKWARD),
 }
 
 

@@ -10,6 +10,7 @@ from fraccore.report.figures.charts import ranked_bars
 from fraccore.report.figures.runs import CONSTRAINTS, DIAGRAM, PHASE, TRAJECTORIES
 from fraccore.report.figures.style import BLUE, GREY, RED, legend, panels, time_label
 from fraccore.report.presentation import Plot, Shown, scenario_of
+from fraccore.tasks.analyse.bifurcation import figures as bifurcation
 from fraccore.tasks.analyse.shown import STABILITY
 from fraccore.tasks.analyse.steady.presentation import EQUILIBRIA
 
@@ -87,6 +88,7 @@ def _has_eigenvalues(document: Shown) -> bool:
 
 
 PLOTS = (
+    *bifurcation.PLOTS,
     TRAJECTORIES,
     CONSTRAINTS,
     Plot("sensitivity", "Sensitivity", _elasticities, _sensitivity),

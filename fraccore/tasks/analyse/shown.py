@@ -16,7 +16,7 @@ def summed(names: Iterable[str], most: int) -> dict[str, list[str]]:
     families: dict[str, list[str]] = {}
     for name in names:
         families.setdefault(base_name(name), []).append(name)
-    return {f"{base}, all groups" if len(own) > 1 else own[0]: own for base, own in families.items()}
+    return {f"{base}[all groups]" if len(own) > 1 else own[0]: own for base, own in families.items()}
 
 
 def infected_in(document: Shown) -> list[str]:
