@@ -54,8 +54,9 @@ _SPANS = (1, 2, 4, 10, 40)
 """An expansion is fitted over these multiples of the time that it must cover."""
 _NOISE_FLOOR = 0.03
 """No value is weighted as if it were better than this share of the allowed error."""
-_LIMIT_CAUTION = 6
-"""A limit's error is only estimated from its fit, and on random ratios has been over twenty times that."""
+_LIMIT_CAUTION = 2
+_NOISY_LIMIT_CAUTION = 6
+"""A limit's error is only estimated from its fit. Where noise hides the start, as in 0/0, it has been 20 times that."""
 _USABLE_LIMIT = 1000
 """An expansion that is wrong by this many allowed errors is not worth having."""
 _INSTANT = 1e-5
@@ -131,7 +132,8 @@ class CloseReader:
         peak = self._extreme(parts, values, 1, is_rounding)
         trough = self._extreme(parts, values, -1, is_rounding)
         has_gaps = math.isnan(summary[INTEGRAL])
-        extreme_noise = _LIMIT_CAUTION * max((expansion.error for _, _, expansion in self.expansions), default=0.0)
+        caution = _LIMIT_CAUTION if self.noise[0].max() <= self.allowed else _NOISY_LIMIT_CAUTION
+        extreme_noise = caution * max((expansion.error for _, _, expansion in self.expansions), default=0.0)
         for column, extreme in ((PEAK, peak), (MINIMUM, trough)):
             summary[column] = extreme.value
             if not has_gaps:
