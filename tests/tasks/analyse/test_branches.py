@@ -186,3 +186,12 @@ def test_a_papers_endemic_branch_ends_at_the_equilibrium_of_a_plain_analysis(mod
     _, branch = diagram["branches"]
     assert {name: series[-1] for name, series in branch["states"].items()} == pytest.approx(endemic["state"], rel=1e-8)
     assert (branch["stable"][-1], branch["r0"][-1]) == (endemic["stable"], pytest.approx(plain["r0"]))
+
+
+def test_of_a_line_of_equilibria_only_the_disease_free_state_is_followed():
+    equations = {"S": "-b*S*I", "I": "b*S*I - 0.1*I", "R": "0.1*I"}
+    scenario = SIRS | {"equations": equations, "initial": {"S": 0.7, "I": 0.1, "R": 0.2}}
+    diagram = follow(scenario, "b", 0, 1, ["not-analysed"])
+    (branch,) = diagram["branches"]
+    assert values(diagram["thresholds"]) == near(0.125)
+    assert branch["states"]["S"] == pytest.approx(0.8)

@@ -33,7 +33,8 @@ _FIRST_INVADERS = (1e-3, 1e-5)
 """The shares of its floor at which an invading state is tried, to step onto its branch."""
 _NEGLIGIBLE = 1e-11
 """An invading state below this share of the leading one, each in units of its floor, is 0."""
-_LINE_POINTS = 49
+_LINE_SHARES = np.linspace(0, 1, 49).clip(1e-9, 1 - 1e-9).tolist()
+"""Just inside the ends: at a transmission rate of 0, nothing tells which state the infected came from."""
 
 
 class Search:
@@ -155,7 +156,7 @@ class Search:
         """Add the disease-free state at evenly spaced values, unless a branch already has it."""
         family = self.family
         stations = []
-        for value in np.linspace(family.low, family.high, _LINE_POINTS).tolist():
+        for value in map(family.value_at, _LINE_SHARES):
             member = family.at(value)
             if member and member.disease_free is not None and member.field.is_equilibrium(member.disease_free):
                 state = np.where(family.moving, member.disease_free, 0.0)
