@@ -17,8 +17,10 @@ SAMPLES = 7
 DIGITS = 11
 LONG = 12
 UNRECORDED = {"provenance", "history", "iterations", "steps", "error_estimate", "optimality_gap", "violation"}
-UNRECORDED |= {"observed_order", "policy", "policy_scenario"}
-"""How a result was reached, which may change freely. So may a policy's knots: `controls` records its values."""
+UNRECORDED |= {"observed_order", "policy", "policy_scenario", "branches"}
+"""How a result was reached, which may change freely. So may the steps along a branch of equilibria, and a policy's
+knots: `controls` records its values.
+"""
 RESTS_ON_DRAWS = {"weekly/plan.yaml"}
 """Rounding decides whether a draw near a limit is kept, so these may differ by machine. The docs' tests run them."""
 
