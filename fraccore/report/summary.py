@@ -64,6 +64,13 @@ def _is_spoilt_only_by_later_stages(document: Shown) -> bool:
     return bool(spoiling) and spoiling <= {WarningCode.STAGE_FAILED.value, WarningCode.STAGE_NOT_CONVERGED.value}
 
 
+def _is_spoilt_only_by_warnings(document: Shown) -> bool:
+    convergence = document["convergence"]
+    error = convergence["error_estimate"]
+    is_accurate = error is not None and error <= (convergence.get("tolerance") or 0)
+    return is_accurate and not convergence["converged"] and not is_converged(document.get("warnings", ()))
+
+
 def verdict(document: Shown, presentation: Presentation) -> str:
     """Say whether the numbers can be trusted, in a sentence or two."""
     convergence = document.get("convergence")
@@ -83,6 +90,8 @@ def verdict(document: Shown, presentation: Presentation) -> str:
     else:
         bound = f"against a tolerance of {convergence['tolerance']:g}"
     text = f"{state}: {error}, {bound}."
+    if _is_spoilt_only_by_warnings(document):
+        text = f"{state}: {error}, within the tolerance of {convergence['tolerance']:g}, but see the warnings."
     if convergence.get("optimality_gap") is not None:
         text += f" The optimality gap is {convergence['optimality_gap']:.1e}."
     return text
