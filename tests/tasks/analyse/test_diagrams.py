@@ -37,7 +37,7 @@ def test_a_dashed_and_a_solid_branch_meet_at_the_fold():
     assert lines_of(infected) == {
         "unstable": ("--", [[4, 0], [3, 1], [2, 2]]),
         "stable": ("-", [[2, 2], [6, 5]]),
-        "R0 = 1, backward": ("None", [[4, 0]]),
+        "R₀ = 1, backward": ("None", [[4, 0]]),
         "fold": ("None", [[2, 2]]),
     }
 
@@ -48,9 +48,9 @@ def test_against_r0_only_the_infected_are_drawn_and_many_groups_are_summed():
     assert lines_of(axes)["stable"] == ("-", [[0.5, 20], [1.5, 50]])
 
 
-@pytest.mark.parametrize("r0", [None, 2.0])
-def test_there_is_no_diagram_against_an_r0_that_is_missing_or_constant(r0):
-    names = showing.figure_names(diagram(r0=[r0] * 4))
+@pytest.mark.parametrize("r0", [[None] * 4, [2.0] * 4, [2, 2, 2, 3], [3, 2, 1, 2]])
+def test_there_is_no_diagram_against_an_r0_that_is_missing_or_level_or_turns(r0):
+    names = showing.figure_names(diagram(r0=r0))
     assert [name for name in names if name.startswith("bifurcation")] == ["bifurcation"]
 
 
@@ -89,3 +89,16 @@ def test_a_state_that_moves_only_by_rounding_is_level():
     document["bifurcation"] |= {"thresholds": [], "folds": []}
     document["bifurcation"]["branches"][0]["states"]["x"] = [1, 1 + 1e-13, 1, 1]
     assert showing.draw(document, "bifurcation", None).axes[0].get_ylim() == pytest.approx((0, 2))
+
+
+def test_coinciding_stretches_are_drawn_once_and_crossings_are_marked():
+    document = diagram(["I"])
+    branches = [
+        {"values": values, "r0": values, "states": {"I": heights}, "stable": [False] * len(values)}
+        for values, heights in [([0, 4], [0, 0]), ([1, 2, 3, 4], [0, 0, 0, 1])]
+    ]
+    crossing = {"value": 3, "r0": 3, "state": {"I": 0}}
+    document["bifurcation"] |= {"branches": branches, "thresholds": [], "folds": [], "crossings": [crossing]}
+    (axes,) = showing.draw(document, "bifurcation", None).axes
+    assert [line.get_xydata().tolist() for line in axes.lines] == [[[0, 0], [4, 0]], [[3, 0], [4, 1]], [[3, 0]]]
+    assert axes.lines[-1].get_label() == "branches cross"
