@@ -76,7 +76,7 @@ def _new_parts(line: Floats, drawn: list[Floats]) -> Iterator[slice]:
     covered = np.zeros(probes.shape[:2], dtype=bool)
     for other in drawn:
         covered |= _lies_on(probes.reshape(-1, 2), other).reshape(covered.shape)
-    for is_covered, part in _runs(covered.all(axis=0).tolist()):
+    for is_covered, part in _runs([bool(step.all()) for step in covered.T]):
         if not is_covered:
             yield part
 
