@@ -75,6 +75,7 @@ def test_a_backward_branch_leaves_the_threshold_unstable_and_turns_stable_past_i
     turning = (10 * math.sqrt(10) - 23) / 1.5
     assert values(diagram["thresholds"]) == near(0.023)
     assert diagram["thresholds"][0]["direction"] == "backward"
+    assert diagram["crossings"] == []
     assert [fold["value"], fold["state"]["I"]] == near(b_of(turning), turning)
     assert endemic["values"] == pytest.approx(b_of(infected), rel=1e-9)
     assert endemic["r0"] == pytest.approx(endemic["values"] / 0.023)
@@ -118,9 +119,37 @@ def test_with_two_orders_the_hopf_point_has_a_root_on_the_imaginary_axis():
 @pytest.mark.slow
 def test_hutchinsons_equation_has_a_hopf_point_for_each_turn_of_the_lag():
     scenario = {"equations": {"y": "0.5*y*(1 - y(t - tau))"}, "parameters": {"tau": 4}, "initial": {"y": 0.8}}
-    diagram = follow(scenario | {"order": 0.8}, "tau", 0, 22)
+    diagram = follow(scenario | {"order": 0.8}, "tau", 0, 40)
     frequency = 0.5 ** (1 / 0.8)
-    assert values(diagram["hopf"]) == near(0.6 * math.pi / frequency, 2.6 * math.pi / frequency)
+    assert values(diagram["hopf"]) == near(*(turn * math.pi / frequency for turn in (0.6, 2.6, 4.6)))
+
+
+@pytest.mark.slow
+def test_a_point_that_misses_the_tolerance_is_not_converged_and_has_a_remedy():
+    scenario = {"equations": {"y": "0.5*y*(1 - y(t - tau))"}, "parameters": {"tau": 4}, "initial": {"y": 0.8}}
+    asked = asking(scenario | {"order": 0.8, "solver": {"tolerance": 1e-12}}, "tau", 3, 6)
+    result = analyse(check(expand(asked), DEFAULT_LIMITS, FullScenario), Monitor(), ["bifurcation"])
+    (message,) = (one["message"] for one in result["warnings"] if one["code"] == "point-not-located")
+    assert "loosen `solver.tolerance`" in message
+    assert not result["convergence"]["converged"]
+
+
+@pytest.mark.parametrize(("takeover", "expected"), [(0, (0.5, 1.25, 1.25)), (0.5, (0.5, 1.0625, 1.1))])
+def test_two_strains_invade_each_other_at_crossings_and_have_no_fold(takeover, expected):
+    scenario = {
+        "equations": {"S": "0.1 - b*S*I - S*J - 0.1*S", "I": "b*S*I - 0.5*I + k*I*J", "J": "S*J - 0.4*J - k*I*J"},
+        "parameters": {"b": 1, "k": takeover},
+        "initial": {"S": 0.8, "I": 0.1, "J": 0.1},
+        "infections": {"I": "b*S*I", "J": "S*J"},
+    }
+    diagram = follow(scenario, "b", 0.2, 3)
+    assert values(diagram["crossings"]) == near(*expected)
+    assert diagram["folds"] == []
+
+
+def test_branches_with_the_same_states_cross_once():
+    (point,) = follow(scalar("(x - 1 - p^2)*(3 - p - x)"), "p", 0, 1.7)["crossings"]
+    assert [point["value"], point["state"]["x"]] == near(1, 2)
 
 
 def test_an_isola_is_walked_once_round():
@@ -133,6 +162,7 @@ def test_an_isola_is_walked_once_round():
 def test_the_tip_of_a_pitchfork_is_no_fold():
     diagram = follow(scalar("(x - 2)*(p - (x - 2)^2)"), "p", -1, 1)
     assert (len(diagram["branches"]), diagram["folds"]) == (2, [])
+    assert values(diagram["crossings"]) == pytest.approx([0], abs=1e-9)
 
 
 def test_a_branch_turns_a_corner():

@@ -65,6 +65,13 @@ def test_the_branches_table_names_its_special_points():
     ]
 
 
+def test_the_summary_lists_the_crossings():
+    document = diagram()
+    document["bifurcation"] |= {"crossings": document["bifurcation"]["folds"], "folds": []}
+    rows = {section.title: section.rows for section in showing.sections(document)}
+    assert rows["Crossings of branches"] == [["2", "0.5", "2", "2"]]
+
+
 def test_the_summary_has_the_coefficients_and_the_folds():
     rows = {section.title: section.rows for section in showing.sections(diagram())}
     assert rows["Thresholds, where R0 = 1"] == [["4", "backward", "7", "8"]]

@@ -81,6 +81,11 @@ class Curve:
     def distance(self, one: Floats, other: Floats) -> float:
         return float(np.linalg.norm((other - one) / self.units(one)))
 
+    def relative_error(self, position: Floats, other: Floats) -> float:
+        """Return the largest difference as a share of the coordinate's own size, which is what a tolerance bounds."""
+        sizes = np.abs(position) + np.append(self.floors, _LEAST_VALUE_UNIT * self.family.width)
+        return float(np.abs((other - position) / sizes).max())
+
     def cosine(self, point: Point, direction: Floats) -> float:
         """Return the cosine of the angle between a point's tangent and a direction."""
         units = self.units(point.position)

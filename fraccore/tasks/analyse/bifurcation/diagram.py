@@ -20,6 +20,8 @@ from fraccore.tasks.analyse.bifurcation.thresholds import find_thresholds
 
 _EVEN_VALUES = 13
 """R0 is read at this many even values besides those of the branches, which may not span the range."""
+_AT_THRESHOLD = 1e-7
+"""Branches that meet without infection, at an R0 this near to 1, meet at a threshold."""
 _FEW_UNDECIDED = 0.2
 """Stability is often undecided beside a special point. More than this share of a branch deserves a warning."""
 
@@ -57,6 +59,15 @@ def _special_points(family: Family, branches: list[list[Station]], kind: Kind) -
     return [_describe_point(family, position) for position in sorted(positions, key=lambda at: at[VALUE])]
 
 
+def _crossings(family: Family, meetings: list[Floats]) -> list[SpecialPoint]:
+    infected = family.ordinary.field.infected
+
+    def is_threshold(position: Floats) -> bool:
+        return not position[:VALUE][infected].any() and abs(family.r0(float(position[VALUE])) - 1) <= _AT_THRESHOLD
+
+    return [_describe_point(family, at) for at in sorted(meetings, key=lambda at: at[VALUE]) if not is_threshold(at)]
+
+
 def _undecided(family: Family, branches: list[list[Station]]) -> list[Notice]:
     """Return a warning if Hopf points could not be sought along much of a branch."""
     reason = family.ordinary.subject.why_no_stability
@@ -86,5 +97,6 @@ def follow_branches(problem: Problem, monitor: Monitor) -> tuple[Diagram, list[N
         "thresholds": [_describe_threshold(family, value) for value in find_thresholds(family, r0s, warnings)],
         "folds": _special_points(family, search.branches, "fold"),
         "hopf": _special_points(family, search.branches, "hopf"),
+        "crossings": _crossings(family, search.meetings),
     }
     return diagram, distinct(warnings)

@@ -41,3 +41,4 @@ class Diagram(TypedDict):
     thresholds: list[Threshold]
     folds: list[SpecialPoint]
     hopf: list[SpecialPoint]
+    crossings: NotRequired[list[SpecialPoint]]

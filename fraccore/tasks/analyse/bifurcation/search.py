@@ -33,17 +33,20 @@ _FIRST_INVADERS = (1e-3, 1e-5)
 """The shares of its floor at which an invading state is tried, to step onto its branch."""
 _NEGLIGIBLE = 1e-11
 """An invading state below this share of the leading one, each in units of its floor, is 0."""
+_SAME_MEETING = 1e-7
+"""Each of two branches may locate the point where they meet. The two agree this well."""
 _LINE_SHARES = np.linspace(0, 1, 49).clip(1e-9, 1 - 1e-9).tolist()
 """Just inside the ends: at a transmission rate of 0, nothing tells which state the infected came from."""
 
 
 class Search:
-    """`branches` has the stations of each branch, and `warnings` says what may be missing."""
+    """`branches` has the stations of each branch, `meetings` where two meet, and `warnings` what may be missing."""
 
     def __init__(self, family: Family, monitor: Monitor) -> None:
         self.family = family
         self.monitor = monitor
         self.branches: list[list[Station]] = []
+        self.meetings: list[Floats] = []
         self.warnings: list[Notice] = []
         self._traces: list[Trace] = []
         self._lacks_disease_free = False
@@ -119,8 +122,15 @@ class Search:
         self._report(branch, survey)
         for position, proportions in survey.invasions:
             self._switch(position, proportions)
+        for position in survey.meetings:
+            self._meet(position)
         for value in survey.crossings:
             self._seeds += self._equilibria(value)
+
+    def _meet(self, position: Floats) -> None:
+        curve = self._curve(self.family.moving)
+        if all(curve.relative_error(position, known) > _SAME_MEETING for known in self.meetings):
+            self.meetings.append(position)
 
     def _report(self, branch: Trace, survey: Survey) -> None:
         for point, end in zip((branch.points[0], branch.points[-1]), branch.ends, strict=True):
@@ -130,7 +140,10 @@ class Search:
                 message = f"A branch grows very large near {point.value:.6g}, and was followed no further."
                 self.warnings.append(notice(WarningCode.NOT_ANALYSED, message))
         for value in survey.missed:
-            message = f"A fold, a Hopf point or a new branch near {value:.6g} was not located to the tolerance."
+            message = (
+                f"A fold, a Hopf point or a crossing near {value:.6g} was not located to the tolerance. "
+                "Narrow the range of `bifurcation` around it, or loosen `solver.tolerance`."
+            )
             self.warnings.append(notice(WarningCode.POINT_NOT_LOCATED, message))
 
     def _switch(self, junction: Floats, proportions: Floats) -> None:
@@ -148,7 +161,9 @@ class Search:
                 seed[:VALUE][np.abs(seed[:VALUE]) < _NEGLIGIBLE * self._floors] = 0
                 if (seed[:VALUE] >= 0).all():
                     self._seeds.append(seed)
+                    self._meet(junction)
                 return
+        self._meet(junction)
         if not self._is_on_a_line(junction):
             self._lose(f"The branch that begins at {junction[VALUE]:.6g} could not be followed.")
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from fraccore.core.arrays import Floats
+from fraccore.tasks.analyse.bifurcation.crossing import NotLocated, locate_crossing
 from fraccore.tasks.analyse.bifurcation.curve import VALUE, Point
 from fraccore.tasks.analyse.bifurcation.roots import Roots, log_determinant, roots_at
 from fraccore.tasks.analyse.bifurcation.walking import End, Trace
@@ -21,6 +22,8 @@ _AT_A_CORNER = 1e-6
 """A step this short is one round a corner."""
 _VERTICAL = 1e-10
 """A tangent with less than this in the value points neither way."""
+_UPRIGHT = 1e-8
+"""A branch whose values span less than this, in their unit, is a line of equilibria at one value. It has no fold."""
 _COARSE = 2e-3
 """How closely a change of stability is bracketed where it is no Hopf point."""
 _FINEST = 1e-13
@@ -32,10 +35,6 @@ _PLUNGE = np.log(1e-3)
 """Roots that cross together are real if the determinant there is below this share of that at the nearest points."""
 
 Kind = Literal["ordinary", "fold", "hopf", "junction"]
-
-
-class _NotLocated(Exception):
-    """The branch could not be reached between two of its points."""
 
 
 class Station(NamedTuple):
@@ -51,6 +50,7 @@ class Survey:
 
     `invasions` has the positions at which absent states begin to grow, each with their proportions. `crossings` has
     values either side of where a branch with the same states crosses, and `missed` those of what was not located.
+    `meetings` has the positions of those crossings.
     """
 
     def __init__(self, branch: Trace) -> None:
@@ -59,9 +59,12 @@ class Survey:
         self.tolerance = max(self.family.problem.scenario.tolerance, _FINEST)
         self.invasions: list[tuple[Floats, Floats]] = []
         self.crossings: list[float] = []
+        self.meetings: list[Floats] = []
         self.missed: list[float] = []
         self._absent = self.family.moving & ~self.curve.present & ~self.family.ordinary.field.sinks
         points = branch.points
+        span = np.ptp(branch.positions[:, VALUE])
+        self._is_upright = span < _UPRIGHT * self.curve.units(points[0].position)[VALUE]
         growing = [self._count_invaders(point.position) for point in points]
         stations = [self._station(points[0].position)]
         for place, (left, right) in enumerate(itertools.pairwise(points)):
@@ -84,7 +87,7 @@ class Survey:
             return right.position if share else left.position
         position = self.curve.between(left.position, right.position, share)
         if position is None:
-            raise _NotLocated
+            raise NotLocated
         return position
 
     def _invasion_matrix(self, position: Floats) -> Floats:
@@ -111,7 +114,7 @@ class Survey:
         """Return the value's part of the tangent, which is 0 at a fold."""
         point = self.curve.point_at(position, heading)
         if point is None:
-            raise _NotLocated
+            raise NotLocated
         return float(point.tangent[VALUE])
 
     def _root(self, test: Callable[[Floats], float], left: Point, right: Point) -> float:
@@ -119,7 +122,7 @@ class Survey:
         try:
             return float(brentq(lambda share: test(self._between(left, right, share)), 0, 1, xtol=_SHARE_TOLERANCE))
         except (ValueError, RuntimeError) as error:
-            raise _NotLocated from error
+            raise NotLocated from error
 
     def _turns(self, left: Point, right: Point) -> bool:
         slopes = np.array([left.tangent[VALUE], right.tangent[VALUE]]) / self.curve.units(left.position)[VALUE]
@@ -128,11 +131,13 @@ class Survey:
     def _inside(self, left: Point, right: Point, growing: list[int | None]) -> list[Station]:
         """Return the folds and junctions within one step, each between two ordinary stations."""
         curve = self.curve
-        turns = self._turns(left, right)
+        turns = not self._is_upright and self._turns(left, right)
         if curve.distance(left.position, right.position) <= _AT_A_CORNER:
             return [Station(left.position, "fold")] if turns else []
         is_inner = left.state[curve.present].all() and right.state[curve.present].all()
+        crossed = []
         if is_inner and curve.is_crossed(left, right):
+            crossed = self._at_crossing(left, right)
             self.crossings += [left.value, right.value]
             turns = False
         kinds: dict[float, Kind] = {}
@@ -146,10 +151,24 @@ class Survey:
                     self._note_invasion(self._between(left, right, share), rank)
             beside = {share + side for share in kinds for side in (-_BESIDE, _BESIDE) if 0 < share + side < 1}
             positions = {share: self._between(left, right, share) for share in sorted({*kinds, *beside})}
-        except _NotLocated:
+        except NotLocated:
+            self.missed.append(left.value)
+            return crossed
+        found = [Station(at, kinds[share]) if share in kinds else self._station(at) for share, at in positions.items()]
+        return sorted(found + crossed, key=lambda station: curve.distance(left.position, station.position))
+
+    def _at_crossing(self, left: Point, right: Point) -> list[Station]:
+        """Return the junction with a branch that has the same states, between two ordinary stations."""
+        try:
+            located = locate_crossing(self.curve, left.position, right.position)
+        except NotLocated:
             self.missed.append(left.value)
             return []
-        return [Station(at, kinds[share]) if share in kinds else self._station(at) for share, at in positions.items()]
+        if located is None:
+            return []
+        before, junction, after = located
+        self.meetings.append(junction)
+        return [self._station(before), Station(junction, "junction"), self._station(after)]
 
     def _cut(self, left: Station, right: Station) -> Station | None:
         """Return a station between two others at which the roots can be counted, if there is one."""
@@ -179,7 +198,7 @@ class Survey:
         is_real = log_determinant(self._subject(position), position[:VALUE]) < determinant + _PLUNGE
         if change == 1 or is_real:
             return [left, right]
-        if gap > _PROMISE * self.tolerance:
+        if self.curve.relative_error(position, right.position) > _PROMISE * self.tolerance:
             self.missed.append(float(position[VALUE]))
         return [Station(position, "hopf")]
 

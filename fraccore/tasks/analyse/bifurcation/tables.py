@@ -10,7 +10,7 @@ from fraccore.report.summary import printable, section
 from fraccore.tasks.analyse.shown import infected_in, state_headings
 
 _MAX_STATE_COLUMNS = 8
-_KINDS = {"thresholds": "threshold", "folds": "fold", "hopf": "hopf"}
+_KINDS = {"thresholds": "threshold", "folds": "fold", "hopf": "hopf", "crossings": "crossing"}
 _SAME_POINT = 1e-9
 """A branch passes through a special point if they differ by less than this share."""
 
@@ -25,13 +25,14 @@ def bifurcation_sections(document: Shown) -> Iterator[Section]:
     if not diagram:
         return
     over = printable(diagram["over"])
-    counts = [len(diagram[key]) for key in ("branches", *_KINDS)]
-    yield section(f"Bifurcations along {over}", ["branches", "thresholds", "folds", "Hopf points"], [counts])
+    counts = [len(diagram.get(key, ())) for key in ("branches", *_KINDS)]
+    header = ["branches", "thresholds", "folds", "Hopf points", "crossings"]
+    yield section(f"Bifurcations along {over}", header, [counts])
     if diagram["thresholds"]:
         rows = ([*map(point.get, ("value", "direction", "a", "b"))] for point in diagram["thresholds"])
         yield section("Thresholds, where R0 = 1", [over, "direction", "coefficient a", "coefficient b"], rows)
-    for key, title in (("folds", "Folds"), ("hopf", "Hopf points")):
-        if diagram[key]:
+    for key, title in (("folds", "Folds"), ("hopf", "Hopf points"), ("crossings", "Crossings of branches")):
+        if diagram.get(key):
             names = _shown_states(document, diagram[key][0])
             rows = ([point["value"], point["r0"], *map(point["state"].get, names)] for point in diagram[key])
             yield section(title, [over, "R0", *names], rows, len(diagram[key]))
@@ -44,7 +45,7 @@ def _rows(diagram: Shown, names: list[str]) -> Iterator[list[Any]]:
         states = np.array([branch["states"][name] for name in names], dtype=float).T
         kinds = np.full(len(values), None)
         for key, kind in _KINDS.items():
-            for point in diagram[key]:
+            for point in diagram.get(key, ()):
                 state = np.array([point["state"].get(name) for name in names], dtype=float)
                 same_state = np.abs(states - state).max(axis=1) <= _SAME_POINT * np.abs(state).max()
                 kinds[same_state & np.isclose(values, point["value"], rtol=_SAME_POINT, atol=0)] = kind
