@@ -16,7 +16,7 @@ from ..shared.statuses import JobStatus
 from ..shared.tables import jobs
 from .schemas import Status
 
-_SINGLE = ("task", "name")
+_SINGLE = ("task", "name", "search")
 _NO_NUL = r"^[^\x00]*$"
 """PostgreSQL cannot compare text that holds a NUL."""
 
@@ -34,6 +34,7 @@ async def job_conditions(
     status: Status | None = None,
     task: Literal[*TASKS] | None = None,  # type: ignore[valid-type]
     name: Annotated[str | None, Query(pattern=_NO_NUL, description="The whole name, exactly.")] = None,
+    search: Annotated[str | None, Query(pattern=_NO_NUL, description="Part of the name. A to Z match a to z.")] = None,
     label: Annotated[
         list[_Label] | None, Query(max_length=MAX_LABELS, description="`key:value`. A job must have all of them.")
     ] = None,
@@ -46,6 +47,8 @@ async def job_conditions(
         conditions.append(jobs.c.task.in_([TASKS[task].name, *TASKS[task].aliases]))
     if name is not None:
         conditions.append(jobs.c.name == name)
+    if search:
+        conditions.append(jobs.c.name.icontains(search, autoescape=True))
     return conditions
 
 

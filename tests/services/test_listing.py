@@ -31,10 +31,13 @@ def test_jobs_are_found_by_task_name_and_label(http):
     assert found(label="a:b:c") == [1]
     assert found(task="analyse") == found(task="analyze") == [2]
     assert found(label="region:nort") == found(name="%") == found(name="b", status="failed") == []
+    assert found(search="0% 'A") == found(search="%") == [0]
+    assert found(search="_") == found(search="/") == []
+    assert found(search="") == [2, 1, 0]
     cursor = http.get("/v1/jobs?label=region:north&limit=1").json()["next"]
     assert found(label="region:north", cursor=cursor) == [0]
 
-    for query in ("task=fitt", "label=a", "name=%00", "name=a&name=b"):
+    for query in ("task=fitt", "label=a", "name=%00", "name=a&name=b", "search=%00", "search=a&search=b"):
         assert http.get(f"/v1/jobs?{query}").status_code == 422, query
     page = http.get("/v1/jobs?_=1&lable=a:b&state=failed").json()
     assert (len(page["jobs"]), page["ignored"]) == (3, ["_", "lable", "state"])

@@ -124,7 +124,7 @@ def list_jobs(
     cursor: Annotated[str | None, Query(pattern="^[0-9]{1,18}$", description="`next` of the page before.")] = None,
 ) -> Response:
     """The caller's jobs, newest first."""
-    unknown = unknown_parameters(request, "status", "task", "name", "label", "limit", "cursor")
+    unknown = unknown_parameters(request, "status", "task", "name", "search", "label", "limit", "cursor")
     query = select(jobs).where(jobs.c.owner == caller.owner, ~jobs.c.preview, *conditions)
     if cursor:
         query = query.where(jobs.c.serial < int(cursor))
