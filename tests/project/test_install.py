@@ -52,6 +52,6 @@ def test_an_installed_copy_serves_the_demo(source, tmp_path, how):
         service.spawn("serve", "--demo", "--port", service.port, command=[python.with_name("fraccore")], env=env)
         until(lambda: "(converged)" in service.log.read_text(), 240)
         (job,) = service.http.get("/v1/jobs").json()["jobs"]
-        assert all(service.http.get(path).is_success for path in ("/", "/web/main.js", job["links"]["report"]))
+        assert all(service.http.get(path).is_success for path in ("/", "/web/app.js", job["links"]["report"]))
         assert len(service.http.get("/v1/examples").json()["examples"]) == len(list(ROOT.glob("examples/**/*.json")))
         assert list(libraries.glob("fraccore/solvers/__pycache__/*.nbi"))

@@ -1,7 +1,11 @@
 // The public API, with a key if the server asks for one.
 
-import { byId } from "./dom.js";
+import { setState } from "./state/store.js";
 
+// A browser has long since begun to save a file by then.
+const DOWNLOAD_LIFE_MS = 60_000;
+
+// The server's refusal.
 export class Problem extends Error {
   constructor(status, document) {
     super(document.detail);
@@ -10,45 +14,76 @@ export class Problem extends Error {
   }
 }
 
+// No answer came, so the request may or may not have arrived.
+export class Unreachable extends Error {
+  constructor() {
+    super("The server cannot be reached.");
+  }
+}
+
 // A route or a job's link, as a URL beside the page, which a proxy may serve under a sub-path.
 const urlOf = (path) => new URL(`.${path.slice(path.lastIndexOf("/v1/"))}`, document.baseURI).href;
 
-export const hasKey = () => sessionStorage.getItem("key") !== null;
-let asking = null;
+const storedKey = () => sessionStorage.getItem("key");
+const waitingForKey = [];
+
+export const hasKey = () => storedKey() !== null;
+
+export function setKey(text) {
+  sessionStorage.setItem("key", text.trim());
+  setState({ askingForKey: false });
+  for (const resume of waitingForKey.splice(0)) resume();
+}
+
+export function forgetKey() {
+  sessionStorage.removeItem("key");
+  setState({});
+}
 
 function askForKey() {
-  byId("key-reason").textContent = hasKey() ? "That key is not known." : "It is kept until this tab closes.";
-  asking ??= new Promise((resolve) => {
-    byId("key-dialog").addEventListener("close", resolve, { once: true });
-    byId("key-dialog").showModal();
-  }).then(() => {
-    if (byId("key").value && byId("key").validity.valid) sessionStorage.setItem("key", byId("key").value.trim());
-    byId("key").value = "";
-    asking = null;
-  });
-  return asking;
+  setState({ askingForKey: true });
+  return new Promise((resume) => waitingForKey.push(resume));
+}
+
+function unreachable(error) {
+  throw error instanceof TypeError ? new Unreachable() : error;
 }
 
 export async function request(path, { headers = {}, ...options } = {}) {
   for (;;) {
-    const key = hasKey() ? { Authorization: `Bearer ${sessionStorage.getItem("key")}` } : {};
-    const reply = await fetch(urlOf(path), { ...options, headers: { ...headers, ...key } });
+    const key = storedKey();
+    const authorization = key === null ? {} : { Authorization: `Bearer ${key}` };
+    const reply = await fetch(urlOf(path), { ...options, headers: { ...headers, ...authorization } }).catch(unreachable);
     if (reply.ok) return reply;
     if (reply.status !== 401) {
-      throw new Problem(reply.status, await reply.json().catch(() => ({ detail: `The server answered ${reply.status}.` })));
+      const unexplained = { detail: `The server answered ${reply.status}.` };
+      throw new Problem(reply.status, await reply.json().catch(() => unexplained));
     }
-    await askForKey();
+    if (key === storedKey()) await askForKey();
   }
 }
 
-export const get = async (path, headers) => (await request(path, { headers })).json();
+export const get = async (path, headers) => (await request(path, { headers })).json().catch(unreachable);
 
-export const post = async (path, scenario, headers = {}) =>
-  (await request(path, { method: "POST", body: JSON.stringify(scenario), headers: { "Content-Type": "application/json", ...headers } })).json();
+export async function post(path, scenario, headers = {}) {
+  const body = JSON.stringify(scenario);
+  const reply = await request(path, { method: "POST", body, headers: { "Content-Type": "application/json", ...headers } });
+  return reply.json().catch(unreachable);
+}
 
 export const remove = (path) => request(path, { method: "DELETE" });
 
 export const isLive = (job) => job.status === "queued" || job.status === "running";
+
+export function save(blob, filename) {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(blob);
+  link.download = filename;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), DOWNLOAD_LIFE_MS);
+}
+
+export const download = async (path, filename) => save(await (await request(path)).blob(), filename);
 
 export function asCurl(scenario) {
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
