@@ -24,7 +24,7 @@ export class Unreachable extends Error {
 // A route or a job's link, as a URL beside the page, which a proxy may serve under a sub-path.
 const urlOf = (path) => new URL(`.${path.slice(path.lastIndexOf("/v1/"))}`, document.baseURI).href;
 
-const storedKey = () => sessionStorage.getItem("key");
+export const storedKey = () => sessionStorage.getItem("key");
 const waitingForKey = [];
 
 export const hasKey = () => storedKey() !== null;

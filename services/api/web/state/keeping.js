@@ -1,16 +1,24 @@
 // Keeping the drafts in the browser. Each tab has its own, and a new tab begins with those last edited.
 
+import { storedKey } from "../api.js";
 import { subscribe } from "./store.js";
 
-// One host may serve several services, each under its sub-path.
-const KEY = `draft ${location.pathname}`;
+// Enough to tell the API keys of one browser apart, and too few to give a key away.
+const FINGERPRINTS = 65_521;
+
+const fingerprint = (text) => [...text].reduce((sum, letter) => (sum * 131 + letter.codePointAt(0)) % FINGERPRINTS, 0);
+
+// One host may serve several services, each under its sub-path, and each API key has its own drafts.
+const placeOf = (apiKey) => `draft ${location.pathname}${apiKey === null ? "" : ` ${fingerprint(apiKey)}`}`;
+
+const KEY = placeOf(storedKey());
 const STORES = ["sessionStorage", "localStorage"];
 
 // Returns {scenario, unread, earlier, jobId}, or null if nothing is kept.
-export function kept() {
+export function kept(place = KEY) {
   for (const store of STORES) {
     try {
-      const drafts = JSON.parse(window[store].getItem(KEY));
+      const drafts = JSON.parse(window[store].getItem(place));
       if (drafts?.scenario && drafts.unread && drafts.earlier) return drafts;
     } catch {
       // The store is forbidden or damaged, and the next may not be.
@@ -19,12 +27,19 @@ export function kept() {
   return null;
 }
 
+// Copies the drafts to the API key that replaces a refused one, unless it has its own.
+export function handOver(apiKey) {
+  const place = placeOf(apiKey);
+  const drafts = kept();
+  if (drafts && !kept(place)) keep(drafts, place);
+}
+
 // Returns whether a store had room.
-function keep(drafts) {
+function keep(drafts, place = KEY) {
   const text = JSON.stringify(drafts);
   const keptIn = STORES.filter((store) => {
     try {
-      window[store].setItem(KEY, text);
+      window[store].setItem(place, text);
       return true;
     } catch {
       return false;
