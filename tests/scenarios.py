@@ -17,7 +17,7 @@ BLOW_UP = {"equations": {"y": "y^2"}, "initial": {"y": 1}, "horizon": 2}
 
 
 def slow(steps):
-    """One kernel call of O(steps²) work: a second or two at 40,000."""
+    """One kernel call of O(steps²) work: one to ten seconds at 120,000."""
     return {"model": "seihr", "solver": {"method": "pece", "steps": steps, "history": "direct"}}
 
 

@@ -10,7 +10,7 @@ import fraccore
 from tests.harness import Service, kill_tree, signal_tree, until
 from tests.scenarios import DECAY, ENDLESS, slow
 
-LONG = slow(120_000)
+LONG = slow(160_000)
 pytestmark = pytest.mark.slow
 
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import fraccore
-from tests.scenarios import BLOW_UP, DECAY, ENDLESS, slow
+from tests.scenarios import BLOW_UP, DECAY, ENDLESS
 
 WAIT = {"Prefer": "wait=60"}
 
@@ -118,12 +118,18 @@ def test_a_job_that_has_ended_cannot_be_cancelled(service):
 
 
 def test_events_show_progress_until_the_end(service):
-    with service.http.stream("GET", service.submit(slow(60_000))["links"]["events"]) as stream:
-        events = [json.loads(line[5:]) for line in stream.iter_lines() if line.startswith("data:")]
+    links = service.submit(ENDLESS)["links"]
+    events = []
+    with service.http.stream("GET", links["events"]) as stream:
+        for line in stream.iter_lines():
+            if line.startswith("data:"):
+                events.append(json.loads(line[5:]))
+                if events[-1]["progress"] > 0:
+                    service.http.post(f"{links['self']}/cancel")
     progress = [event["progress"] for event in events]
     assert progress == sorted(progress)
     assert any(0 < share < 1 for share in progress)
-    assert events[-1]["status"] == "succeeded"
+    assert events[-1]["status"] == "cancelled"
 
 
 def test_each_point_of_a_sweep_can_be_fetched(service):
