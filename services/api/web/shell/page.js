@@ -5,8 +5,7 @@ import { KeyButton } from "../jobs/key.js";
 import { JobsView } from "../jobs/view.js";
 import { ModelForm } from "../model/form.js";
 import { Output } from "../results/output.js";
-import { isStale, taskOf } from "../state/draft.js";
-import { previewInstead } from "../state/previews.js";
+import { taskOf } from "../state/draft.js";
 import { useStore } from "../state/store.js";
 import { TaskForm } from "../tasks/form.js";
 import { html } from "../ui.js";
@@ -47,7 +46,6 @@ function submitOnShortcut(event) {
 
 function ModelView() {
   const state = useStore();
-  const holdsOldJob = state.shown?.kind === "job" && !state.running && !state.previewing && isStale(state);
   return html`<div id="model-view" data-shown=${state.shown?.kind}>
     <form id="editor" aria-label="Scenario" novalidate onSubmit=${onSubmit} onKeyDown=${submitOnShortcut}>
       <button type="submit" hidden />
@@ -59,9 +57,6 @@ function ModelView() {
     </form>
     <div id="result-side">
       <${Output} />
-      ${holdsOldJob && html`<div class="actions">
-        <button type="button" onClick=${previewInstead}>Preview the form instead</button>
-      </div>`}
     </div>
   </div>`;
 }
