@@ -53,5 +53,8 @@ def test_an_installed_copy_serves_the_demo(source, tmp_path, how):
         until(lambda: "(converged)" in service.log.read_text(), 240)
         (job,) = service.http.get("/v1/jobs").json()["jobs"]
         assert all(service.http.get(path).is_success for path in ("/", "/web/app.js", job["links"]["report"]))
+        web = source / "services/api/web"
+        files = [path.relative_to(web) for path in web.rglob("*") if path.is_file()]
+        assert [name for name in files if not service.http.get(f"/web/{name}").is_success] == []
         assert len(service.http.get("/v1/examples").json()["examples"]) == len(list(ROOT.glob("examples/**/*.json")))
         assert list(libraries.glob("fraccore/solvers/__pycache__/*.nbi"))

@@ -39,9 +39,10 @@ Result = Annotated[Stored, Depends(_stored)]
 
 
 @router.get("/scenario", response_model=dict[str, Any])
-def get_scenario(caller: Calling, job: OwnJob) -> Response:
-    """The scenario as it was sent."""
-    return send_json(Stored(caller.database, job.serial, job.size).scenario_as_sent())
+def get_scenario(caller: Calling, job: OwnJob, written_out: bool = False) -> Response:
+    """The scenario as it was sent, or with `written_out` holding your models as they were at submission."""
+    stored = Stored(caller.database, job.serial, job.size)
+    return send_json(stored.scenario() if written_out else stored.scenario_as_sent())
 
 
 @router.get("/result", response_model=FullResult)

@@ -53,7 +53,8 @@ export async function request(path, { headers = {}, ...options } = {}) {
   for (;;) {
     const key = storedKey();
     const authorization = key === null ? {} : { Authorization: `Bearer ${key}` };
-    const reply = await fetch(urlOf(path), { ...options, headers: { ...headers, ...authorization } }).catch(unreachable);
+    const sent = { ...options, headers: { ...headers, ...authorization } };
+    const reply = await fetch(urlOf(path), sent).catch(unreachable);
     if (reply.ok) return reply;
     if (reply.status !== 401) {
       const unexplained = { detail: `The server answered ${reply.status}.` };
@@ -66,8 +67,8 @@ export async function request(path, { headers = {}, ...options } = {}) {
 export const get = async (path, headers) => (await request(path, { headers })).json().catch(unreachable);
 
 export async function post(path, scenario, headers = {}) {
-  const body = JSON.stringify(scenario);
-  const reply = await request(path, { method: "POST", body, headers: { "Content-Type": "application/json", ...headers } });
+  const asJson = { "Content-Type": "application/json", ...headers };
+  const reply = await request(path, { method: "POST", body: JSON.stringify(scenario), headers: asJson });
   return reply.json().catch(unreachable);
 }
 

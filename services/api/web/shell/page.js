@@ -1,11 +1,12 @@
 // The page's frame, and its two views.
 
 import { FitForm } from "../fit/form.js";
+import { Faults } from "../form/controls.js";
 import { KeyButton } from "../jobs/key.js";
 import { JobsView } from "../jobs/view.js";
 import { ModelForm } from "../model/form.js";
 import { Output } from "../results/output.js";
-import { taskOf } from "../state/draft.js";
+import { isStale, taskOf } from "../state/draft.js";
 import { useStore } from "../state/store.js";
 import { TaskForm } from "../tasks/form.js";
 import { html } from "../ui.js";
@@ -46,13 +47,15 @@ function submitOnShortcut(event) {
 
 function ModelView() {
   const state = useStore();
-  return html`<div id="model-view" data-shown=${state.shown?.kind}>
+  return html`<div id="model-view" data-shown=${state.shown?.kind} data-stale=${String(isStale(state))}
+    data-previewing=${String(state.previewing)}>
     <form id="editor" aria-label="Scenario" novalidate onSubmit=${onSubmit} onKeyDown=${submitOnShortcut}>
       <button type="submit" hidden />
       <${Start} />
       <${ModelForm} />
       ${taskOf(state.scenario) === "fit" && html`<${FitForm} />`}
       <${TaskForm} />
+      <${Faults} />
       <${RunBar} />
     </form>
     <div id="result-side">

@@ -85,7 +85,8 @@ function Earlier() {
   const { earlier } = useStore();
   if (!earlier.length) return null;
   const [last, ...older] = earlier.toReversed();
-  const button = (draft, text) => html`<button type="button" class="link" onClick=${() => restore(draft)}>${text}</button>`;
+  const button = (draft, text) =>
+    html`<button type="button" class="link" onClick=${() => restore(draft)}>${text}</button>`;
   return html`<div id="earlier" class="quiet">
     ${button(last, "Restore the previous draft")} (${titleOf(last)})
     ${older.length > 0 && html`<details>

@@ -77,19 +77,33 @@ export function setUnread(pointer, entry) {
   setState({ unread: entry ? { ...others, [pointer]: entry } : others });
 }
 
+let started = null; // The scenario that `startFrom` last put in the form.
+
+const isSameDraft = (one, other) => isEqual([one.scenario, one.unread], [other.scenario, other.unread]);
+
 // Returns the earlier drafts, without `taken` and with the present one.
+// Of those never edited only the newest stays, so that browsing the examples pushes out no typed work.
 function shelved(taken) {
   const { scenario, unread, earlier } = getState();
-  const present = { scenario, unread };
-  const others = earlier.filter((draft) => !isEqual(draft, present) && !isEqual(draft, taken));
-  const isWorthKeeping = !isEqual(present, taken) && Object.keys({ ...scenario, ...unread }).length > 0;
+  const present = { scenario, unread, isUntouched: scenario === started && !Object.keys(unread).length };
+  const isWorthKeeping = !isSameDraft(present, taken) && Object.keys({ ...scenario, ...unread }).length > 0;
+  const isElsewhere = (draft) => isSameDraft(draft, present) || isSameDraft(draft, taken);
+  const others = earlier.filter((draft) => !draft.isUntouched && !isElsewhere(draft));
   return (isWorthKeeping ? [...others, present] : others).slice(-MAX_EARLIER);
 }
 
 // Puts a draft in the form, and keeps the one that it replaces.
-export const restore = (draft) => setState({ ...draft, earlier: shelved(draft), faults: [] });
+export function restore({ scenario, unread }) {
+  setState({ scenario, unread, earlier: shelved({ scenario, unread }), faults: [] });
+}
 
-export const startFrom = (scenario) => restore({ scenario: structuredClone(scenario), unread: {} });
+export function startFrom(scenario) {
+  const copy = structuredClone(scenario);
+  const { earlier, scenario: present } = getState();
+  const typed = [present, ...earlier.filter((draft) => !draft.isUntouched).map((draft) => draft.scenario)];
+  restore({ scenario: copy, unread: {} });
+  started = typed.some((own) => isEqual(own, copy)) ? null : copy;
+}
 
 // Returns the name of a scenario's task, also where the scenario has an alias or nothing.
 export function taskOf(scenario) {

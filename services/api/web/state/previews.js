@@ -49,16 +49,24 @@ async function quickOutcome(scenario) {
     return { job, result, error: result ? null : (job.error ?? TOO_SLOW) };
   } catch (error) {
     const faults = faultsOf(error);
-    return scenario.fit && faults[0].code === "no-start-date" ? { job: null, result: null, error: NO_DATES } : { faults };
+    const needsData = scenario.fit && faults[0].code === "no-start-date";
+    return needsData ? { job: null, result: null, error: NO_DATES } : { faults };
   }
+}
+
+// Asks the server for the draft's faults, and returns them.
+export async function check() {
+  const draft = getState().scenario;
+  const faults = await post("/v1/validate", submitted(draft)).then(() => [], faultsOf);
+  if (getState().scenario === draft) setState({ faults });
+  return faults;
 }
 
 async function previewOnce() {
   const draft = getState().scenario;
   const scenario = submitted(draft);
   const isCurrent = () => getState().scenario === draft;
-  const faults = await post("/v1/validate", scenario).then(() => [], faultsOf);
-  if (isCurrent()) setState({ faults });
+  const faults = await check();
   if (!mayPreview(getState()) || Object.keys(getState().unread).length) return;
   const before = getState().shown;
   const outcome = await quickOutcome(scenario);

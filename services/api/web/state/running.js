@@ -4,7 +4,7 @@ import { Problem, get, isLive, post } from "../api.js";
 import { putInAddress, routeOf } from "./address.js";
 import { isRefusal, persist, report } from "./connection.js";
 import { asksTheSame, startFrom, submitted } from "./draft.js";
-import { preview, previewInstead } from "./previews.js";
+import { check, preview, previewInstead } from "./previews.js";
 import { getState, setState } from "./store.js";
 
 const WAIT = { Prefer: "wait=0.3" };
@@ -12,6 +12,7 @@ const WAIT = { Prefer: "wait=0.3" };
 const PARTIAL_EVERY_MS = 3000;
 
 let turn = 0; // Rises whenever another job is wanted, so that an earlier one no longer draws.
+let followed = null; // The scenario of the job that is running.
 
 // Ends the following of any job, and returns a test of whether this turn still lasts.
 function takeTurn() {
@@ -60,8 +61,6 @@ function giveUp(error, isMine) {
   report(error);
 }
 
-let followed = null; // The scenario of the job that is running.
-
 // Runs the draft. Returns false if it was refused.
 export async function run() {
   const { scenario: draft, unread, submitting, running } = getState();
@@ -98,10 +97,14 @@ export async function cancel() {
   });
 }
 
-// Returns a job's scenario with any model written out, as the form shows it.
+// Returns a job's scenario as the form shows it: with its model written out, as that was at submission.
 async function scenarioOf(job) {
-  const given = await get(job.links.scenario);
-  return given.model ? post("/v1/validate", given).catch(() => given) : given;
+  const given = await get(`${job.links.scenario}?written_out=true`);
+  if (!given.model) return given;
+  return post("/v1/validate", given).catch((error) => {
+    if (!isRefusal(error)) throw error;
+    return given; // Its dataset may be gone.
+  });
 }
 
 async function load(id, keepsDraft) {
@@ -112,6 +115,7 @@ async function load(id, keepsDraft) {
     const scenario = await persist(() => scenarioOf(job), isMine);
     if (!isMine()) return;
     if (!keepsDraft && !asksTheSame(scenario, getState().scenario)) startFrom(scenario);
+    else persist(check).catch(report);
     followed = scenario;
     await follow(job, scenario, isMine);
   } catch (error) {
@@ -136,7 +140,9 @@ export function followAddress(draftsJobId) {
   }
 }
 
+// Shows a job, with its scenario in the form.
 export function openJob(id) {
   if (routeOf(location.hash).jobId !== id) history.pushState(null, "", `#job/${id}`);
-  followAddress();
+  setState({ route: routeOf(location.hash) });
+  return load(id, false);
 }

@@ -7,7 +7,7 @@ let state = {
   catalogue: { tasks: [], operators: [], models: [], examples: [] },
   scenario: {}, // The draft. It may hold the keys of several tasks.
   unread: {}, // Typed text that is not yet valid, as pointer → {text, detail}.
-  earlier: [], // The drafts that others replaced, newest last, as {scenario, unread}.
+  earlier: [], // The drafts that others replaced, newest last, as {scenario, unread, isUntouched}.
   faults: [], // What the server finds wrong with the draft.
   shown: null, // {kind: "preview" or "job", scenario, job, result, partial, error}; `scenario` is what made it.
   running: null, // The live job that is followed.
