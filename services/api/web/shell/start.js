@@ -2,8 +2,9 @@
 
 import { post } from "../api.js";
 import { persist } from "../state/connection.js";
-import { isEqual, restore, startFrom, taskOf, write } from "../state/draft.js";
+import { isEqual, restore, startFrom, taskOf } from "../state/draft.js";
 import { useStore } from "../state/store.js";
+import { chooseTask } from "../tasks/choosing.js";
 import { html, useRef, useState } from "../ui.js";
 
 export const FIRST = "own-equations";
@@ -70,7 +71,7 @@ function TaskPicker() {
   const { catalogue, scenario } = useStore();
   return html`<div>
     <label for="task">Task</label>
-    <select id="task" value=${taskOf(scenario)} onChange=${(event) => write(["task"], event.target.value)}>
+    <select id="task" value=${taskOf(scenario)} onChange=${(event) => chooseTask(event.target.value)}>
       ${catalogue.tasks.map((task) => html`<option value=${task.name}>${task.title}</option>`)}
     </select>
   </div>`;
