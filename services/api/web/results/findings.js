@@ -12,8 +12,8 @@ function listed(items) {
 
 const namesWhere = (constraints, holds) => Object.keys(constraints ?? {}).filter((name) => constraints[name].holds === holds);
 
-function costOf({ cost, baseline }) {
-  if (!cost) return [];
+function costOf({ cost, baseline, estimates }) {
+  if (!cost || estimates) return []; // Above a fit, the policy's cost would be taken for the fit's.
   const own = short(cost.total, COST_DIGITS);
   if (!baseline?.cost) return [`The cost is ${own}.`];
   const before = short(baseline.cost.total, COST_DIGITS);

@@ -1,5 +1,6 @@
 // Whether what is on screen can be trusted. It is green only for a whole, converged result of the present form.
 
+import { isDoubtful } from "../fit/doubts.js";
 import { taskOf } from "../state/draft.js";
 import { previewInstead } from "../state/previews.js";
 import { html } from "../ui.js";
@@ -60,6 +61,7 @@ function verdictOf(shown, stage, summary) {
   if (shown.kind === "preview") {
     return note(kind, `Preview: ${converged ? "converged" : "not converged"}, ${accuracy}. ${scopeOf(shown.scenario)}`);
   }
+  if (converged && stage && isDoubtful(stage)) return note("warning", "The search ended, but this fit is in doubt.");
   if (summary) return note(kind, `${summary.title}. ${summary.verdict}`);
   return note(kind, `${converged ? "Converged" : "Not converged"}: ${accuracy}.`);
 }
