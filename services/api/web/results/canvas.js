@@ -5,8 +5,8 @@ import { short } from "./numbers.js";
 
 const AXIS = { stroke: "#55606e", font: "11px system-ui, sans-serif", grid: { stroke: "#e8ebef", width: 1 } };
 const BAND_OPACITY = "30"; // The last two digits of a colour in hexadecimal.
-const LETTER_WIDTH = 6.5; // Pixels, in the axes' font.
-const TICK_SPACE = { number: 45, date: 85 };
+const LETTER_WIDTH = 7.2; // Pixels, in the axes' font.
+const TICK_SPACE = { number: 45, date: 85, value: 28 };
 const LEAST_DRAG = 12; // Pixels. A shorter drag is a tap or a click, and does not zoom.
 const TICK_DIGITS = 7; // Enough to tell neighbouring ticks apart when zoomed in.
 
@@ -87,6 +87,7 @@ function zoomByTouch(plot) {
 export function draw(holder, lines, { latest, onHover, onZoom }) {
   const labelWidth = (plot, labels) => 16 + LETTER_WIDTH * Math.max(3, ...(labels ?? []).map((text) => text.length));
   const numberAxis = { ...AXIS, size: 28, space: TICK_SPACE.number, values: numberTicks };
+  const valueAxis = { ...AXIS, size: labelWidth, space: TICK_SPACE.value, values: numberTicks };
   function reportZoom(plot) {
     const { min, max } = plot.scales.x;
     onZoom(min > plot.data[0][0] || max < plot.data[0].at(-1) ? { min, max } : null);
@@ -94,11 +95,12 @@ export function draw(holder, lines, { latest, onHover, onZoom }) {
   const options = {
     width: holder.clientWidth,
     height: holder.clientHeight,
-    padding: [8, latest().dates ? 30 : 14, 0, 0],
+    padding: [8, latest().dates ? 38 : 14, 0, 0],
+    pxAlign: 0, // Rounding to whole pixels makes a gentle slope look like steps.
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { dist: LEAST_DRAG } },
     scales: { x: { time: false }, y: { range: rangeWithZero } },
-    axes: [latest().dates ? dateAxis(latest) : numberAxis, { ...AXIS, size: labelWidth, space: 28, values: numberTicks }],
+    axes: [latest().dates ? dateAxis(latest) : numberAxis, valueAxis],
     hooks: {
       setCursor: [(plot) => onHover(plot.data[0][plot.cursor.idx] ?? null)],
       setScale: [(plot, key) => key === "x" && reportZoom(plot)],

@@ -40,10 +40,11 @@ function Swatch({ line }) {
 
 function Readings({ lines, at, x, dates }) {
   const date = dates?.[nearest(x, at)];
+  const row = (line) => html`<div><${Swatch} line=${line} />${line.label}: ${reading(line, at)}</div>`;
   const isLeft = at > (x[0] + x.at(-1)) / 2;
   return html`<div class="readings ${isLeft ? "left" : "right"}">
     <strong>${date ? `${date} (t = ${short(at, 5)})` : `t = ${short(at, 5)}`}</strong>
-    ${lines.slice(0, MOST_IN_LEGEND).map((line) => html`<div><${Swatch} line=${line} />${line.label}: ${reading(line, at)}</div>`)}
+    ${lines.slice(0, MOST_IN_LEGEND).map(row)}
   </div>`;
 }
 
@@ -75,7 +76,8 @@ export function Chart({ title, x, series, dates, cap, unit }) {
   useLayoutEffect(() => {
     const element = holder.current;
     const drawn = draw(element, lines, { latest: () => latest.current, onHover: setAt, onZoom: setZoom });
-    const observer = new ResizeObserver(() => drawn.setSize({ width: element.clientWidth, height: element.clientHeight }));
+    const resize = () => drawn.setSize({ width: element.clientWidth, height: element.clientHeight });
+    const observer = new ResizeObserver(resize);
     observer.observe(element);
     plot.current = { drawn, lines };
     return () => {
@@ -100,7 +102,7 @@ export function Chart({ title, x, series, dates, cap, unit }) {
     <div class="chart-head">
       <figcaption>${title}</figcaption>
       ${zoom && html`<button type="button" onClick=${showAll}>Reset zoom</button>`}
-      ${!zoom && unit && !dates && html`<span class="quiet">by ${unit}</span>`}
+      ${!zoom && unit && !dates && html`<span class="quiet">time in ${unit}s</span>`}
     </div>
     <div class="chart-body">
       <div class="chart-plot" ref=${holder} role="img" aria-label=${description}></div>

@@ -52,6 +52,7 @@ function Figure({ name, title, path }) {
 }
 
 export function Figures({ plots, titles }) {
-  const figure = ([name, path]) => html`<${Figure} key=${path} name=${name} title=${titles[name] ?? name} path=${path} />`;
+  const figure = ([name, path]) =>
+    html`<${Figure} key=${path} name=${name} title=${titles[name] ?? name} path=${path} />`;
   return html`<div class="gallery">${Object.entries(plots).map(figure)}</div>`;
 }

@@ -10,7 +10,8 @@ function listed(items) {
   return new Intl.ListFormat("en-GB").format([...items.slice(0, MOST_NAMED), ...rest]);
 }
 
-const namesWhere = (constraints, holds) => Object.keys(constraints ?? {}).filter((name) => constraints[name].holds === holds);
+const namesWhere = (constraints, holds) =>
+  Object.keys(constraints ?? {}).filter((name) => constraints[name].holds === holds);
 
 function costOf({ cost, baseline, estimates }) {
   if (!cost || estimates) return []; // Above a fit, the policy's cost would be taken for the fit's.
@@ -27,7 +28,8 @@ function constraintsOf({ constraints }) {
   function sentence(holds, ofOne, ofMany) {
     const names = namesWhere(constraints, holds);
     if (names.length === 0) return [];
-    return names.length === 1 ? [`The constraint ${names[0]} ${ofOne}.`] : [`The constraints ${listed(names)} ${ofMany}.`];
+    if (names.length === 1) return [`The constraint ${names[0]} ${ofOne}.`];
+    return [`The constraints ${listed(names)} ${ofMany}.`];
   }
   return [...sentence(true, "holds", "hold"), ...sentence(false, "is broken", "are broken")];
 }

@@ -42,7 +42,8 @@ function StagePicker({ stages, place, onPick }) {
 }
 
 function NextSteps({ result }) {
-  const step = (text, scenario) => scenario && html`<button type="button" onClick=${() => startFrom(scenario)}>${text}</button>`;
+  const step = (text, scenario) =>
+    scenario && html`<button type="button" onClick=${() => startFrom(scenario)}>${text}</button>`;
   if (!result.fitted_scenario && !result.policy_scenario) return null;
   return html`<div class="actions">
     ${step("Use the fitted model", result.fitted_scenario)} ${step("Simulate this policy", result.policy_scenario)}

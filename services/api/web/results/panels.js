@@ -86,12 +86,13 @@ function singleSeries(result, name, { baseline, cap, ...curve }) {
 
 // Colour tells the group. Only the first group's baseline and cap are in the legend, to say what the dashes mean.
 function groupSeries(result, members) {
+  const labels = labelsOf(result);
   const own = [];
   const beside = [];
   members.forEach(({ group, curve: { baseline, cap, ...curve } }, place) => {
     const shared = { color: colorOf(place), unlisted: place > 0 };
     own.push({ ...curve, label: group, color: shared.color });
-    if (baseline) beside.push({ ...shared, label: `${group}, ${labelsOf(result).baseline}`, values: baseline, dashed: true });
+    if (baseline) beside.push({ ...shared, label: `${group}, ${labels.baseline}`, values: baseline, dashed: true });
     if (cap) beside.push({ ...shared, label: `${group}, cap`, values: cap, dotted: true });
   });
   return [...own, ...beside];

@@ -27,14 +27,17 @@ function rangeOf(keys, value) {
 function adoptEstimates(scenario, { estimates, fitted_scenario: fitted }) {
   for (const path of Object.keys(estimates)) {
     const [first, second] = path.split(".");
-    const [key, name] = Object.hasOwn(fitted, first) && !Object.hasOwn(fitted.parameters ?? {}, first)
-      ? [first, second]
-      : ["parameters", first];
-    const value = name === undefined ? undefined : fitted[key]?.[name];
-    scenario[key] = value === undefined ? structuredClone(fitted[key]) : { ...scenario[key], [name]: structuredClone(value) };
+    const isParameter = Object.hasOwn(fitted.parameters ?? {}, first) || !Object.hasOwn(fitted, first);
+    const [key, name] = isParameter ? ["parameters", first] : [first, second];
+    const whole = structuredClone(fitted[key]);
+    // An element of a group, or of a list, has no entry of its own, so all of its key is taken.
+    const hasEntry = !Array.isArray(whole) && whole?.[name] !== undefined;
+    scenario[key] = hasEntry ? { ...scenario[key], [name]: whole[name] } : whole;
   }
   return scenario;
 }
+
+const isAmong = ({ name, keys }, byPath) => Object.hasOwn(byPath, name) || Object.hasOwn(byPath, keys.join("."));
 
 function entriesOf(scenario, model) {
   const merged = (key) => Object.entries({ ...model?.[key], ...scenario[key] });
@@ -43,8 +46,7 @@ function entriesOf(scenario, model) {
     ...merged("orders").map(([name, given]) => ({ name: `order of ${name}`, keys: ["orders", name], given })),
     ...merged("parameters").map(([name, given]) => ({ name, keys: ["parameters", name], given })),
   ];
-  const isSwept = ({ name, keys }) => [name, keys.join(".")].some((path) => Object.hasOwn(scenario.sweep ?? {}, path));
-  return entries.filter((entry) => Number.isFinite(numberOf(entry.given)) && !isSwept(entry));
+  return entries.filter((entry) => Number.isFinite(numberOf(entry.given)) && !isAmong(entry, scenario.sweep ?? {}));
 }
 
 function Slider({ name, keys, given, isEstimate, onMove }) {
@@ -73,13 +75,13 @@ export function Sliders({ scenario, model, fit, isOutOfDate }) {
       draft[key] = name === undefined ? value : { ...draft[key], [name]: value };
     });
   }
-  const isEstimate = ({ name, keys }) => atFit && [name, keys.join(".")].some((path) => Object.hasOwn(fit.estimates, path));
+  const isEstimate = (entry) => atFit && isAmong(entry, fit.estimates);
   const slider = (entry) =>
     html`<${Slider} key=${entry.keys.join(".")} ...${entry} isEstimate=${isEstimate(entry)} onMove=${onMove} />`;
   return html`<div id="sliders" role="group" aria-label="Sliders">
     ${atFit && html`<p class="quiet">The estimates are in bold. Moving a slider leaves the fit.</p>`}
     ${fit && !atFit && html`<p class="quiet">You have left the fit: these are the form's values.</p>`}
     <div class="sliders">${entries.slice(0, MOST).map(slider)}</div>
-    ${entries.length > MOST && html`<p class="quiet">The first ${MOST} of ${entries.length}. The form has the rest.</p>`}
+    ${entries.length > MOST && html`<p class="quiet">The first ${MOST} of ${entries.length} numbers.</p>`}
   </div>`;
 }

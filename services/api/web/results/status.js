@@ -45,7 +45,7 @@ function failureOf({ job, error, result, partial }, stage) {
 // Says what a preview of this scenario leaves out.
 function scopeOf(scenario) {
   const task = taskOf(scenario);
-  if (!["simulate", "control"].includes(task)) return `It only simulates the form's values: Run does the task "${task}".`;
+  if (!["simulate", "control"].includes(task)) return "It only simulates the form's values. Run does the task.";
   const left = Object.keys(STUDIES).filter((key) => scenario[key]).map((key) => STUDIES[key]);
   return left.length ? `It leaves out ${left.join(" and ")}: press Run.` : "Run keeps it, and adds tables and figures.";
 }
@@ -75,7 +75,8 @@ function headlineOf(state, isOutOfDate, stage, summary) {
   if (!isOutOfDate) return failure ?? verdictOf(shown, stage, summary);
   const next = previewing && shown.kind === "preview" ? "A new preview is coming." : "Press Run for a new one.";
   const unconverged = stage?.convergence?.converged === false ? " It had not converged." : "";
-  return note("warning", `Out of date: this is the result of earlier inputs. ${next}${failure ? ` ${failure.text}` : unconverged}`);
+  const ending = failure ? ` ${failure.text}` : unconverged;
+  return note("warning", `Out of date: this is the result of earlier inputs. ${next}${ending}`);
 }
 
 // `stage` is the part of the shown result that is on screen, and `summary` the server's words for it, once loaded.
@@ -88,7 +89,8 @@ export function Status({ state, isOutOfDate, stage, summary }) {
   return html`<div id="status" role="status">
     <p class="headline ${kind}">
       ${text}${" "}
-      ${holdsOldJob && html`<button type="button" class="link" onClick=${previewInstead}>Preview the form instead</button>`}
+      ${holdsOldJob &&
+      html`<button type="button" class="link" onClick=${previewInstead}>Preview the form instead</button>`}
     </p>
     <div class=${isOutOfDate ? "outdated" : ""}>
       ${findings && html`<p class="findings">${findings}</p>`}
