@@ -138,6 +138,17 @@ class Tasks(TypedDict):
     tasks: list[TaskDocument]
 
 
+class TypesetSection(TypedDict):
+    """Equations under one heading, each as the text of a MathML element."""
+
+    title: str
+    equations: list[str]
+
+
+class Typeset(TypedDict):
+    sections: list[TypesetSection]
+
+
 class Example(TypedDict):
     name: str
     scenario: dict[str, Any]

@@ -1,10 +1,14 @@
-"""Help with writing a scenario: checking one, the tasks, the examples and the schema."""
+"""Help with writing a scenario: checking and typesetting one, the tasks, the examples and the schema."""
 
+from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
+from fraccore.core.errors import Refused
 from fraccore.model.catalogue import examples
+from fraccore.model.checking import expand
+from fraccore.report.drafts import typeset
 from fraccore.scenario.reading import read_json
 from fraccore.scenario.writing import to_json
 from fraccore.tasks.registry import REGISTERED
@@ -15,7 +19,7 @@ from ..context import Calling
 from ..openapi import SCENARIO_BODY
 from ..pool.aside import SetAside
 from ..problems import documented
-from ..schemas import Examples, TaskDocument, Tasks
+from ..schemas import Examples, TaskDocument, Tasks, Typeset
 from ..submission import Checked
 from ..transfer import JSON, read_body, send_json
 
@@ -31,6 +35,21 @@ async def validate(request: Request, aside: SetAside, caller: Calling) -> Respon
     """The scenario with its defaults filled in, or the refusal. No job is made."""
     body = await read_body(request, "max_scenario_bytes")
     return Response(await check(aside, caller, body, _filled_in), media_type=JSON)
+
+
+def _typeset(checker: Checker, body: bytes) -> bytes:
+    draft = read_json(body)
+    # A draft whose model cannot be found still shows what it says itself.
+    with suppress(Refused):
+        draft = expand(checker.write_out(draft))
+    return to_json({"sections": [{"title": title, "equations": equations} for title, equations in typeset(draft)]})
+
+
+@router.post("/typeset", response_model=Typeset, responses=documented(413, 429), openapi_extra=SCENARIO_BODY)
+async def typeset_model(request: Request, aside: SetAside, caller: Calling) -> Response:
+    """The scenario's model in MathML. The scenario is not checked, so it may be incomplete."""
+    body = await read_body(request, "max_scenario_bytes")
+    return Response(await check(aside, caller, body, _typeset), media_type=JSON)
 
 
 @router.get("/tasks")
