@@ -1,10 +1,11 @@
 // The form's controls. Each is bound to a list of keys in the draft, and shows the faults at or under them.
 
 import { html, useLayoutEffect, useRef } from "../ui.js";
-import { read, write } from "../state/draft.js";
+import { read } from "../state/draft.js";
 import { anything, list, plain, show } from "./codecs.js";
 import { entriesOf, readEntries, showEntries } from "./entries.js";
-import { FaultList, useFaults } from "./faults.js";
+import { FaultList, isFresh, useFaults } from "./faults.js";
+import { writeField } from "./keeping.js";
 import { Excerpt, locate } from "./marks.js";
 import { idOf } from "./pointers.js";
 import { useTyping } from "./typing.js";
@@ -19,6 +20,8 @@ const CHARACTERS_PER_ROW = 44;
 const UNCORRECTED = { spellcheck: false, autocapitalize: "off", autocomplete: "off" };
 
 const isSame = (one, other) => JSON.stringify(one ?? null) === JSON.stringify(other ?? null);
+
+const parsing = (codec) => (text) => ({ item: text.trim() ? codec.read(text.trim()) : undefined });
 
 function attributesOf(keys, faults) {
   const id = idOf(keys);
@@ -35,17 +38,16 @@ function Field({ keys, label, hint, faults, draw = (fault) => fault.detail, chil
 
 function marking(field, input) {
   return (fault) => {
-    const span = locate(fault, field);
+    const span = isFresh(fault) && locate(fault, field);
     return html`${span && html`<${Excerpt} text=${field.text} span=${span} input=${input} />`}${fault.detail}`;
   };
 }
 
-// One line of text. A `codec` takes the place of `kind`.
-export function Text({ keys, label, hint, placeholder, kind = "value", codec = KINDS[kind] }) {
+// One line of text. A `codec` takes the place of `kind`. With no text it writes `empty`, which by default deletes.
+export function Text({ keys, label, hint, placeholder, kind = "value", codec = KINDS[kind], empty }) {
   const input = useRef();
   const faults = useFaults(keys);
-  const parse = (typed) => ({ item: typed.trim() ? codec.read(typed.trim()) : undefined });
-  const [text, type] = useTyping(keys, codec.show, parse);
+  const [text, type] = useTyping(keys, codec.show, parsing(codec), empty);
   const draw = marking({ keys, text, item: read(keys) }, input);
   return html`<${Field} ...${{ keys, label, hint, faults, draw }}>
     <input type="text" ref=${input} ...${attributesOf(keys, faults)} ...${UNCORRECTED} placeholder=${placeholder}
@@ -60,14 +62,24 @@ export function rowsFor(text) {
 }
 
 // One "name = …" per line. A codec's `word`, such as "auto", may stand for the whole.
-export function Lines({ keys, label, hint, placeholder, codec }) {
+export function Lines({ keys, label, hint, placeholder, codec, empty }) {
   const input = useRef();
   const faults = useFaults(keys);
-  const [text, type] = useTyping(keys, (item) => showEntries(item, codec), (typed) => readEntries(typed, codec));
+  const [text, type] = useTyping(keys, (item) => showEntries(item, codec), (typed) => readEntries(typed, codec), empty);
   const draw = marking({ keys, text, item: read(keys), entries: faults.length ? entriesOf(text, codec) : [] }, input);
   return html`<${Field} ...${{ keys, label, hint, faults, draw }}>
     <textarea ref=${input} ...${attributesOf(keys, faults)} ...${UNCORRECTED} placeholder=${placeholder}
       rows=${rowsFor(text)} value=${text} onInput=${(event) => type(event.target.value)} />
+  <//>`;
+}
+
+// Several lines that are one value. `empty` is written when there is no text.
+export function Area({ keys, label, hint, codec, empty }) {
+  const faults = useFaults(keys);
+  const [text, type] = useTyping(keys, codec.show, parsing(codec), empty);
+  return html`<${Field} ...${{ keys, label, hint, faults }}>
+    <textarea ...${attributesOf(keys, faults)} ...${UNCORRECTED} rows=${rowsFor(text)} value=${text}
+      onInput=${(event) => type(event.target.value)} />
   <//>`;
 }
 
@@ -81,7 +93,7 @@ export function Choice({ keys, label, hint, options }) {
   const valueOf = ([value] = []) => (value === undefined ? "" : show(value));
   return html`<${Field} ...${{ keys, label, hint, faults }}>
     <select ...${attributesOf(keys, faults)} value=${valueOf(all[chosen])}
-      onChange=${(event) => write(keys, all[event.target.selectedIndex][0])}>
+      onChange=${(event) => writeField(keys, all[event.target.selectedIndex][0])}>
       ${all.map((option) => html`<option value=${valueOf(option)}>${option[1]}</option>`)}
     </select>
   <//>`;
@@ -93,7 +105,7 @@ export function Check({ keys, label, hint, on = true }) {
   return html`<div class="field">
     <label class="check">
       <input type="checkbox" ...${attributesOf(keys, faults)} checked=${item !== undefined && item !== null && item !== false}
-        onChange=${(event) => write(keys, event.target.checked ? structuredClone(on) : undefined)} />
+        onChange=${(event) => writeField(keys, event.target.checked ? structuredClone(on) : undefined)} />
       <span>${label} ${hint && html`<span class="quiet">${hint}</span>`}</span>
     </label>
     <${FaultList} id="${idOf(keys)}-faults" faults=${faults} draw=${(fault) => fault.detail} />
@@ -101,10 +113,10 @@ export function Check({ keys, label, hint, on = true }) {
 }
 
 // Opens when `open` turns true, or a fault appears inside. Only the user closes it.
-export function Section({ title, open, children }) {
+export function Section({ id, title, open, children }) {
   const element = useRef();
   useLayoutEffect(() => {
     if (open) element.current.open = true;
   }, [Boolean(open)]);
-  return html`<details class="section" ref=${element}><summary>${title}</summary>${children}</details>`;
+  return html`<details id=${id} class="section" ref=${element}><summary>${title}</summary>${children}</details>`;
 }

@@ -1,11 +1,22 @@
 // Each fault is shown once: by the mounted control whose pointer is the nearest one around it.
 
 import { html, useEffect, useLayoutEffect, useRef, useState } from "../ui.js";
-import { useStore } from "../state/store.js";
+import { read } from "../state/draft.js";
+import { subscribe, useStore } from "../state/store.js";
 import { idOf, isWithin, keysOf, pointerTo } from "./pointers.js";
 
 const MAX_SHOWN_FAULTS = 8;
 const claims = new Set();
+
+// A fault outlasts an edit until the server answers again. Its position holds only for the text that it was found in.
+const foundIn = new WeakMap();
+const valueAt = (fault) => JSON.stringify(read(keysOf(fault.pointer)));
+
+subscribe((after, before) => {
+  if (after.faults !== before.faults) for (const fault of after.faults) foundIn.set(fault, valueAt(fault));
+});
+
+export const isFresh = (fault) => !foundIn.has(fault) || foundIn.get(fault) === valueAt(fault);
 
 function claimantOf(pointer) {
   let nearest = null;

@@ -2,6 +2,8 @@
 
 import { isObject } from "./codecs.js";
 
+export const DECLARING = ["equations", "parameters", "definitions", "outputs", "controls"];
+
 export const keysIn = (section) => (isObject(section) ? Object.keys(section) : []);
 
 export function namesOf(scenario) {
@@ -11,4 +13,15 @@ export function namesOf(scenario) {
     controls: keysIn(scenario.controls),
     outputs: keysIn(scenario.outputs),
   };
+}
+
+// Every name that an expression may use, without its indices.
+export const declaredIn = (scenario) =>
+  DECLARING.flatMap((key) => keysIn(scenario[key])).map((name) => name.split("[")[0]);
+
+// Returns `wanted`, numbered if the map `taken` has it already.
+export function freeName(wanted, taken) {
+  let name = wanted;
+  for (let count = 2; Object.hasOwn(taken, name); count += 1) name = `${wanted}${count}`;
+  return name;
 }

@@ -5,6 +5,8 @@ import { read, setUnread, write } from "../state/draft.js";
 import { getState, useStore } from "../state/store.js";
 import { isObject } from "./codecs.js";
 import { Faults } from "./faults.js";
+import { useKeptEntries } from "./keeping.js";
+import { freeName } from "./names.js";
 import { idOf, isWithin, pointerTo } from "./pointers.js";
 
 // Moves the unread text under `keys` to `newKeys`, or drops it.
@@ -15,12 +17,6 @@ export function moveUnread(keys, newKeys) {
     setUnread(pointer, null);
     if (newKeys) setUnread(pointerTo(newKeys) + pointer.slice(outer.length), entry);
   }
-}
-
-function freeName(wanted, taken) {
-  let name = wanted;
-  for (let count = 2; Object.hasOwn(taken, name); count += 1) name = `${wanted}${count}`;
-  return name;
 }
 
 // A name takes effect as it is typed, unless it is empty or taken. Then the entry keeps its last good name.
@@ -42,6 +38,7 @@ function Name({ keys, name, rename }) {
 
 export function Rows({ keys, label, hint, add, make, row }) {
   useStore();
+  useKeptEntries(keys);
   const entries = () => (isObject(read(keys)) ? read(keys) : {});
   // A row keeps its identity through a rename, so that its input keeps the focus.
   const identities = useRef(new Map()).current;

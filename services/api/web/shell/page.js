@@ -4,7 +4,7 @@ import { FitForm } from "../fit/form.js";
 import { Faults } from "../form/controls.js";
 import { KeyButton } from "../jobs/key.js";
 import { JobsView } from "../jobs/view.js";
-import { ModelForm } from "../model/form.js";
+import { ModelForm, WholeForm } from "../model/form.js";
 import { Output } from "../results/output.js";
 import { isStale, taskOf } from "../state/draft.js";
 import { useStore } from "../state/store.js";
@@ -55,6 +55,7 @@ function ModelView() {
       <${ModelForm} />
       ${taskOf(state.scenario) === "fit" && html`<${FitForm} />`}
       <${TaskForm} />
+      <${WholeForm} />
       <${Faults} />
       <${RunBar} />
     </form>
