@@ -1,5 +1,6 @@
 """The job list, its overlay and the key dialog."""
 
+import json
 import uuid
 
 import pytest
@@ -154,6 +155,11 @@ def test_a_key_is_asked_for_changed_and_forgotten_and_each_has_its_own_work(blan
         with page.expect_event("load"):
             page.locator("#key").press("Enter")
 
+    def draft():
+        with page.expect_download() as download:
+            button(page, "Save scenario").click()
+        return json.loads(download.value.path().read_text())
+
     with Service(api_keys="ann:first,bob:second") as keyed:
         keyed.start(1)
         job = keyed.submit(DECAY | {"name": "Private", "horizon": 4.25}, Authorization="Bearer first")
@@ -164,12 +170,12 @@ def test_a_key_is_asked_for_changed_and_forgotten_and_each_has_its_own_work(blan
         expect(page.locator("#key-reason")).to_have_text("That key is not known.")
         give("first")
         expect(page.locator("#model-view")).to_have_attribute("data-shown", "job")
-        expect(page.locator("#field-horizon")).to_have_value("4.25")
+        assert draft()["horizon"] == 4.25
 
         button(page, "Key").click()
         give("second")
         expect(page.locator("#model-view")).to_have_attribute("data-shown", "preview")
-        expect(page.locator("#field-horizon")).not_to_have_value("4.25")
+        assert draft()["horizon"] != 4.25
         assert "Private" not in page.content()
         page.get_by_role("link", name="Jobs", exact=True).click()
         expect(page.get_by_text("No jobs yet")).to_be_visible()
@@ -178,7 +184,7 @@ def test_a_key_is_asked_for_changed_and_forgotten_and_each_has_its_own_work(blan
         give("first")
         expect(page.locator(".job-name")).to_have_text("Private")
         page.get_by_role("link", name="Model", exact=True).click()
-        expect(page.locator("#field-horizon")).to_have_value("4.25")
+        assert draft()["horizon"] == 4.25
 
         button(page, "Key").click()
         with page.expect_event("load"):

@@ -73,7 +73,9 @@ export function KeyButton() {
   }
   if (!hasKey() && !isNeeded) return null;
   return html`
-    <button type="button" id="key-button" class="link" onClick=${() => setOpen(true)}>${isNeeded ? "Give a key" : "Key"}</button>
+    <button type="button" id="key-button" class="link" onClick=${() => setOpen(true)}>
+      ${isNeeded ? "Give a key" : "Key"}
+    </button>
     ${(isOpen || askingForKey) && html`<${KeyDialog} isNeeded=${isNeeded} onClose=${close} />`}
   `;
 }
