@@ -75,12 +75,15 @@ export function Output() {
   const isListed = catalogue.models.some(({ name }) => name === scenario.model);
   const modelPath = isListed && `/v1/models/${encodeURIComponent(scenario.model)}`;
   const model = useLoaded(modelPath, () => get(modelPath)).value?.scenario;
+  const taskResult = hasNumbers && html`<${TaskResult} result=${result} />`;
+  // A policy's words change with each preview, and above the sliders they would push those about.
+  const chartsComeFirst = Boolean(result?.policy || result?.decisions);
   return html`
     <${Status} state=${state} isOutOfDate=${isOutOfDate} stage=${result} summary=${summary.value} />
     <${StagePicker} stages=${stages} place=${place} onPick=${(next) => setPicked({ jobId, place: next })} />
     <div class=${faded}>
       ${hasNumbers && result.estimates && html`<${FitResult} result=${result} />`}
-      ${hasNumbers && html`<${TaskResult} result=${result} />`}
+      ${!chartsComeFirst && taskResult}
     </div>
     <div>
       ${place === 0 && html`<${Sliders} scenario=${scenario} model=${model} fit=${fit} isOutOfDate=${isOutOfDate} />`}
@@ -89,6 +92,7 @@ export function Output() {
       </div>
     </div>
     <div id="details" class=${faded}>
+      ${chartsComeFirst && taskResult}
       ${hasNumbers && shown.kind === "job" && html`<${NextSteps} result=${result} />`}
       ${!result?.error && html`<${Downloads} links=${links} /><${Details} links=${links} summary=${summary} />`}
     </div>
