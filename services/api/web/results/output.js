@@ -4,7 +4,7 @@ import { get } from "../api.js";
 import { FitResult } from "../fit/result.js";
 import { isStale, startFrom } from "../state/draft.js";
 import { useStore } from "../state/store.js";
-import { TaskResult } from "../tasks/result.js";
+import { isDrawnByTask, TaskResult } from "../tasks/result.js";
 import { html, useState } from "../ui.js";
 import { Curves } from "./curves.js";
 import { Downloads, Figures } from "./files.js";
@@ -54,7 +54,7 @@ function Details({ links, summary }) {
   if (!links.summary) return null;
   if (!summary.value) return html`<${NotLoaded} what="the tables and figures" loaded=${summary} />`;
   return html`
-    <${Tables} sections=${summary.value.sections} />
+    <${Tables} sections=${summary.value.sections.filter((section) => !isDrawnByTask(section))} />
     <${Figures} plots=${links.plots} titles=${summary.value.figures} />
   `;
 }
