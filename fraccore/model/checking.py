@@ -10,7 +10,7 @@ from fraccore.core.codes import FaultCode
 from fraccore.core.errors import Fault, Refused, pointer, suggest
 from fraccore.core.limits import Limits
 from fraccore.model.catalogue import builtin_models
-from fraccore.model.dates import without_dates
+from fraccore.model.dates import positions_as_written, without_dates
 from fraccore.model.delays.rules import bad_delays
 from fraccore.model.period import bad_period
 from fraccore.model.problem import Problem, bind
@@ -76,12 +76,13 @@ def check(whole: Mapping[str, Any], limits: Limits, scenario_type: type[Scenario
     `scenario_type` brings the tasks, with their keys and rules. The default has only what a simulation needs.
     """
     document = {key: value for key, value in whole.items() if key != "model"}
-    scenario = check_shape(document, limits, scenario_type)
-    with as_written(scenario.expansion):
-        problem = _check_meaning(scenario, limits)
-        base = _scenario_of(whole.get("model"))
-        if base:
-            _refuse_unused_additions(problem, base)
+    with positions_as_written(document, limits):
+        scenario = check_shape(document, limits, scenario_type)
+        with as_written(scenario.expansion):
+            problem = _check_meaning(scenario, limits)
+            base = _scenario_of(whole.get("model"))
+            if base:
+                _refuse_unused_additions(problem, base)
     problem.written = document
     return problem
 

@@ -6,6 +6,8 @@ plainly in a time's place, where it is refused. The short form 2020-3-14 is a da
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from fraccore.core.codes import FaultCode
@@ -47,6 +49,8 @@ _READ_BY_THE_FIT = (("fit", "data"), ("fit", "backtest"))
 _TABLE_KEYS = ("dataset", "file", "column", "sheet")
 """These name a table or a part of one, which may well be called after a date."""
 _DATE = re.compile(r"(?<![\w.])[12]\d{3}-[01]?\d-[0-3]?\d(T\d\d:\d\d(:\d\d)?)?(?![\w.])", re.ASCII)
+_TIME = re.compile(r"\(-[^)]*\)|[\d.]+(e[+-]?\d+)?")
+"""What takes the place of a date in an expression."""
 _IN_FULL = re.compile(r"\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])")
 _BESIDE_TIME = re.compile(r"\bt\s*(?:[<>]=?|[=!]=|-)\s*(\d{4}-[\dT:-]+|\w+)|\b(\d{4}-[\dT:-]+|\w+)(?=\s*[<>]=?\s*t\b)")
 """A date or a name that is compared with t, or taken from it."""
@@ -141,3 +145,40 @@ def without_dates(document: dict[str, Any], limits: Limits) -> dict[str, Any]:
     if faults:
         raise Refused(*faults)
     return document
+
+
+def _written_position(position: int, written: str, with_times: str) -> int:
+    """Return where a character of an expression stood before its dates became numbers."""
+    shortening = 0
+    for date in _DATE.finditer(written):
+        start = date.start() - shortening
+        time = _TIME.match(with_times, start)
+        if time and not with_times.startswith(date[0], start) and position >= time.end():
+            shortening += len(date[0]) - len(time[0])
+        elif position <= start:
+            break
+    return position + shortening
+
+
+def _as_written(fault: Fault, written: Mapping[str, str], with_times: Mapping[str, str]) -> Fault:
+    if fault.position is None or fault.pointer not in with_times:
+        return fault
+    position = _written_position(fault.position, written[fault.pointer], with_times[fault.pointer])
+    detail = fault.detail.replace(f"(character {fault.position + 1})", f"(character {position + 1})")
+    return replace(fault, position=position, detail=detail)
+
+
+@contextmanager
+def positions_as_written(document: dict[str, Any], limits: Limits) -> Iterator[None]:
+    """Count the positions of faults in the texts as the user wrote them, with their dates."""
+    try:
+        yield
+    except Refused as refusal:
+        if all(fault.position is None for fault in refusal.faults):
+            raise
+        # If the dates themselves were refused, this refuses them again, at the right positions.
+        converted = without_dates(document, limits)
+        written = {pointer(*keys): text for keys, text in expression_texts(document)}
+        with_times = {pointer(*keys): text for keys, text in expression_texts(converted)}
+        with_times = {where: text for where, text in with_times.items() if written.get(where, text) != text}
+        raise Refused(*(_as_written(fault, written, with_times) for fault in refusal.faults)) from None

@@ -99,3 +99,14 @@ def test_dated_data_give_the_calendar():
 def test_the_name_of_a_file_or_a_column_stays_text():
     scenario = CALENDAR | {"parameters": {"b": {"file": "2020-03-01/b.csv", "column": "2020-03-01"}}}
     assert without_dates(scenario, NO_LIMITS) == scenario
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["zz + (t > 2020-03-04)", "if(2020-02-01 < t < 2020-03-04T06:00, zz, 1)", "(t > 2020-03-04)*(2020-3-4 + zz)"],
+)
+def test_a_fault_beside_a_date_has_its_position_in_the_written_text(text):
+    scenario = {"equations": {"y": text}, "initial": {"y": 1}, "start_date": "2020-03-01", "horizon": 9}
+    with pytest.raises(fraccore.Refused) as refusal:
+        fraccore.run(scenario)
+    assert [fault.position for fault in refusal.value.faults] == [text.index("zz")]
