@@ -35,6 +35,8 @@ def test_what_is_written_so_far_is_typeset(typeset):
     assert typeset({"equations": {"y": "-y"}, "order": 0.9}) == {"Equations": ["D0.9Cy=−y"]}
     assert len(typeset({"model": "seihr"})["Equations"]) == 5
     assert typeset({"model": "nothing", "equations": {"y": 1}}) == {"Equations": ["dydt=1"]}
+    dated = {"equations": {"y": "t > 2020-03-04"}, "start_date": "2020-03-01"}
+    assert typeset(dated) == {"Equations": ["dydt=t>3"]}
 
     keys = ("order", "orders", "operator", "fractal_dimension", "phases", "events", "history", "definitions", "model")
     for odd in (None, True, "x", "1e999", [], [None], [{"from": {}}], {"y": None}, {"y": {"at": {}}}):

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Request, Response
 from fraccore.core.errors import Refused
 from fraccore.model.catalogue import examples
 from fraccore.model.checking import expand
+from fraccore.model.dates import without_dates
 from fraccore.report.drafts import typeset
 from fraccore.scenario.reading import read_json
 from fraccore.scenario.writing import to_json
@@ -39,9 +40,10 @@ async def validate(request: Request, aside: SetAside, caller: Calling) -> Respon
 
 def _typeset(checker: Checker, body: bytes) -> bytes:
     draft = read_json(body)
-    # A draft whose model cannot be found still shows what it says itself.
+    # A draft whose model or dates cannot be read still shows what it says itself.
     with suppress(Refused):
         draft = expand(checker.write_out(draft))
+        draft = without_dates(draft, checker.limits)
     return to_json({"sections": [{"title": title, "equations": equations} for title, equations in typeset(draft)]})
 
 

@@ -43,7 +43,7 @@ const itemsOf = (text) => splitAtCommas(text).map((piece) => piece.trim()).filte
 export const plain = { show, read: (text) => text };
 export const expression = { show, read: (text) => (/^[[{]/.test(text) ? value(text) : text) };
 export const anything = { show, read: value };
-export const list = { show: (items) => (Array.isArray(items) ? items.map(show).join(", ") : show(items)), read: itemsOf };
+export const list = { show: (items) => [items].flat().map(show).join(", "), read: itemsOf };
 export const values = { show: list.show, read: (text) => itemsOf(text).map(value) };
 
 // The left side may also be written dS/dt or S'.

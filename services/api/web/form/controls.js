@@ -104,7 +104,7 @@ export function Check({ keys, label, hint, on = true }) {
   const item = read(keys);
   return html`<div class="field">
     <label class="check">
-      <input type="checkbox" ...${attributesOf(keys, faults)} checked=${item !== undefined && item !== null && item !== false}
+      <input type="checkbox" ...${attributesOf(keys, faults)} checked=${(item ?? false) !== false}
         onChange=${(event) => writeField(keys, event.target.checked ? structuredClone(on) : undefined)} />
       <span>${label} ${hint && html`<span class="quiet">${hint}</span>`}</span>
     </label>

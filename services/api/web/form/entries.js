@@ -26,7 +26,8 @@ export function entriesOf(text, codec) {
     const end = start + piece.trimEnd().length;
     if (match) {
       const name = codec.name?.(match[2]) ?? match[2];
-      entries.push({ name, right: match[3], start: start + match[1].length, rightStart: start + match.indices[3][0], end });
+      const rightStart = start + match.indices[3][0];
+      entries.push({ name, right: match[3], start: start + match[1].length, rightStart, end });
     } else if (piece.trim()) {
       entries.push({ right: piece.trim(), start, rightStart: start, end });
     }

@@ -15,9 +15,10 @@ export function namesOf(scenario) {
   };
 }
 
+export const baseName = (name) => name.split("[")[0];
+
 // Every name that an expression may use, without its indices.
-export const declaredIn = (scenario) =>
-  DECLARING.flatMap((key) => keysIn(scenario[key])).map((name) => name.split("[")[0]);
+export const declaredIn = (scenario) => DECLARING.flatMap((key) => keysIn(scenario[key])).map(baseName);
 
 // Returns `wanted`, numbered if the map `taken` has it already.
 export function freeName(wanted, taken) {

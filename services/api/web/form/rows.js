@@ -30,8 +30,8 @@ function Name({ keys, name, rename }) {
     if (text && text !== name && !isTaken(text)) rename(text);
   };
   return html`<label class="row-name">Name
-    <input type="text" id="${idOf([...keys, name])}-name" value=${typed ?? name} spellcheck=${false} autocapitalize="off"
-      aria-invalid=${!wanted || isTaken(wanted)} onInput=${type} onBlur=${() => setTyped(null)} />
+    <input type="text" id="${idOf([...keys, name])}-name" value=${typed ?? name} spellcheck=${false}
+      autocapitalize="off" aria-invalid=${!wanted || isTaken(wanted)} onInput=${type} onBlur=${() => setTyped(null)} />
     ${isTaken(wanted) && html`<span class="quiet">'${wanted}' is taken.</span>`}
   </label>`;
 }
@@ -48,7 +48,8 @@ export function Rows({ keys, label, hint, add, make, row }) {
     identities.set(newName, identityOf(name));
     identities.delete(name);
     moveUnread([...keys, name], [...keys, newName]);
-    write(keys, Object.fromEntries(Object.entries(entries()).map(([key, item]) => [key === name ? newName : key, item])));
+    const renamed = Object.entries(entries()).map(([key, item]) => [key === name ? newName : key, item]);
+    write(keys, Object.fromEntries(renamed));
   }
 
   function remove(name) {
@@ -63,7 +64,8 @@ export function Rows({ keys, label, hint, add, make, row }) {
 
   return html`<fieldset class="rows" id=${idOf(keys)}>
     <legend>${label} ${hint && html`<span class="quiet">${hint}</span>`}</legend>
-    ${Object.keys(entries()).map((name) => html`<div class="row" role="group" aria-label=${name} key=${identityOf(name)}>
+    ${Object.keys(entries()).map((name) => html`<div class="row" role="group" aria-label=${name}
+      key=${identityOf(name)}>
       <div class="row-head">
         <${Name} keys=${keys} name=${name} rename=${(newName) => rename(name, newName)} />
         <button type="button" aria-label="Remove ${name}" onClick=${() => remove(name)}>Remove</button>

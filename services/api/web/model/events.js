@@ -49,7 +49,8 @@ function Trigger({ keys }) {
       </select>
     </div>
     ${trigger === "times" && html`<${Text} keys=${[...keys, "at"]} label="Times" hint="10, 30" codec=${times} />`}
-    ${trigger === "when" && html`<${Text} keys=${[...keys, "when"]} label="When" hint="I >= 0.05" kind="text" empty="" />`}
+    ${trigger === "when" && html`
+      <${Text} keys=${[...keys, "when"]} label="When" hint="I >= 0.05" kind="text" empty="" />`}
     ${trigger === "every" && html`<div class="triple">
       <${Text} keys=${[...keys, "at", "from"]} label="From" placeholder="0" />
       <${Text} keys=${[...keys, "at", "every"]} label="Every" empty="" />

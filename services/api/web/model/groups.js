@@ -33,11 +33,13 @@ const matrix = {
 function labelsOf(index, groups) {
   const own = typeof groups[index] === "string" ? groups[groups[index]] : groups[index];
   if (Array.isArray(own)) return own;
-  return Number.isInteger(own) && own > 0 && own <= MAX_TYPED_LABELS ? Array.from({ length: own }, (_, place) => place + 1) : [];
+  const isSmallCount = Number.isInteger(own) && own > 0 && own <= MAX_TYPED_LABELS;
+  return isSmallCount ? Array.from({ length: own }, (_, place) => place + 1) : [];
 }
 
 const indicesOf = (name) => name.match(/\[(.*)\]$/)?.[1].split(",").map((index) => index.trim()) ?? [];
-const isMatrix = (name, groups) => indicesOf(name).length === 2 && indicesOf(name).every((index) => Object.hasOwn(groups, index));
+const isMatrix = (name, groups) =>
+  indicesOf(name).length === 2 && indicesOf(name).every((index) => Object.hasOwn(groups, index));
 
 function Upload({ keys }) {
   const [note, setNote] = useState(null);

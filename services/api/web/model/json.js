@@ -11,7 +11,7 @@ import { useText } from "../form/typing.js";
 // No scenario has this key. It gives text that is not yet JSON a pointer of its own.
 const KEY = "json";
 
-// Other tasks' keys are not shown. They are kept unless the text is for another task, which might take them for its own.
+// Other tasks' keys are not shown. They are kept, unless the text is for another task, which might adopt them.
 function replaceDraft(typed) {
   edit((draft) => {
     const keepsHidden = taskOf(typed) === taskOf(draft) && !typed.variants;

@@ -5,7 +5,7 @@ import { edit, read } from "../state/draft.js";
 import { useStore } from "../state/store.js";
 import { isFresh } from "../form/faults.js";
 import { offsetOf, wordAt } from "../form/marks.js";
-import { DECLARING, declaredIn } from "../form/names.js";
+import { DECLARING, baseName, declaredIn, keysIn } from "../form/names.js";
 import { idOf, keysOf } from "../form/pointers.js";
 import { nearName } from "./spelling.js";
 
@@ -26,6 +26,15 @@ function unknownUses(scenario, faults) {
     const isPlain = !isInBrackets && !/^\s*[([]/.test(text.slice(start + word.length));
     return [{ keys, word, near: isInBrackets ? undefined : nearName(word, known), isPlain }];
   });
+}
+
+// Returns the keys of `equations` that lack an initial value. The server names each element of an indexed one.
+function unstartedStates(scenario, faults) {
+  const unstarted = faults
+    .filter(({ code, pointer }) => code === "missing" && pointer.startsWith("/initial/"))
+    .map(({ pointer }) => baseName(keysOf(pointer)[1]));
+  const isUnstarted = (state) => unstarted.includes(baseName(state)) && read(["initial", state]) === undefined;
+  return keysIn(scenario.equations).filter(isUnstarted);
 }
 
 function correct(uses, { word, near }) {
@@ -54,17 +63,15 @@ export function Missing() {
   const uses = unknownUses(scenario, faults.filter(isFresh));
   const slips = new Map(uses.filter((use) => use.near).map((use) => [use.word, use]));
   const parameters = [...new Set(uses.filter((use) => use.isPlain && !use.near).map((use) => use.word))];
-  const states = faults
-    .filter(({ code, pointer }) => code === "missing" && pointer.startsWith("/initial/"))
-    .map(({ pointer }) => keysOf(pointer)[1])
-    .filter((state) => read(["initial", state]) === undefined);
+  const states = unstartedStates(scenario, faults);
   const additions = [...parameters, ...states];
   if (!slips.size && !additions.length) return null;
   return html`<div class="actions" id="missing">
     ${[...slips.values()].map((slip) => html`<button type="button" onClick=${() => correct(uses, slip)}>
       Change ${slip.word} to ${slip.near}
     </button>`)}
-    ${additions.length > 0 && html`<button type="button" id="add-missing" onClick=${() => addMissing(parameters, states)}>
+    ${additions.length > 0 && html`<button type="button" id="add-missing"
+      onClick=${() => addMissing(parameters, states)}>
       Add ${additions.join(", ")}, with values to edit
     </button>`}
   </div>`;

@@ -26,7 +26,8 @@ function Phases({ operators }) {
       <${Text} keys=${["phases", place, "order"]} label="Its order" placeholder="the model's" />
     </div>
     <div class="row-head">
-      <${Choice} keys=${["phases", place, "operator"]} label="Its operator" options=${[[undefined, "the model's"], ...operators]} />
+      <${Choice} keys=${["phases", place, "operator"]} label="Its operator"
+        options=${[[undefined, "the model's"], ...operators]} />
       <button type="button" aria-label="Remove phase ${place + 1}" onClick=${() => write(["phases", place], undefined)}>
         Remove
       </button>

@@ -80,7 +80,9 @@ export function Saving() {
         <input type="text" id="model-name" value=${typed} spellcheck=${false} autocapitalize="off"
           onInput=${(event) => setTyped(event.target.value)} onKeyDown=${saveOnEnter} />
       </div>
-      <button type="button" disabled=${isBusy} onClick=${submit}>${own.includes(name) ? "Replace model" : "Save model"}</button>
+      <button type="button" disabled=${isBusy} onClick=${submit}>
+        ${own.includes(name) ? "Replace model" : "Save model"}
+      </button>
     </div>
     <div role="status">${note && html`<p class=${note.kind}>${note.text}</p>`}</div>
     <ul class="saved" aria-label="Your models">

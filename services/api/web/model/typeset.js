@@ -10,7 +10,7 @@ const PAUSE_MILLISECONDS = 150;
 const MAX_SHOWN_EQUATIONS = 60;
 const TYPESET_KEYS = [
   "model", "equations", "definitions", "outputs", "history", "initial_rates", "events",
-  "order", "orders", "operator", "fractal_dimension", "phases",
+  "order", "orders", "operator", "fractal_dimension", "phases", "start_date", "time_unit",
 ];
 
 function drawn({ title, equations }, place) {
