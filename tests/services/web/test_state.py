@@ -167,7 +167,7 @@ def test_a_slider_leaves_a_finished_study_on_screen(page, served):
     open_job(page, served, DECAY | {"order": 0.9, "sweep": {"parameters.k": [1, 2]}})
     with page.expect_response("**/v1/validate"):
         page.get_by_label("order slider").press("ArrowLeft")
-    expect(page.get_by_role("button", name="Preview the form instead")).to_be_visible()
+    expect(page.locator("#model-view")).to_have_attribute("data-previewing", "false")
     expect_shown(page, "job", stale=True)
 
 
@@ -197,6 +197,11 @@ def test_on_a_phone_the_bar_covers_no_focused_field(page):
         )
         page.keyboard.press("Tab")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_the_result_stays_in_sight_beside_the_end_of_the_form(page):
+    page.get_by_text("The whole scenario, as JSON").click()
+    expect(page.locator("#status")).to_be_in_viewport()
 
 
 def test_the_tasks_and_their_keys_come_from_the_server(page):
