@@ -6,6 +6,13 @@ pytestmark = pytest.mark.browser
 expect = pytest.importorskip("playwright.sync_api").expect
 
 
+@pytest.fixture(autouse=True)
+def no_figures(page):
+    """The server's figures take long to draw, and no test here looks at them."""
+    blank = '<svg xmlns="http://www.w3.org/2000/svg"/>'
+    page.route("**/plots/*", lambda route: route.fulfill(body=blank, content_type="image/svg+xml"))
+
+
 def fill(page, **fields):
     for keys, text in fields.items():
         page.locator(f"#field-{keys.replace('__', '-')}").fill(text)

@@ -70,7 +70,7 @@ function Checks({ result }) {
   const count = (holds) => checks.filter(([, check]) => check.holds === holds).length;
   return html`
     <details id="checks" open=${Boolean(result.provenance.scenario.lyapunov)}>
-      <summary>Checks: ${count(true)} hold, ${count(false)} fail. They are numerical evidence, not proofs.</summary>
+      <summary>Checks: ${count(true)} passed, ${count(false)} failed. They are numerical evidence, not proofs.</summary>
       <${Table} header=${["check", "verdict", "why"]} rows=${rows} />
     </details>`;
 }
