@@ -14,7 +14,8 @@ function Group({ named, operator }) {
   const [typeset, setTypeset] = useState(null);
   useEffect(() => {
     let isWanted = true;
-    const keep = ({ sections }) => isWanted && setTypeset({ of: wanted, all: sections.flatMap((one) => one.equations) });
+    const keep = ({ sections }) =>
+      isWanted && setTypeset({ of: wanted, all: sections.flatMap((one) => one.equations) });
     post("/v1/typeset", { definitions }).then(keep, () => {});
     return () => {
       isWanted = false;

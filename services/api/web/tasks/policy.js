@@ -40,7 +40,7 @@ function Control({ name, keys }) {
       <${Text} keys=${at("every")} label="Decide every" hint="7 days is weekly" placeholder="at any time" />
       <div class="pair">
         <${Text} keys=${at("levels")} codec=${values} label="Tiers" placeholder="such as 0, 0.3, 0.6" />
-        <${Text} keys=${at("hold")} label="Keep a tier for" hint="decisions" placeholder="1" />
+        <${Text} keys=${at("hold")} label="Steps to keep a tier" placeholder="1" />
       </div>
     <//>
     <${Section} title="When it is free" open=${isLimited}>
@@ -97,7 +97,8 @@ function Constraints({ at }) {
   const given = Object.entries(read(keys) ?? {}).filter(([, item]) => item);
   const isUncertain = read([...at, "uncertainty"]) || given.some(([, item]) => item.probability !== undefined);
   return html`
-    <${Lines} keys=${keys} label="Constraints" hint="one on each line, such as: beds = I <= 0.1" codec=${likelyConstraint} />
+    <${Lines} keys=${keys} label="Constraints" hint="one on each line, such as: beds = I <= 0.1"
+      codec=${likelyConstraint} />
     <p class="quiet">A budget reads <code>doses = integral of u ${"<="} 30</code>, and a goal${" "}
       <code>end = final I ${"<="} 0.01</code>.</p>
     ${isUncertain && given.map(([name]) => html`
