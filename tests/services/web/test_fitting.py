@@ -86,6 +86,7 @@ def test_three_answers_recover_an_outbreak_and_say_first_whether_it_has_memory(f
     expect(fitting.locator("#fit-verdict")).to_have_text(re.compile(r"^\s*Memory is not needed\."))
     assert estimate(fitting, "beta") == pytest.approx(BETA, rel=0.02)
     assert estimate(fitting, "gamma") == pytest.approx(GAMMA, rel=0.02)
+    expect(fitting.locator("#fit-result figcaption")).to_have_text(["in_bed: data and fit", "in_bed: forecast"])
     expect(fitting.locator("#fit-result table[aria-label=Forecast] tbody tr").last).to_contain_text("2021-03-17")
 
 

@@ -8,7 +8,7 @@ import { PolicyForm } from "../tasks/policy.js";
 import { html } from "../ui.js";
 import { Tick } from "./parts.js";
 import { lastTime } from "./rows.js";
-import { contactRateOf, horizonFor, obstacleIn, ownPopulation } from "./setup.js";
+import { contactRateOf, horizonFor, obstacleIn, ownPopulation, sizeOf } from "./setup.js";
 
 const WEEK = 7;
 export const PLAN_LENGTH = 4 * WEEK;
@@ -27,7 +27,7 @@ function addPolicy(scenario) {
   const isPlain = !obstacleIn(scenario);
   const rate = isPlain && contactRateOf(scenario);
   if (rate && !scenario.controls) reduceBy(scenario, rate);
-  const people = isPlain && ownPopulation(scenario);
+  const people = isPlain && sizeOf(scenario) !== 1 && (ownPopulation(scenario) ?? sizeOf(scenario));
   const running = people ? `10*${harmOf(scenario)}/${people} + ${effortOf(scenario) || 0}` : defaultCost(scenario);
   const weekly = (name) => [name, { ...scenario.controls[name], from: "today", every: WEEK }];
   scenario.then = { task: "control", cost: { running, ...scenario.cost, from: "today" }, uncertainty: { from: "fit" } };

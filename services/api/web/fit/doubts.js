@@ -4,9 +4,9 @@ const LEAST_EXPLAINED = 0.5; // Of the data's variance. Below this, a flat line 
 const NEAR_BOUND = 1e-3; // Relative to the bound itself.
 
 // The share of a column's variance about its mean that the fit accounts for, or null if it has none.
-export function explainedShare(result, column) {
+export function explainedShare(result, column, scale = (value) => value) {
   const pairs = result.observed[column].map((value, row) => [value, result.fitted[column][row]]);
-  const known = pairs.filter(([value, fitted]) => value !== null && fitted !== null);
+  const known = pairs.filter(([value, fitted]) => value !== null && fitted !== null).map((pair) => pair.map(scale));
   const total = (term) => known.reduce((sum, pair) => sum + term(...pair), 0);
   const mean = total((value) => value) / known.length;
   const variance = total((value) => (value - mean) ** 2);
@@ -23,7 +23,10 @@ export function isOnBound(result, path) {
 
 // Gives {unexplained, onBounds}: the columns that the fit misses, and the estimates that their bounds hold back.
 export function doubtsOf(result) {
-  const isMissed = (column) => (explainedShare(result, column) ?? 1) < LEAST_EXPLAINED;
+  // Large counts scatter more, and square roots even that out. A flat line fails on both scales.
+  const root = (value) => Math.sqrt(Math.max(value, 0));
+  const share = (column) => Math.max(explainedShare(result, column) ?? 1, explainedShare(result, column, root) ?? 0);
+  const isMissed = (column) => share(column) < LEAST_EXPLAINED;
   return {
     unexplained: Object.keys(result.observed ?? {}).filter(isMissed),
     onBounds: Object.keys(result.estimates ?? {}).filter((path) => isOnBound(result, path)),

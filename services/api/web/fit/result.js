@@ -35,16 +35,27 @@ function Verdict({ result }) {
 }
 
 function Curves({ result }) {
-  const chart = (title, series) => html`
-    <${Chart} key=${title} title=${title} x=${result.time} dates=${result.dates} series=${series} />
+  const { time, dates, observed, fitted, predictions } = result;
+  const against = (name, title, end) => {
+    const cut = (values) => values?.slice(0, end);
+    const band = predictions?.[name] && { low: cut(predictions[name].low), high: cut(predictions[name].high) };
+    const series = [
+      { label: "fit", values: cut(fitted[name]), band },
+      { label: "data", values: cut(observed[name]), points: true },
+    ];
+    return html`<${Chart} key=${title} title=${title} x=${cut(time)} dates=${cut(dates)} series=${series} />`;
+  };
+  // What lies ahead has a chart of its own, since its growth can flatten the data.
+  const column = (name) => {
+    const end = observed[name].findLastIndex((value) => value !== null) + 1;
+    const goesOn = result.forecast && end < time.length;
+    return [against(name, `${name}: data and fit`, end), goesOn && against(name, `${name}: forecast`, time.length)];
+  };
+  const rate = ([name, band]) => html`
+    <${Chart} key=${name} title=${`${name} over time`} x=${time} dates=${dates}
+      series=${[{ label: name, values: band.median, band }]} />
   `;
-  const column = (name) =>
-    chart(`${name}: data and fit`, [
-      { label: "fit", values: result.fitted[name], band: result.predictions?.[name] },
-      { label: "data", values: result.observed[name], points: true },
-    ]);
-  const rate = ([name, band]) => chart(`${name} over time`, [{ label: name, values: band.median, band }]);
-  const names = Object.keys(result.observed);
+  const names = Object.keys(observed);
   const share = (name) => `${percent(Math.max(0, explainedShare(result, name)))} of the variance of ${name}`;
   const shares = names.map(share);
   return html`

@@ -10,6 +10,7 @@ const RATE_RANGE = 30; // A rate is sought within this factor of the model's val
 const SEED_RANGE = 1000; // The first count may be a small share of those who were infected by then.
 const FEWEST_SEEDS = 0.01; // Less than one person stands for an outbreak that began after the first row.
 const SMALL_SHARE = 0.1; // A state that starts with less is part of the model's own outbreak, and is emptied.
+const ILL = /^[EIAHQ]/; // So is one that is exposed, infected, asymptomatic, in hospital or in quarantine.
 const ORDERS = { min: 0.5, max: 1 };
 
 const SIR = {
@@ -23,7 +24,7 @@ const short = (value, digits = 2) => Number(value.toPrecision(digits));
 export const hasModel = (scenario) => Boolean(scenario.model) || Object.keys(scenario.equations ?? {}).length > 0;
 export const withModel = (scenario) => (hasModel(scenario) ? scenario : { ...scenario, ...SIR });
 
-function sizeOf({ equations, initial = {}, parameters = {} }) {
+export function sizeOf({ equations, initial = {}, parameters = {} }) {
   const values = Object.keys(equations).map((state) => valueOf(initial[state] ?? 0, parameters));
   return short(values.reduce((sum, value) => sum + value, 0), 9);
 }
@@ -56,7 +57,7 @@ function setPopulation(scenario, population, seeds) {
   let share = 1;
   for (const state of Object.keys(scenario.equations).filter((name) => name !== susceptible && name !== infected)) {
     const value = valueOf(scenario.initial[state] ?? 0, scenario.parameters);
-    const isKept = value >= SMALL_SHARE * size;
+    const isKept = value >= SMALL_SHARE * size && !ILL.test(state);
     scenario.initial[state] = isKept ? value * (own ? population / size : 1) : 0;
     if (isKept) share -= value / size;
   }
