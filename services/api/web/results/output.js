@@ -13,6 +13,11 @@ import { Sliders } from "./sliders.js";
 import { Status } from "./status.js";
 import { Tables } from "./tables.js";
 
+// The sections of a summary that `FitResult` already shows.
+const DRAWN_BY_FIT = ["Is memory needed?", "Estimates, with 95% intervals"];
+
+const isDrawnAbove = (section) => isDrawnByTask(section) || DRAWN_BY_FIT.includes(section.title);
+
 function partialLinks({ self }) {
   return { result: `${self}/result?partial=true`, csv: `${self}/result.csv?partial=true` };
 }
@@ -54,7 +59,7 @@ function Details({ links, summary }) {
   if (!links.summary) return null;
   if (!summary.value) return html`<${NotLoaded} what="the tables and figures" loaded=${summary} />`;
   return html`
-    <${Tables} sections=${summary.value.sections.filter((section) => !isDrawnByTask(section))} />
+    <${Tables} sections=${summary.value.sections.filter((section) => !isDrawnAbove(section))} />
     <${Figures} plots=${links.plots} titles=${summary.value.figures} />
   `;
 }
