@@ -72,12 +72,11 @@ def test_marks_land_on_the_word_and_a_typo_is_corrected(page):
     expect(marks).to_have_text(["gama"])
 
     # Until the server answers again, the old position must mark nothing in the new text.
-    held = []
-    page.route("**/v1/validate", lambda route: held.append(route))
+    page.route("**/v1/validate", lambda route: route.abort())
     typed = equations.input_value()
     equations.fill(typed.replace("sigma*E - gama", "1*sigma*E - gama"))
     expect(marks).to_have_count(0)
-    page.unroute("**/v1/validate")  # This lets the held request go on.
+    page.unroute("**/v1/validate")
     page.get_by_role("button", name="Change gama to gamma").click()
     expect(page.locator("#missing")).to_have_count(0)
     assert draft(page)["equations"]["I"] == "1*sigma*E - gamma*I"
