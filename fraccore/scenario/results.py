@@ -135,7 +135,7 @@ class ResultDocument(Scalars, total=False):
     points: list[Point]
     then: dict[str, Any]
     """The whole result of the next stage. One that failed has `error` in the place of its numbers."""
-    error: Error
+    error: Error | None
     provenance: Provenance
 
 
