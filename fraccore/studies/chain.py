@@ -94,8 +94,8 @@ def _joined(earlier: ResultDocument, later: ResultDocument) -> ResultDocument:
     task = later["provenance"]["scenario"].get("task", DEFAULT_TASK)
     warnings = list(earlier["warnings"])
     later = later.copy()
-    if "error" in later:
-        message = f"The next stage ({task}) failed. {later['error']['detail']}"
+    if error := later.get("error"):
+        message = f"The next stage ({task}) failed. {error['detail']}"
         warnings.append(notice(WarningCode.STAGE_FAILED, message))
     elif not later["convergence"]["converged"]:
         cause = next(warning for warning in later["warnings"] if not is_converged([warning]))
