@@ -175,10 +175,16 @@ class Subscripts:
     def _sum(self, tree: Call, bound: frozenset[str]) -> Template:
         """Return the template of sum(a, term), or of sum(a, b, term)."""
         first, *rest = tree.arguments
-        if not rest or not isinstance(first, Name) or first.indices or first.name not in self.groups:
+        if not rest or not isinstance(first, Name) or first.indices:
             detail = f"Write an index and then a term, as in sum({next(iter(self.groups))}, …)."
             raise ExpressionError(FaultCode.ARGUMENTS, detail, tree.position)
         index = first.name
+        if index not in self.groups:
+            known = next(iter(self.groups))
+            detail = f"'{index}' is not an index. To sum over the labels of {known}, add {index} = {known} to groups."
+            if index in self.declared:
+                detail = f"'{index}' is not an index. Write an index and then a term, as in sum({known}, …)."
+            raise ExpressionError(FaultCode.ARGUMENTS, detail, tree.position)
         inner = rest[0] if len(rest) == 1 else Call("sum", tuple(rest), tree.position)
         term, size = self.template(inner, bound | {index})
 

@@ -101,6 +101,7 @@ def test_a_patch_need_not_space_a_key_alike():
         ({"equations": {"y[a]": "y[a, a]"}}, "/equations/y[a]", 0, "not 2"),
         ({"equations": {"y[a]": "sum(p, y[p])"}}, "/equations/y[a]", 9, "labels of 'p'"),
         ({"equations": {"y[a]": "sum(y[a])"}}, "/equations/y[a]", 0, "an index"),
+        ({"equations": {"y[a]": "sum(z, y[z])"}}, "/equations/y[a]", 0, "add z = a to groups"),
         ({"parameters": {"k[a]": [1, "1 +", 3]}}, "/parameters/k[a]/1", 3, "Expected"),
         ({"parameters": {"k[a]": [1, None, 3]}}, "/parameters/k[a]/1", None, "number"),
         ({"parameters": {"C[a, p]": [[1, 2], [3], [5, 6]]}}, "/parameters/C[a, p]/1", None, "2 labels"),
