@@ -12,7 +12,7 @@ import { getState, setState } from "./state/store.js";
 import { html, render } from "./ui.js";
 
 async function start() {
-  const { jobId, ...drafts } = kept() ?? {};
+  const { jobId, lastJobId, ...drafts } = kept() ?? {};
   setState({ ...drafts, route: routeOf(location.hash) });
   render(html`<${Page} />`, document.getElementById("page"));
   await persist(loadCatalogue);
@@ -22,7 +22,9 @@ async function start() {
   startKeeping();
   startPreviews();
   addEventListener("hashchange", () => followAddress());
-  followAddress(jobId);
+  // A preview may take the job out of the address after a reload has begun, and the reload brings it back.
+  const isReload = performance.getEntriesByType("navigation")[0]?.type === "reload";
+  followAddress(jobId ?? (isReload ? lastJobId : null));
 }
 
 addEventListener("unhandledrejection", (event) => report(event.reason));

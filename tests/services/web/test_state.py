@@ -58,6 +58,7 @@ def test_a_result_is_out_of_date_if_the_form_changed_during_its_run(page, change
             page.locator("#field-order").fill("0.7")
         else:
             page.get_by_label("Start from").select_option("seihr")
+    expect_shown(page, "preview", stale=True)
     expect(page.locator("#model-view")).to_have_attribute("data-previewing", "false")
     submission.continue_()
     expect_shown(page, "job", stale=True)
@@ -152,6 +153,24 @@ def test_run_puts_its_job_in_the_address_and_reload_and_back_work(page, served):
     expect_shown(page, "job")
     expect(page.locator("#field-horizon")).to_have_value("100")
 
+    # A reload that began before the preview came still has the job in its address.
+    page.locator("#field-horizon").fill("88")
+    expect(page).not_to_have_url(JOB_ADDRESS)
+    page.evaluate("id => history.replaceState(null, '', `#job/${id}`)", first)
+    page.reload()
+    expect_shown(page, "job", stale=True)
+    expect(page.locator("#field-horizon")).to_have_value("88")
+
+
+def test_run_waits_for_the_model_that_was_chosen(page):
+    held = hold(page, "**/v1/validate")
+    page.get_by_label("Start from").select_option("seihr")
+    writing_out = first_of(page, held)
+    with page.expect_request(SUBMISSION) as sent:
+        press(page, "Run")
+        writing_out.continue_()
+    assert "H" in sent.value.post_data_json["equations"]
+
 
 def test_an_edited_example_loses_its_name_and_curl_sends_the_draft(page):
     equation = "$(false) `false` '\""
@@ -163,12 +182,19 @@ def test_an_edited_example_loses_its_name_and_curl_sends_the_draft(page):
     assert sent == LOCKDOWN | {"order": 0.9, "horizon": 120, "cost": {"running": equation}}
 
 
-def test_a_slider_leaves_a_finished_study_on_screen(page, served):
+def test_a_finished_study_outlasts_a_slider_but_not_another_model(page, served):
     open_job(page, served, DECAY | {"order": 0.9, "sweep": {"parameters.k": [1, 2]}})
     with page.expect_response("**/v1/validate"):
         page.get_by_label("order slider").press("ArrowLeft")
     expect(page.locator("#model-view")).to_have_attribute("data-previewing", "false")
     expect_shown(page, "job", stale=True)
+    page.get_by_label("Start from").select_option("blank")
+    expect(page.locator("#field-equations")).to_have_value("")
+    page.locator("#field-equations").fill("y = -y")
+    page.locator("#field-initial").fill("y = 1")
+    expect_shown(page, "preview")
+    page.locator("#field-initial").fill("y = infected_at_start/population")
+    expect(page.locator(".pair #field-initial")).to_have_count(0)  # A long word gets the form's whole width.
 
 
 def test_the_best_so_far_is_shown_while_a_job_runs_and_after_a_cancel(page, served):

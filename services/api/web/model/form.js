@@ -15,16 +15,26 @@ import { Typeset } from "./typeset.js";
 
 const TIME_UNITS = ["day", "week", "month", "year"].map((unit) => [unit, unit]);
 
+// The most letters that fit on a line of half the form's width.
+const HALF_WIDTH_LETTERS = 21;
+
+const hasLongWord = (entries) =>
+  Object.values(entries ?? {}).some((value) => String(value).split(/[ ,]/).some(isTooLong));
+const isTooLong = (word) => word.length > HALF_WIDTH_LETTERS;
+
 function Basics() {
+  const { parameters, initial } = useStore().scenario;
   return html`
     <${Text} keys=${["name"]} label="Name" kind="text" placeholder="to find its jobs by" />
     <${Lines} keys=${["equations"]} label="Equations" hint="a rate of change on each line" codec=${equation}
       placeholder=${"S = -beta*S*I\nI = beta*S*I - gamma*I"} />
     <${Missing} />
     <${Typeset} />
-    <div class="pair">
+    <div class=${[parameters, initial].some(hasLongWord) ? "" : "pair"}>
       <${Lines} keys=${["parameters"]} label="Parameters" codec=${anything} placeholder=${"beta = 0.4\ngamma = 1/7"} />
       <${Lines} keys=${["initial"]} label="Initial values" codec=${anything} placeholder=${"S = 0.99\nI = 0.01"} />
+    </div>
+    <div class="pair">
       <${Text} keys=${["order"]} label="Order" hint="1 has no memory" placeholder="1" />
       <${Text} keys=${["horizon"]} label="Horizon" hint="the end time" />
     </div>`;

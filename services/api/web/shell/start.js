@@ -1,9 +1,9 @@
 // The top of the form: what to start from, the task, and the drafts that were replaced.
 
 import { post } from "../api.js";
-import { persist } from "../state/connection.js";
+import { persist, report } from "../state/connection.js";
 import { isEqual, restore, startFrom, taskOf } from "../state/draft.js";
-import { useStore } from "../state/store.js";
+import { getState, setState, useStore } from "../state/store.js";
 import { chooseTask } from "../tasks/choosing.js";
 import { html, useRef, useState } from "../ui.js";
 
@@ -32,7 +32,7 @@ function groupsOf({ models, examples }) {
 }
 
 // The form shows a named model written out, which the server does.
-const writtenOut = (scenario) => (scenario.model ? persist(() => post("/v1/validate", scenario)) : scenario);
+const writtenOut = async (scenario) => (scenario.model ? persist(() => post("/v1/validate", scenario)) : scenario);
 
 function StartFrom() {
   const { catalogue, scenario } = useStore();
@@ -41,18 +41,30 @@ function StartFrom() {
   const groups = groupsOf(catalogue);
   const starts = groups.flatMap(([, members]) => members);
 
-  async function choose(event) {
+  // Puts a start in the form, unless another is chosen meanwhile. Returns false if it could not be had.
+  async function bring(start) {
+    let whole;
+    try {
+      whole = await writtenOut(start.scenario);
+    } catch (error) {
+      report(error);
+    }
+    if (latest.current !== start) return true;
+    const { running, shown } = getState();
+    setChosen({ key: start.key, scenario: whole });
+    setState({ starting: null });
+    if (!whole) return false;
+    setState({ leftJobId: (running ?? shown?.job)?.id ?? null });
+    startFrom(whole);
+    return true;
+  }
+
+  function choose(event) {
     const start = starts.find(({ key }) => key === event.target.value);
     if (!start) return;
     latest.current = start;
     setChosen({ key: start.key, isComing: true });
-    let whole;
-    try {
-      whole = await writtenOut(start.scenario);
-    } finally {
-      if (latest.current === start) setChosen({ key: start.key, scenario: whole });
-    }
-    if (latest.current === start) startFrom(whole);
+    setState({ starting: bring(start) });
   }
 
   const isAsChosen = chosen && (chosen.isComing || isEqual(chosen.scenario, scenario));

@@ -14,7 +14,7 @@ const placeOf = (apiKey) => `draft ${location.pathname}${apiKey === null ? "" : 
 const KEY = placeOf(storedKey());
 const STORES = ["sessionStorage", "localStorage"];
 
-// Returns {scenario, unread, earlier, jobId}, or null if nothing is kept.
+// Returns {scenario, unread, earlier, jobId, lastJobId}, or null if nothing is kept.
 export function kept(place = KEY) {
   for (const store of STORES) {
     try {
@@ -50,10 +50,12 @@ function keep(drafts, place = KEY) {
 
 export function startKeeping() {
   let isKept = true;
+  let lastJobId = null;
   subscribe((after, before) => {
     if (["scenario", "unread", "earlier", "route"].every((key) => after[key] === before[key])) return;
     const { scenario, unread, earlier, route } = after;
-    const drafts = { scenario, unread, earlier, jobId: route.jobId };
+    lastJobId = route.jobId ?? before.route.jobId ?? lastJobId;
+    const drafts = { scenario, unread, earlier, jobId: route.jobId, lastJobId };
     isKept = keep(drafts) || keep({ ...drafts, earlier: [] });
   });
   addEventListener("beforeunload", (event) => {

@@ -25,13 +25,13 @@ function quickRun(scenario) {
   return { ...Object.fromEntries(shared), task: quickTask(scenario) };
 }
 
-// A job's result gives way only to a preview that says as much.
+// A job's result gives way only to a preview that says as much, or that is of another model.
 function mayPreview(state) {
   const { shown, scenario, running, submitting } = state;
   if (running || submitting) return false;
   if (shown?.kind !== "job") return true;
   if (!isStale(state)) return false;
-  if (!shown.result) return true;
+  if (!shown.result || shown.job.id === state.leftJobId) return true;
   const isStudy = STUDY_KEYS.some((key) => key in shown.scenario);
   return !isStudy && !shown.partial && taskOf(shown.scenario) === quickTask(scenario);
 }

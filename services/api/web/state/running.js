@@ -63,6 +63,9 @@ function giveUp(error, isMine) {
 
 // Runs the draft. Returns false if it was refused.
 export async function run() {
+  while (getState().starting) {
+    if (!(await getState().starting)) return false;
+  }
   const { scenario: draft, unread, submitting, running } = getState();
   const scenario = submitted(draft);
   if (Object.keys(unread).length) return false;
@@ -109,7 +112,7 @@ async function scenarioOf(job) {
 
 async function load(id, keepsDraft) {
   const isMine = takeTurn();
-  setState({ shown: null, running: null, submitting: true, trouble: null });
+  setState({ shown: null, running: null, submitting: true, trouble: null, leftJobId: null });
   try {
     const job = await persist(() => get(`/v1/jobs/${encodeURIComponent(id)}`), isMine);
     const scenario = await persist(() => scenarioOf(job), isMine);

@@ -11,6 +11,8 @@ let state = {
   faults: [], // What the server finds wrong with the draft.
   shown: null, // {kind: "preview" or "job", scenario, job, result, partial, error}; `scenario` is what made it.
   running: null, // The live job that is followed.
+  starting: null, // While a chosen model is on its way to the form, a promise of whether it came.
+  leftJobId: null, // The job that was on screen when the user started from another model.
   submitting: false,
   previewing: false,
   offline: false,
