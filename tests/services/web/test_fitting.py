@@ -88,6 +88,9 @@ def test_three_answers_recover_an_outbreak_and_say_first_whether_it_has_memory(f
     assert estimate(fitting, "gamma") == pytest.approx(GAMMA, rel=0.02)
     expect(fitting.locator("#fit-result figcaption")).to_have_text(["in_bed: data and fit", "in_bed: forecast"])
     expect(fitting.locator("#fit-result table[aria-label=Forecast] tbody tr").last).to_contain_text("2021-03-17")
+    expect(fitting.locator("#details")).to_contain_text("Goodness of fit")
+    expect(fitting.get_by_role("heading", name="Forecast from")).to_have_count(1)
+    expect(fitting.locator("#status")).not_to_contain_text("On a bound")
 
 
 def test_a_fit_that_explains_nothing_is_no_success(fitting):
@@ -96,9 +99,14 @@ def test_a_fit_that_explains_nothing_is_no_success(fitting):
     set_up(fitting)
     fitting.get_by_text("Unknowns, bounds and priors").click()
     fitting.locator("#field-fit-estimate-beta-max").fill("0.02")
+    fitting.get_by_label("Then plan a policy").check()
+    fitting.get_by_label("Allow for the doubt").uncheck()
     run(fitting)
     expect(fitting.locator("#fit-verdict .bad")).to_contain_text("does not explain in_bed")
     expect(fitting.locator("#fit-result")).to_contain_text("(on a bound)")
+    expect(fitting.locator("#status .good")).to_have_count(0)
+    fitting.get_by_role("button", name="Next stage").click()
+    expect(fitting.locator("#status")).to_contain_text("stage 1, which is in doubt: the fit does not explain in_bed")
     expect(fitting.locator("#status .good")).to_have_count(0)
 
 
@@ -119,6 +127,19 @@ def test_a_blank_start_fits_a_running_total_and_plans_from_it(fitting):
     fitting.get_by_label("Allow for the doubt").uncheck()
     run(fitting)
     expect(fitting.locator("#stages")).to_contain_text("Stage 1 of 2")
+
+
+def test_a_smooth_column_is_a_level_unless_the_user_chose_otherwise(fitting):
+    rows = (f"{day},{500 - (day - 10) ** 2},{50 + 40 * (day % 2)}\n" for day in range(20))
+    upload(fitting, "wards.csv", "day,smooth,jagged\n" + "".join(rows))
+    kind = fitting.get_by_label("What does it count?")
+    expect(kind).to_have_value("level")
+    fitting.get_by_label("Which column?").select_option("jagged")
+    expect(kind).to_have_value("new")
+    kind.select_option("total")
+    fitting.get_by_label("Which column?").select_option("smooth")
+    expect(fitting.locator("#data-plot figcaption")).to_have_text("smooth")
+    expect(kind).to_have_value("total")
 
 
 def test_the_panel_names_what_run_will_fit(fitting):
@@ -164,6 +185,7 @@ def test_regions_are_summed_or_a_blank_one_kept_and_an_upload_keeps_the_filters(
     fitting.get_by_label("Keep province").select_option(label="(blank)")
     fitting.get_by_label("Last row", exact=True).fill("2021-03-16")
     expect(plot).to_have_attribute("aria-label", re.compile("between 1 and 16"))
+    expect(fitting.locator("#dataset")).to_contain_text("4 of its 15 rows")
     upload(fitting, "newer.csv", REGIONS)
     data = draft(fitting)["fit"]["data"]
     del data["dataset"]

@@ -98,6 +98,8 @@ def test_analysis_gives_r0_its_formula_and_a_threshold_at_once(page):
     expect(cells(page, "#equilibria", 2)).to_have_text(["unstable", "stable"])
     expect(cells(page, "#bifurcation-points", 1)).to_have_text(["threshold, forward"])
     expect(cells(page, "#bifurcation-points", 2)).to_have_text(["0.2"])
+    expect(page.locator(".gallery + #task-result > h3").first).to_have_text("Bifurcation points")
+    expect(page.locator("#checks summary")).to_contain_text("conditions are met")
 
 
 def test_a_model_with_no_infection_is_still_analysed(page):
@@ -124,6 +126,7 @@ def test_sensitivity_runs_as_it_is_chosen_and_its_target_varies(page):
     page.get_by_label("Add a number to explain").select_option("r0")
     sent = run(page)
     assert list(sent["sensitivity"]["vary"]) == ["beta", "gamma"]
+    expect(page.locator("#sliders label > span")).to_have_text(["order"])
     expect(page.locator("#indices table")).to_have_count(2)
     of_r0 = page.locator("#indices table").last
     expect(of_r0.locator("tr", has_text="gamma").locator(".negative")).to_have_count(1)

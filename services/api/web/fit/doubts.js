@@ -14,11 +14,14 @@ export function explainedShare(result, column, scale = (value) => value) {
 }
 
 // An order of 1 is an answer, "no memory", and not a bound that got in the way.
+export const isOrderOfOne = (path, value) => /^orders?(\.|$)/.test(path) && Math.abs(value - 1) <= NEAR_BOUND;
+
 export function isOnBound(result, path) {
   const { value } = result.estimates[path];
-  const { min, max } = result.provenance?.scenario?.fit?.estimate?.[path] ?? {};
+  const asked = result.provenance?.scenario?.fit?.estimate ?? {};
+  const { min, max } = asked[path] ?? asked[path.replace(/\.values\.\d+$/, "")] ?? {};
   const isAt = (bound) => Math.abs(value - bound) <= NEAR_BOUND * (Math.abs(bound) || NEAR_BOUND * (max - min));
-  return [min, max].some((bound) => isAt(bound) && !(/^orders?(\.|$)/.test(path) && bound === 1));
+  return [min, max].some(isAt) && !isOrderOfOne(path, value);
 }
 
 // Gives {unexplained, onBounds}: the columns that the fit misses, and the estimates that their bounds hold back.

@@ -38,11 +38,12 @@ export function FitForm() {
   const likely = [picked, ...Object.keys(observe), columns.find((name) => LIKE_A_COUNT.test(name)), columns[0]];
   const column = likely.find((name) => columns.includes(name));
   const series = useMemo(() => column && seriesOf(table, data, column), [column, dataText]);
+  const unused = columns.filter((name) => name !== column && !observe[name]);
   const others = Object.keys(observe).join(", ");
   return html`
     <div id="fit-form">
       <h3>1. The data</h3>
-      <${Source} data=${data} table=${table} error=${error} retry=${retry} />
+      <${Source} data=${data} table=${table} error=${error} retry=${retry} series=${series} unused=${unused} />
       ${table && html`<${Filters} table=${table} data=${data} series=${series} />`}
       ${table && !column && html`<p class="warning">No column holds counts. If rows are cases, count them above.</p>`}
       ${column && html`
@@ -53,7 +54,7 @@ export function FitForm() {
         ${others && !observe[column] && html`
           <p class="warning">Run still compares ${others}. Set up the fit to use ${column}.</p>
         `}
-        <${Guide} key=${column} scenario=${scenario} column=${column} series=${series}
+        <${Guide} key=${data?.dataset} scenario=${scenario} column=${column} series=${series}
           onSetUp=${() => setSetUps(setUps + 1)} />
       `}
       <${Unknowns} key=${setUps} scenario=${scenario} columns=${columns} />

@@ -1,7 +1,7 @@
 // The questions that turn a column of a file into a fit.
 
 import { startFrom } from "../state/draft.js";
-import { html, useState } from "../ui.js";
+import { html, useEffect, useState } from "../ui.js";
 import { PLAN_LENGTH } from "./ahead.js";
 import { Pick, Tick, rounded } from "./parts.js";
 import { namesIn, rolesOf } from "./roles.js";
@@ -13,13 +13,25 @@ const KINDS = [
   ["total", "A running total"],
 ];
 const MOST_FALLS = 0.05; // The share of rows in which a running total may be corrected downwards.
+const MOST_BEND = 0.08; // Second differences, relative to the values. New cases jump about more than a level does.
 
-function likelyKind(column, values, observed) {
+function kindOf(observed) {
   if (observed?.level !== undefined) return "level";
   if (observed?.increase !== undefined) return observed.cumulative ? "total" : "new";
+  return undefined;
+}
+
+function isSmooth(values) {
+  const bends = values.slice(2).map((value, row) => Math.abs(value - 2 * values[row + 1] + values[row]));
+  const total = (terms) => terms.reduce((sum, term) => sum + term, 0);
+  return total(bends) < MOST_BEND * total(values);
+}
+
+function likelyKind(column, values) {
   if (/bed|active|hospital|icu|current|prevalen/i.test(column)) return "level";
   const falls = values.filter((value, row) => value < values[row - 1]).length;
-  return /cum/i.test(column) || falls <= MOST_FALLS * values.length ? "total" : "new";
+  if (/cum/i.test(column) || falls <= MOST_FALLS * values.length) return "total";
+  return isSmooth(values) && !/new|case|daily|inciden/i.test(column) ? "level" : "new";
 }
 
 // What stops the set-up, in words, or null.
@@ -34,17 +46,20 @@ function lackOf({ population, kind }, series, data) {
 export function Guide({ scenario, column, series, onSetUp }) {
   const [given, setGiven] = useState({});
   const [lack, setLack] = useState(null);
+  const [chosenKind, setChosenKind] = useState(); // It outlasts a set-up, so that no guess replaces it.
+  useEffect(() => setLack(null), [column]);
   const model = withModel(scenario);
   const obstacle = obstacleIn(model);
   if (obstacle) return html`<p class="warning">${obstacle} Fill in “What is compared” and the unknowns below.</p>`;
 
   const answer = (key) => (value) => {
     setGiven({ ...given, [key]: value });
+    if (key === "kind") setChosenKind(value);
     setLack(null);
   };
   const { observe, estimate, data } = scenario.fit;
   const observed = observe?.[column];
-  const kind = given.kind ?? likelyKind(column, series.values, observed);
+  const kind = given.kind ?? kindOf(observed) ?? chosenKind ?? likelyKind(column, series.values);
   const names = Object.keys(model.equations);
   const states = kind === "level" ? names : [INFECTIONS, ...names];
   const roles = rolesOf(model);

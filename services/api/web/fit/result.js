@@ -4,17 +4,19 @@ import { Chart } from "../results/chart.js";
 import { html } from "../ui.js";
 import { doubtsOf, explainedShare, isOnBound } from "./doubts.js";
 import { Table, rounded } from "./parts.js";
+import { withKnotsDated } from "./wording.js";
 
 const percent = (share) => (typeof share === "number" ? `${Math.floor(100 * share)}%` : "–");
 
 function Verdict({ result }) {
   const { unexplained, onBounds } = doubtsOf(result);
+  const held = withKnotsDated(onBounds.join(", "), result);
   if (unexplained.length > 0) {
     return html`
       <p class="bad">
         <strong>This fit does not explain ${unexplained.join(", ")}.</strong> It misses most of the rise and fall, so
         trust neither its estimates nor what it says of memory. Check what the column counts, the population and the
-        bounds${onBounds.length > 0 && `, above all of ${onBounds.join(", ")}`}. For several waves, keep one, or let
+        bounds${onBounds.length > 0 && `, above all of ${held}`}. For several waves, keep one, or let
         the contact rate change over time.
       </p>
     `;
@@ -24,7 +26,7 @@ function Verdict({ result }) {
   return html`
     ${onBounds.length > 0 && html`
       <p class="warning">
-        <strong>The bounds hold back ${onBounds.join(", ")}.</strong> The best fit may lie beyond them. Widen them and
+        <strong>The bounds hold back ${held}.</strong> The best fit may lie beyond them. Widen them and
         run again before you trust what follows.
       </p>
     `}
@@ -68,7 +70,7 @@ function Curves({ result }) {
 function Estimates({ result }) {
   const { estimates, goodness, integer_order: plain } = result;
   const row = ([path, { value, low, high }]) => [
-    path,
+    withKnotsDated(path, result),
     `${rounded(value)}${isOnBound(result, path) ? " (on a bound)" : ""}`,
     `${rounded(low)} to ${rounded(high)}`,
     ...(plain ? [path === "order" ? "1" : rounded(plain.estimates[path]?.value)] : []),

@@ -32,7 +32,8 @@ export function countColumns(table, data) {
   return data.count ? [data.count] : numeric.filter((name) => !isRowNumber(name));
 }
 
-// Gives {times, labels, values, isDated, isTimed, repeats}, with one entry per time. Dated times count days.
+// Gives {times, labels, values, isDated, isTimed, repeats, rows}, with one entry per time. Dated times count days.
+// `rows` is how many rows were kept.
 export function seriesOf(table, data, column) {
   const clock = clockOf(table, data);
   const wanted = Object.entries(data.where ?? {}).map(([name, values]) => [name, [values].flat().map(folded)]);
@@ -41,18 +42,21 @@ export function seriesOf(table, data, column) {
   const to = clock ? timeOf(data.to) + (isDate(data.to) ? 1 - 1 / DAY : 0) : NaN;
   const byTime = new Map();
   let repeats = false;
+  let rows = 0;
   (table.cells[table.names[0]] ?? []).forEach((_, row) => {
     const value = column === data.count ? 1 : table.cells[column]?.[row];
     if (typeof value !== "number" || !isKept(row)) return;
     const time = clock ? timeOf(clock[row]) : byTime.size;
     if (Number.isNaN(time) || time < from || time > to) return;
+    rows += 1;
     repeats ||= byTime.has(time) && !data.count;
     byTime.set(time, { label: clock?.[row], value: value + (byTime.get(time)?.value ?? 0) });
   });
   const times = [...byTime.keys()].sort((one, other) => one - other);
   const labels = times.map((time) => byTime.get(time).label);
   const values = times.map((time) => byTime.get(time).value);
-  return { times, labels, values, repeats, isDated: isDate(labels[0]), isTimed: clock !== null && table.isWhole };
+  const isTimed = clock !== null && table.isWhole;
+  return { times, labels, values, repeats, rows, isDated: isDate(labels[0]), isTimed };
 }
 
 // The model's time at the last row, or null if it is not known here.

@@ -28,7 +28,27 @@ function adopt(dataset) {
   write(["fit", "data"], data);
 }
 
-function Named({ data, table, error, retry }) {
+function rowsInWords(data, table, series) {
+  const all = `${table.rows.toLocaleString("en")} rows`;
+  if ([data.from, data.to, data.where].every((filter) => filter === undefined)) return all;
+  return series?.isTimed ? `${series.rows.toLocaleString("en")} of its ${all}` : `what the filters keep of its ${all}`;
+}
+
+function Warnings({ warnings, unused }) {
+  const isAside = ({ message }) => unused.some((name) => message.startsWith(`'${name}'`));
+  const aside = warnings.filter(isAside);
+  return html`
+    ${warnings.filter((warning) => !isAside(warning)).map(({ message }) => html`<p class="warning">${message}</p>`)}
+    ${aside.length > 0 && html`
+      <details>
+        <summary>Notes on columns that are not fitted (${aside.length})</summary>
+        ${aside.map(({ message }) => html`<p class="quiet">${message}</p>`)}
+      </details>
+    `}
+  `;
+}
+
+function Named({ data, table, error, retry, series, unused }) {
   if (!data?.dataset && !data?.columns && !data?.file) {
     return html`<p class="quiet">No data yet. Choose a CSV, TSV or Excel file with a time and a count in each row.</p>`;
   }
@@ -37,10 +57,10 @@ function Named({ data, table, error, retry }) {
   const rowOf = (row) => table.names.map((column) => `${table.cells[column][row] ?? ""}`);
   const head = [...Array(Math.min(table?.rows ?? 0, ROWS_SHOWN)).keys()].map(rowOf);
   return html`
-    <p>Run fits <strong>${name}</strong>${table && `: ${table.rows.toLocaleString("en")} rows`}.</p>
+    <p>Run fits <strong>${name}</strong>${table && `: ${rowsInWords(data, table, series)}`}.</p>
     ${error && html`<p class="bad">${messageOf(error)} <button type="button" onClick=${retry}>Try again</button></p>`}
     ${table && html`<${Table} label="The first rows" headings=${table.names} rows=${head} />`}
-    ${table?.warnings.map((warning) => html`<p class="warning">${warning.message}</p>`)}
+    ${table && html`<${Warnings} warnings=${table.warnings} unused=${unused} />`}
   `;
 }
 
@@ -63,7 +83,7 @@ function Earlier({ current, onChoose }) {
   return html`<${Pick} label="Or an earlier upload" value="" options=${options} onPick=${choose} />`;
 }
 
-export function Source({ data, table, error, retry }) {
+export function Source({ data, table, error, retry, series, unused }) {
   const [upload, setUpload] = useState(null); // {file, options}, then with `id`, or with `refusal` and `asks`.
   const input = useRef();
 
@@ -118,6 +138,8 @@ export function Source({ data, table, error, retry }) {
       ${upload?.refusal && html`<p class="bad">${upload.file.name} was not taken. ${upload.refusal}</p>`}
     </div>
     ${(isCurrent || upload?.refusal) && Object.entries(OPTIONS).filter(([key]) => isAsked(key)).map(option)}
-    <div id="dataset"><${Named} data=${data} table=${table} error=${error} retry=${retry} /></div>
+    <div id="dataset">
+      <${Named} data=${data} table=${table} error=${error} retry=${retry} series=${series} unused=${unused} />
+    </div>
   `;
 }

@@ -13,12 +13,18 @@ function listed(items) {
 const namesWhere = (constraints, holds) =>
   Object.keys(constraints ?? {}).filter((name) => constraints[name].holds === holds);
 
+// Under uncertainty a constraint is judged over the draws, while the chart has the scenario's own values.
+function breachOf(name, { probability }) {
+  if (typeof probability !== "number") return name;
+  return `${name} in ${short(100 * (1 - probability), 3)}% of the draws`;
+}
+
 function costOf({ cost, baseline, estimates }) {
   if (!cost || estimates) return []; // Above a fit, the policy's cost would be taken for the fit's.
   const own = short(cost.total, COST_DIGITS);
   if (!baseline?.cost) return [`The cost is ${own}.`];
   const before = short(baseline.cost.total, COST_DIGITS);
-  const broken = namesWhere(baseline.constraints, false);
+  const broken = namesWhere(baseline.constraints, false).map((name) => breachOf(name, baseline.constraints[name]));
   if (broken.length) return [`The cost is ${own}. The baseline costs ${before}, but breaks ${listed(broken)}.`];
   if (own !== before && cost.total < baseline.cost.total) return [`The cost falls from ${before} to ${own}.`];
   return [`The cost is ${own}, against ${before} in the baseline.`];

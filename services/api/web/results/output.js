@@ -14,9 +14,17 @@ import { Status } from "./status.js";
 import { Tables } from "./tables.js";
 
 // The sections of a summary that `FitResult` already shows.
-const DRAWN_BY_FIT = ["Is memory needed?", "Estimates, with 95% intervals"];
+const DRAWN_BY_FIT = ["Is memory needed?", "Estimates, with 95% intervals", "Forecast from "];
 
-const isDrawnAbove = (section) => isDrawnByTask(section) || DRAWN_BY_FIT.includes(section.title);
+const isDrawnAbove = (section) =>
+  isDrawnByTask(section) || DRAWN_BY_FIT.some((start) => section.title.startsWith(start));
+
+// A bifurcation diagram is what its analysis was run for, so it leads. The other figures come last.
+function FiguresOf({ links, summary, leading }) {
+  const plots = Object.entries(links.plots ?? {}).filter(([name]) => (name === "bifurcation") === leading);
+  if (!summary.value || plots.length === 0) return null;
+  return html`<${Figures} plots=${Object.fromEntries(plots)} titles=${summary.value.figures} />`;
+}
 
 function partialLinks({ self }) {
   return { result: `${self}/result?partial=true`, csv: `${self}/result.csv?partial=true` };
@@ -60,7 +68,7 @@ function Details({ links, summary }) {
   if (!summary.value) return html`<${NotLoaded} what="the tables and figures" loaded=${summary} />`;
   return html`
     <${Tables} sections=${summary.value.sections.filter((section) => !isDrawnAbove(section))} />
-    <${Figures} plots=${links.plots} titles=${summary.value.figures} />
+    <${FiguresOf} links=${links} summary=${summary} leading=${false} />
   `;
 }
 
@@ -72,6 +80,7 @@ export function Output() {
   const jobId = shown?.job?.id;
   const place = jobId && picked.jobId === jobId ? Math.min(picked.place, stages.length - 1) : 0;
   const { result, links } = stages[place];
+  const earlier = stages.slice(0, place).map((stage) => stage.result);
   const summary = useLoaded(links.summary, () => get(links.summary));
   const isOutOfDate = Boolean(shown) && isStale(state);
   const faded = isOutOfDate ? "outdated" : "";
@@ -84,10 +93,11 @@ export function Output() {
   // A policy's words change with each preview, and above the sliders they would push those about.
   const chartsComeFirst = Boolean(result?.policy || result?.decisions);
   return html`
-    <${Status} state=${state} isOutOfDate=${isOutOfDate} stage=${result} summary=${summary.value} />
+    <${Status} state=${state} isOutOfDate=${isOutOfDate} stage=${result} earlier=${earlier} summary=${summary.value} />
     <${StagePicker} stages=${stages} place=${place} onPick=${(next) => setPicked({ jobId, place: next })} />
     <div class=${faded}>
       ${hasNumbers && result.estimates && html`<${FitResult} result=${result} />`}
+      ${hasNumbers && html`<${FiguresOf} links=${links} summary=${summary} leading />`}
       ${!chartsComeFirst && taskResult}
     </div>
     <div>

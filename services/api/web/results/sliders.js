@@ -1,6 +1,6 @@
 // A slider for the order, and for each parameter that is a number or a fraction.
 
-import { edit } from "../state/draft.js";
+import { edit, taskOf } from "../state/draft.js";
 import { html, useRef } from "../ui.js";
 import { short } from "./numbers.js";
 
@@ -46,7 +46,8 @@ function entriesOf(scenario, model) {
     ...merged("orders").map(([name, given]) => ({ name: `order of ${name}`, keys: ["orders", name], given })),
     ...merged("parameters").map(([name, given]) => ({ name, keys: ["parameters", name], given })),
   ];
-  return entries.filter((entry) => Number.isFinite(numberOf(entry.given)) && !isAmong(entry, scenario.sweep ?? {}));
+  const varied = { ...scenario.sweep, ...(taskOf(scenario) === "sensitivity" && scenario.sensitivity?.vary) };
+  return entries.filter((entry) => Number.isFinite(numberOf(entry.given)) && !isAmong(entry, varied));
 }
 
 function Slider({ name, keys, given, isEstimate, onMove }) {

@@ -1,6 +1,7 @@
 // Whether what is on screen can be trusted. It is green only for a whole, converged result of the present form.
 
-import { isDoubtful } from "../fit/doubts.js";
+import { doubtsOf, isDoubtful } from "../fit/doubts.js";
+import { warningText, withKnotsDated } from "../fit/wording.js";
 import { taskOf } from "../state/draft.js";
 import { previewInstead } from "../state/previews.js";
 import { html } from "../ui.js";
@@ -66,6 +67,21 @@ function verdictOf(shown, stage, summary) {
   return note(kind, `${converged ? "Converged" : "Not converged"}: ${accuracy}.`);
 }
 
+// Says why a fit is a poor footing for later stages. If it did not converge, the server marks those itself.
+function weaknessOf(stage, place) {
+  const { unexplained, onBounds } = doubtsOf(stage);
+  const reasons = [
+    unexplained.length > 0 && `the fit does not explain ${unexplained.join(", ")}`,
+    onBounds.length > 0 && `the bounds hold back ${withKnotsDated(onBounds.join(", "), stage)}`,
+  ].filter(Boolean);
+  return reasons.length ? [`This rests on stage ${place + 1}, which is in doubt: ${reasons.join(", and ")}.`] : [];
+}
+
+function withDoubtsOf(earlier, { kind, text }) {
+  const doubts = earlier.flatMap(weaknessOf);
+  return note(doubts.length && kind === "good" ? "warning" : kind, [...doubts, text].join(" "));
+}
+
 function headlineOf(state, isOutOfDate, stage, summary) {
   const { shown, previewing } = state;
   const obstacle = obstacleOf(state, isOutOfDate);
@@ -80,10 +96,12 @@ function headlineOf(state, isOutOfDate, stage, summary) {
 }
 
 // `stage` is the part of the shown result that is on screen, and `summary` the server's words for it, once loaded.
-export function Status({ state, isOutOfDate, stage, summary }) {
-  const { kind, text } = headlineOf(state, isOutOfDate, stage, summary);
-  const warnings = (stage?.warnings ?? []).filter(({ code }) => code !== "partial").map(({ message }) => message);
-  const caveats = stage ? [stepsCaveat(stage), ...warnings].filter(Boolean) : [];
+// `earlier` are the stages before it.
+export function Status({ state, isOutOfDate, stage, earlier, summary }) {
+  const { kind, text } = withDoubtsOf(earlier, headlineOf(state, isOutOfDate, stage, summary));
+  const warnings = (stage?.warnings ?? []).filter(({ code }) => code !== "partial");
+  const texts = warnings.map((warning) => warningText(warning, stage));
+  const caveats = stage ? [stepsCaveat(stage), ...texts].filter(Boolean) : [];
   const findings = stage && findingsOf(stage);
   const holdsOldJob = isOutOfDate && state.shown.kind === "job" && !state.running && !state.submitting;
   return html`<div id="status" role="status">

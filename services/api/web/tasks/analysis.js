@@ -64,21 +64,22 @@ function Checks({ result }) {
   if (!checks.length) return null;
   const rows = checks.map(([name, { holds, detail }]) => [
     name.replaceAll("_", " "),
-    verdict(holds, "holds", "fails", "undecided"),
+    verdict(holds, "met", "not met", "undecided"),
     html`<span class="detail">${detail}</span>`,
   ]);
   const count = (holds) => checks.filter(([, check]) => check.holds === holds).length;
   return html`
     <details id="checks" open=${Boolean(result.provenance.scenario.lyapunov)}>
-      <summary>Checks: ${count(true)} passed, ${count(false)} failed. They are numerical evidence, not proofs.</summary>
+      <summary>Checks: ${count(true)} of ${checks.length} conditions are met.</summary>
+      <p class="quiet">They are numerical evidence, not proofs. Some are only sufficient, so need not be met.</p>
       <${Table} header=${["check", "verdict", "why"]} rows=${rows} />
     </details>`;
 }
 
 export const Analysis = ({ result }) => html`
+  ${result.bifurcation && html`<${Points} diagram=${result.bifurcation} />`}
   <${Threshold} result=${result} />
   ${result.formulas && html`<${Formulas} formulas=${result.formulas} />`}
   <${Equilibria} result=${result} />
-  ${result.bifurcation && html`<${Points} diagram=${result.bifurcation} />`}
   <${Elasticities} result=${result} />
   <${Checks} result=${result} />`;
