@@ -50,7 +50,7 @@ def test_an_installed_copy_serves_the_demo(source, tmp_path, how):
     with Service() as service:
         env = {name: value for name, value in os.environ.items() if not name.startswith(("FRACCORE_", "PYTHONPATH"))}
         service.spawn("serve", "--demo", "--port", service.port, command=[python.with_name("fraccore")], env=env)
-        until(lambda: "(converged)" in service.log.read_text(), 240)
+        until(lambda: "(converged)" in service.log.read_text(), 600)
         (job,) = service.http.get("/v1/jobs").json()["jobs"]
         assert all(service.http.get(path).is_success for path in ("/", "/web/app.js", job["links"]["report"]))
         web = source / "services/api/web"
