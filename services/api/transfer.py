@@ -78,6 +78,11 @@ class FileReply(Response):
         await send({"type": "http.response.body"})
 
 
+def attachment(filename: str) -> dict[str, str]:
+    """Return the header that has a reply saved as a file. The name is not escaped, so it must hold no user's text."""
+    return {"Content-Disposition": f'attachment; filename="{filename}"'}
+
+
 def _blocks(pieces: Iterable[bytes]) -> Iterator[bytes]:
     block = bytearray()
     for piece in pieces:

@@ -9,6 +9,7 @@ from .. import renditions
 from ..context import OwnJob
 from ..pool.aside import SetAside
 from ..problems import documented
+from ..transfer import attachment
 from .results import Result
 from .stages import Number, Stage
 
@@ -21,7 +22,7 @@ router = APIRouter(
 
 
 async def _send(aside: SetAside, stored: Stored, name: str, file_prefix: str) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{file_prefix}-{name}.csv"'}
+    headers = attachment(f"{file_prefix}-{name}.csv")
     return await aside.send(functools.partial(renditions.other_table, stored, name), "text/csv", headers)
 
 

@@ -18,7 +18,7 @@ from ..pool.aside import SetAside
 from ..problems import documented
 from ..schemas import Digest
 from ..so_far import Partial, WholeOrPartial, holding_point, no_result
-from ..transfer import JSON, send, send_json
+from ..transfer import JSON, attachment, send, send_json
 
 router = APIRouter(prefix="/v1/jobs/{id}", tags=["results"], responses=documented(404, 409, 429))
 Suffix = Literal["svg", "png", "pdf"]
@@ -54,7 +54,7 @@ def get_result(result: WholeOrPartial) -> Response:
 @router.get("/result.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 async def get_table(aside: SetAside, job: OwnJob, result: WholeOrPartial) -> Response:
     """One row per output time; for a sweep, per point; for sensitivity, per index."""
-    headers = {"Content-Disposition": f'attachment; filename="{job.id}.csv"'}
+    headers = attachment(f"{job.id}.csv")
     is_small = isinstance(result, Stored) and await run_in_threadpool(renditions.is_small, result)
     return await aside.send(functools.partial(renditions.table, result), "text/csv", headers, is_small=is_small)
 
@@ -62,7 +62,7 @@ async def get_table(aside: SetAside, job: OwnJob, result: WholeOrPartial) -> Res
 @router.get("/forecast.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 async def get_forecast(aside: SetAside, job: OwnJob, stored: Result) -> Response:
     """A fit's `forecast`, in the forecast hubs' format: one row per origin, column, time ahead and quantile."""
-    headers = {"Content-Disposition": f'attachment; filename="{job.id}-forecast.csv"'}
+    headers = attachment(f"{job.id}-forecast.csv")
     is_small = await run_in_threadpool(renditions.is_small, stored)
     table = functools.partial(renditions.other_table, stored, "forecast")
     return await aside.send(table, "text/csv", headers, is_small=is_small)
@@ -71,14 +71,14 @@ async def get_forecast(aside: SetAside, job: OwnJob, stored: Result) -> Response
 @router.get("/curves.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 async def get_curves(aside: SetAside, caller: Calling, job: OwnJob, stored: Result) -> Response:
     """A sweep's series: one row per point, series and output time."""
-    headers = {"Content-Disposition": f'attachment; filename="{job.id}-curves.csv"'}
+    headers = attachment(f"{job.id}-curves.csv")
     return await aside.send(functools.partial(renditions.curves_table, caller.owner, stored), "text/csv", headers)
 
 
 @router.get("/tables.tex", response_class=Response, responses={200: {"content": {TEX: {}}}})
 async def get_latex(aside: SetAside, job: OwnJob, stored: Result) -> Response:
     """The model and the tables, in LaTeX."""
-    headers = {"Content-Disposition": f'attachment; filename="{job.id}-tables.tex"'}
+    headers = attachment(f"{job.id}-tables.tex")
     return await aside.send(functools.partial(renditions.latex, stored), TEX, headers)
 
 

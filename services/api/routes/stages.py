@@ -16,7 +16,7 @@ from ..context import Calling, OwnJob
 from ..pool.aside import SetAside
 from ..problems import HttpProblem, documented
 from ..schemas import Digest
-from ..transfer import JSON
+from ..transfer import JSON, attachment
 from .results import INERT, MEDIA_TYPES, TEX, Result, Suffix
 
 router = APIRouter(prefix="/v1/jobs/{id}/stages/{stage}", tags=["results"], responses=documented(404, 409, 429))
@@ -42,28 +42,28 @@ async def get_stage_result(aside: SetAside, stored: Stage) -> Response:
 @router.get("/result.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 async def get_stage_table(aside: SetAside, job: OwnJob, stored: Stage, stage: Number) -> Response:
     """One stage's table."""
-    headers = {"Content-Disposition": f'attachment; filename="{job.id}-{stage}.csv"'}
+    headers = attachment(f"{job.id}-{stage}.csv")
     return await aside.send(functools.partial(renditions.table, stored), "text/csv", headers)
 
 
 @router.get("/forecast.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 async def get_stage_forecast(aside: SetAside, job: OwnJob, stored: Stage, stage: Number) -> Response:
     """The `forecast` of a stage that is a fit."""
-    headers = {"Content-Disposition": f'attachment; filename="{job.id}-{stage}-forecast.csv"'}
+    headers = attachment(f"{job.id}-{stage}-forecast.csv")
     return await aside.send(functools.partial(renditions.other_table, stored, "forecast"), "text/csv", headers)
 
 
 @router.get("/curves.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 async def get_stage_curves(aside: SetAside, caller: Calling, job: OwnJob, stored: Stage, stage: Number) -> Response:
     """A sweep's series: one row per point, series and output time."""
-    headers = {"Content-Disposition": f'attachment; filename="{job.id}-{stage}-curves.csv"'}
+    headers = attachment(f"{job.id}-{stage}-curves.csv")
     return await aside.send(functools.partial(renditions.curves_table, caller.owner, stored), "text/csv", headers)
 
 
 @router.get("/tables.tex", response_class=Response, responses={200: {"content": {TEX: {}}}})
 async def get_stage_latex(aside: SetAside, job: OwnJob, stored: Stage, stage: Number) -> Response:
     """The model and the tables, in LaTeX."""
-    headers = {"Content-Disposition": f'attachment; filename="{job.id}-{stage}-tables.tex"'}
+    headers = attachment(f"{job.id}-{stage}-tables.tex")
     return await aside.send(functools.partial(renditions.latex, stored), TEX, headers)
 
 
