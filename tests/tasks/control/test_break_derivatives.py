@@ -1,14 +1,9 @@
 """With events, phases and variable orders: the gradient and the Newton system, against finite differences."""
 
-import numpy as np
 import pytest
 
-from fraccore.optimise.programme import evaluate
-from fraccore.tasks.control.delays.times import with_delayed_pieces
-from fraccore.tasks.control.mesh import Mesh, with_cuts
-from fraccore.tasks.control.nodal.transcription import NodalTranscription
-from tests.tasks.control.test_delayed_derivatives import DELAYED
-from tests.tasks.control.test_derivatives import EVERYTHING, check_straight_controls, machinery_of
+from tests.tasks.control.test_delayed_derivatives import DELAYED, check_nodal_gradient
+from tests.tasks.control.test_derivatives import EVERYTHING, check_straight_controls
 
 EVENTS = {
     "events": {
@@ -34,16 +29,7 @@ LAST_NON_SINGULAR = {"phases": [{"from": 12.5, "order": 0.7, "operator": "atanga
     ],
 )
 def test_the_nodal_gradient(scenario):
-    machinery = machinery_of(scenario | {"constraints": {}})
-    random = np.random.default_rng(0)
-    edges = machinery.resting.edges[:-1]
-    edges = with_cuts(with_delayed_pieces(machinery.problem, edges, edges), random.uniform(0, 40, 9))
-    programme = NodalTranscription(Mesh(machinery, edges), 1e-14)
-    z = programme.box.high * random.uniform(0.2, 0.4, len(programme.box.low))
-    direction = programme.box.high * random.normal(size=len(z))
-    above = programme.price(z + 1e-5 * direction, None).cost
-    below = programme.price(z - 1e-5 * direction, None).cost
-    assert evaluate(programme, z, None).gradient @ direction == pytest.approx((above - below) / 2e-5, rel=1e-6)
+    check_nodal_gradient(scenario | {"constraints": {}})
 
 
 @pytest.mark.slow

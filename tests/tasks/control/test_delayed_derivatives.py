@@ -52,8 +52,12 @@ def test_a_shift_is_exact_for_a_polynomial(lag):
     ],
 )
 def test_the_nodal_gradient(scenario, lag):
+    check_nodal_gradient(scenario | {"parameters": scenario["parameters"] | {"lag": lag}})
+
+
+def check_nodal_gradient(scenario):
     """The steps are uneven, and longer than the shortest lags."""
-    machinery = machinery_of(scenario | {"parameters": scenario["parameters"] | {"lag": lag}})
+    machinery = machinery_of(scenario)
     random = np.random.default_rng(0)
     edges = machinery.resting.edges[:-1]
     edges = with_cuts(with_delayed_pieces(machinery.problem, edges, edges), random.uniform(0, 40, 9))
