@@ -149,10 +149,6 @@ class Model:
         """The inputs that are given as functions of time, in the order in which solvers get them."""
         return arrange(**self.signal_groups).nodes
 
-    def control_row(self, name: str) -> int:
-        """Return where in `signals` a control's proposed value stands."""
-        return list(self.controls).index(name)
-
     def past_of_control(self, name: str) -> list[PastSignal]:
         """Return the past of a control's proposed value, at each of its lags."""
         return [past for past in self.delays.controls if past.source is self.controls[name].proposed]

@@ -142,10 +142,3 @@ export function followAddress(draftsJobId) {
     previewInstead();
   }
 }
-
-// Shows a job, with its scenario in the form.
-export function openJob(id) {
-  if (routeOf(location.hash).jobId !== id) history.pushState(null, "", `#job/${id}`);
-  setState({ route: routeOf(location.hash) });
-  return load(id, false);
-}
